@@ -1,0 +1,32 @@
+# Every target creates the virtual environment it needs.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# A requirement to install ahead of the learn extra, such as a CPU build of torch.
+TORCH ?= torch
+
+.PHONY: demo test lint
+
+demo: $(VENV)/.base
+	$(BIN)/mpcnav compare --env DiffDriveDynamicObstacles-v0 --policy db --policy da \
+		--episodes 25 --workers 2 --out results/demo
+
+test: $(VENV)/.test
+	$(BIN)/pytest -q -n 2
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e .
+	touch $@
+
+$(VENV)/.test: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q "$(TORCH)" -e ".[learn,cluster,docs,test]"
+	touch $@

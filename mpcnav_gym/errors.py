@@ -1,0 +1,19 @@
+"""The error raised for anything a user can fix."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A bad name, option, file or observation. The message is one line that names the cause."""
+
+
+def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
+    """Return the error for a misspelt name, with the nearest valid one and the whole list."""
+    names = {choice.lower(): choice for choice in sorted(valid)}
+    if not names:
+        return InputError(f"unknown {kind} {name!r}; there are none")
+    nearest = names[get_close_matches(str(name).lower(), names, n=1, cutoff=0.0)[0]]
+    return InputError(
+        f"unknown {kind} {name!r}; did you mean {nearest!r}? (valid: {', '.join(names.values())})"
+    )

@@ -1,0 +1,1 @@
+"""Running policies on identical episodes, and what follows from the results."""

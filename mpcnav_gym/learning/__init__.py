@@ -1,0 +1,1 @@
+"""Datasets, training, and wrappers that join RL and MPC."""

@@ -1,0 +1,1 @@
+"""Engines that move a robot: PyBullet, and the model's own equations."""

@@ -1,0 +1,66 @@
+"""Elementary functions that take floats, NumPy arrays and CasADi symbols alike.
+
+A robot's equations are written once with these. MPC passes symbols, a simulator passes floats,
+and a batched simulator passes one array per state entry.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Scalar: TypeAlias = Any
+"""A float, an array holding one value per member of a batch, or a CasADi scalar."""
+Vector: TypeAlias = Any
+"""Anything whose entries `[i]` are scalars: a list, an array (n,) or (n, batch), a CasADi column."""
+
+
+def _for_any_scalar(on_floats: Any, on_arrays: Any, on_symbols: Any) -> Callable[..., Scalar]:
+    def function(*arguments: Scalar) -> Scalar:
+        choice = on_floats
+        for argument in arguments:
+            if isinstance(argument, float | int):
+                continue
+            if isinstance(argument, ca.SX | ca.MX | ca.DM):
+                return on_symbols(*arguments)
+            choice = on_arrays
+        return choice(*arguments)
+
+    return function
+
+
+sin = _for_any_scalar(math.sin, np.sin, ca.sin)
+cos = _for_any_scalar(math.cos, np.cos, ca.cos)
+sqrt = _for_any_scalar(math.sqrt, np.sqrt, ca.sqrt)
+atan2 = _for_any_scalar(math.atan2, np.arctan2, ca.atan2)
+minimum = _for_any_scalar(min, np.minimum, ca.fmin)
+maximum = _for_any_scalar(max, np.maximum, ca.fmax)
+
+
+def clip(value: Scalar, lower: Scalar, upper: Scalar) -> Scalar:
+    """Limit a value to [lower, upper]."""
+    return minimum(maximum(value, lower), upper)
+
+
+def wrap_angle(angle: Scalar) -> Scalar:
+    """Return the same direction as an angle in [−π, π]."""
+    return atan2(sin(angle), cos(angle))
+
+
+def runge_kutta(
+    rate: Callable[[Sequence[Scalar]], Sequence[Scalar]], state: Sequence[Scalar], dt: Scalar
+) -> list[Scalar]:
+    """Advance ẋ = rate(x) by `dt` with one classical fourth-order step."""
+
+    def ahead(slope: Sequence[Scalar], time: Scalar) -> list[Scalar]:
+        return [value + time * change for value, change in zip(state, slope, strict=True)]
+
+    k1 = rate(state)
+    k2 = rate(ahead(k1, dt / 2))
+    k3 = rate(ahead(k2, dt / 2))
+    k4 = rate(ahead(k3, dt))
+    return ahead([a + 2 * (b + c) + d for a, b, c, d in zip(k1, k2, k3, k4, strict=True)], dt / 6)

@@ -1,0 +1,1 @@
+"""Shapes, obstacle motion, maps and scenarios."""

@@ -1,0 +1,35 @@
+"""The fixed description of a navigation task: all a controller knows besides its observations."""
+
+from pydantic import Field, PositiveFloat
+
+from mpcnav_gym.options import Options
+from mpcnav_gym.robots.base import Robot
+
+MAX_OBSTACLE_SLOTS = 1024
+
+
+class Task(Options):
+    """What stays the same in every episode of an env. It is `env.unwrapped.task`.
+
+    Build one yourself to drive a controller with no simulator.
+    """
+
+    robot: Robot
+    """The nominal model. A simulated robot may differ from it."""
+    dt: PositiveFloat
+    """The control period, in s."""
+    goal_tolerance: PositiveFloat = 0.2
+    """How near the footprint's centre must come to the goal, in m."""
+    heading_tolerance: PositiveFloat | None = None
+    """If set, the goal has a heading after its position, to be met this closely, in rad."""
+    bounds: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    """The lowest and the highest corner of the box that the centre must stay in, in m."""
+    floor: float | None = None
+    """The height of a floor that the robot must not touch, in m."""
+    max_obstacles: int = Field(default=16, ge=1, le=MAX_OBSTACLE_SLOTS)
+    """The number of obstacle slots in an observation."""
+
+    @property
+    def goal_size(self) -> int:
+        """The length of an observation's `goal`."""
+        return self.robot.dimension + (self.heading_tolerance is not None)
