@@ -16,7 +16,7 @@ Array: TypeAlias = NDArray[np.float64]
 Scalar: TypeAlias = Any
 """A float, an array holding one value per member of a batch, or a CasADi scalar."""
 Vector: TypeAlias = Any
-"""Anything whose entries `[i]` are scalars: a list, an array (n,) or (n, batch), a CasADi column."""
+"""Anything whose entries `[i]` are scalars: a list, an array (n,) or (n, batch), a symbol."""
 
 
 def _for_any_scalar(on_floats: Any, on_arrays: Any, on_symbols: Any) -> Callable[..., Scalar]:

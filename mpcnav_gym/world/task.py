@@ -1,6 +1,6 @@
 """The fixed description of a navigation task: all a controller knows besides its observations."""
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, SerializeAsAny
 
 from mpcnav_gym.options import Options
 from mpcnav_gym.robots.base import Robot
@@ -14,7 +14,7 @@ class Task(Options):
     Build one yourself to drive a controller with no simulator.
     """
 
-    robot: Robot
+    robot: SerializeAsAny[Robot]
     """The nominal model. A simulated robot may differ from it."""
     dt: PositiveFloat
     """The control period, in s."""
