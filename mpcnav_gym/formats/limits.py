@@ -1,0 +1,28 @@
+"""Every limit on what a user's file may hold. docs/file-formats.md states the same figures.
+
+They lie well above real use. Their job is to turn a wrong or runaway file into an error at once,
+before it costs minutes or gigabytes.
+"""
+
+MEGABYTE = 1_000_000
+
+TEXT_BYTES = 100 * MEGABYTE
+"""A track file or a Gazebo world."""
+YAML_BYTES = 4 * MEGABYTE
+"""A scenario, controller or map description."""
+IMAGE_BYTES = 300 * MEGABYTE
+"""The image of a map."""
+ARRAY_BYTES = 10 * MEGABYTE
+"""A reference path."""
+
+NESTING = 32
+"""Levels of YAML lists and mappings, or of XML elements."""
+YAML_ALIASES = 10_000
+YAML_VALUES = 500_000
+"""Values in a YAML file once its aliases are written out."""
+IMAGE_PIXELS = 64_000_000
+"""400 x 400 m at 5 cm a cell."""
+WORLD_SHAPES = 20_000
+"""Cylinders and boxes in a Gazebo world."""
+COORDINATE = 1e7
+"""The size of any coordinate, in m. UTM northings fit."""
