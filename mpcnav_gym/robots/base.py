@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -103,6 +103,21 @@ class Robot(Options, ABC):
         feedback law is the fallback after a failed solve and the source of candidate manoeuvres,
         so it should stay stable when its input is held for 0.1 s (0.05 s in the air).
         """
+
+    def state_at_rest(self, position: Vector, heading: float) -> Array:
+        """Return the state of standing or hovering at a position in m, with a yaw in rad."""
+        state = np.zeros(len(self.state_names))
+        state[: self.dimension] = position
+        if self.dimension == 2:
+            state[self.angle_indices[0]] = heading
+        return state
+
+    def heavier(self, factor: float) -> Self:
+        """Return this robot with its `mass` and `inertia`, if it has them, times a factor."""
+        fields = {"mass", "inertia"} & set(type(self).model_fields)
+        return self.replace(
+            **{name: np.multiply(factor, getattr(self, name)).tolist() for name in fields}
+        )
 
     def govern(self, state: Vector, inputs: Vector, dt: float) -> list[Scalar]:
         """Return what the motors really apply for the next `dt` seconds when asked for `inputs`."""

@@ -24,6 +24,10 @@ class Task(Options):
     """If set, the goal has a heading after its position, to be met this closely, in rad."""
     bounds: tuple[tuple[float, ...], tuple[float, ...]] | None = None
     """The lowest and the highest corner of the box that the centre must stay in, in m."""
+    hold: bool = False
+    """If true, the robot must be at the goal when the time is up. Arriving ends nothing."""
+    area: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    """The corners of the part of the world that pictures show, in m. By default, the bounds."""
     floor: float | None = None
     """The height of a floor that the robot must not touch, in m."""
     max_obstacles: int = Field(default=16, ge=1, le=MAX_OBSTACLE_SLOTS)
