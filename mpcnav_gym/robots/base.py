@@ -82,6 +82,10 @@ class Robot(Options, ABC):
     def center(self, state: Vector) -> list[Scalar]:
         """Return the position of the footprint's centre, in m."""
 
+    def point_above(self, state: Vector, height: float) -> list[Scalar]:
+        """Return the point `height` m from the centre along the body's own z axis."""
+        return self.center(state)
+
     @abstractmethod
     def velocity(self, state: Vector, inputs: Vector) -> list[Scalar]:
         """Return the velocity of that centre, in m/s. Only kinematic models need the inputs."""

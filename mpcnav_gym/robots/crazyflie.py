@@ -106,6 +106,10 @@ class Crazyflie(Airframe):
     def velocity(self, state: Vector, inputs: Vector) -> list[Scalar]:
         return [state[6], state[7], state[8]]
 
+    def point_above(self, state: Vector, height: float) -> list[Scalar]:
+        up = body_axes(state[3], state[4], state[5])[2]
+        return [state[axis] + height * up[axis] for axis in range(3)]
+
     def heading(self, state: Vector) -> Scalar:
         return state[5]
 

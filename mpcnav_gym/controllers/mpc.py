@@ -1,0 +1,200 @@
+"""The MPC loop that every method shares: predict, guess, solve, and fall back if that fails."""
+
+import math
+import time
+from abc import abstractmethod
+from typing import Any, TypeVar
+
+import casadi as ca
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from mpcnav_gym.controllers.delay import DelayCompensator
+from mpcnav_gym.controllers.plan import Plan, SolveRecord, shift
+from mpcnav_gym.controllers.policy import Controller, Memory
+from mpcnav_gym.controllers.predictors import Forecast, Predictor
+from mpcnav_gym.controllers.registry import PREDICTORS, WARM_STARTS, make_part
+from mpcnav_gym.controllers.situation import Situation
+from mpcnav_gym.controllers.terms.base import Term, robot_inputs
+from mpcnav_gym.controllers.warm_starts import Shift, WarmStart, as_guesses, is_finite
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.ocp.problem import Problem
+from mpcnav_gym.ocp.solution import Guess, Solution
+from mpcnav_gym.ocp.solvers import SolverOptions, make_solver
+from mpcnav_gym.ocp.terms import Model, column
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.robots.base import Robot
+from mpcnav_gym.world.observation import Observation
+from mpcnav_gym.world.task import Task
+
+MAX_HORIZON = 1000
+MAX_OBSTACLES = 64
+
+
+class MPCOptions(SolverOptions):
+    """The options of every MPC policy."""
+
+    horizon: int = Field(default=30, ge=1, le=MAX_HORIZON)
+    """The number of stages."""
+    duration: PositiveFloat | None = None
+    """If set, stages grow from one control period so that together they last this long, in s."""
+    obstacles: int = Field(default=5, ge=1, le=MAX_OBSTACLES)
+    """How many obstacles get constraints."""
+    margin: NonNegativeFloat = 0.2
+    """The clearance to keep, in m."""
+    delay: NonNegativeFloat = 0.0
+    """The time from an observation until its action takes effect, in s."""
+    predictor: Any = "linear"
+    """A name in `PREDICTORS`, or a `Predictor`."""
+    warm_start: Any = "shift"
+    """A name in `WARM_STARTS`, or a `WarmStart`."""
+    guard: bool | None = None
+    """Keep the shifted plan if it costs less than the guess. On, unless the start is `cold`."""
+
+
+OptionsT = TypeVar("OptionsT", bound=MPCOptions)
+
+
+class MPC(Controller[OptionsT]):
+    """A model, a list of terms, a predictor, a warm start and a solver.
+
+    A method overrides `terms`. A step is `prepare`, then `optimise`, which starts from `guess`.
+
+    Attributes:
+        problem: The optimal control problem. After a step its tables hold that step's numbers.
+        dropped_guesses: The number of proposed guesses with NaN or infinity since `reset`.
+    """
+
+    options_type = MPCOptions
+
+    def __init__(self, task: Task, **options: Any) -> None:
+        super().__init__(task, **options)
+        chosen = self.options
+        self._compensate = DelayCompensator(task, chosen.delay)
+        self.predictor: Predictor = make_part(
+            "predictor", chosen.predictor, PREDICTORS, "forecast", task
+        )
+        self._terms = self.terms()
+        steps = time_grid(task.dt, chosen.horizon, chosen.duration)
+        self.problem = Problem(robot_model(task.robot), self._terms, steps)
+        self.warm_start: WarmStart = make_part(
+            "warm_start", chosen.warm_start, WARM_STARTS, "guess", self
+        )
+        self.solver = make_solver(self.problem, chosen)
+        self._shift = Shift(self)
+        self._guard = chosen.warm_start != "cold" if chosen.guard is None else chosen.guard
+        self._forecast_times = self.problem.times + chosen.delay
+
+    @abstractmethod
+    def terms(self) -> list[Term]:
+        """Return the costs and constraints. Called once, with `task` and `options` set."""
+
+    def reset(self) -> None:
+        super().reset()
+        self.dropped_guesses = 0
+
+    def act(self, observation: Observation, memory: Memory) -> Array:
+        started = time.perf_counter()
+        situation = self.prepare(observation, memory)
+        solution = self.optimise(situation)
+        plan = Plan(self.problem.times, solution.states, solution.actions, solution.outputs)
+        if solution.success:
+            memory["plan"] = plan, observation.time, solution.duals
+            action = solution.actions[0].copy()
+        else:
+            self.failures += 1
+            action = self._fall_back(situation)
+        seconds = time.perf_counter() - started
+        self.last_solve = SolveRecord(
+            solution.success, solution.iterations, seconds, solution.cost, plan, solution.violation
+        )
+        return action
+
+    def prepare(self, observation: Observation, memory: Memory) -> Situation:
+        """Work out the situation, and write it into the problem's tables."""
+        situation = self.perceive(observation, memory)
+        self.load(situation)
+        return situation
+
+    def perceive(self, observation: Observation, memory: Memory) -> Situation:
+        """Compensate the delay, predict the obstacles, take the nearest and shift the last plan."""
+        state, times = self._compensate(observation), self.problem.times
+        forecast: Forecast = self.predictor.forecast(observation, self._forecast_times, memory)
+        nearby = forecast[: self.options.obstacles]
+        shifted = None
+        if "plan" in memory:
+            plan, made, duals = memory["plan"]
+            if (elapsed := observation.time - made) < plan.times[-1] - 1e-9:
+                shifted = shift(plan, elapsed, state, self.task.robot.angle_indices, duals)
+        return Situation(
+            self.task,
+            observation,
+            state,
+            observation.goal,
+            times,
+            forecast,
+            nearby,
+            shifted,
+            memory,
+        )
+
+    def load(self, situation: Situation) -> None:
+        """Write a situation into the problem's tables."""
+        self.problem.set_start(situation.state, situation.observation.last_actions[0])
+        for term in self._terms:
+            term.update(self.problem, situation)
+
+    def optimise(self, situation: Situation) -> Solution:
+        """Solve the loaded problem."""
+        return self.solver.solve(self.guess(situation))
+
+    def guess(self, situation: Situation) -> Guess:
+        """Return the warm start's best usable proposal for the loaded problem."""
+        if type(self.warm_start) is Shift:
+            return self.warm_start.guess(situation)
+        shape = (self.problem.horizon, self.problem.inputs)
+        proposed = as_guesses(self.warm_start.guess(situation), shape)
+        guesses = [guess for guess in proposed if is_finite(guess)]
+        self.dropped_guesses += len(proposed) - len(guesses)
+        if self._guard or not guesses:
+            guesses.insert(0, self._shift.guess(situation))
+        return guesses[0] if len(guesses) == 1 else min(guesses, key=self._price)
+
+    def _price(self, guess: Guess) -> float:
+        cost = self.solver.evaluate(guess).cost
+        return cost if math.isfinite(cost) else math.inf
+
+    def _fall_back(self, situation: Situation) -> Array:
+        """Follow the rest of the last good plan, then brake or hover."""
+        if situation.shifted is not None:
+            return np.clip(situation.shifted.actions[0], -1.0, 1.0)
+        robot = self.task.robot
+        with np.errstate(all="ignore"):
+            inputs = np.array(robot.steer(situation.state, np.zeros(robot.dimension), 0.0))
+        usable = inputs if np.isfinite(inputs).all() else robot.neutral_input
+        return np.clip(robot.to_action(usable), -1.0, 1.0)
+
+
+def robot_model(robot: Robot) -> Model:
+    """Return the robot as a discrete-time model whose output is its footprint's centre."""
+
+    def advance(state: ca.SX, action: ca.SX, dt: ca.SX) -> ca.SX:
+        return column(robot.advance(state, robot_inputs(robot, action), dt))
+
+    return Model(len(robot.state_names), len(robot.input_names), advance, robot.center)
+
+
+def time_grid(period: float, horizon: int, duration: float | None) -> Array:
+    """Return the stages' lengths in s: one period each, or growing geometrically to a duration."""
+    if duration is None or math.isclose(duration, horizon * period):
+        return np.full(horizon, period)
+    if duration < horizon * period or horizon == 1:
+        raise InputError(
+            f"duration={duration:g} s does not suit horizon={horizon}: the first stage lasts one "
+            f"period of {period:g} s, and none is shorter"
+        )
+    from scipy.optimize import brentq  # Slow to import, and only uneven grids need it.
+
+    powers = np.linspace(0, 1, horizon)
+    last = brentq(lambda ratio: period * np.sum(ratio**powers) - duration, 1, duration / period)
+    return period * last**powers

@@ -1,0 +1,72 @@
+"""What a controller intends to do, and how that carries over to the next step."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpcnav_gym.ocp.solution import Guess
+from mpcnav_gym.robots.algebra import Array
+
+
+@dataclass(slots=True)
+class Plan:
+    """A trajectory of N stages.
+
+    Attributes:
+        times: (N + 1,) seconds since the plan's start.
+        states: (N + 1, states). Angles are continuous, not wrapped.
+        actions: (N, inputs) in [−1, 1], each held for its stage.
+        positions: (N + 1, d) of the footprint's centre, in m.
+    """
+
+    times: Array
+    states: Array
+    actions: Array
+    positions: Array
+
+
+@dataclass(slots=True)
+class SolveRecord:
+    """The outcome of one control step.
+
+    Attributes:
+        success: If false, the action came from the fallback, and `plan` is not to be trusted.
+        iterations: Those of the solver's outer method.
+        seconds: The wall-clock time of the step, prediction and warm start included.
+        cost: The plan's cost, with the penalties of violated constraints.
+        violation: The largest violation of a soft constraint, in its own unit.
+    """
+
+    success: bool
+    iterations: int
+    seconds: float
+    cost: float
+    plan: Plan
+    violation: float = 0.0
+
+
+def shift(plan: Plan, elapsed: float, state: Array, angles: Sequence[int], duals: Any) -> Guess:
+    """Return the plan as seen `elapsed` seconds later, with its last action held.
+
+    The `angles` entries of its states move by whole turns to meet `state`, which is wrapped.
+    """
+    on_actions, on_states = _shift_matrices(plan.times.tobytes(), round(elapsed, 9))
+    states = on_states @ plan.states
+    for index in angles:
+        if turns := round((state[index] - states[0, index]) / math.tau):
+            states[:, index] += math.tau * turns
+    return Guess(on_actions @ plan.actions, states, duals)
+
+
+@functools.lru_cache(maxsize=64)
+def _shift_matrices(grid: bytes, elapsed: float) -> tuple[Array, Array]:
+    """Actions are averaged over each new stage, and states interpolated, so any grid works."""
+    times = np.frombuffer(grid)
+    later, ends = times + elapsed, np.append(times[1:-1], np.inf)
+    overlap = np.minimum(later[1:, None], ends) - np.maximum(later[:-1, None], times[:-1])
+    on_states = np.column_stack([np.interp(later, times, unit) for unit in np.eye(len(times))])
+    return overlap.clip(0) / np.diff(times)[:, None], on_states

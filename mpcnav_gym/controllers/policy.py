@@ -1,0 +1,106 @@
+"""The base of every controller: stable-baselines3's `predict` protocol, with memory per episode."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
+
+import numpy as np
+
+from mpcnav_gym.controllers.plan import SolveRecord
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.options import Options
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.world.observation import Observation, ObservationLayout
+from mpcnav_gym.world.task import Task
+
+Memory: TypeAlias = dict[str, Any]
+"""All that is remembered within one episode. Each part keeps picklable values under its own key."""
+
+OptionsT = TypeVar("OptionsT", bound=Options)
+
+
+class Controller(ABC, Generic[OptionsT]):
+    """A policy built from a `Task` alone, so it can drive a simulated or a real robot.
+
+    Whatever carries over between steps belongs in the `memory` that `act` is given. Batches, resets
+    and pickling then work without further code.
+
+    Attributes:
+        last_solve: The latest step's record (of a batch's last slot), or None.
+        failures: The number of failed solves since `reset`.
+    """
+
+    options_type: ClassVar[type[Options]] = Options
+    tunings: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    """A robot's name, or "*" for all → the defaults that differ from the options' own."""
+    uses_map: ClassVar[bool] = False
+
+    def __init__(self, task: Task, **options: Any) -> None:
+        if getattr(task, "map", None) is not None and not self.uses_map:
+            raise InputError(
+                f"{type(self).__name__} cannot use a map and would drive into its walls; "
+                "use 'ciao' or 'guided'"
+            )
+        self.task = task
+        defaults = {**self.tunings.get("*", {}), **self.tunings.get(task.robot.name, {})}
+        self.options: OptionsT = self.options_type(**defaults | options)  # type: ignore[assignment]
+        self._given = options
+        self._layout = ObservationLayout(task)
+        self.reset()
+
+    @abstractmethod
+    def act(self, observation: Observation, memory: Memory) -> Array:
+        """Return the action (inputs,) in [−1, 1]. `memory` is empty at an episode's first step."""
+
+    def reset(self) -> None:
+        """Forget all episodes."""
+        self.last_solve: SolveRecord | None = None
+        self.failures = 0
+        self._memories: dict[int, tuple[float, Memory]] = {}
+
+    def predict(
+        self,
+        observation: Mapping[str, Any],
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, None]:
+        """Return (action, None) for an observation, or (actions, None) for a batch of them.
+
+        A slot of a batch starts afresh when its `time` is zero or has gone back, or when
+        `episode_start` says so.
+
+        Raises:
+            InputError: The observation is invalid. The controller is then as it was before.
+        """
+        if not isinstance(observation, Mapping) or np.ndim(observation.get("time", 0)) < 2:
+            fresh = episode_start is not None and bool(np.any(episode_start))
+            return self._step(0, self._layout.unpack(observation), fresh), None
+        batch = self._unpack_batch(observation)
+        starts = np.zeros(len(batch), bool) if episode_start is None else np.ravel(episode_start)
+        if len(starts) != len(batch):
+            raise InputError(f"episode_start has {len(starts)} entries for a batch of {len(batch)}")
+        return np.array([self._step(i, seen, starts[i]) for i, seen in enumerate(batch)]), None
+
+    def _unpack_batch(self, batch: Mapping[str, Any]) -> list[Observation]:
+        size, keys = len(batch["time"]), [key for key in self._layout.sizes if key in batch]
+        for key in keys:
+            if np.shape(batch[key])[:1] != (size,):
+                raise InputError(f"invalid observation: {key!r} is not a batch of {size}")
+        return [self._layout.unpack({key: batch[key][i] for key in keys}) for i in range(size)]
+
+    def _step(self, slot: int, observation: Observation, fresh: bool) -> Array:
+        before, memory = self._memories.get(slot, (0.0, {}))
+        if fresh or observation.time == 0 or observation.time < before:
+            memory = {}
+        self._memories[slot] = observation.time, memory
+        return self.act(observation, memory)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Compiled code doesn't pickle, so a copy is built anew and given the memories.
+        kept = ("task", "_given", "_memories", "last_solve", "failures")
+        return {name: getattr(self, name) for name in kept}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        type(self).__init__(self, state["task"], **state["_given"])
+        vars(self).update(state)

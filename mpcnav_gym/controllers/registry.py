@@ -1,0 +1,62 @@
+"""The controllers and their exchangeable parts by name. Each is imported on first use."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from mpcnav_gym.errors import InputError, unknown_name
+from mpcnav_gym.world.task import Task
+
+
+class Entry(NamedTuple):
+    """`home` is "module:name" within this package."""
+
+    home: str
+    summary: str
+
+    def load(self) -> Any:
+        """Import the class or function."""
+        module, name = self.home.split(":")
+        return getattr(import_module(f"{__package__}.{module}"), name)
+
+
+CONTROLLERS = {
+    "db": Entry("tarantos:DistanceBasedMPC", "NMPC with a distance constraint"),
+    "da": Entry("tarantos:DynamicsAwareMPC", "NMPC that stays able to brake for every obstacle"),
+    "da-v": Entry("tarantos:VortexMPC", "da with a vortex field that leads around obstacles"),
+    "blind": Entry("tarantos:BlindMPC", "NMPC that ignores obstacles: the floor"),
+}
+"""Each is built from (task, **options)."""
+
+PREDICTORS = {
+    "linear": Entry("predictors:ConstantVelocity", "obstacles keep their velocity"),
+    "static": Entry("predictors:Still", "obstacles stay where they are"),
+}
+"""Each is built from the task."""
+
+WARM_STARTS = {
+    "cold": Entry("warm_starts:Cold", "the neutral input, rolled out"),
+    "shift": Entry("warm_starts:Shift", "the last plan, moved on"),
+}
+"""Each is built from the controller."""
+
+
+def make_controller(name: str, task: Task, **options: Any) -> Any:
+    """Return the named controller for a task."""
+    if name not in CONTROLLERS:
+        raise unknown_name("policy", name, CONTROLLERS)
+    return CONTROLLERS[name].load()(task, **options)
+
+
+def make_part(option: str, value: Any, table: Mapping[str, Entry], method: str, owner: Any) -> Any:
+    """Return the part that `value` names, built for `owner`; or `value`, if it has `method`."""
+    if isinstance(value, str):
+        if value not in table:
+            raise unknown_name(option, value, table)
+        return table[value].load()(owner)
+    if isinstance(value, type) or not callable(getattr(value, method, None)):
+        raise InputError(
+            f"{option} must be one of {', '.join(table)}, or an object with a method "
+            f"{method}(); got {value!r}"
+        )
+    return value

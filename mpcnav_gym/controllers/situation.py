@@ -1,0 +1,37 @@
+"""All that is known at one control step."""
+
+from dataclasses import dataclass
+
+from mpcnav_gym.controllers.policy import Memory
+from mpcnav_gym.controllers.predictors import Forecast
+from mpcnav_gym.ocp.solution import Guess
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.world.observation import Observation
+from mpcnav_gym.world.task import Task
+
+
+@dataclass(slots=True)
+class Situation:
+    """What terms and warm starts work from, in SI units and the world frame.
+
+    Stage 0 is the moment when the new action takes effect: the observation's, plus the delay.
+
+    Attributes:
+        state: (states,) at stage 0.
+        goal: (d,) the position to head for, followed by a heading if the task has one.
+        times: (N + 1,) seconds since stage 0.
+        forecast: All known obstacles at those times.
+        nearby: Those of them that the problem has constraints for.
+        shifted: The last successful plan, moved on to now; None if there is none.
+        memory: This episode's memory, free for any part to keep picklable values in.
+    """
+
+    task: Task
+    observation: Observation
+    state: Array
+    goal: Array
+    times: Array
+    forecast: Forecast
+    nearby: Forecast
+    shifted: Guess | None
+    memory: Memory

@@ -1,0 +1,76 @@
+"""The controllers of Tarantos, Belvedere and Oriolo (2024), for the diff-drive and the Crazyflie."""
+
+from typing import Any, ClassVar
+
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from mpcnav_gym.controllers.mpc import MPC, MPCOptions
+from mpcnav_gym.controllers.terms.avoidable import AvoidableCollision
+from mpcnav_gym.controllers.terms.base import Term
+from mpcnav_gym.controllers.terms.distance import KeepDistance
+from mpcnav_gym.controllers.terms.goal import GoalCost, GoalWeights
+from mpcnav_gym.controllers.terms.limits import StateLimits
+
+
+class RegulatorOptions(MPCOptions, GoalWeights):
+    """The options that `blind`, `db` and `da` share."""
+
+    penalty: PositiveFloat = 1e4
+    """The cost of violating a collision constraint by 1 m for one stage."""
+    limit_penalty: PositiveFloat = 1e5
+    """The cost of exceeding a state limit by its own size for one stage."""
+
+
+class DynamicsAwareOptions(RegulatorOptions):
+    """The options of `da`."""
+
+    steepness: PositiveFloat = 20.0
+    """κ: how sharply the constraint sets in as an obstacle comes onto a collision course."""
+    offset: NonNegativeFloat = 0.05
+    """d_r: the height of a flying robot's reference point above its centre, in m."""
+
+
+_SHARED: dict[str, dict[str, Any]] = {
+    "crazyflie": {"horizon": 25},
+}
+
+
+class BlindMPC(MPC[Any]):
+    """Heads for the goal within the robot's limits, and ignores obstacles."""
+
+    options_type = RegulatorOptions
+    tunings: ClassVar = {"*": {"horizon": 32}} | _SHARED
+
+    def terms(self) -> list[Term]:
+        return [
+            GoalCost(self.task, self.options),
+            StateLimits(self.task, self.options.limit_penalty),
+        ]
+
+
+class DistanceBasedMPC(BlindMPC):
+    """Keeps its distance from the nearest obstacles at every stage."""
+
+    def terms(self) -> list[Term]:
+        chosen = self.options
+        distance = KeepDistance(self.task.robot, chosen.obstacles, chosen.margin, chosen.penalty)
+        return [*super().terms(), distance]
+
+
+class DynamicsAwareMPC(BlindMPC):
+    """Keeps the robot able to brake for every near obstacle on a collision course."""
+
+    options_type = DynamicsAwareOptions
+    tunings: ClassVar = {"*": {"horizon": 30}} | _SHARED
+
+    def terms(self) -> list[Term]:
+        chosen = self.options
+        avoidable = AvoidableCollision(
+            self.task.robot,
+            chosen.obstacles,
+            chosen.margin,
+            chosen.penalty,
+            chosen.steepness,
+            chosen.offset,
+        )
+        return [*super().terms(), avoidable]

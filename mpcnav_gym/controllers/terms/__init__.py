@@ -1,0 +1,1 @@
+"""Costs and constraints for navigation. A method is a list of them."""

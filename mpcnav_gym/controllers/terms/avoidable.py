@@ -1,0 +1,93 @@
+"""The dynamics-aware collision constraint of Tarantos, Belvedere and Oriolo (2024), §4."""
+
+from collections.abc import Iterator
+
+import casadi as ca
+
+from mpcnav_gym.controllers.terms.base import (
+    ObstacleSymbols,
+    ObstacleTerm,
+    robot_inputs,
+    smooth_norm,
+)
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.ocp.terms import Constraint, Stage, column
+from mpcnav_gym.robots.base import Robot
+
+_SLOW = 0.05
+"""Relative speeds below this have no definite direction, in m/s."""
+_GRAZING = 0.02
+"""Rounds off the collision cone's root where the clearance reaches zero, in m."""
+
+
+class Braking:
+    """What it takes to stop short of an obstacle, for a point y whose acceleration is controlled.
+
+    The paper's J M⁻¹ E and its drift terms come from differentiating y twice along the model, so
+    this holds for any robot.
+
+    Args:
+        state: The symbols (states,) that all results are written in.
+        steepness: κ of the gate.
+        offset: d_r, the height of y above the centre, in m.
+    """
+
+    def __init__(self, robot: Robot, state: ca.SX, steepness: float, offset: float) -> None:
+        action = ca.SX.sym("action", len(robot.input_names))
+        rate = column(robot.dynamics(state, robot_inputs(robot, action)))
+        self.steepness = steepness
+        self.point = column(robot.point_above(state, offset))
+        self.velocity = ca.jtimes(self.point, state, rate)
+        acceleration = ca.jtimes(self.velocity, state, rate)
+        effect = ca.jacobian(acceleration, action)
+        useful = sorted(set(effect.sparsity().get_col()))
+        if ca.depends_on(self.velocity, action) or len(useful) < robot.dimension:
+            raise InputError(
+                "the dynamics-aware constraint needs inputs that accelerate the robot in every "
+                f"direction, which those of {robot.name!r} don't; use 'db' or 'guided'"
+            )
+        self.drift = ca.substitute(acceleration, action, ca.SX.zeros(action.numel()))
+        self.inverse = ca.pinv(effect[:, useful])
+
+    def demand(self, obstacle: ObstacleSymbols) -> tuple[ca.SX, ca.SX]:
+        """Return the clearance γ in m, and γ times the braking action u_b (eqs. 7 and 14 to 17).
+
+        The product stays finite at zero clearance, where u_b itself is singular.
+        """
+        offset, velocity = obstacle.position - self.point, self.velocity - obstacle.velocity
+        distance = smooth_norm(offset)
+        normal, clearance = offset / distance, distance - obstacle.reach
+        closing = ca.dot(normal, velocity)
+        outside = (clearance + ca.sqrt(clearance**2 + _GRAZING**2)) / 2
+        cone = ca.sqrt(outside * (outside + 2 * obstacle.reach)) / (outside + obstacle.reach)
+        danger = closing / smooth_norm(velocity, _SLOW) - cone
+        gate = (1 + ca.tanh(self.steepness * danger / 2)) / 2
+        return clearance, gate * (self.inverse @ (-normal * closing**2 / 2 - outside * self.drift))
+
+
+class AvoidableCollision(ObstacleTerm):
+    """The action that would stop the robot short of each dangerous obstacle is within its limits.
+
+    −1 ≤ u_b ≤ 1 is stated as −γ ≤ γ u_b ≤ γ. That is the same wherever the clearance γ is
+    positive, and inside the margin it pushes outward. `penalty` is per m and stage.
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        count: int,
+        margin: float,
+        penalty: float,
+        steepness: float,
+        offset: float,
+    ) -> None:
+        super().__init__(robot, count, margin)
+        self.penalty, self.steepness, self.offset = penalty, steepness, offset
+
+    def build(self, stage: Stage) -> Iterator[Constraint]:
+        braking = Braking(self.robot, stage.state, self.steepness, self.offset)
+        rooms = []
+        for obstacle in self.obstacles(stage):
+            clearance, demand = braking.demand(obstacle)
+            rooms += [clearance - demand, clearance + demand]
+        yield Constraint(rooms, lower=0.0, penalty=self.penalty, name="obstacles")

@@ -1,0 +1,76 @@
+"""What navigation terms share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import casadi as ca
+
+from mpcnav_gym.controllers.situation import Situation
+from mpcnav_gym.ocp.problem import Problem
+from mpcnav_gym.ocp.terms import Constraint, Cost, Stage
+from mpcnav_gym.robots.base import Robot
+
+_FAR = 1e3
+"""The distance of the stand-ins that fill unused obstacle slots, in m."""
+
+
+class Term(ABC):
+    """A cost or constraint: symbols stated once, and numbers filled in at every step."""
+
+    @abstractmethod
+    def build(self, stage: Stage) -> Iterable[Cost | Constraint]:
+        """State the term in one stage's symbols, declaring parameters for whatever changes."""
+
+    def update(self, problem: Problem, situation: Situation) -> None:  # noqa: B027
+        """Write this step's values into `problem.parameters`."""
+
+
+def robot_inputs(robot: Robot, action: ca.SX) -> ca.SX:
+    """Scale a symbolic action to the robot's inputs, in SI units."""
+    lower, upper = robot.input_limits
+    return ca.DM(upper + lower) / 2 + ca.DM(upper - lower) / 2 * action
+
+
+def smooth_norm(vector: ca.SX, floor: float = 1e-3) -> ca.SX:
+    """Return √(‖vector‖² + floor²), whose derivatives are finite at zero."""
+    return ca.sqrt(ca.sumsqr(vector) + floor**2)
+
+
+class ObstacleSymbols(NamedTuple):
+    """One obstacle's bounding circle or sphere at one stage, in SI units and the world frame."""
+
+    position: ca.SX
+    velocity: ca.SX
+    reach: ca.SX
+    """The distance to keep between its centre and the robot's: both radii and the margin."""
+
+
+class ObstacleTerm(Term):
+    """A term on each of `situation.nearby`. Unused slots hold far, still stand-ins."""
+
+    def __init__(self, robot: Robot, count: int, margin: float) -> None:
+        self.robot, self.count = robot, count
+        self.padding = robot.footprint.radius + margin
+
+    def obstacles(self, stage: Stage) -> list[ObstacleSymbols]:
+        """Declare the obstacles' parameters, and return their symbols."""
+        shape = (self.count, self.robot.dimension)
+        positions = stage.parameter("obstacle_positions", *shape)
+        velocities = stage.parameter("obstacle_velocities", *shape)
+        reaches = stage.parameter("obstacle_reaches", self.count)
+        return [
+            ObstacleSymbols(positions[slot, :].T, velocities[slot, :].T, reaches[slot])
+            for slot in range(self.count)
+        ]
+
+    def update(self, problem: Problem, situation: Situation) -> None:
+        nearby, values = situation.nearby, problem.parameters
+        used = len(nearby)
+        values["obstacle_positions"][:, :used] = nearby.positions
+        values["obstacle_velocities"][:, :used] = nearby.velocities
+        values["obstacle_reaches"][:, :used] = nearby.obstacles.radii + self.padding
+        if used < self.count:
+            values["obstacle_positions"][:, used:] = situation.state[: self.robot.dimension] + _FAR
+            values["obstacle_velocities"][:, used:] = 0.0
+            values["obstacle_reaches"][:, used:] = self.padding

@@ -1,0 +1,55 @@
+"""The cost of regulation to a goal."""
+
+from collections.abc import Iterator
+
+import casadi as ca
+from pydantic import NonNegativeFloat
+
+from mpcnav_gym.controllers.situation import Situation
+from mpcnav_gym.controllers.terms.base import Term, robot_inputs
+from mpcnav_gym.ocp.problem import Problem
+from mpcnav_gym.ocp.terms import Cost, Stage, column
+from mpcnav_gym.options import Options
+from mpcnav_gym.world.task import Task
+
+
+class GoalWeights(Options):
+    """The weights of one stage."""
+
+    position_weight: NonNegativeFloat = 1.0
+    """Q, per m² of distance to the goal."""
+    velocity_weight: NonNegativeFloat = 0.1
+    """P, per (m/s)² of the centre's speed."""
+    effort_weight: NonNegativeFloat = 0.01
+    """R, per squared distance of an action from the neutral one."""
+    terminal_factor: NonNegativeFloat = 10.0
+    """Q_N / Q and P_N / P."""
+    heading_weight: NonNegativeFloat = 0.1
+    """Per rad² of heading error, if the goal has a heading."""
+
+
+class GoalCost(Term):
+    """eᵀQe + ẏᵀPẏ + uᵀRu, for the error e of the footprint's centre y (Tarantos et al. 2024)."""
+
+    def __init__(self, task: Task, weights: GoalWeights) -> None:
+        self.task, self.weights = task, weights
+
+    def build(self, stage: Stage) -> Iterator[Cost]:
+        robot, weights = self.task.robot, self.weights
+        goal = stage.parameter("goal", self.task.goal_size)
+        velocity = robot.velocity(stage.state, robot_inputs(robot, stage.action))
+        errors = [
+            (column(robot.center(stage.state)) - goal[: robot.dimension], weights.position_weight),
+            (velocity, weights.velocity_weight),
+        ]
+        if self.task.heading_tolerance is not None:
+            heading, wanted = robot.heading(stage.state), goal[robot.dimension]
+            chord = [ca.cos(heading) - ca.cos(wanted), ca.sin(heading) - ca.sin(wanted)]
+            errors.append((chord, weights.heading_weight))
+        for error, weight in errors:
+            yield Cost(error, weight, terminal=weights.terminal_factor * weight)
+        neutral = ca.DM(robot.to_action(robot.neutral_input))
+        yield Cost(stage.action - neutral, weights.effort_weight)
+
+    def update(self, problem: Problem, situation: Situation) -> None:
+        problem.parameters["goal"][:] = situation.goal

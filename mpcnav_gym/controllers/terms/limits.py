@@ -1,0 +1,32 @@
+"""Constraints that follow from the task alone."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from mpcnav_gym.controllers.terms.base import Term
+from mpcnav_gym.ocp.terms import Constraint, Stage
+from mpcnav_gym.world.task import Task
+
+
+@dataclass(frozen=True)
+class StateLimits(Term):
+    """The robot's own limits, such as its speed, and the floor if there is one.
+
+    They are soft, since a measured state may already lie beyond them.
+
+    Attributes:
+        penalty: Per stage, for exceeding a limit by its own size or entering the floor by 1 m.
+        floor_margin: The clearance to keep from the floor, in m.
+    """
+
+    task: Task
+    penalty: float
+    floor_margin: float = 0.1
+
+    def build(self, stage: Stage) -> Iterator[Constraint]:
+        robot = self.task.robot
+        for value, limit in robot.state_limits(stage.state):
+            yield Constraint(value / limit, -1.0, 1.0, self.penalty, curved=True)
+        if self.task.floor is not None:
+            lowest = self.task.floor + robot.footprint.radius + self.floor_margin
+            yield Constraint(robot.center(stage.state)[2], lowest, penalty=self.penalty)

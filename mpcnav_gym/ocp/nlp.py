@@ -1,0 +1,201 @@
+"""The `ipopt` and `fatrop` solvers: multiple shooting with exact Hessians, through CasADi."""
+
+import math
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from mpcnav_gym.ocp.interpreted import InterpretedWorkspace, assess, call
+from mpcnav_gym.ocp.problem import HARD, Array, Problem
+from mpcnav_gym.ocp.solution import FEASIBILITY, Guess, Solution, Solver
+
+
+@contextmanager
+def deferred_interrupt() -> Iterator[None]:
+    """Hold Ctrl-C back until a CasADi solver returns; inside, it would become a failed solve."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    caught = []
+    signal.signal(signal.SIGINT, lambda number, frame: caught.append((number, frame)))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if caught:
+            handler(*caught[0])
+
+
+class RolloutSolver(Solver):
+    """A base for solvers that don't roll out guesses themselves."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._rollout = InterpretedWorkspace(problem)
+        self._stages = problem.stage_function.map(problem.horizon + 1)
+
+    def evaluate(self, guess: Guess) -> Solution:
+        self._rollout.point[:-1, self.problem.states :] = guess.actions
+        self._rollout.simulate(0.0, False)
+        return self.check(self._rollout.trial.copy())
+
+    def check(self, points: Array, finished: bool = True) -> Solution:
+        """Return points as a solution. Those of a `finished` solve must also be feasible."""
+        problem = self.problem
+        following, costs, values, outputs = call(self._stages, points, problem.table)
+        cost, violation, hard = assess(problem, points, costs, values)
+        success = math.isfinite(cost)
+        if success and finished:
+            defect = np.abs(following[:-1] - points[1:, : problem.states]).max()
+            success = bool(max(defect, hard) <= FEASIBILITY)
+        actions, states = points[:-1, problem.states :], points[:, : problem.model.states]
+        return Solution(actions, states, outputs, cost, violation, success)
+
+
+class MultipleShooting(RolloutSolver):
+    """The variables of a stage are its point and one slack for each soft constraint.
+
+    Args:
+        plugin: "ipopt" or "fatrop".
+        max_iterations: The iterate at this limit is returned as it stands.
+        tolerance: The plugin's own, on the scaled optimality error.
+    """
+
+    def __init__(self, problem: Problem, plugin: str, max_iterations: int, tolerance: float):
+        super().__init__(problem)
+        self._max_iterations = max_iterations
+        self._soft = (problem.penalty > 0) & (problem.penalty < HARD)
+        # Which of the columns (point, slacks) are variables at each stage.
+        self._free = np.hstack([np.ones_like(self._rollout.point, dtype=bool), self._soft])
+        self._free[-1, problem.states : problem.states + problem.inputs] = False
+        nlp, equality = self._transcribe()
+        limit = [math.inf] * problem.states + [1.0] * problem.inputs
+        slacks = self._soft.shape[1]
+        self._bounds = {
+            name: ca.DM(np.broadcast_to(row, self._free.shape)[self._free])
+            for name, row in [
+                ("lbx", [-value for value in limit] + [0.0] * slacks),
+                ("ubx", limit + [math.inf] * slacks),
+            ]
+        }
+        self._bounds |= {"lbg": ca.DM(0), "ubg": ca.DM(np.where(equality, 0.0, math.inf))}
+        options = _OPTIONS | _plugin_options(plugin, max_iterations, tolerance, equality)
+        self._solver = ca.nlpsol("nlp", plugin, nlp, options)
+
+    def solve(self, guess: Guess) -> Solution:
+        problem = self.problem
+        states = self.evaluate(guess).states if guess.states is None else guess.states
+        points = problem.points(states, guess.actions.clip(-1, 1))
+        start = self.check(points, finished=False)
+        if not start.success:
+            return start
+        values = call(self._stages, points, problem.table)[2]
+        slacks = np.maximum(np.maximum(problem.lower - values, values - problem.upper), 0.0)
+        columns = np.hstack([points, slacks])
+        tables = [problem.start, problem.table, problem.lower, problem.upper, problem.penalty]
+        data = np.concatenate([table.ravel() for table in tables]).clip(-1e12, 1e12)
+        with deferred_interrupt():
+            try:
+                result = self._solver(
+                    x0=columns[self._free], p=data, **self._bounds, **(guess.duals or {})
+                )
+            except RuntimeError:
+                start.success = False
+                return start
+        stats = self._solver.stats()
+        columns[self._free] = result["x"].full().ravel()
+        points = columns[:, : points.shape[1]]
+        points[:, problem.states :] = points[:, problem.states :].clip(-1, 1)
+
+        iterations, converged = int(stats["iter_count"]), bool(stats["success"])
+        capped = not converged and iterations >= self._max_iterations
+        solution = self.check(points, finished=not capped)
+        solution.success &= converged or capped
+        solution.converged, solution.iterations = converged and solution.success, iterations
+        solution.costs = tuple(stats.get("iterations", {}).get("obj", ()))
+        if solution.success:
+            solution.duals = {"lam_x0": result["lam_x"], "lam_g0": result["lam_g"]}
+        return solution
+
+    def _transcribe(self) -> tuple[dict[str, ca.MX], list[bool]]:
+        """Return the NLP in the stagewise order that Fatrop needs, and which rows are equalities."""
+        problem, stages = self.problem, self.problem.horizon + 1
+        start = ca.MX.sym("start", problem.states)
+        table = ca.MX.sym("table", problem.row.numel(), stages)
+        lower, upper, penalty = [
+            ca.MX.sym(name, self._soft.shape[1], stages) for name in ("lower", "upper", "penalty")
+        ]
+        states = [ca.MX.sym(f"state{k}", problem.states) for k in range(stages)]
+        variables, rows, equality, objective = [], [], [], 0
+
+        def require(expression: ca.MX, is_zero: bool) -> None:
+            rows.append(expression)
+            equality.extend([is_zero] * expression.numel())
+
+        for k, state in enumerate(states):
+            last = k == problem.horizon
+            action = ca.MX.sym(f"action{k}", 0 if last else problem.inputs)
+            soft = np.flatnonzero(self._soft[k]).tolist()
+            slack = ca.MX.sym(f"slack{k}", len(soft))
+            variables += [state, action, slack]
+            point = ca.vertcat(state, ca.MX.zeros(problem.inputs) if last else action)
+            following, cost, values, _ = problem.stage_function(point, table[:, k])
+            objective += cost + ca.dot(penalty[soft, k], slack)
+            if last:
+                objective += problem.final_function(point, table[:, k])
+            else:
+                require(states[k + 1] - following, True)
+            if k == 0:
+                require(state - start, True)
+
+            relief = ca.MX(values.numel(), 1)
+            relief[soft, 0] = slack
+            used = problem.penalty[k] > 0
+            used[: problem.inputs] = False
+            fixed = used & ~self._soft[k] & (problem.lower[k] == problem.upper[k])
+            above, below = values - lower[:, k] + relief, upper[:, k] - values + relief
+            for expression, which, is_zero in [
+                (above, fixed, True),
+                (above, used & ~fixed & np.isfinite(problem.lower[k]), False),
+                (below, used & ~fixed & np.isfinite(problem.upper[k]), False),
+            ]:
+                require(expression[np.flatnonzero(which).tolist(), 0], is_zero)
+
+        data = ca.veccat(start, table, lower, upper, penalty)
+        nlp = {"x": ca.vertcat(*variables), "p": data, "f": objective, "g": ca.vertcat(*rows)}
+        return nlp, equality
+
+
+_OPTIONS = {
+    "expand": True,
+    "print_time": False,
+    "error_on_fail": False,
+    "show_eval_warnings": False,
+    "calc_lam_p": False,
+    "no_nlp_grad": True,
+}
+
+
+def _plugin_options(
+    plugin: str, max_iterations: int, tolerance: float, equality: list[bool]
+) -> dict[str, Any]:
+    common = {"print_level": 0, "max_iter": max_iterations, "tol": tolerance}
+    if plugin == "fatrop":
+        return {"structure_detection": "auto", "equality": equality, "fatrop": common}
+    # Ipopt's defaults push a good guess away from its bounds, which undoes a warm start.
+    warm = {
+        "sb": "yes",
+        "warm_start_init_point": "yes",
+        "mu_init": 1e-2,
+        "warm_start_bound_push": 1e-3,
+        "warm_start_mult_bound_push": 1e-3,
+        "honor_original_bounds": "yes",
+        "bound_relax_factor": 0.0,
+    }
+    return {"ipopt": common | warm}

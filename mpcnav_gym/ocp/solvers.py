@@ -1,0 +1,40 @@
+"""The solvers by name."""
+
+from typing import Literal
+
+from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
+
+from mpcnav_gym.ocp.gauss_newton import GaussNewton
+from mpcnav_gym.ocp.nlp import MultipleShooting
+from mpcnav_gym.ocp.problem import Problem
+from mpcnav_gym.ocp.solution import Solver
+from mpcnav_gym.options import Options
+
+
+class SolverOptions(Options):
+    """How a problem is solved. None takes the solver's default."""
+
+    solver: Literal["rti", "sqp", "ipopt", "fatrop"] = "rti"
+    max_iterations: PositiveInt | None = None
+    """1 for `rti`, 100 for `sqp`, 300 for `ipopt` and `fatrop`."""
+    tolerance: PositiveFloat | None = None
+    """For `sqp` the promised relative fall in cost (1e-7); for the others their own (1e-4)."""
+    qp: Literal["riccati", "daqp"] = "riccati"
+    """The QP solver of `rti` and `sqp`. Without a compiler it is always `daqp`."""
+    damping: NonNegativeFloat = 0.0
+    """Shortens the steps of `rti` and `sqp`, without moving the optimum."""
+
+
+def make_solver(problem: Problem, options: SolverOptions) -> Solver:
+    """Return the chosen solver, ready to run."""
+    if options.solver in ("rti", "sqp"):
+        return GaussNewton(
+            problem,
+            options.max_iterations or (1 if options.solver == "rti" else 100),
+            options.tolerance or 1e-7,
+            options.qp == "daqp",
+            options.damping,
+        )
+    return MultipleShooting(
+        problem, options.solver, options.max_iterations or 300, options.tolerance or 1e-4
+    )
