@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import map_coordinates
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.algebra import Array
@@ -38,6 +39,12 @@ class Raster:
     def positions(self, nodes: ArrayLike) -> Array:
         """Return the positions (..., 2) of nodes (..., 2) given as (i, j)."""
         return self.origin + self.resolution * np.asarray(nodes)
+
+    def interpolate(self, points: ArrayLike) -> Array:
+        """Return bilinear values (...) at points (..., 2); outside, those at the nearest edge."""
+        nodes = (_checked(points) - self.origin) / self.resolution
+        values = map_coordinates(self.values, nodes.reshape(-1, 2).T, order=1, mode="nearest")
+        return values.reshape(nodes.shape[:-1])
 
 
 class DistanceField(ABC):
