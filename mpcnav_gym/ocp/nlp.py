@@ -178,7 +178,6 @@ _OPTIONS = {
     "error_on_fail": False,
     "show_eval_warnings": False,
     "calc_lam_p": False,
-    "no_nlp_grad": True,
 }
 
 
