@@ -1,5 +1,63 @@
 """The Gymnasium ids."""
 
+import os
+from importlib import import_module
+from typing import Any
+
+import gymnasium as gym
+
+from mpcnav_gym.errors import InputError, unknown_name
+
+_HERE = "mpcnav_gym.envs.scenarios"
+ENV_IDS = {
+    "DiffDriveDynamicObstacles-v0": f"{_HERE}.discs:DynamicObstacles",
+    "DiffDriveStaticObstacles-v0": f"{_HERE}.discs:StaticObstacles",
+    "DiffDriveCluttered-v0": f"{_HERE}.discs:Cluttered",
+}
+"""The `Scenario` behind each id, as `module:class`."""
+
+
+def register_env(env_id: str, scenario: str) -> None:
+    """Give an id to a subclass of `Scenario`, named as `package.module:Class`."""
+    ENV_IDS[env_id] = scenario
+    gym.register(
+        env_id,
+        entry_point="mpcnav_gym.envs.navigation:NavigationEnv",
+        kwargs={"kind": scenario},
+    )
+
 
 def register_envs() -> None:
     """Register every id, without importing the code behind it."""
+    for env_id, scenario in ENV_IDS.items():
+        if env_id not in gym.registry:
+            register_env(env_id, scenario)
+
+
+def make_env(env_id: str | os.PathLike[str], /, **options: Any) -> gym.Env:
+    """Do as `gymnasium.make`, but name the nearest id to a misspelt one.
+
+    Args:
+        env_id: An id, `module:id` to import the module that registers it, or a scenario file.
+        **options: Of the env.
+    """
+    name = os.fspath(env_id)
+    if name.lower().endswith((".yaml", ".yml")):
+        # Reading files needs modules that `import mpcnav_gym` must not load.
+        from mpcnav_gym.formats.scenario_file import read_scenario_file
+
+        named = read_scenario_file(name)[0]
+        if named is None:
+            raise InputError(f"{name}: add an `env:` line, or give the file as scenario= to an id")
+        name, options = named, {"scenario": name} | options
+    module, _, name = name.rpartition(":")
+    if module:
+        try:
+            import_module(module)
+        except ModuleNotFoundError as error:
+            raise InputError(f"cannot import {module!r} for the env {name!r}: {error}") from None
+    if name not in gym.registry:
+        raise unknown_name("env", name, ENV_IDS)
+    if options.get("render_mode") not in (None, "human", "rgb_array", "rgb_array_list"):
+        raise unknown_name("render_mode", options["render_mode"], ("human", "rgb_array"))
+    return gym.make(name, **options)

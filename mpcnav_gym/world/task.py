@@ -1,9 +1,13 @@
 """The fixed description of a navigation task: all a controller knows besides its observations."""
 
-from pydantic import Field, PositiveFloat, SerializeAsAny
+from collections.abc import Sequence
+from operator import le
+
+from pydantic import Field, PositiveFloat, SerializeAsAny, field_serializer
 
 from mpcnav_gym.options import Options
 from mpcnav_gym.robots.base import Robot
+from mpcnav_gym.world.maps import Map
 
 MAX_OBSTACLE_SLOTS = 1024
 
@@ -30,6 +34,8 @@ class Task(Options):
     """The corners of the part of the world that pictures show, in m. By default, the bounds."""
     floor: float | None = None
     """The height of a floor that the robot must not touch, in m."""
+    map: Map | None = None
+    """The walls, if there are any."""
     max_obstacles: int = Field(default=16, ge=1, le=MAX_OBSTACLE_SLOTS)
     """The number of obstacle slots in an observation."""
 
@@ -37,3 +43,14 @@ class Task(Options):
     def goal_size(self) -> int:
         """The length of an observation's `goal`."""
         return self.robot.dimension + (self.heading_tolerance is not None)
+
+    def contains(self, position: Sequence[float]) -> bool:
+        """Tell whether a position lies within the bounds."""
+        if self.bounds is None:
+            return True
+        lower, upper = self.bounds
+        return all(map(le, lower, position)) and all(map(le, position, upper))
+
+    @field_serializer("map")
+    def _name_the_map(self, walls: Map | None) -> str | None:
+        return None if walls is None else walls.digest

@@ -1,0 +1,33 @@
+"""From a policy's action to the inputs that the motors get: checked, scaled and delayed."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.robots.algebra import Array
+
+
+def checked_action(action: Any, shape: tuple[int, ...]) -> Array:
+    """Return a copy that is limited to [−1, 1].
+
+    Raises:
+        InputError: It has another shape, or is not finite.
+    """
+    try:
+        array = np.asarray(action, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"an action must be an array of numbers, got {action!r:.60}") from None
+    if array.shape != shape:
+        raise InputError(f"the action has shape {array.shape}, expected {shape}")
+    if not math.isfinite(np.vdot(array, array)) and not np.isfinite(array).all():
+        raise InputError("the action holds NaN or an infinite value")
+    return np.minimum(np.maximum(array, -1.0), 1.0)
+
+
+def delay_schedule(delay: float, dt: float) -> list[tuple[int, float]]:
+    """Return the parts of a period in order: the age in periods of the action, and the seconds."""
+    whole = math.floor(delay / dt + 1e-6)
+    rest = delay - whole * dt
+    return [(whole + 1, rest), (whole, dt - rest)] if rest > 1e-6 * dt else [(whole, dt)]

@@ -1,0 +1,43 @@
+"""From an id's scenario class, a scenario file and keywords to one checked `Scenario`."""
+
+import os
+import pkgutil
+from typing import Any
+
+from mpcnav_gym.envs.registration import ENV_IDS
+from mpcnav_gym.envs.scenario import Scenario
+from mpcnav_gym.errors import InputError, unknown_name
+from mpcnav_gym.formats.scenario_file import read_scenario_file
+
+
+def configure(kind: str | type[Scenario], options: dict[str, Any]) -> Scenario:
+    """Return the scenario. Keywords win over the file, and the file over the class's defaults."""
+    chosen = pkgutil.resolve_name(kind) if isinstance(kind, str) else kind
+    options = {
+        name: os.fspath(value) if isinstance(value, os.PathLike) else value
+        for name, value in options.items()
+    }
+    path = options.get("scenario")
+    if not isinstance(path, str):
+        return _checked(chosen, options)
+    env_id, written = read_scenario_file(path)
+    try:
+        chosen = chosen if env_id is None else _named_in_file(env_id, chosen)
+        return _checked(chosen, written | options)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _checked(kind: type[Scenario], options: dict[str, Any]) -> Scenario:
+    scenario = kind(**options)
+    scenario.check()
+    return scenario
+
+
+def _named_in_file(env_id: str, asked: type[Scenario]) -> type[Scenario]:
+    if env_id not in ENV_IDS:
+        raise unknown_name("env", env_id, ENV_IDS)
+    named = pkgutil.resolve_name(ENV_IDS[env_id])
+    if named.dimension != asked.dimension:
+        raise InputError(f"this file is for {env_id}, which has another robot; use that id")
+    return named

@@ -1,0 +1,106 @@
+"""Frames of an env, and the window of the `human` render mode."""
+
+import time
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mpcnav_gym.envs.scenario import Scenario
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.physics.base import Physics
+from mpcnav_gym.physics.bullet import BulletPhysics
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.world.drawing import draw
+from mpcnav_gym.world.snapshot import Snapshot
+
+
+class Display:
+    """Remembers the robot's trail and the plan, and makes pictures."""
+
+    def __init__(self, scenario: Scenario, physics: Physics) -> None:
+        self._scenario, self._physics = scenario, physics
+        self._studio: BulletPhysics | None = None
+        self._window: Window | None = None
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the last episode."""
+        self._trail: list[list[float]] = []
+        self._plan: Array | None = None
+
+    def record(self, position: list[float]) -> None:
+        """Add to the trail."""
+        self._trail.append(position)
+
+    def show_plan(self, positions: ArrayLike | None) -> None:
+        """Keep (n, d) positions for the next frames."""
+        plan = None if positions is None else np.array(positions, dtype=float)
+        if plan is not None and plan.shape[1:] != (self._scenario.dimension,):
+            raise InputError(f"a plan has shape (n, {self._scenario.dimension}), not {plan.shape}")
+        self._plan = plan
+
+    def frame(self, snapshot: Snapshot) -> NDArray[np.uint8]:
+        """Return (size, size, 3) pixels."""
+        scenario, size = self._scenario, self._scenario.render_size
+        if scenario.view == "top":
+            return draw(scenario.task, snapshot, plan=self._plan, trail=self._trail, size=size)
+        if isinstance(self._physics, BulletPhysics):
+            return self._physics.photograph(snapshot, size)
+        self._studio = self._studio or BulletPhysics(self._physics.plant, scenario.task.map)
+        self._studio.reset(snapshot.state.tolist())
+        return self._studio.photograph(snapshot, size)
+
+    def show(self, snapshot: Snapshot) -> None:
+        """Put a frame on the screen, no sooner than a period after the last."""
+        self._window = self._window or Window(self._scenario.render_size)
+        self._window.show(self.frame(snapshot), self._scenario.dt)
+
+    def close(self) -> None:
+        """Close the window, and the world that served an analytic env's camera."""
+        for part in (self._window, self._studio):
+            if part is not None:
+                part.close()
+        self._window = self._studio = None
+
+
+class Window:
+    """A Matplotlib window, in whichever toolkit is installed."""
+
+    def __init__(self, size: int) -> None:
+        # Only this render mode needs pyplot, which is slow to import.
+        from matplotlib import pyplot
+
+        self._pyplot, self._shown = pyplot, 0.0
+        try:
+            self._figure: Any = pyplot.figure(figsize=(size / 100, size / 100), dpi=100)
+        except Exception as error:  # Each toolkit has its own error for a missing display.
+            raise _no_screen() from error
+        if self._figure.canvas.required_interactive_framework is None:
+            self.close()
+            raise _no_screen()
+        axes = self._figure.add_axes((0, 0, 1, 1))
+        axes.set_axis_off()
+        self._image = axes.imshow(np.zeros((size, size, 3), np.uint8))
+        self._figure.show()
+
+    def show(self, frame: NDArray[np.uint8], period: float) -> None:
+        """Replace the picture. Once the user has closed the window, the episode runs on unseen."""
+        if not self._pyplot.fignum_exists(self._figure.number):
+            return
+        time.sleep(max(self._shown + period - time.monotonic(), 0.0))
+        self._shown = time.monotonic()
+        self._image.set_data(frame)
+        self._figure.canvas.draw_idle()
+        self._figure.canvas.flush_events()
+
+    def close(self) -> None:
+        """Remove the window."""
+        self._pyplot.close(self._figure)
+
+
+def _no_screen() -> InputError:
+    return InputError(
+        "render_mode='human' needs a display and a Matplotlib toolkit such as Tk or Qt; "
+        "use render_mode='rgb_array' without them"
+    )

@@ -1,0 +1,88 @@
+"""The diff-drive among standing and wandering discs, after Tarantos et al. (2024), §6.2."""
+
+import math
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from mpcnav_gym.envs.scenario import Episode, Scenario, Streams, check_box
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.robots.diff_drive import DiffDrive
+from mpcnav_gym.world.motion import Mover
+from mpcnav_gym.world.obstacle_spec import Numbers
+from mpcnav_gym.world.placement import Placer
+from mpcnav_gym.world.task import Task
+
+STATIC_RADII = (0.3, 0.7)
+MOVING_RADIUS = 0.3
+GOAL_ROOM, STATIC_ROOM, MOVING_ROOM = 1.0, 1.5, 3.0
+"""From the goal to any edge, and from the start to a static and to a moving one, in m."""
+
+
+class OpenField(Scenario):
+    """The paper's robot, start and goal, with no walls."""
+
+    dt: float = Field(default=0.031, ge=1e-3, le=1.0)
+    time_limit: float = Field(default=60.0, gt=0.0, le=1e6)
+    start: Numbers = (2.0, 2.0, math.pi / 3)
+    goal: Numbers = (16.0, 15.0)
+    bounds: Numbers | None = (-6.0, -6.0, 24.0, 24.0)
+    region: Numbers = (2.0, 2.0, 16.0, 16.0)
+    """xmin, ymin, xmax and ymax of the obstacles' centres at the start, in m."""
+    v_max: float = Field(default=1.2, gt=0.0, le=10.0)
+    """The robot's speed limit, in m/s."""
+
+    def make_task(self) -> Task:
+        check_box("region", self.region, 2)
+        points = [self.start[:2], self.goal[:2]]
+        if self.obstacles is None:
+            points += self.corners(self.region)
+        else:
+            points += [spec.position for spec in self.obstacles]
+        return self.task_for(DiffDrive(v_max=self.v_max), area=self.area_around(points, 2.0))
+
+
+class DynamicObstacles(OpenField):
+    """10 static discs, and 10 that move at half the robot's top speed and turn toward it."""
+
+    static_obstacles: int = Field(default=10, ge=0, le=5000)
+    moving_obstacles: int = Field(default=10, ge=0, le=5000)
+    obstacle_speed: float | None = Field(default=None, gt=0.0, le=100.0)
+    """In m/s. None is half of `v_max`."""
+    turn_distance: PositiveFloat = 2.45
+    """After this far a moving disc turns by 60°, in m."""
+
+    def check(self) -> None:
+        super().check()
+        if self.turn_distance < self._speed * self.dt:
+            raise InputError(f"turn_distance={self.turn_distance:g} m is less than one step's way")
+
+    def draw(self, streams: Streams) -> Episode:
+        rng, start, goal = streams.layout, self.start[:2], (self.goal[:2], GOAL_ROOM)
+        placer, movers, speed = Placer(rng, self.region), [], self._speed
+        for radius in rng.uniform(*STATIC_RADII, self.static_obstacles).tolist():
+            center = placer.disc(radius, [goal, (start, STATIC_ROOM)])
+            movers.append(Mover(center, (radius, radius)))
+        for heading in rng.uniform(-np.pi, np.pi, self.moving_obstacles).tolist():
+            center = placer.disc(MOVING_RADIUS, [goal, (start, MOVING_ROOM)])
+            velocity = (speed * math.cos(heading), speed * math.sin(heading))
+            period = self.turn_distance / speed
+            movers.append(Mover(center, (MOVING_RADIUS,) * 2, velocity, turn_period=period))
+        return Episode(self.start, self.goal, self.drift(movers, streams))
+
+    @property
+    def _speed(self) -> float:
+        return self.obstacle_speed or self.v_max / 2
+
+
+class StaticObstacles(DynamicObstacles):
+    """The 10 static discs of the dynamic scenario, without the moving ones."""
+
+    moving_obstacles: int = Field(default=0, ge=0, le=5000)
+
+
+class Cluttered(DynamicObstacles):
+    """10 static discs, and 15 that move at 0.4 m/s and turn toward the robot."""
+
+    moving_obstacles: int = Field(default=15, ge=0, le=5000)
+    obstacle_speed: float | None = Field(default=0.4, gt=0.0, le=100.0)

@@ -1,0 +1,73 @@
+"""What the robot perceives of the obstacles: range, occlusion, noise, and a lidar."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpcnav_gym.envs.scenario import Scenario, Streams
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.world.contact import ContactMonitor, Pose, gaps_from
+from mpcnav_gym.world.obstacles import Obstacles
+from mpcnav_gym.world.shapes import ray_distances
+
+
+class Sensor:
+    """Follows one episode. It sits at the footprint's centre."""
+
+    def __init__(self, scenario: Scenario, streams: Streams) -> None:
+        self._scenario, self._streams, self._map = scenario, streams, scenario.task.map
+        self._noisy = bool(scenario.position_noise or scenario.velocity_noise)
+        self._previous: dict[int, Array] = {}
+
+    def detect(self, step: int, pose: Pose, truth: ContactMonitor) -> Obstacles:
+        """Return the obstacles as they are observed, nearest first. Call it once a step."""
+        scenario, order = self._scenario, truth.order
+        if scenario.sensor_range is not None:
+            order = order[truth.gaps[order] <= scenario.sensor_range]
+        if scenario.occlusion and len(order):
+            order = order[self._in_sight(np.array(pose.center), truth.obstacles, order)]
+        if not (self._noisy or scenario.estimated_velocities) or not len(order):
+            self._previous = {}
+            return truth.obstacles[order[: scenario.max_obstacles]]
+        seen = truth.obstacles[order]
+        # An obstacle's noise depends on the step and its id, not on what else is in sight.
+        shape = (seen.ids.max() + 1, 2, scenario.dimension)
+        noise = self._streams.noise(step).standard_normal(shape)[seen.ids]
+        seen.positions += scenario.position_noise * noise[:, 0]
+        if scenario.estimated_velocities:
+            seen.velocities = self._differences(seen)
+        seen.velocities += scenario.velocity_noise * noise[:, 1]
+        return seen[gaps_from(pose.center, seen).argsort(kind="stable")]
+
+    def scan(self, pose: Pose, truth: ContactMonitor) -> Array:
+        """Return the ranges of level rays, anticlockwise from straight ahead, in m."""
+        count, reach = self._scenario.lidar, self._scenario.lidar_range
+        angles = pose.heading + 2 * np.pi / count * np.arange(count)
+        directions = np.zeros((count, len(pose.center)))
+        directions[:, 0], directions[:, 1] = np.cos(angles), np.sin(angles)
+        near = truth.obstacles[truth.gaps < reach]
+        ranges = np.full(count, reach)
+        if len(near):
+            hits = ray_distances(np.array(pose.center), directions, near)
+            ranges = hits.min(axis=1, initial=reach)
+        if self._map is not None:
+            ranges = np.minimum(ranges, self._map.cast_rays(pose.center, angles, reach))
+        return ranges
+
+    def _in_sight(self, eye: Array, obstacles: Obstacles, which: NDArray) -> NDArray[np.bool_]:
+        """Tell for each whether the ray toward its centre meets it before anything else."""
+        offsets = obstacles.positions[which] - eye
+        directions = offsets / np.maximum(np.linalg.norm(offsets, axis=1, keepdims=True), 1e-12)
+        directions[~directions.any(axis=1), 0] = 1.0
+        hits = ray_distances(eye, directions, obstacles)
+        own, first = hits[np.arange(len(which)), which], hits.min(axis=1)
+        if self._map is not None:
+            angles = np.arctan2(directions[:, 1], directions[:, 0])
+            first = np.minimum(first, self._map.cast_rays(eye, angles, float(own.max()) + 1.0))
+        return own <= first
+
+    def _differences(self, seen: Obstacles) -> Array:
+        """Return velocities from the last two positions; zero for what just came into sight."""
+        now = dict(zip(seen.ids.tolist(), seen.positions.copy(), strict=True))
+        before = np.array([self._previous.get(number, at) for number, at in now.items()])
+        self._previous = now
+        return (seen.positions - before) / self._scenario.dt

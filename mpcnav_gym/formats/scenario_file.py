@@ -1,0 +1,34 @@
+"""Scenario files: an env's id and its options, in YAML."""
+
+from typing import Any
+
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.formats.text import FilePath, beside
+from mpcnav_gym.formats.yaml_file import check_version, read_yaml
+
+VERSION = 1
+FILE_OPTIONS = ("tracks", "map")
+"""The options that name a file."""
+
+
+def read_scenario_file(path: FilePath) -> tuple[str | None, dict[str, Any]]:
+    """Return the id under `env`, if there is one, and the options, which the env validates.
+
+    A file that an option names comes back as an absolute path, taken from the YAML file's folder.
+    """
+    options = read_yaml(path)
+    check_version(path, options, VERSION)
+    del options["version"]
+    env_id = options.pop("env", None)
+    if not isinstance(env_id, str | None):
+        raise InputError(f"{path}: 'env' must be an env's id, not {env_id!r}")
+    if isinstance(options.pop("description", None), dict | list):
+        raise InputError(f"{path}: 'description' must be text; check the indentation below it")
+    if "scenario" in options:
+        raise InputError(f"{path}: a scenario file cannot name another under 'scenario'")
+    if options.get("obstacles", ()) is None:
+        raise InputError(f"{path}: 'obstacles' has no value; write `obstacles: []` for none")
+    for key in FILE_OPTIONS:
+        if isinstance(options.get(key), str):
+            options[key] = str(beside(path, options[key]))
+    return env_id, options

@@ -1,0 +1,87 @@
+"""The PyBullet world: a robot's body, the scenery and a camera."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.physics.base import Physics
+from mpcnav_gym.physics.body import Body, substep_weights
+from mpcnav_gym.physics.client import Client
+from mpcnav_gym.physics.quadrotor_body import QuadrotorBody
+from mpcnav_gym.physics.scenery import Scenery
+from mpcnav_gym.physics.wheeled_body import WheeledBody
+from mpcnav_gym.robots.base import GRAVITY, Robot
+from mpcnav_gym.robots.crazyflie import Airframe
+from mpcnav_gym.robots.diff_drive import DiffDrive
+from mpcnav_gym.robots.plant import Plant
+from mpcnav_gym.world.contact import ContactMonitor
+from mpcnav_gym.world.maps import Map
+from mpcnav_gym.world.snapshot import Snapshot
+
+BODIES: dict[type[Robot], type[Body]] = {DiffDrive: WheeledBody, Airframe: QuadrotorBody}
+"""The body of each kind of robot, and of its subclasses."""
+NEAR = 0.3
+"""Between pictures, only the bodies within this distance of the robot are moved, in m."""
+BODIES_AT_RESET = 40
+"""The nearest get their bodies at once, and the rest when they come near or into a picture."""
+
+
+class BulletPhysics(Physics):
+    """A world of its own, built anew at each reset so that no contact history survives."""
+
+    def __init__(self, plant: Plant, walls: Map | None = None) -> None:
+        super().__init__(plant, walls)
+        kinds = [kind for kind in type(plant.robot).__mro__ if kind in BODIES]
+        if not kinds:
+            raise InputError(f"{plant.robot.name} has no PyBullet body; use physics='analytic'")
+        self._reach = plant.robot.footprint.radius + NEAR
+        self.client = Client()
+        self.body = BODIES[kinds[0]](self.client, plant)
+
+    def follow(self, truth: ContactMonitor, everything: bool = False) -> None:
+        if everything:
+            self.scenery.place(truth.obstacles, truth.order[:BODIES_AT_RESET].tolist())
+        elif truth.clearance < NEAR:
+            self.scenery.place(truth.obstacles, np.flatnonzero(truth.gaps < self._reach).tolist())
+
+    def close(self) -> None:
+        self.client.close()
+
+    def photograph(self, snapshot: Snapshot, size: int) -> NDArray[np.uint8]:
+        """Return (size, size, 3) pixels from a camera that follows the robot."""
+        client, target = self.client, [*snapshot.position.tolist(), 0.0][:3]
+        self.scenery.show(snapshot.obstacles, target)
+        pitch = -50 if len(snapshot.position) == 2 else -25
+        view = client.computeViewMatrixFromYawPitchRoll(
+            target, self.body.camera_distance, -55, pitch, 0, 2
+        )
+        pixels = client.getCameraImage(
+            size,
+            size,
+            view,
+            client.computeProjectionMatrixFOV(60, 1, 0.05, 60),
+            lightDirection=(-1, -2, 4),
+            renderer=client.ER_TINY_RENDERER,
+            flags=client.ER_NO_SEGMENTATION_MASK,
+        )[2]
+        # Builds without NumPy support return a flat tuple.
+        return np.asarray(pixels, dtype=np.uint8).reshape(size, size, 4)[..., :3].copy()
+
+    def _restart(self, full: list[float]) -> None:
+        self.client.resetSimulation()
+        self.client.setGravity(0, 0, -GRAVITY)
+        self.scenery = Scenery(self.client)
+        self.body.build()
+        self.body.write(full)
+        self._substep = 0.0
+
+    def _advance(self, applied: list[float], duration: float) -> list[float]:
+        weights = substep_weights(duration, self.body.longest_substep)
+        substep = duration / len(weights)
+        if substep != self._substep:
+            self.client.setTimeStep(substep)
+            self._substep = substep
+        for weight in weights:
+            self.body.push(applied, substep, weight)
+            self.client.stepSimulation()
+        return self.body.read()

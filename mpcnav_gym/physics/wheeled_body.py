@@ -1,0 +1,121 @@
+"""The diff-drive as a multibody: a chassis with a caster, on two wheels that grip the ground."""
+
+import math
+
+from mpcnav_gym.physics.body import DARK, ROBOT_COLOR, Body
+from mpcnav_gym.physics.client import Client
+from mpcnav_gym.robots.diff_drive import DiffDrive
+from mpcnav_gym.robots.plant import Plant
+
+WHEELS = (0, 1)
+"""The joints of the right and the left wheel."""
+WHEEL_SHARE = 0.002
+"""Of the robot's mass, in each wheel."""
+GRIP = 5.0
+"""The tyres' coefficient of friction. The model assumes that they never slip."""
+ITERATIONS = 50
+
+
+class WheeledBody(Body):
+    """Chassis and wheels together have the model's mass, centre of mass and yaw inertia."""
+
+    longest_substep = 0.008
+    camera_distance = 6.0
+
+    def __init__(self, client: Client, plant: Plant) -> None:
+        super().__init__(client, plant)
+        self.robot: DiffDrive = self.plant.robot
+        self._ahead = self.robot.offset / (1 - 2 * WHEEL_SHARE)
+        # The model is planar, and a low centre of mass keeps sharp turns from lifting a wheel.
+        self._height = self.robot.wheel_radius / 5
+
+    def build(self) -> None:
+        client, robot = self.client, self.robot
+        radius, half_track = robot.wheel_radius, robot.track / 2
+        client.setPhysicsEngineParameter(numSolverIterations=ITERATIONS)
+        wheel_mass = WHEEL_SHARE * robot.mass
+        wheel_inertia = wheel_mass * radius**2 / 2
+        mass = robot.mass - 2 * wheel_mass
+        inertia = (
+            robot.inertia
+            + robot.mass * robot.offset**2
+            - mass * self._ahead**2
+            - 2 * (wheel_mass * half_track**2 + wheel_inertia)
+        )
+        caster = client.createCollisionShape(
+            client.GEOM_SPHERE,
+            radius=radius / 2,
+            collisionFramePosition=(robot.offset, 0, radius / 2 - self._height),
+        )
+        shell = client.createVisualShape(
+            client.GEOM_BOX,
+            halfExtents=(robot.length / 2, 0.85 * robot.width / 2, 0.8 * radius),
+            visualFramePosition=(robot.offset - self._ahead, 0, 1.3 * radius - self._height),
+            rgbaColor=ROBOT_COLOR,
+        )
+        # A sphere touches the ground at one point, as the model's wheel does.
+        wheel = client.createCollisionShape(client.GEOM_SPHERE, radius=radius)
+        tyre = client.createVisualShape(
+            client.GEOM_CYLINDER,
+            radius=radius,
+            length=0.4 * radius,
+            visualFrameOrientation=(math.sqrt(0.5), 0, 0, math.sqrt(0.5)),
+            rgbaColor=DARK,
+        )
+        self.id = client.createMultiBody(
+            baseMass=mass,
+            baseCollisionShapeIndex=caster,
+            baseVisualShapeIndex=shell,
+            linkMasses=[wheel_mass] * 2,
+            linkCollisionShapeIndices=[wheel] * 2,
+            linkVisualShapeIndices=[tyre] * 2,
+            linkPositions=[(-self._ahead, s * half_track, radius - self._height) for s in (-1, 1)],
+            linkOrientations=[(0, 0, 0, 1)] * 2,
+            linkInertialFramePositions=[(0, 0, 0)] * 2,
+            linkInertialFrameOrientations=[(0, 0, 0, 1)] * 2,
+            linkParentIndices=[0, 0],
+            linkJointTypes=[client.JOINT_REVOLUTE] * 2,
+            linkJointAxis=[(0, 1, 0)] * 2,
+        )
+        client.changeDynamics(
+            self.id,
+            -1,
+            localInertiaDiagonal=(inertia,) * 3,
+            lateralFriction=0.0,
+            linearDamping=0.0,
+            angularDamping=0.0,
+            maxJointVelocity=1e6,
+        )
+        for joint in WHEELS:
+            client.changeDynamics(
+                self.id, joint, localInertiaDiagonal=(wheel_inertia,) * 3, lateralFriction=GRIP
+            )
+            # Every joint starts with a motor that holds it still.
+            client.setJointMotorControl2(self.id, joint, client.VELOCITY_CONTROL, force=0.0)
+
+    def write(self, full: list[float]) -> None:
+        x, y, theta, v, omega = full
+        c, s, ahead = math.cos(theta), math.sin(theta), self._ahead
+        self.client.resetBasePositionAndOrientation(
+            self.id,
+            (x + ahead * c, y + ahead * s, self._height),
+            (0, 0, math.sin(theta / 2), math.cos(theta / 2)),
+        )
+        velocity = (v * c - ahead * omega * s, v * s + ahead * omega * c, 0)
+        self.client.resetBaseVelocity(self.id, velocity, (0, 0, omega))
+        for joint, side in zip(WHEELS, (1, -1), strict=True):
+            rim_speed = v + side * omega * self.robot.track / 2
+            self.client.resetJointState(self.id, joint, 0.0, rim_speed / self.robot.wheel_radius)
+
+    def read(self) -> list[float]:
+        (x, y, _), (qx, qy, qz, qw) = self.client.getBasePositionAndOrientation(self.id)
+        (vx, vy, _), (_, _, omega) = self.client.getBaseVelocity(self.id)
+        theta = math.atan2(2 * (qw * qz + qx * qy), 1 - 2 * (qy * qy + qz * qz))
+        c, s = math.cos(theta), math.sin(theta)
+        return [x - self._ahead * c, y - self._ahead * s, theta, vx * c + vy * s, omega]
+
+    def push(self, inputs: list[float], substep: float, weight: float) -> None:
+        torques = (weight * inputs[0], weight * inputs[1])
+        self.client.setJointMotorControlArray(
+            self.id, WHEELS, self.client.TORQUE_CONTROL, forces=torques
+        )

@@ -1,0 +1,162 @@
+"""The robot's clearance at the end of a step, and the least it had at any moment within it."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.world.motion import Motion
+from mpcnav_gym.world.obstacles import Obstacles
+from mpcnav_gym.world.shapes import clearance
+from mpcnav_gym.world.task import Task
+
+_SAMPLE_SPACING = 0.1
+"""Over this much relative travel, in m, a clearance is taken to have a single minimum."""
+_PRECISION = 1e-4
+"""Of the moment of least clearance, in m of relative travel."""
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Pose(NamedTuple):
+    """The footprint's centre in m, its yaw in rad, and the centre's velocity in m/s."""
+
+    center: list[float]
+    heading: float
+    velocity: list[float]
+
+
+def gaps_from(point: list[float], obstacles: Obstacles) -> Array:
+    """Return (n,) distances from a point to the obstacles' bounding circles or spheres, in m."""
+    offsets = obstacles.positions - point
+    return np.sqrt(np.vecdot(offsets, offsets)) - obstacles.radii
+
+
+class ContactMonitor:
+    """Follows one episode, and moves its obstacles along.
+
+    Attributes:
+        obstacles: Those present now.
+        gaps: (n,) distances from the robot's centre to their bounding circles, in m.
+        order: (n,) their indices, nearest first.
+        clearance: Between true shapes now, floor and walls included, in m. It is infinite with
+            nothing to hit, and at most 0 after a step with contact, however brief.
+        least: The least clearance at any moment so far, to a few millimetres; its sign is exact.
+    """
+
+    def __init__(self, task: Task, motion: Motion, pose: Pose) -> None:
+        self._footprint, self._floor, self._motion = task.robot.footprint, task.floor, motion
+        self._radius, self._map = self._footprint.radius, task.map
+        self._arrive(0.0, pose)
+        self.least = self.clearance
+
+    def advance(self, time: float, pose: Pose) -> None:
+        """Move on to `time`, when the robot has reached `pose`."""
+        start, before, obstacles, gaps, order, from_walls, nearest = self._now
+        duration = time - start
+        obstacle_speed = self._motion.advance(start, time, before.center)
+        self._arrive(time, pose)
+        turn = math.remainder(pose.heading - before.heading, math.tau)
+        # The path is the parabola through both ends that has the velocity of the last.
+        ends = zip(before.center, pose.center, pose.velocity, strict=True)
+        outset = math.hypot(*[2 * (b - a) - duration * v for a, b, v in ends])
+        path = max(outset, duration * math.hypot(*pose.velocity))
+        own_travel = path + self._radius * abs(turn)
+        travel = own_travel + obstacle_speed * duration
+
+        def center_at(share: float) -> list[float]:
+            left = 1 - share
+            return [
+                b - left * duration * v + left * left * (a - b + duration * v)
+                for a, b, v in zip(before.center, pose.center, pose.velocity, strict=True)
+            ]
+
+        def from_obstacle(number: int, share: float) -> float:
+            present = self._motion.at(start + share * duration)
+            index = int(present.ids.searchsorted(number))
+            if index == len(present) or present.ids[index] != number:
+                return math.inf
+            heading = before.heading + share * turn
+            return clearance(self._footprint, center_at(share), heading, present, index)
+
+        # Only what could touch is worth a search, or set a new record between distant samples.
+        least = self.clearance
+        matters = max(min(self.least, least), 0.0) if travel > _SAMPLE_SPACING else 0.0
+        if (nearest + least - travel) / 2 > matters and self.obstacles.ids is obstacles.ids:
+            self.least = min(self.least, least)
+            return
+        if self._from_floor(before.center) - path < matters:
+            least = min(least, self._lowest_over_floor(before, pose, duration))
+        if (from_walls + self._now[-2] - own_travel) / 2 < matters:
+
+            def along_walls(share: float) -> float:
+                return self._from_walls(center_at(share), before.heading + share * turn)
+
+            least = min(least, _minimum(along_walls, from_walls, own_travel, matters))
+        for index in order:
+            if gaps[index] - self._radius - travel >= matters:
+                break
+            first = clearance(self._footprint, before.center, before.heading, obstacles, index)
+            if first - travel < matters:
+                along = partial(from_obstacle, obstacles.ids[index])
+                least = min(least, _minimum(along, first, travel, matters))
+        self.least = min(self.least, least)
+        if least <= 0:
+            self.clearance = least
+
+    def _arrive(self, time: float, pose: Pose) -> None:
+        self.obstacles = obstacles = self._motion.at(time)
+        self.gaps = gaps = gaps_from(pose.center, obstacles)
+        self.order = order = gaps.argsort(kind="stable")
+        from_walls = self._from_walls(pose.center, pose.heading)
+        least = min(self._from_floor(pose.center), from_walls)
+        for index in order:
+            if gaps[index] - self._radius >= least:
+                break
+            exact = clearance(self._footprint, pose.center, pose.heading, obstacles, index)
+            least = min(least, exact)
+        self.clearance = least
+        self._now = (time, pose, obstacles, gaps, order, from_walls, least)
+
+    def _from_walls(self, center: list[float], heading: float) -> float:
+        if self._map is None:
+            return math.inf
+        return self._map.clearance(self._footprint, center, heading)
+
+    def _from_floor(self, center: list[float]) -> float:
+        return math.inf if self._floor is None else center[2] - self._radius - self._floor
+
+    def _lowest_over_floor(self, before: Pose, after: Pose, duration: float) -> float:
+        """Return the clearance at the bottom of a dip within the step, if there is one."""
+        rise = duration * after.velocity[2]
+        bend = before.center[2] - after.center[2] + rise
+        dip = rise * rise / (4 * bend) if 0 < rise < 2 * bend else 0.0
+        return self._from_floor(after.center) - dip
+
+
+def _minimum(along: Callable[[float], float], first: float, travel: float, matters: float) -> float:
+    """Return the least value on [0, 1] of a function whose slope is at most `travel`.
+
+    `first` is its value at 0. The answer need only be exact if it lies below `matters`.
+    """
+    count = min(math.ceil(travel / _SAMPLE_SPACING), 200) or 1
+    values = [first] + [along(step / count) for step in range(1, count + 1)]
+    least = min(values)
+    if least - travel / (2 * count) >= matters or travel < _PRECISION:
+        return least
+    best, nudge = values.index(least), _PRECISION / travel
+    if best in (0, count) and along(1 - nudge if best else nudge) >= least:
+        return least
+    low, high = max(best - 1, 0) / count, min(best + 1, count) / count
+    inner = low + _GOLDEN * (high - low)
+    value = along(inner)
+    while abs(high - low) > nudge:
+        probe = high - _GOLDEN * (high - low)
+        probed = along(probe)
+        if probed < value:
+            high, inner, value = inner, probe, probed
+        else:
+            low, high = high, probe
+    return min(least, value)

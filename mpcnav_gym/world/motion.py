@@ -1,0 +1,170 @@
+"""How obstacles move: in closed form, so that any moment within a step can be looked at."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
+
+from mpcnav_gym.robots.algebra import Array, wrap_angle
+from mpcnav_gym.world.obstacles import ORIENTATION_SIZE, Obstacles
+
+
+class Motion(ABC):
+    """The obstacles of one episode."""
+
+    @abstractmethod
+    def advance(self, start: float, end: float, robot: Sequence[float]) -> float:
+        """Settle what happens between two times, given the robot's position at the first.
+
+        Returns:
+            A bound on the speed of any obstacle's surface in that time, in m/s.
+        """
+
+    @abstractmethod
+    def at(self, time: float) -> Obstacles:
+        """Return those present, by rising id, at 0 or a time in the last settled interval.
+
+        The arrays are shared between calls; do not write to them.
+        """
+
+    def hidden(self, time: float) -> dict[int, dict[str, Any]]:
+        """Return by id what no sensor shows: the class of `motion`, and any hidden parameters."""
+        present = self.at(time)
+        return {
+            int(number): {"motion": "linear" if velocity.any() else "static"}
+            for number, velocity in zip(present.ids, present.velocities, strict=True)
+        }
+
+
+@dataclass
+class Mover:
+    """One obstacle that stands or goes straight, and may turn toward the robot now and then.
+
+    Attributes:
+        position: (d,) at the start, in m.
+        semi_axes: (d,) in m.
+        velocity: (d,) in m/s. None is at rest.
+        orientation: A yaw (1,) or a rotation vector (3,), in rad. None is unturned.
+        spin: The rate at which its shape turns about the vertical, in rad/s.
+        departure: It waits until this time, in s.
+        turn_period: The time between its turns, in s.
+        turn_angle: The size of each, in rad.
+        group: Movers with the same number turn as one, judging the side from their centroid.
+    """
+
+    position: ArrayLike
+    semi_axes: ArrayLike
+    velocity: ArrayLike | None = None
+    orientation: ArrayLike | None = None
+    spin: float = 0.0
+    departure: float = 0.0
+    turn_period: float = math.inf
+    turn_angle: float = math.pi / 3
+    group: object = field(default_factory=object)
+
+
+class Drift(Motion):
+    """Movers on straight legs. They pass through each other.
+
+    Args:
+        movers: They get the ids 0, 1, ...
+        dimension: Of the world.
+        sides: If given, it draws the side of each turn, and the robot has no influence.
+    """
+
+    def __init__(
+        self, movers: Sequence[Mover], dimension: int, sides: np.random.Generator | None = None
+    ) -> None:
+        def column(name: str, width: int) -> Array:
+            rows = [getattr(mover, name) for mover in movers]
+            filled = [(0.0,) * width if row is None else row for row in rows]
+            return np.array(filled, dtype=float).reshape(len(movers), width)
+
+        self._sides, self._ids = sides, np.arange(len(movers))
+        self._semi_axes = column("semi_axes", dimension)
+        self._orientations = column("orientation", ORIENTATION_SIZE[dimension])
+        self._spins, self._departures = column("spin", 1), column("departure", 1)
+        self._spinning = bool(self._spins.any())
+        self._last_departure = float(self._departures.max(initial=0.0))
+        self._velocities = column("velocity", dimension)
+        # A leg is kept as the position it would have had at time 0.
+        self._anchors = column("position", dimension) - self._departures * self._velocities
+        self._periods, self._angles = column("turn_period", 1), column("turn_angle", 1)
+        self._turns = self._departures + self._periods
+        self._next_turn = float(self._turns.min(initial=math.inf))
+        self._last_turn = -math.inf
+        numbers: dict[object, int] = {}
+        self._groups = np.array([numbers.setdefault(m.group, len(numbers)) for m in movers])
+        rim = np.abs(self._spins[:, 0]) * self._semi_axes.max(axis=1)
+        self._speed = float((np.linalg.norm(self._velocities, axis=1) + rim).max(initial=0.0))
+
+    def advance(self, start: float, end: float, robot: Sequence[float]) -> float:
+        while self._next_turn <= end:
+            self._turn(self._turns[:, 0] <= end, robot)
+        return self._speed
+
+    def at(self, time: float) -> Obstacles:
+        anchors, velocities = self._anchors, self._velocities
+        if time < self._last_turn:
+            turned_at, old_anchors, old_velocities = self._before
+            anchors = np.where(time < turned_at, old_anchors, anchors)
+            velocities = np.where(time < turned_at, old_velocities, velocities)
+        if time < self._last_departure:
+            positions = anchors + np.maximum(time, self._departures) * velocities
+            velocities = np.where(time < self._departures, 0.0, velocities)
+        else:
+            positions = anchors + time * velocities
+        orientations = self._spun(time) if self._spinning else self._orientations
+        return Obstacles(self._ids, positions, velocities, self._semi_axes, orientations)
+
+    def _spun(self, time: float) -> Array:
+        if self._orientations.shape[1] == 1:
+            return wrap_angle(self._orientations + time * self._spins)
+        spun = Rotation.from_rotvec(time * self._spins * [0.0, 0.0, 1.0])
+        return (spun * Rotation.from_rotvec(self._orientations)).as_rotvec()
+
+    def _turn(self, due: Array, robot: Sequence[float]) -> None:
+        times = np.where(due[:, None], self._turns, 0.0)
+        self._before = (times, self._anchors, self._velocities)
+        positions, old = self._anchors + times * self._velocities, self._velocities
+        if self._sides is None:
+            toward = robot - positions
+            leftward = old[:, 0] * toward[:, 1] - old[:, 1] * toward[:, 0]
+        else:
+            leftward = self._sides.standard_normal(len(old))
+        left = np.bincount(self._groups, leftward)[self._groups] >= 0
+        angles = np.where(left, 1.0, -1.0) * self._angles[:, 0] * due
+        new = old.copy()
+        new[:, 0] = np.cos(angles) * old[:, 0] - np.sin(angles) * old[:, 1]
+        new[:, 1] = np.sin(angles) * old[:, 0] + np.cos(angles) * old[:, 1]
+        self._anchors, self._velocities = positions - times * new, new
+        self._turns = np.where(due[:, None], self._turns + self._periods, self._turns)
+        self._last_turn, self._next_turn = float(times.max()), float(self._turns.min())
+
+
+class Together(Motion):
+    """Several motions in one world. Their ids must rise from each to the next."""
+
+    def __init__(self, *parts: Motion) -> None:
+        self._parts = parts
+
+    def advance(self, start: float, end: float, robot: Sequence[float]) -> float:
+        return max(part.advance(start, end, robot) for part in self._parts)
+
+    def at(self, time: float) -> Obstacles:
+        sets = [part.at(time) for part in self._parts]
+        return Obstacles(
+            np.concatenate([each.ids for each in sets]),
+            np.concatenate([each.positions for each in sets]),
+            np.concatenate([each.velocities for each in sets]),
+            np.concatenate([each.semi_axes for each in sets]),
+            np.concatenate([each.orientations for each in sets]),
+        )
+
+    def hidden(self, time: float) -> dict[int, dict[str, Any]]:
+        return {key: value for part in self._parts for key, value in part.hidden(time).items()}

@@ -1,0 +1,58 @@
+"""Random layouts in which nothing overlaps."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from mpcnav_gym.errors import InputError
+
+ATTEMPTS = 5_000
+"""For one obstacle or group, after which the layout counts as impossible."""
+
+Point = Sequence[float]
+
+
+class Placer:
+    """Draws centres uniformly in a rectangle, again and again until they are clear.
+
+    Args:
+        rng: The layout's stream.
+        region: xmin, ymin, xmax and ymax of the centres, in m.
+    """
+
+    def __init__(self, rng: np.random.Generator, region: Sequence[float]) -> None:
+        self._rng, self._region = rng, region
+        self._placed: list[tuple[Point, float]] = []
+
+    def disc(self, radius: float, keep_out: Iterable[tuple[Point, float]]) -> Point:
+        """Return the centre of a disc whose edge keeps a distance from each of some points."""
+        return self.group(lambda center: [center], radius, keep_out)[0]
+
+    def group(
+        self,
+        arrange: Callable[[Point], Sequence[Point]],
+        radius: float,
+        keep_out: Iterable[tuple[Point, float]],
+    ) -> Sequence[Point]:
+        """Do the same for several discs, which `arrange` lays out around a centre."""
+        xmin, ymin, xmax, ymax = self._region
+        taken = [*keep_out, *self._placed]
+        for _ in range(ATTEMPTS):
+            x, y = self._rng.random(2).tolist()
+            discs = arrange((xmin + x * (xmax - xmin), ymin + y * (ymax - ymin)))
+            if _clear(discs, radius, taken):
+                self._placed += [(disc, radius) for disc in discs]
+                return discs
+        raise InputError(
+            f"no room for more than {len(self._placed)} obstacles in the region "
+            f"{tuple(self._region)}; ask for fewer or smaller ones, or a larger region="
+        )
+
+
+def _clear(discs: Sequence[Point], radius: float, taken: list[tuple[Point, float]]) -> bool:
+    for disc in discs:
+        for point, distance in taken:
+            if math.dist(disc, point) < radius + distance:
+                return False
+    return True
