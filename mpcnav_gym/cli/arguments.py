@@ -1,0 +1,59 @@
+"""The flags that several commands share."""
+
+import argparse
+import shutil
+import sys
+from typing import Any
+
+from mpcnav_gym.evaluation.specs import parse_options
+
+DEFAULT_ENV = "DiffDriveDynamicObstacles-v0"
+POLICY_HELP = (
+    "a method (da, da:horizon=20,solver=sqp), a controller's .yaml, an agent's .zip, "
+    "or package.module:factory"
+)
+
+
+def add_env(parser: argparse.ArgumentParser) -> None:
+    """Add `--env` and `--env-option`, which `env_options` reads."""
+    parser.add_argument(
+        "--env", default=DEFAULT_ENV, metavar="ID", help="or a scenario file; default: %(default)s"
+    )
+    parser.add_argument(
+        "--env-option",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="an option of the env, such as v_max=1.2; may be repeated",
+    )
+
+
+def env_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the options of the env."""
+    return parse_options(args.env_option)
+
+
+def add_seeds(parser: argparse.ArgumentParser, episodes: int | None = 100, seed: int = 0) -> None:
+    """Add `--episodes` and `--seed`, with these defaults."""
+    parser.add_argument(
+        "--episodes", type=int, default=episodes, metavar="N", help="default: %(default)s"
+    )
+    parser.add_argument(
+        "--seed", type=int, default=seed, help="that of the first episode; default: %(default)s"
+    )
+
+
+def add_execution(parser: argparse.ArgumentParser) -> None:
+    """Add `--workers` and `--scheduler`."""
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--workers", type=int, default=1, metavar="N", help="local processes; default: 1"
+    )
+    where.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers"
+    )
+
+
+def text_width() -> int:
+    """Return the columns that printed tables may take."""
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else 140

@@ -1,0 +1,90 @@
+"""The `mpcnav` command.
+
+A command is a module here with `add_arguments(parser)` and `run(args)`, and a line in `COMMANDS`.
+Only the chosen one is imported.
+"""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+import mpcnav_gym
+from mpcnav_gym.errors import InputError, unknown_name
+
+COMMANDS = {
+    "compare": "run policies on identical episodes, and write a report",
+    "list": "list the environments and the policies",
+}
+"""What each does. The module of `a-b` is `a_b`."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The exit code is 2 for a mistake in the input, and 130 after Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            _dispatch(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+    except BrokenPipeError:  # As in `mpcnav list | head -1`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, OSError) as error:
+        _say("error", error)
+        return 2
+    except KeyboardInterrupt:
+        print("mpcnav: interrupted; finished work is kept", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _dispatch(argv: list[str]) -> None:
+    if not argv or argv[0].startswith("-"):
+        overview = _overview()
+        overview.parse_args(argv)
+        overview.print_help()
+        return
+    name, *rest = argv
+    if name not in COMMANDS:
+        raise unknown_name("command", name, COMMANDS)
+    command = import_module(f"{__package__}.{name.replace('-', '_')}")
+    parser = _Parser(prog=f"mpcnav {name}", description=COMMANDS[name], allow_abbrev=False)
+    command.add_arguments(parser)
+    flags = list(parser._option_string_actions)
+    nested = parser._subparsers is not None
+    for flag in (word.partition("=")[0] for word in rest if word.startswith("--") and word != "--"):
+        if flag not in flags and not nested:
+            raise unknown_name("flag", flag, flags)
+    command.run(parser.parse_args(rest))
+
+
+def _overview() -> argparse.ArgumentParser:
+    lines = [f"  {name:16}{summary}" for name, summary in COMMANDS.items()]
+    parser = _Parser(
+        prog="mpcnav",
+        usage="mpcnav COMMAND [--help] ...",
+        description="\n".join(["commands:", *lines]),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=mpcnav_gym.__version__)
+    return parser
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _say("warning", message)
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"mpcnav: {kind}:", *str(message).splitlines(), file=sys.stderr)

@@ -1,0 +1,130 @@
+"""One policy in one episode, and its record."""
+
+import inspect
+import math
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from mpcnav_gym.evaluation.policies import one_line
+from mpcnav_gym.evaluation.trajectory import Trajectory
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.world.snapshot import Snapshot
+from mpcnav_gym.world.task import Task
+
+_FRAME_SECONDS = {2: 0.1, 3: 0.05}
+"""The longest gap between frames, by dimension. Things in the air move faster."""
+_STARTING, _GOING = np.array([True]), np.array([False])
+
+
+@dataclass
+class Episode:
+    """The raw record of an episode, which grows as it runs.
+
+    Attributes:
+        outcome: The env's, or `error` if the policy or the env raised.
+        error: That exception, in one line.
+        snapshots: The truth after the reset and after each step.
+        plans: The planned positions at the steps that are frames.
+        iterations: Those of each solve, if the policy tells.
+    """
+
+    task: Task
+    outcome: str = "running"
+    error: str = ""
+    reward: float = 0.0
+    min_clearance: float = math.inf
+    failures: int = 0
+    snapshots: list[Snapshot] = field(default_factory=list)
+    actions: list[Array] = field(default_factory=list)
+    inputs: list[Array] = field(default_factory=list)
+    clearances: list[float] = field(default_factory=list)
+    solve_seconds: list[float] = field(default_factory=list)
+    iterations: list[int] = field(default_factory=list)
+    plans: dict[int, Array] = field(default_factory=dict)
+
+    @property
+    def frame_stride(self) -> int:
+        """The number of steps from one frame to the next."""
+        return max(1, int(_FRAME_SECONDS[self.task.robot.dimension] / self.task.dt + 1e-9))
+
+    def trajectory(self) -> Trajectory:
+        """Return the record as arrays."""
+        robot, steps = self.task.robot, len(self.actions)
+        states = np.array([snapshot.state for snapshot in self.snapshots])
+        actions = np.reshape(self.actions, (steps, len(robot.input_names)))
+        inputs = np.reshape(self.inputs, actions.shape)
+        velocity = robot.velocity(states.T, np.vstack([robot.neutral_input, inputs]).T)
+        frames = [*range(0, steps, self.frame_stride), steps]
+        seen = [self.snapshots[step].obstacles for step in frames]
+        columns = ("ids", "positions", "velocities", "semi_axes", "orientations")
+        plans = [self.plans.get(step, np.empty((0, robot.dimension))) for step in frames]
+        return Trajectory(
+            times=np.array([snapshot.time for snapshot in self.snapshots]),
+            states=states,
+            positions=np.array([snapshot.position for snapshot in self.snapshots]),
+            headings=np.broadcast_to(robot.heading(states.T), steps + 1),
+            speeds=np.linalg.norm(np.broadcast_arrays(*velocity), axis=0),
+            actions=actions,
+            inputs=inputs,
+            clearances=np.array(self.clearances),
+            solve_seconds=np.array(self.solve_seconds),
+            goal=self.snapshots[0].goal,
+            frames=np.array(frames),
+            obstacle_rows=np.column_stack(
+                [np.concatenate([getattr(each, name) for each in seen]) for name in columns]
+            ).astype(np.float32),
+            obstacle_starts=np.cumsum([0, *map(len, seen)]),
+            plan_rows=np.concatenate(plans, dtype=np.float32),
+            plan_starts=np.cumsum([0, *map(len, plans)]),
+        )
+
+
+def run_episode(env: Any, policy: Any, seed: int) -> Episode:
+    """Run a policy from `make_policy` until the episode ends or something in it raises.
+
+    Args:
+        env: One of this package's envs. An error of its `reset` is no policy's fault, and passes.
+        policy: Its `reset` gets the seed too, if it has a parameter of that name.
+        seed: Picks the episode.
+    """
+    obs, _ = env.reset(seed=seed)
+    episode = Episode(env.unwrapped.task, snapshots=[env.unwrapped.snapshot()])
+    failures = 0
+    try:
+        seeded = "seed" in inspect.signature(policy.reset).parameters
+        policy.reset(**{"seed": seed} if seeded else {})
+        failures = getattr(policy, "failures", 0)
+        _drive(env, policy, obs, episode)
+    except (Exception, SystemExit) as error:
+        episode.outcome, episode.error = "error", one_line(error)
+    episode.failures = max(0, getattr(policy, "failures", 0) - failures)
+    return episode
+
+
+def _drive(env: Any, policy: Any, obs: Any, episode: Episode) -> None:
+    snapshot, stride = env.unwrapped.snapshot, episode.frame_stride
+    memory, step, ended = None, 0, False
+    while not ended:
+        start = perf_counter()
+        action, memory = policy.predict(
+            obs, state=memory, episode_start=_GOING if step else _STARTING, deterministic=True
+        )
+        seconds = perf_counter() - start
+        solve: Any = getattr(policy, "last_solve", None)
+        if step % stride == 0 and getattr(solve, "plan", None) is not None:
+            episode.plans[step] = np.array(solve.plan.positions)
+        obs, reward, terminated, truncated, info = env.step(action)
+        episode.actions.append(np.array(action, dtype=float).ravel())
+        episode.snapshots.append(snapshot())
+        episode.solve_seconds.append(seconds)
+        episode.clearances.append(info["clearance"])
+        episode.inputs.append(info["applied_input"])
+        episode.min_clearance = info["min_clearance"]
+        episode.reward += reward
+        if solve is not None:
+            episode.iterations.append(getattr(solve, "iterations", 0))
+        step, ended = step + 1, terminated or truncated
+    episode.outcome = info["outcome"]

@@ -1,0 +1,142 @@
+"""A table of plain text, for a terminal, Markdown or LaTeX."""
+
+import io
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+MISSING = "–"
+_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # After a row's `\\`, a bare bracket or star would be read as its argument.
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "`": r"\textasciigrave{}",
+    "–": "--",
+    "−": "$-$",
+    "²": r"\textsuperscript{2}",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells are text, and stay plain text in every format, whatever characters they hold.
+
+    Attributes:
+        title: What the table shows.
+        header: A name for each column.
+        rows: The cells.
+        note: What a reader needs to read the numbers right.
+        names: How many columns, from the left, hold names. The others hold numbers.
+    """
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+    names: int = 1
+
+    def text(self, width: int = 120) -> str:
+        """Return the table for a terminal of this many columns."""
+        table = RichTable(
+            box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
+        )
+        for index, name in enumerate(self.header):
+            table.add_column(
+                Text(name.replace(" ", "\n", 1) if self._width() > width else name),
+                justify="left" if index < self.names else "right",
+                overflow="fold",
+            )
+        for row in self.rows:
+            table.add_row(*map(Text, row))
+        file = io.StringIO()
+        console = Console(file=file, width=width, color_system=None, force_jupyter=False)
+        for part in filter(None, [Text(self.title), table, Text(self.note)]):
+            console.print(part)
+        return "\n".join(line.rstrip() for line in file.getvalue().splitlines())
+
+    def markdown(self) -> str:
+        """Return a pipe table under its title."""
+        rule = [":--" if index < self.names else "--:" for index in range(len(self.header))]
+        header, *rows = [list(map(plain_markdown, row)) for row in (self.header, *self.rows)]
+        lines = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
+        parts = [f"**{plain_markdown(self.title)}**", lines, plain_markdown(self.note)]
+        return "\n\n".join(filter(None, parts))
+
+    def latex(self) -> str:
+        """Return a `table` environment, which needs the `booktabs` package."""
+        header, *rows = [
+            " & ".join(map(_plain_latex, row)) + r" \\" for row in (self.header, *self.rows)
+        ]
+        columns = "l" * self.names + "r" * (len(self.header) - self.names)
+        return "\n".join(
+            [
+                r"\begin{table}",
+                r"\centering\small",
+                rf"\caption{{{_plain_latex(f'{self.title}. {self.note}'.strip())}}}",
+                rf"\begin{{tabular}}{{{columns}}}",
+                *[r"\toprule", header, r"\midrule", *rows, r"\bottomrule"],
+                r"\end{tabular}",
+                r"\end{table}",
+            ]
+        )
+
+    def _width(self) -> int:
+        return sum(
+            max(map(len, column)) + 2 for column in zip(self.header, *self.rows, strict=True)
+        )
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Write a number with this many significant digits, or with all of its whole part."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    if value == 0:
+        return "0"
+    if abs(value) < 1e-4:
+        return f"{value:.{digits - 1}e}"
+    size = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
+    return f"{value:.{max(0, digits - 1 - size)}f}"
+
+
+def interval(value: float, low: float, high: float) -> str:
+    """Write an estimate and its interval, all to the same decimal place."""
+    if not math.isfinite(low + high):
+        return number(value)
+    largest = number(max(abs(low), abs(high)))
+    style = ".2e" if "e" in largest else f".{len(largest.partition('.')[2])}f"
+    return f"{value:z{style}} [{low:z{style}}, {high:z{style}}]"
+
+
+def percent(share: float, low: float, high: float) -> str:
+    """Write a rate and its interval, in percent."""
+    if math.isnan(share):
+        return MISSING
+    return f"{100 * share:.1f} [{100 * low:.1f}, {100 * high:.1f}]"
+
+
+def p_value(p: float) -> str:
+    """Write a p-value."""
+    return "< 0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def plain_markdown(text: str) -> str:
+    """Return Markdown that shows exactly this text."""
+    text = re.sub(r"([\\`*_|]|\](?=[(\[:]))", r"\\\1", text)
+    return re.sub(r"[&<>~$]", lambda match: f"&#{ord(match[0])};", text)
+
+
+def _plain_latex(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in text)

@@ -1,0 +1,99 @@
+"""What is kept of one episode."""
+
+import io
+import zipfile
+import zlib
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.world.obstacles import Obstacles
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """An episode of n steps, in SI units and the world frame, free of sensor noise.
+
+    The robot is kept at every step. Obstacles and plans, which are far larger, are kept at f
+    *frames*, 10 to 25 a second; a replay of the actions gives the rest.
+
+    Attributes:
+        times: (n + 1,) seconds since the reset.
+        states: (n + 1, states) of the robot's model.
+        positions: (n + 1, d) the footprint's centre.
+        headings: (n + 1,) yaw angles.
+        speeds: (n + 1,) of the footprint's centre.
+        actions: (n, inputs) exactly as the policy gave them.
+        inputs: (n, inputs) what the robot applied, after any delay and speed limit.
+        clearances: (n,) the gap between true shapes in each step.
+        solve_seconds: (n,) the wall-clock time of each `predict`.
+        goal: (d,) a position, followed by a heading if the task has one.
+        frames: (f,) the step of each frame. The first is 0 and the last is n.
+        obstacle_rows: (rows, columns) id, position, velocity, semi-axes and orientation.
+        obstacle_starts: (f + 1,) where each frame's rows begin.
+        plan_rows: (rows, d) planned positions.
+        plan_starts: (f + 1,) where each frame's rows begin.
+    """
+
+    times: Array
+    states: Array
+    positions: Array
+    headings: Array
+    speeds: Array
+    actions: Array
+    inputs: Array
+    clearances: Array
+    solve_seconds: Array
+    goal: Array
+    frames: NDArray[Any]
+    obstacle_rows: NDArray[Any]
+    obstacle_starts: NDArray[Any]
+    plan_rows: NDArray[Any]
+    plan_starts: NDArray[Any]
+
+    def obstacles(self, frame: int) -> Obstacles:
+        """Return the obstacles at step `frames[frame]`."""
+        d = self.positions.shape[1]
+        rows = _rows_of(frame, self.obstacle_rows, self.obstacle_starts)
+        ids, *rest = np.split(rows, [1, 1 + d, 1 + 2 * d, 1 + 3 * d], axis=1)
+        return Obstacles(ids[:, 0].astype(int), *rest)
+
+    def plan(self, frame: int) -> Array:
+        """Return the positions (stages, d) planned at step `frames[frame]`, if any."""
+        return _rows_of(frame, self.plan_rows, self.plan_starts)
+
+    def to_bytes(self) -> bytes:
+        """Return the contents of an `.npz` file."""
+        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
+        file = io.BytesIO()
+        # NumPy's own writer has one compression level, which takes three times as long.
+        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            for name, array in {"format_version": FORMAT_VERSION, **arrays}.items():
+                with archive.open(f"{name}.npy", "w") as entry:
+                    np.save(entry, array)
+        return file.getvalue()
+
+    @classmethod
+    def load(cls, path: Path) -> "Trajectory":
+        """Read an `.npz` file. This runs no code."""
+        try:
+            with path.open("rb") as file, np.load(file) as arrays:
+                version = int(arrays["format_version"])
+                if version == FORMAT_VERSION:
+                    return cls(**{field.name: arrays[field.name] for field in fields(cls)})
+        except FileNotFoundError:
+            raise InputError(f"{path}: no such trajectory file") from None
+        except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
+            raise InputError(f"{path} is damaged, or is not a trajectory") from None
+        raise InputError(f"{path} has format version {version}; upgrade mpcnav-gym")
+
+
+def _rows_of(frame: int, rows: NDArray[Any], starts: NDArray[Any]) -> Array:
+    return rows[starts[:-1][frame] : starts[1:][frame]].astype(float)
