@@ -13,6 +13,14 @@ ENV_IDS = {
     "DiffDriveDynamicObstacles-v0": f"{_HERE}.discs:DynamicObstacles",
     "DiffDriveStaticObstacles-v0": f"{_HERE}.discs:StaticObstacles",
     "DiffDriveCluttered-v0": f"{_HERE}.discs:Cluttered",
+    "DiffDriveLineFormation-v0": f"{_HERE}.formations:LineFormation",
+    "DiffDriveCircleFormation-v0": f"{_HERE}.formations:CircleFormation",
+    "DiffDriveCrowd-v0": f"{_HERE}.crowd:Crowd",
+    "CrazyflieDynamicObstacles-v0": f"{_HERE}.flight:DynamicFlight",
+    "CrazyflieProjectile-v0": f"{_HERE}.hold:Projectile",
+    "CrazyflieBouncingBall-v0": f"{_HERE}.hold:BouncingBall",
+    "CrazyfliePedestrian-v0": f"{_HERE}.hold:Pedestrian",
+    "CrazyflieMultipleObstacles-v0": f"{_HERE}.hold:MultipleObstacles",
 }
 """The `Scenario` behind each id, as `module:class`."""
 

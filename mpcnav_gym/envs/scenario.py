@@ -116,9 +116,9 @@ class Scenario(EnvOptions, ABC):
         """Return the corners of the box that holds some points, with `room` metres to spare."""
         return (np.min(points, axis=0) - room).tolist(), (np.max(points, axis=0) + room).tolist()
 
-    def drift(self, movers: Sequence[Mover], streams: Streams) -> Drift:
+    def drift(self, movers: Sequence[Mover], streams: Streams, first_id: int = 0) -> Drift:
         """Return the motion of these movers, which heeds `reactive`."""
-        return Drift(movers, self.dimension, None if self.reactive else streams.motion)
+        return Drift(movers, self.dimension, None if self.reactive else streams.motion, first_id)
 
     def begin(self, streams: Streams) -> tuple[Array, Array, Motion]:
         """Return an episode's first state, its goal and its obstacles."""

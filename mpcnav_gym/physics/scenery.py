@@ -28,8 +28,8 @@ class Scenery:
         self._client = client
         self.bodies: dict[int, int] = {}
         plane = client.createCollisionShape(client.GEOM_PLANE)
-        hidden = client.createVisualShape(client.GEOM_BOX, halfExtents=(1e-4,) * 3)
-        ground = client.createMultiBody(0, plane, hidden, useMaximalCoordinates=True)
+        self._unseen = client.createVisualShape(client.GEOM_BOX, halfExtents=(1e-4,) * 3)
+        ground = client.createMultiBody(0, plane, self._unseen, useMaximalCoordinates=True)
         client.changeDynamics(ground, -1, lateralFriction=1.0)
         self._tiles: list[int] = []
 
@@ -51,29 +51,42 @@ class Scenery:
 
     def show(self, obstacles: Obstacles, around: list[float]) -> None:
         """Get ready for a picture: exactly these obstacles, on tiles of 1 m around a point."""
-        for number in sorted(self.bodies.keys() - set(obstacles.ids.tolist())):
+        # Looks are costly, so the bodies from before the first picture have none and must go.
+        staying = set(obstacles.ids.tolist()) if self._tiles else set()
+        for number in sorted(self.bodies.keys() - staying):
             self._client.removeBody(self.bodies.pop(number))
-        self.place(obstacles, range(len(obstacles)))
         self._tiles = self._tiles or [self._add_tiles(0, 0.93), self._add_tiles(1, 0.85)]
+        self.place(obstacles, range(len(obstacles)))
         corner = (2 * round(around[0] / 2), 2 * round(around[1] / 2), 0)
         for tiles in self._tiles:
             self._client.resetBasePositionAndOrientation(tiles, corner, (0, 0, 0, 1))
 
     def _add(self, semi_axes: Array, color: tuple[float, ...]) -> int:
-        client = self._client
+        client, radius = self._client, semi_axes[0]
         points, triangles = _unit_mesh(len(semi_axes))
         scale = np.append(semi_axes, HALF_HEIGHT)[:3]
-        vertices = (points * scale).tolist()
-        normals = points / scale
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-        shape = client.createCollisionShape(client.GEOM_MESH, vertices=vertices)
-        look = client.createVisualShape(
-            client.GEOM_MESH,
-            vertices=vertices,
-            indices=triangles,
-            normals=normals.tolist(),
-            rgbaColor=color,
-        )
+        if (semi_axes == radius).all():
+            kind = client.GEOM_CYLINDER if len(semi_axes) == 2 else client.GEOM_SPHERE
+            shape = client.createCollisionShape(kind, radius=radius, height=2 * HALF_HEIGHT)
+        else:
+            shape = client.createCollisionShape(
+                client.GEOM_MESH, vertices=(points * scale).tolist()
+            )
+        look = self._unseen
+        if self._tiles:
+            corners = points[triangles] * scale
+            if len(semi_axes) == 2:
+                sides = corners[:, 1:] - corners[:, :1]
+                normals = np.cross(sides[:, 0], sides[:, 1]).repeat(3, axis=0)
+            else:
+                normals = corners.reshape(-1, 3) / scale**2
+            look = client.createVisualShape(
+                client.GEOM_MESH,
+                vertices=corners.reshape(-1, 3).tolist(),
+                indices=list(range(len(normals))),
+                normals=(normals / np.linalg.norm(normals, axis=1, keepdims=True)).tolist(),
+                rgbaColor=color,
+            )
         body = client.createMultiBody(0, shape, look, useMaximalCoordinates=True)
         client.setCollisionFilterGroupMask(body, -1, 0, 0)
         return body
@@ -93,15 +106,15 @@ class Scenery:
 
 
 @cache
-def _unit_mesh(dimension: int) -> tuple[Array, list[Any]]:
-    """Return the vertices of a unit column (2) or sphere (3), and its triangles as a flat list."""
+def _unit_mesh(dimension: int) -> tuple[Array, Any]:
+    """Return the vertices of a unit column (2) or sphere (3), and its triangles (n, 3)."""
     if dimension == 2:
         rings = [(1.0, -1.0), (1.0, 1.0)]
     else:
-        rings = [(math.cos(a), math.sin(a)) for a in np.linspace(-1.4, 1.4, 7)]
-    angles = np.linspace(0, 2 * np.pi, 24 if dimension == 2 else 14, endpoint=False)
+        rings = [(math.cos(a), math.sin(a)) for a in np.linspace(-1.45, 1.45, 12)]
+    angles = np.linspace(0, 2 * np.pi, 32 if dimension == 2 else 22, endpoint=False)
     points = np.array([(r * math.cos(a), r * math.sin(a), z) for r, z in rings for a in angles])
     triangles = ConvexHull(points).simplices
     inward = np.linalg.det(points[triangles]) < 0
     triangles[inward] = triangles[inward, ::-1]
-    return points, triangles.ravel().tolist()
+    return points, triangles

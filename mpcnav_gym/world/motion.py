@@ -72,20 +72,25 @@ class Drift(Motion):
     """Movers on straight legs. They pass through each other.
 
     Args:
-        movers: They get the ids 0, 1, ...
+        movers: They get the ids `first_id`, `first_id + 1`, ...
         dimension: Of the world.
         sides: If given, it draws the side of each turn, and the robot has no influence.
+        first_id: Lets another motion come before this one in `Together`.
     """
 
     def __init__(
-        self, movers: Sequence[Mover], dimension: int, sides: np.random.Generator | None = None
+        self,
+        movers: Sequence[Mover],
+        dimension: int,
+        sides: np.random.Generator | None = None,
+        first_id: int = 0,
     ) -> None:
         def column(name: str, width: int) -> Array:
             rows = [getattr(mover, name) for mover in movers]
             filled = [(0.0,) * width if row is None else row for row in rows]
             return np.array(filled, dtype=float).reshape(len(movers), width)
 
-        self._sides, self._ids = sides, np.arange(len(movers))
+        self._sides, self._ids = sides, first_id + np.arange(len(movers))
         self._semi_axes = column("semi_axes", dimension)
         self._orientations = column("orientation", ORIENTATION_SIZE[dimension])
         self._spins, self._departures = column("spin", 1), column("departure", 1)

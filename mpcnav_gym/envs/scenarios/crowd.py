@@ -1,0 +1,103 @@
+"""The diff-drive among recorded people."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from mpcnav_gym.envs.scenario import Episode, Scenario, Streams
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.formats.tracks import read_tracks
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.robots.diff_drive import DiffDrive
+from mpcnav_gym.world.crowd import Recording, Replay, generated_tracks
+from mpcnav_gym.world.placement import ATTEMPTS
+from mpcnav_gym.world.task import Task
+from mpcnav_gym.world.tracks import Tracks
+
+SHORTEST_TRIP = 8.0
+ROOM = 2.5
+"""From the robot to anyone at the start, and to anyone who appears later, in m."""
+LEEWAY = 8.0
+"""From the walked area to the bounds, in m."""
+
+
+class Crowd(Scenario):
+    """Cross a recorded or generated crowd, from a moment that the seed picks."""
+
+    dt: float = Field(default=0.031, ge=1e-3, le=1.0)
+    time_limit: float = Field(default=40.0, gt=0.0, le=1e6)
+    v_max: float = Field(default=1.2, gt=0.0, le=10.0)
+    """The robot's speed limit, in m/s."""
+    tracks: str | None = None
+    """A track file. None generates a crowd."""
+    fps: PositiveFloat = 25.0
+    """The frames per second of that file's frame numbers."""
+
+    def make_task(self) -> Task:
+        given = [point[:2] for point in (self.start, self.goal) if point is not None]
+        points = [*self._walked_area, *given]
+        bounds = self.corners(self.bounds) or self.area_around(points, LEEWAY)
+        robot = DiffDrive(v_max=self.v_max)
+        return self.task_for(robot, bounds=bounds, area=self.area_around(points, 1.0))
+
+    def check(self) -> None:
+        super().check()
+        self.draw(Streams(0))
+
+    def draw(self, streams: Streams) -> Episode:
+        rng, recording, robot = streams.layout, self._recording, self.task.robot
+        far_enough = False
+        for _ in range(ATTEMPTS):
+            starts, goals = rng.uniform(*self._walked_area, (2, 32, 2))
+            starts[:] = starts if self.start is None else self.start[:2]
+            goals[:] = goals if self.goal is None else self.goal
+            headings = np.arctan2(*(goals - starts).T[::-1])
+            if self.start is not None and len(self.start) == 3:
+                headings[:] = self.start[2]
+            # The distances hold for the axle and for the footprint's centre alike.
+            points = np.array([starts, np.transpose(robot.center([*starts.T, headings]))])
+            fits = np.linalg.norm(points - goals, axis=2).min(axis=0) >= SHORTEST_TRIP
+            fits |= self.start is not None and self.goal is not None
+            far_enough |= fits.any()
+            moment = self._moment(rng)
+            people = recording.positions(recording.present(moment), moment)
+            distances = np.linalg.norm(points[:, :, None] - people, axis=3)
+            fits &= distances.min(axis=(0, 2), initial=math.inf) >= ROOM
+            fits &= ((points >= self._walked_area[0]) & (points <= self._walked_area[1])).all(
+                axis=(0, 2)
+            ) | (self.start is not None)
+            if len(people) and fits.any():
+                pick, room = fits.argmax(), ROOM if self.reactive else 0.0
+                motion = Replay(recording, moment, self.time_limit + self.dt, room)
+                return Episode([*starts[pick], headings[pick]], goals[pick].tolist(), motion)
+        width, depth = self._walked_area[1] - self._walked_area[0]
+        lack = f"start {ROOM:g} m from everyone" if far_enough else f"trip of {SHORTEST_TRIP:g} m"
+        raise InputError(
+            f"{self.tracks or 'the crowd'}: the walked area of {width:.1f} × {depth:.1f} m has no "
+            f"{lack}; check that positions are in metres, or give start= and goal="
+        )
+
+    def _moment(self, rng: np.random.Generator) -> float:
+        """Return a time, uniform over those at which somebody is present."""
+        begins, ends = self._recording.begins, self._recording.ends
+        reach = np.maximum.accumulate(ends)
+        # What each person adds to the time that those before them cover.
+        added = np.cumsum(reach - np.maximum(begins, np.append(begins[0], reach[:-1])))
+        share = rng.uniform(0.0, added[-1])
+        person = added.searchsorted(share)
+        return float(reach[person] - (added[person] - share))
+
+    @cached_property
+    def _tracks(self) -> Tracks:
+        return generated_tracks(0) if self.tracks is None else read_tracks(self.tracks, self.fps)
+
+    @cached_property
+    def _recording(self) -> Recording:
+        return Recording(self._tracks)
+
+    @cached_property
+    def _walked_area(self) -> Array:
+        """The corners (2, 2) of the box of the 5th–95th percentiles, grown by 1 m."""
+        return np.percentile(self._tracks.positions, [5, 95], axis=0) + np.array([[-1.0], [1.0]])
