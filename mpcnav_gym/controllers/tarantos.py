@@ -10,6 +10,7 @@ from mpcnav_gym.controllers.terms.base import Term
 from mpcnav_gym.controllers.terms.distance import KeepDistance
 from mpcnav_gym.controllers.terms.goal import GoalCost, GoalWeights
 from mpcnav_gym.controllers.terms.limits import StateLimits
+from mpcnav_gym.controllers.terms.vortex import VortexField, VortexOptions
 
 
 class RegulatorOptions(MPCOptions, GoalWeights):
@@ -28,6 +29,10 @@ class DynamicsAwareOptions(RegulatorOptions):
     """κ: how sharply the constraint sets in as an obstacle comes onto a collision course."""
     offset: NonNegativeFloat = 0.05
     """d_r: the height of a flying robot's reference point above its centre, in m."""
+
+
+class VortexMPCOptions(DynamicsAwareOptions, VortexOptions):
+    """The options of `da-v`."""
 
 
 _SHARED: dict[str, dict[str, Any]] = {
@@ -74,3 +79,15 @@ class DynamicsAwareMPC(BlindMPC):
             chosen.offset,
         )
         return [*super().terms(), avoidable]
+
+
+class VortexMPC(DynamicsAwareMPC):
+    """`da`, drawn around the most pressing obstacle by a vortex field instead of waiting for it."""
+
+    options_type = VortexMPCOptions
+
+    def terms(self) -> list[Term]:
+        *others, avoidable = super().terms()
+        assert isinstance(avoidable, AvoidableCollision)
+        vortex = VortexField(avoidable, self.options, self.options.terminal_factor)
+        return [*others, avoidable, vortex]

@@ -23,6 +23,28 @@ def call(function: ca.Function, *arguments: Array) -> list[Array]:
     return results
 
 
+class BoundFunction:
+    """A function with dense arguments, tied to flat arrays so that a call costs about 1 µs extra.
+
+    The arrays that a call returns are overwritten by the next one.
+    """
+
+    def __init__(self, function: ca.Function) -> None:
+        self._buffer, self._run = function.buffer()
+        self._inputs = [np.zeros(function.nnz_in(index)) for index in range(function.n_in())]
+        self._results = [np.zeros(function.nnz_out(index)) for index in range(function.n_out())]
+        for index, array in enumerate(self._inputs):
+            self._buffer.set_arg(index, array.data)
+        for index, array in enumerate(self._results):
+            self._buffer.set_res(index, array.data)
+
+    def __call__(self, *arguments: Array) -> list[Array]:
+        for array, argument in zip(self._inputs, arguments, strict=True):
+            array[:] = argument.ravel()
+        self._run()
+        return self._results
+
+
 def assess(problem: Problem, points: Array, costs: Array, values: Array) -> tuple[float, ...]:
     """Return the cost with penalties, the largest violation, and the largest of a hard row."""
     with np.errstate(all="ignore"):
