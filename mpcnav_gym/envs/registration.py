@@ -16,6 +16,7 @@ ENV_IDS = {
     "DiffDriveLineFormation-v0": f"{_HERE}.formations:LineFormation",
     "DiffDriveCircleFormation-v0": f"{_HERE}.formations:CircleFormation",
     "DiffDriveCrowd-v0": f"{_HERE}.crowd:Crowd",
+    "DiffDriveMap-v0": f"{_HERE}.on_map:OnMap",
     "CrazyflieDynamicObstacles-v0": f"{_HERE}.flight:DynamicFlight",
     "CrazyflieProjectile-v0": f"{_HERE}.hold:Projectile",
     "CrazyflieBouncingBall-v0": f"{_HERE}.hold:BouncingBall",
@@ -31,6 +32,7 @@ def register_env(env_id: str, scenario: str) -> None:
     gym.register(
         env_id,
         entry_point="mpcnav_gym.envs.navigation:NavigationEnv",
+        vector_entry_point="mpcnav_gym.envs.vector:make_vector_env",
         kwargs={"kind": scenario},
     )
 

@@ -2,6 +2,7 @@
 
 from mpcnav_gym.physics.base import Physics
 from mpcnav_gym.physics.traced import Traced
+from mpcnav_gym.robots.algebra import Scalar
 from mpcnav_gym.robots.plant import Plant
 from mpcnav_gym.world.contact import ContactMonitor
 from mpcnav_gym.world.maps import Map
@@ -20,14 +21,32 @@ class AnalyticPhysics(Physics):
     def close(self) -> None:
         """Do nothing: there is no engine."""
 
+    def whole_step(self, duration: float, count: int) -> Traced:
+        """Return `step` as a pure function, for `count` robots at once.
+
+        It takes the model's state, the full state and the inputs. It gives the next full state, the
+        applied inputs, and the model's state, the heading, the centre and its velocity.
+        """
+        states, inputs = self._states, self._states + self._full
+
+        def step(values: list[Scalar]) -> list[Scalar]:
+            applied = self._govern.inline([*values[:states], *values[inputs:], duration])
+            full = self._stepper(duration).inline(values[states:inputs] + applied)
+            return full + applied + self._describe.inline(full + applied)
+
+        return Traced(step, inputs + self._inputs, count)
+
     def _restart(self, full: list[float]) -> None:
         self._now = full
 
     def _advance(self, applied: list[float], duration: float) -> list[float]:
+        self._now = self._stepper(duration)(self._now + applied)
+        return self._now
+
+    def _stepper(self, duration: float) -> Traced:
         if duration not in self._steppers:
             self._steppers[duration] = Traced(
                 lambda x: self.plant.advance(x[: self._full], x[self._full :], duration),
                 self._full + self._inputs,
             )
-        self._now = self._steppers[duration](self._now + applied)
-        return self._now
+        return self._steppers[duration]

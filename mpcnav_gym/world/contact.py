@@ -13,7 +13,7 @@ from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.shapes import clearance
 from mpcnav_gym.world.task import Task
 
-_SAMPLE_SPACING = 0.1
+SAMPLE_SPACING = 0.1
 """Over this much relative travel, in m, a clearance is taken to have a single minimum."""
 _PRECISION = 1e-4
 """Of the moment of least clearance, in m of relative travel."""
@@ -46,17 +46,21 @@ class ContactMonitor:
         least: The least clearance at any moment so far, to a few millimetres; its sign is exact.
     """
 
-    def __init__(self, task: Task, motion: Motion, pose: Pose) -> None:
+    def __init__(self, task: Task, motion: Motion, pose: Pose, time: float = 0.0) -> None:
         self._footprint, self._floor, self._motion = task.robot.footprint, task.floor, motion
         self._radius, self._map = self._footprint.radius, task.map
-        self._arrive(0.0, pose)
+        self._arrive(time, pose)
         self.least = self.clearance
 
     def advance(self, time: float, pose: Pose) -> None:
         """Move on to `time`, when the robot has reached `pose`."""
+        start, before = self._now[:2]
+        self.sweep(time, pose, self._motion.advance(start, time, before.center))
+
+    def sweep(self, time: float, pose: Pose, obstacle_speed: float) -> None:
+        """Do the same when the motion is already settled, with the speed that it gave."""
         start, before, obstacles, gaps, order, from_walls, nearest = self._now
         duration = time - start
-        obstacle_speed = self._motion.advance(start, time, before.center)
         self._arrive(time, pose)
         turn = math.remainder(pose.heading - before.heading, math.tau)
         # The path is the parabola through both ends that has the velocity of the last.
@@ -83,7 +87,7 @@ class ContactMonitor:
 
         # Only what could touch is worth a search, or set a new record between distant samples.
         least = self.clearance
-        matters = max(min(self.least, least), 0.0) if travel > _SAMPLE_SPACING else 0.0
+        matters = max(min(self.least, least), 0.0) if travel > SAMPLE_SPACING else 0.0
         if (nearest + least - travel) / 2 > matters and self.obstacles.ids is obstacles.ids:
             self.least = min(self.least, least)
             return
@@ -141,7 +145,7 @@ def _minimum(along: Callable[[float], float], first: float, travel: float, matte
 
     `first` is its value at 0. The answer need only be exact if it lies below `matters`.
     """
-    count = min(math.ceil(travel / _SAMPLE_SPACING), 200) or 1
+    count = min(math.ceil(travel / SAMPLE_SPACING), 200) or 1
     values = [first] + [along(step / count) for step in range(1, count + 1)]
     least = min(values)
     if least - travel / (2 * count) >= matters or travel < _PRECISION:

@@ -127,6 +127,14 @@ class Drift(Motion):
         orientations = self._spun(time) if self._spinning else self._orientations
         return Obstacles(self._ids, positions, velocities, self._semi_axes, orientations)
 
+    def legs(self, time: float) -> tuple[Array, float]:
+        """Return anchors (n, d), and until when the positions are `anchors + t * velocities`.
+
+        That holds from `time` on, which must be the end of the last settled interval.
+        """
+        steady = time >= self._last_departure and not self._spinning
+        return self._anchors, self._next_turn if steady else time
+
     def _spun(self, time: float) -> Array:
         if self._orientations.shape[1] == 1:
             return wrap_angle(self._orientations + time * self._spins)

@@ -1,0 +1,49 @@
+"""What `gymnasium.make_vec` builds: one batch of arrays where it can, and else a list of envs."""
+
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
+
+from mpcnav_gym.envs.batched import BatchedEnv
+from mpcnav_gym.envs.configuration import configure
+from mpcnav_gym.envs.navigation import NavigationEnv
+from mpcnav_gym.envs.scenario import Scenario, Streams
+from mpcnav_gym.errors import InputError, unknown_name
+from mpcnav_gym.world.contact_batch import all_round
+
+
+def make_vector_env(
+    kind: str | type[Scenario],
+    num_envs: int = 1,
+    autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    render_mode: str | None = None,
+    **options: Any,
+) -> VectorEnv:
+    """Return `num_envs` envs, whose episodes are those of single envs with the same seeds."""
+    if not isinstance(num_envs, Integral) or num_envs < 1:
+        raise InputError(f"num_envs must be a whole number from 1 up, not {num_envs!r}")
+    try:
+        mode = AutoresetMode(autoreset_mode)
+    except ValueError:
+        modes = [each.value for each in AutoresetMode]
+        raise unknown_name("autoreset_mode", autoreset_mode, modes) from None
+    scenario = configure(kind, options)
+    if render_mode is None and can_batch(scenario):
+        return BatchedEnv(scenario, num_envs, mode)
+    make = partial(NavigationEnv, kind, render_mode, **options)
+    return SyncVectorEnv([make] * num_envs, autoreset_mode=mode)
+
+
+def can_batch(scenario: Scenario) -> bool:
+    """Tell whether `BatchedEnv` can run a scenario."""
+    footprint = scenario.task.robot.footprint
+    noisy = scenario.position_noise or scenario.velocity_noise or scenario.estimated_velocities
+    return (
+        scenario.physics == "analytic"
+        and scenario.task.map is None
+        and not (noisy or scenario.occlusion)
+        and (footprint.kind == "box" or len(set(footprint.half_extents)) == 1)
+        and all(all_round(scenario.begin(Streams(seed))[2].at(0.0)) for seed in range(4))
+    )

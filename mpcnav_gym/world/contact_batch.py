@@ -1,0 +1,143 @@
+"""Round obstacles and clearances for many episodes at once."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.world.contact import SAMPLE_SPACING, ContactMonitor, Pose
+from mpcnav_gym.world.motion import Drift, Motion
+from mpcnav_gym.world.obstacles import ORIENTATION_SIZE, Obstacles
+from mpcnav_gym.world.task import Task
+
+
+class Poses(NamedTuple):
+    """A `Pose` for each episode: (count, d), (count,) and (count, d)."""
+
+    centers: Array
+    headings: Array
+    velocities: Array
+
+    def one(self, index: int) -> Pose:
+        """Return the pose in one episode."""
+        center, velocity = self.centers[index].tolist(), self.velocities[index].tolist()
+        return Pose(center, float(self.headings[index]), velocity)
+
+
+def all_round(obstacles: Obstacles) -> bool:
+    """Tell whether they are all discs or spheres."""
+    return bool((obstacles.semi_axes == obstacles.semi_axes[:, :1]).all())
+
+
+class ContactBatch:
+    """Does for a box or round footprint what a `ContactMonitor` for each episode would do.
+
+    Obstacles on straight legs move by array arithmetic, and others are asked at every step. The few
+    steps in which contact is possible go to a `ContactMonitor`, so the verdicts are its own.
+
+    Attributes:
+        table: Arrays (count, columns, ...) under the names of `Obstacles`. Spare columns are zero.
+        gaps: (count, columns) from the robot's centre to each surface, in m; infinite if spare.
+        clearance: (count,) as in `ContactMonitor`.
+        least: (count,) likewise.
+    """
+
+    def __init__(self, task: Task, count: int) -> None:
+        self._task, self._motions = task, list[Any]([None] * count)
+        size, columns = task.robot.dimension, task.max_obstacles
+        self.table = {
+            "ids": np.zeros((count, columns, 1)),
+            "positions": np.zeros((count, columns, size)),
+            "velocities": np.zeros((count, columns, size)),
+            "semi_axes": np.zeros((count, columns, size)),
+            "orientations": np.zeros((count, columns, ORIENTATION_SIZE[size])),
+        }
+        self._anchors = np.zeros((count, columns, size))
+        self._radii = np.full((count, columns), -np.inf)
+        self.gaps = -self._radii
+        self.clearance, self.least = np.zeros(count), np.zeros(count)
+        self._speeds, self._straight_until = np.zeros(count), np.zeros(count)
+
+    def begin(self, which: Array, motions: list[Motion], poses: Poses) -> None:
+        """Start new episodes in some rows."""
+        for index, motion in zip(which.tolist(), motions, strict=True):
+            self._motions[index] = motion
+            self._copy(index, 0.0)
+            self._straight_until[index] = -math.inf
+        self.gaps[which], self.clearance[which] = self._measure(poses, which)
+        self.least[which] = self.clearance[which]
+
+    def advance(self, starts: Array, ends: Array, before: Poses, after: Poses, live: Array) -> None:
+        """Move on between two times (count,). Rows that are not `live` await their `begin`."""
+        count, task = len(starts), self._task
+        legs = self.table["velocities"].reshape(count, -1) * ends[:, None]
+        np.add(self._anchors, legs.reshape(self._anchors.shape), out=self.table["positions"])
+        asked = live & (self._straight_until <= ends)
+        for index in np.flatnonzero(asked).tolist():
+            times, robot = (starts[index].item(), ends[index].item()), before.centers[index]
+            self._speeds[index] = self._motions[index].advance(*times, robot.tolist())
+            self._copy(index, times[1])
+        nearest = self.clearance
+        self.gaps, self.clearance = self._measure(after, slice(None))
+        record, self.least = self.least, np.minimum(self.least, self.clearance)
+
+        last = task.dt * after.velocities
+        first = 2 * (after.centers - before.centers) - last
+        path = np.sqrt(np.maximum(np.vecdot(first, first), np.vecdot(last, last)))
+        turn = np.abs((after.headings - before.headings + np.pi) % math.tau - np.pi)
+        travel = path + task.robot.footprint.radius * turn + task.dt * self._speeds + 1e-9
+        matters = np.where(travel > SAMPLE_SPACING, np.maximum(self.least, 0.0), 0.0)
+        # An obstacle that was asked for may have left, and is then missing from the last clearance.
+        lowest = np.where(asked, nearest - travel, (nearest + self.clearance - travel) / 2)
+        for index in np.flatnonzero(live & (lowest <= matters)).tolist():
+            exact = ContactMonitor(task, self._motions[index], before.one(index), starts[index])
+            exact.least = record[index]
+            exact.sweep(ends[index], after.one(index), self._speeds[index])
+            self.clearance[index], self.least[index] = exact.clearance, exact.least
+
+    def _copy(self, index: int, time: float) -> None:
+        motion = self._motions[index]
+        present = motion.at(time)
+        if not all_round(present):
+            raise InputError("only round obstacles are batched; pass vectorization_mode='sync'")
+        size = len(present)
+        if size > self._radii.shape[1]:
+            self._widen(size - self._radii.shape[1])
+        for name, column in self.table.items():
+            column[index, :size] = present.ids[:, None] if name == "ids" else getattr(present, name)
+            column[index, size:] = 0.0
+        self._radii[index, :size], self._radii[index, size:] = present.semi_axes[:, 0], -np.inf
+        self._anchors[index] = 0.0
+        if isinstance(motion, Drift):
+            self._anchors[index, :size], self._straight_until[index] = motion.legs(time)
+
+    def _widen(self, extra: int) -> None:
+        more = ((0, 0), (0, extra), (0, 0))
+        self.table = {name: np.pad(column, more) for name, column in self.table.items()}
+        self._anchors = np.pad(self._anchors, more)
+        self._radii = np.pad(self._radii, more[:2], constant_values=-np.inf)
+        self.gaps = np.pad(self.gaps, more[:2], constant_values=np.inf)
+
+    def _measure(self, poses: Poses, which: Any) -> tuple[Array, Array]:
+        """Return the gaps and the clearance in some rows."""
+        footprint, floor = self._task.robot.footprint, self._task.floor
+        positions, centers, radii = (
+            self.table["positions"][which],
+            poses.centers[which],
+            self._radii[which],
+        )
+        offsets = [positions[:, :, i] - centers[:, i, None] for i in range(centers.shape[1])]
+        gaps = np.sqrt(sum(offset * offset for offset in offsets)) - radii
+        if footprint.kind == "box":
+            c, s = np.cos(poses.headings[which, None]), np.sin(poses.headings[which, None])
+            x = np.abs(c * offsets[0] + s * offsets[1]) - footprint.half_extents[0]
+            y = np.abs(c * offsets[1] - s * offsets[0]) - footprint.half_extents[1]
+            outside = np.sqrt(np.maximum(x, 0.0) ** 2 + np.maximum(y, 0.0) ** 2)
+            clearance = (outside + np.minimum(np.maximum(x, y), 0.0) - radii).min(axis=1)
+        else:
+            clearance = gaps.min(axis=1) - footprint.radius
+        if floor is not None:
+            clearance = np.minimum(clearance, centers[:, 2] - footprint.radius - floor)
+        return gaps, clearance

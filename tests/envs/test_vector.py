@@ -1,0 +1,131 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.vector import SyncVectorEnv
+
+from mpcnav_gym import InputError
+from mpcnav_gym.envs.batched import BatchedEnv
+from mpcnav_gym.envs.registration import ENV_IDS
+
+MAIN = "DiffDriveDynamicObstacles-v0"
+DENSE = {"region": (2, 2, 9, 9), "goal": (5, 5), "turn_distance": 0.5, "time_limit": 5}
+
+
+def to_goal(robot, observations, rng):
+    states = observations["state"]
+    way = observations["goal"].T - robot.center(states.T)
+    distance = np.linalg.norm(way, axis=0) + 1e-9
+    inputs = robot.steer(states.T, way / distance, np.minimum(robot.v_max, 2 * distance))
+    actions = robot.to_action(np.transpose(inputs))
+    return actions + 0.05 * rng.normal(size=actions.shape)
+
+
+def assert_same_info(ours, theirs):
+    for key in (key for key in theirs if not key.startswith("_")):
+        mask = theirs[f"_{key}"]
+        np.testing.assert_array_equal(ours[f"_{key}"], mask)
+        if isinstance(theirs[key], dict):
+            assert_same_info(ours[key], theirs[key])
+        elif key == "final_obs":
+            for a, b in zip(ours[key][mask], theirs[key][mask], strict=True):
+                assert_same_observations(a, b)
+        elif key == "outcome":
+            assert ours[key][mask].tolist() == theirs[key][mask].tolist()
+        else:
+            assert np.allclose(ours[key][mask], theirs[key][mask], rtol=0, atol=1e-9), key
+
+
+def assert_same_observations(ours, theirs):
+    assert ours.keys() == theirs.keys()
+    for key in theirs:
+        assert ours[key].shape == theirs[key].shape
+        assert np.allclose(ours[key], theirs[key], rtol=0, atol=1e-6 * (key == "lidar")), key
+
+
+@pytest.mark.parametrize(
+    ("env_id", "mode", "options"),
+    [
+        (MAIN, "NextStep", DENSE),
+        (MAIN, "SameStep", DENSE | {"reactive": False, "action_delay": 0.05, "mass_scale": 0.7}),
+        (MAIN, "NextStep", DENSE | {"lidar": 24, "sensor_range": 2, "max_obstacles": 3}),
+        (MAIN, "SameStep", {"obstacles": [], "goal": (3, 3), "bounds": (0, 0, 4, 3.05)}),
+        ("DiffDriveLineFormation-v0", "SameStep", {"time_limit": 5}),
+        ("DiffDriveCrowd-v0", "NextStep", {"time_limit": 5, "max_obstacles": 4}),
+        ("CrazyflieDynamicObstacles-v0", "NextStep", {"rotors": True, "lidar": 16}),
+        ("CrazyflieMultipleObstacles-v0", "SameStep", {"time_limit": 3}),
+    ],
+)
+def test_the_batch_runs_the_episodes_of_single_envs(env_id, mode, options):
+    batch = gym.make_vec(env_id, 5, physics="analytic", autoreset_mode=mode, **options)
+    singles = SyncVectorEnv(
+        [lambda: gym.make(env_id, physics="analytic", **options)] * 5, autoreset_mode=mode
+    )
+    assert isinstance(batch, BatchedEnv)
+    assert batch.observation_space == singles.observation_space
+    ours, theirs = batch.reset(seed=3), singles.reset(seed=3)
+    rng, endings = np.random.default_rng(0), 0
+    for _ in range(200):
+        assert_same_observations(ours[0], theirs[0])
+        assert_same_info(ours[-1], theirs[-1])
+        actions = to_goal(batch.task.robot, ours[0], rng)
+        ours, theirs = batch.step(actions), singles.step(actions)
+        assert np.allclose(ours[1:4], theirs[1:4], rtol=0, atol=1e-9)
+        endings += (ours[2] | ours[3]).sum()
+    assert endings >= 5
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_every_id_makes_a_vector_env(env_id):
+    envs = gym.make_vec(env_id, 2, physics="analytic")
+    envs.reset(seed=0)
+    assert envs.step(envs.action_space.sample())[0] in envs.observation_space
+    assert len(envs.get_attr("task")) == 2
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"physics": "analytic", "position_noise": 0.1},
+        {"physics": "analytic", "obstacles": [{"position": (5, 5), "semi_axes": (1, 2)}]},
+    ],
+)
+def test_what_cannot_be_batched_runs_as_single_envs(options):
+    envs = gym.make_vec(MAIN, 2, **options)
+    assert isinstance(envs, SyncVectorEnv)
+    assert envs.get_attr("options")[0].physics == options.get("physics", "pybullet")
+
+
+def test_a_step_leaves_earlier_results_alone():
+    envs = gym.make_vec(MAIN, 1, physics="analytic", time_limit=0.05)
+    results = [envs.reset(seed=0)]
+    texts = [repr(results[0])]
+    for _ in range(4):
+        results.append(envs.step(np.ones((1, 2))))
+        texts.append(repr(results[-1]))
+    assert [repr(result) for result in results] == texts
+
+
+def test_without_autoreset_only_the_masked_envs_restart():
+    envs = gym.make_vec(MAIN, 2, physics="analytic", autoreset_mode="Disabled", time_limit=0.06)
+    envs.reset(seed=[7, 9])
+    envs.step(np.zeros((2, 2)))
+    observations, info = envs.reset(seed=[4, 5], options={"reset_mask": np.array([True, False])})
+    assert observations["time"].ravel().tolist() == [0.0, 0.031]
+    assert info["seed"].tolist() == [4, 9]
+    assert envs.step(np.zeros((2, 2)))[3].tolist() == [False, True]
+    with pytest.raises(gym.error.ResetNeeded):
+        envs.step(np.zeros((2, 2)))
+
+
+def test_bad_batches_are_refused():
+    envs = gym.make_vec(MAIN, 3, physics="analytic")
+    with pytest.raises(gym.error.ResetNeeded):
+        envs.step(np.zeros((3, 2)))
+    with pytest.raises(InputError, match="each of the 3 envs"):
+        envs.reset(seed=[1, 2])
+    envs.reset()
+    with pytest.raises(InputError, match=r"expected \(3, 2\)"):
+        envs.step(np.zeros(2))
+    with pytest.raises(InputError, match="NaN"):
+        envs.step(np.full((3, 2), np.nan))
