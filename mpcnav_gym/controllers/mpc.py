@@ -120,7 +120,7 @@ class MPC(Controller[OptionsT]):
         """Compensate the delay, predict the obstacles, take the nearest and shift the last plan."""
         state, times = self._compensate(observation), self.problem.times
         forecast: Forecast = self.predictor.forecast(observation, self._forecast_times, memory)
-        nearby = forecast[: self.options.obstacles]
+        nearby = nearest_in_stable_order(forecast, self.options.obstacles, memory)
         shifted = None
         if "plan" in memory:
             plan, made, duals = memory["plan"]
@@ -173,6 +173,23 @@ class MPC(Controller[OptionsT]):
             inputs = np.array(robot.steer(situation.state, np.zeros(robot.dimension), 0.0))
         usable = inputs if np.isfinite(inputs).all() else robot.neutral_input
         return np.clip(robot.to_action(usable), -1.0, 1.0)
+
+
+def nearest_in_stable_order(forecast: Forecast, count: int, memory: Memory) -> Forecast:
+    """Return the first `count` obstacles, each in the slot that it had at the last step.
+
+    The solvers start from the last multipliers, which belong to slots.
+    """
+    ids = forecast.obstacles.ids[:count].tolist()
+    before = memory.get("slots", ids)[: len(ids)]
+    order = [ids.index(one) if one in ids else None for one in before]
+    order += [None] * (len(ids) - len(order))
+    newcomers = (index for index in range(len(ids)) if index not in order)
+    slots = [next(newcomers) if index is None else index for index in order]
+    if len(set(slots)) < len(ids):  # A user's observation may repeat an id.
+        slots = list(range(len(ids)))
+    memory["slots"] = [ids[index] for index in slots]
+    return forecast[np.array(slots, dtype=int)]
 
 
 def robot_model(robot: Robot) -> Model:

@@ -7,7 +7,7 @@
  * which lets every loop over them use SIMD. */
 
 #define SIMD _Pragma("omp simd")
-double tune[16] = {0.1, 0.3, 1.0, 0.995, 0, 0, 0, 0};
+#define TO_BOUNDARY 0.998 /* the share of the way to a bound that one step may go */
 
 typedef struct {
     int stages, count;  /* padded number of stages; NS times that */
@@ -56,7 +56,10 @@ static double typical_slope(const Workspace *w) {
 
 /* Start on the central path, as near as possible to the rooms and the last multipliers. */
 static void initialise(const Workspace *w, const Barrier b) {
-    const double scale = typical_slope(w), mu = tune[0] * scale, stiffness = tune[2] * scale;
+    double largest = 0.0;
+    FOR(k, w->horizon + 1) FOR(row, NC) largest = larger(largest, fabs(w->multipliers[k][row]));
+    const double scale = typical_slope(w) + 0.005 * largest;
+    const double mu = 0.02 * scale, stiffness = 0.1 * scale;
     FOR(entry, NNZ) FOR(k, w->horizon + 1) {
         const int used = w->penalty[k][ENTRY_ROW[entry]] > 0.0;
         b.jacobian[entry * b.stages + k] = used ? w->jacobian[k][entry] : 0.0;
@@ -68,14 +71,17 @@ static void initialise(const Workspace *w, const Barrier b) {
         const double bound = SIDE_SIGN[side] > 0 ? w->lower[k][row] : w->upper[k][row];
         b.mismatch[i] = smaller(SIDE_SIGN[side] * (w->values[k][row] - bound), 1e6);
         b.spare[i] = w->penalty[k][row];
-        b.dual[i] = larger(SIDE_SIGN[side] * w->multipliers[k][row], 0.0) * tune[4];
+        /* A step later, a contact has either stayed or moved one stage nearer. */
+        const double same = SIDE_SIGN[side] * w->multipliers[k][row];
+        const double next = k < w->horizon ? SIDE_SIGN[side] * w->multipliers[k + 1][row] : same;
+        b.dual[i] = larger(larger(same, next), 0.0);
     }
     SIMD FOR(i, b.count) {
         const double room = b.mismatch[i], penalty = b.spare[i];
-        const double half = 0.5 * (b.dual[i] - stiffness * larger(room, -tune[5]));
+        const double half = 0.5 * (b.dual[i] - stiffness * larger(room, 0.0));
         const double root = sqrt(half * half + mu * stiffness);
         const double wanted = half > 0.0 ? half + root : mu * stiffness / (root - half);
-        b.spare[i] = larger(penalty - wanted, smaller(0.5 * penalty, mu / larger(-room, tune[1])));
+        b.spare[i] = larger(penalty - wanted, smaller(0.5 * penalty, mu / larger(-room, 0.01)));
         b.dual[i] = smaller(wanted, larger(penalty - b.spare[i], 0.5 * penalty));
         b.gap[i] = mu / b.dual[i];
         b.slack[i] = mu / b.spare[i];
@@ -207,7 +213,6 @@ double solve_qp(Workspace *w, double damping, double tolerance, int most_iterati
     memset(w->step, 0, (horizon + 1) * sizeof(Row));
     initialise(w, b);
     FOR(iteration, most_iterations) {
-        tune[15] += 1;
         const double mu = complementarity(b, 0.0);
         slope_at_step(w, damping, gradient);
         weigh(w, b, damping);
@@ -218,12 +223,13 @@ double solve_qp(Workspace *w, double damping, double tolerance, int most_iterati
         const double reach = newton_step(w, b, gradient, 1.0);
         const double ratio = complementarity(b, reach) / mu;
         const double centre = mu * larger(ratio * ratio * ratio, 1e-4);
-        const double trust = tune[6] > 0 ? smaller(1.0, tune[6] * reach) : 1.0;
+        /* After a short predictor, its second-order term misleads. */
+        const double trust = smaller(1.0, 2.0 * reach);
         SIMD FOR(i, b.count) {
             b.gap_goal[i] += centre - trust * b.gap_step[i] * b.dual_step[i];
             b.slack_goal[i] += centre + trust * b.slack_step[i] * b.dual_step[i];
         }
-        const double length = tune[3] * newton_step(w, b, gradient, 1.0 / tune[3]);
+        const double length = TO_BOUNDARY * newton_step(w, b, gradient, 1.0 / TO_BOUNDARY);
         SIMD FOR(i, b.count) {
             b.gap[i] += length * b.gap_step[i];
             b.slack[i] += length * b.slack_step[i];
