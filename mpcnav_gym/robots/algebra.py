@@ -39,6 +39,7 @@ sqrt = _for_any_scalar(math.sqrt, np.sqrt, ca.sqrt)
 atan2 = _for_any_scalar(math.atan2, np.arctan2, ca.atan2)
 minimum = _for_any_scalar(min, np.minimum, ca.fmin)
 maximum = _for_any_scalar(max, np.maximum, ca.fmax)
+where = _for_any_scalar(lambda test, yes, no: yes if test else no, np.where, ca.if_else)
 
 
 def clip(value: Scalar, lower: Scalar, upper: Scalar) -> Scalar:
