@@ -1,0 +1,102 @@
+"""The two velocity-driven robots of Rosenfelder et al., §4, whose footprints are ellipses."""
+
+import math
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from mpcnav_gym.robots.algebra import Array, Scalar, Vector, atan2, clip, cos, maximum, sin
+from mpcnav_gym.robots.base import Footprint, Limit, Robot
+
+_TURN_GAIN = 4.0
+"""Of `steer`, in 1/s. An input held for up to its inverse, 0.25 s, does not overshoot."""
+
+
+class Kinematic(Robot):
+    """State: (x, y, θ) of the footprint's centre. The inputs are velocities, with ω last."""
+
+    dimension = 2
+    state_names = ("x", "y", "theta")
+    angle_indices = (2,)
+
+    v_max: PositiveFloat = 0.2
+    """The limit of each linear input, in m/s."""
+    omega_max: PositiveFloat = math.pi / 4
+    """In rad/s."""
+    semi_axes: tuple[PositiveFloat, PositiveFloat]
+    """Along the heading and across it, in m."""
+    mass: PositiveFloat
+    """In kg. Only a simulated body has inertia: its motors take a moment to reach a velocity."""
+
+    @property
+    def footprint(self) -> Footprint:
+        return Footprint("ellipsoid", self.semi_axes)
+
+    @property
+    def input_limits(self) -> tuple[Array, Array]:
+        limits = np.array([*[self.v_max] * (len(self.input_names) - 1), self.omega_max])
+        return -limits, limits
+
+    def dynamics(self, state: Vector, inputs: Vector) -> list[Scalar]:
+        return [*self.velocity(state, inputs), inputs[len(self.input_names) - 1]]
+
+    def center(self, state: Vector) -> list[Scalar]:
+        return [state[0], state[1]]
+
+    def heading(self, state: Vector) -> Scalar:
+        return state[2]
+
+    def state_limits(self, state: Vector) -> list[Limit]:
+        return []
+
+    def _seen_from(self, state: Vector, direction: Vector) -> tuple[Scalar, Scalar]:
+        """Return a direction's parts ahead of the robot and to its left."""
+        c, s = cos(state[2]), sin(state[2])
+        return c * direction[0] + s * direction[1], c * direction[1] - s * direction[0]
+
+    def _turn_rate(self, sine: Scalar, cosine: Scalar, share: float = 1.0) -> Scalar:
+        # The offset keeps a zero direction from reading as "behind" through a negative zero.
+        angle = share * atan2(sine, cosine + 1e-9)
+        return clip(_TURN_GAIN * angle, -self.omega_max, self.omega_max)
+
+
+class Omnidirectional(Kinematic):
+    """ẋ = u, for u = (v_x, v_y, ω) in the world frame.
+
+    As in the paper each input has its own limit, so on a diagonal the speed reaches √2 `v_max`.
+    """
+
+    name = "omnidirectional"
+    input_names = ("vx", "vy", "omega")
+
+    semi_axes: tuple[PositiveFloat, PositiveFloat] = (0.35, 0.2)
+    mass: PositiveFloat = 5.0
+
+    def velocity(self, state: Vector, inputs: Vector) -> list[Scalar]:
+        return [inputs[0], inputs[1]]
+
+    def steer(self, state: Vector, direction: Vector, speed: Scalar) -> list[Scalar]:
+        """Go at once, and turn the nearer end forward, so as to be as narrow as possible."""
+        vx, vy = speed * direction[0], speed * direction[1]
+        largest = maximum(maximum(vx, -vx), maximum(vy, -vy))
+        scale = self.v_max / maximum(largest, self.v_max)
+        ahead, left = self._seen_from(state, direction)
+        return [scale * vx, scale * vy, self._turn_rate(2 * ahead * left, ahead**2 - left**2, 0.5)]
+
+
+class Unicycle(Kinematic):
+    """The kinematic diff-drive of eq. 9: ẋ = v cos θ, ẏ = v sin θ, θ̇ = ω."""
+
+    name = "unicycle"
+    input_names = ("v", "omega")
+
+    semi_axes: tuple[PositiveFloat, PositiveFloat] = (0.2, 0.1)
+    mass: PositiveFloat = 2.0
+
+    def velocity(self, state: Vector, inputs: Vector) -> list[Scalar]:
+        return [inputs[0] * cos(state[2]), inputs[0] * sin(state[2])]
+
+    def steer(self, state: Vector, direction: Vector, speed: Scalar) -> list[Scalar]:
+        ahead, left = self._seen_from(state, direction)
+        forward = clip(speed, -self.v_max, self.v_max) * clip(ahead, 0.0, 1.0) ** 2
+        return [forward, self._turn_rate(left, ahead)]
