@@ -24,6 +24,10 @@ CONTROLLERS = {
     "db": Entry("tarantos:DistanceBasedMPC", "NMPC with a distance constraint"),
     "da": Entry("tarantos:DynamicsAwareMPC", "NMPC that stays able to brake for every obstacle"),
     "da-v": Entry("tarantos:VortexMPC", "da with a vortex field that leads around obstacles"),
+    "predictive": Entry("lindqvist:PredictiveMPC", "NMPC that classifies how obstacles move"),
+    "static": Entry("lindqvist:StaticMPC", "predictive with obstacles taken as still"),
+    "apf": Entry("lindqvist:PotentialField", "a potential field that moves the set point"),
+    "ciao": Entry("ciao:FreeBallMPC", "NMPC with each stage in a ball of free space"),
     "blind": Entry("tarantos:BlindMPC", "NMPC that ignores obstacles: the floor"),
 }
 """Each is built from (task, **options)."""
@@ -31,6 +35,8 @@ CONTROLLERS = {
 PREDICTORS = {
     "linear": Entry("predictors:ConstantVelocity", "obstacles keep their velocity"),
     "static": Entry("predictors:Still", "obstacles stay where they are"),
+    "classifier": Entry("classifier:TrajectoryClassifier", "static, linear or projectile"),
+    "kalman": Entry("kalman:KalmanFilter", "the same, filtered, for noisy or occluded sensing"),
 }
 """Each is built from the task."""
 

@@ -1,0 +1,242 @@
+"""CIAO-NMPC: Algorithm 3 of Schoels, Palmieri, Arras and Diehl (2020)."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from mpcnav_gym.controllers.mpc import MAX_HORIZON, MPC, MPCOptions
+from mpcnav_gym.controllers.policy import Memory
+from mpcnav_gym.controllers.reference import Route, braking, plan_route
+from mpcnav_gym.controllers.situation import Situation
+from mpcnav_gym.controllers.terms.ball_rivals import ActualDistance, LinearisedDistance, LogBarrier
+from mpcnav_gym.controllers.terms.clearance import Clearance
+from mpcnav_gym.controllers.terms.free_balls import InsideBall, InsidePolygon
+from mpcnav_gym.controllers.terms.limits import StateLimits
+from mpcnav_gym.controllers.terms.tracking import FullStop, Reference, Tracking, TrackingWeights
+from mpcnav_gym.ocp.solution import Guess, Solution
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.world.free_space import Balls, FreeSpace
+from mpcnav_gym.world.observation import Observation
+from mpcnav_gym.world.task import Task
+
+_SHORTEST_PLAN = 4.0
+"""In s. At a short control period, stages grow so that a plan has the time to stop."""
+_GRID_TOLERANCE = 0.004
+_STANDING = 0.05
+"""An obstacle slower than this is part of the route, in m/s."""
+_PATIENCE = 2.0
+"""The route is planned again after this long without progress, in s."""
+_STRAYED = 2.0
+"""Or when the robot is this far off it, in m."""
+TUNE = {"deep": 0.5}
+
+
+class CiaoOptions(MPCOptions, TrackingWeights):
+    """The options of `ciao`."""
+
+    horizon: int = Field(default=50, ge=1, le=MAX_HORIZON)
+    predictor: Any = "static"
+    formulation: Literal["ciao", "actual", "linear", "log-barrier"] = "ciao"
+    """How the distance to obstacles enters the problem."""
+    region: Literal["ball", "polygon"] | None = None
+    """What the solver sees of a free ball. By default `rti` and `sqp` see a polygon inside it."""
+    wall_margin: NonNegativeFloat = 0.01
+    """The clearance to keep from walls and the floor, in m. `margin` is that from obstacles."""
+    reserve: NonNegativeFloat = 0.015
+    """What the solver keeps beyond both margins, for the error of a linearised step, in m."""
+    largest_ball: PositiveFloat = 3.0
+    """d̄, the bound on a ball's radius, in m."""
+    speed: PositiveFloat | None = None
+    """The reference's highest speed, in m/s. By default, the robot's."""
+    lookahead: PositiveFloat = 1.5
+    """How far the reference may run beyond the end of the last plan, in m."""
+    repairs: int = Field(default=2, ge=0, le=100)
+    """How many more steps `rti` may take while its plan leaves the true balls."""
+    penalty: PositiveFloat = 300.0
+    """μ: the cost of a slack of 1 m at one stage."""
+    limit_penalty: PositiveFloat = 300.0
+    """The cost of exceeding a state limit by its own size, or of a final speed of 1 m/s."""
+    barrier_weight: PositiveFloat = 0.05
+    """Of the `log-barrier` formulation."""
+
+
+@dataclass(slots=True)
+class Corridor(Situation):
+    """A situation with the free balls around the last plan.
+
+    Attributes:
+        space: The free space at each stage, with obstacles enlarged to `wall_margin`'s terms.
+        seeds: (N + 1, d) the positions that the balls grew from, in m.
+    """
+
+    space: FreeSpace
+    seeds: Array
+    balls: Balls
+    reference: Reference
+
+
+class FreeBallMPC(MPC[CiaoOptions]):
+    """Tracks a route to the goal, with each stage inside a ball of free space, and ends at rest.
+
+    `last_solve.violation` is how far the plan leaves the true balls, in m: zero if it has no slack.
+    """
+
+    options_type = CiaoOptions
+    tunings: ClassVar = {}
+    uses_map = True
+
+    def __init__(self, task: Task, **options: Any) -> None:
+        if not {"duration", "horizon"} & set(options) and 50 * task.dt < _SHORTEST_PLAN:
+            options["duration"] = _SHORTEST_PLAN
+        super().__init__(task, **options)
+        robot, times = task.robot, self.problem.times
+        self._clearance.set_up(self.problem)
+        self._box = _enclosure(task)
+        self._speed = min(self.options.speed or robot.v_max, robot.v_max)
+        # The reference comes to rest by the last stage, as the plan must.
+        self._paces = np.minimum((times[-1] - times) * braking(robot, self._speed) / self._speed, 1)
+        mean_paces = (self._paces[1:] + self._paces[:-1]) / 2
+        self._delays = np.append(0.0, np.cumsum(mean_paces * self.problem.steps))
+        self._neutral = robot.to_action(robot.neutral_input)
+
+    def terms(self) -> list[Any]:
+        robot, chosen = self.task.robot, self.options
+        self._tracking = Tracking(robot, chosen, chosen.horizon)
+        self._clearance = self._formulate()
+        return [
+            self._tracking,
+            self._clearance,
+            StateLimits(self.task.replace(floor=None), chosen.limit_penalty),
+            FullStop(robot, chosen.horizon, chosen.limit_penalty),
+        ]
+
+    def perceive(self, observation: Observation, memory: Memory) -> Corridor:
+        """Add the balls around the last plan (Algorithm 1, lines 2 and 3), and the reference."""
+        now, chosen = super().perceive(observation, memory), self.options
+        position = np.array(self.task.robot.center(now.state))
+        if now.shifted is None or now.shifted.states is None:
+            seeds = np.tile(position, (len(now.times), 1))
+        else:
+            self._stay_at_rest(now.shifted, observation.time, memory)
+            seeds = np.column_stack(self.task.robot.center(now.shifted.states.T))
+            seeds[0] = position
+        radii = now.forecast.obstacles.radii + (chosen.margin - chosen.wall_margin)
+        space = FreeSpace(self.task.map, now.forecast.positions, radii, self._box)
+        balls = self._grow(space, seeds)
+        reference = self._route(now, position, seeds[-1]).reference(self._delays, self._paces)
+        return Corridor(*[getattr(now, name) for name in _FIELDS], space, seeds, balls, reference)
+
+    def load(self, situation: Situation) -> None:
+        assert isinstance(situation, Corridor)
+        self.problem.set_start(situation.state)
+        self._tracking.write(self.problem, situation.reference)
+        self._clearance.write(self.problem, situation.space, situation.seeds, situation.balls)
+
+    def optimise(self, situation: Situation) -> Solution:
+        """Solve eq. 5, and never trade a guess inside the true balls for a plan outside them."""
+        assert isinstance(situation, Corridor)
+
+        def shortfall(plan: Solution) -> float:
+            if not plan.success:
+                return math.inf
+            return max(self._clearance.shortfall(plan, situation.space, situation.balls), 0.0)
+
+        guess = self.guess(situation)
+        solution = self.solver.solve(guess)
+        slack = shortfall(solution)
+        if slack > 0 and self.options.formulation == "ciao":
+            for _ in range(self.options.repairs if self.options.solver == "rti" else 0):
+                if not 0 < slack < math.inf:
+                    break
+                done = solution.iterations
+                solution = self.solver.solve(Guess(solution.actions, None, solution.duals))
+                solution.iterations += done
+                slack = shortfall(solution)
+            if slack > 0 and situation.shifted is not None:
+                solution.success &= shortfall(self.solver.evaluate(situation.shifted)) > 0
+        if math.isfinite(slack):
+            solution.violation = slack
+        return solution
+
+    def _formulate(self) -> Clearance:
+        chosen = self.options
+        settings = self.task.robot, chosen.wall_margin, chosen.reserve, chosen.penalty
+        if chosen.formulation == "ciao":
+            region = chosen.region or ("polygon" if chosen.solver in ("rti", "sqp") else "ball")
+            return InsidePolygon(*settings) if region == "polygon" else InsideBall(*settings)
+        if chosen.formulation == "linear":
+            return LinearisedDistance(*settings)
+        walled = self.task.map is not None or self.task.floor is not None
+        if chosen.formulation == "actual":
+            return ActualDistance(*settings, chosen.obstacles, walled)
+        return LogBarrier(*settings, chosen.obstacles, walled, chosen.barrier_weight)
+
+    def _stay_at_rest(self, shifted: Guess, time: float, memory: Memory) -> None:
+        """Beyond the last plan's full stop, put the neutral action in place of its last one."""
+        plan, made, _ = memory["plan"]
+        beyond = (plan.times[1:] + (time - made - plan.times[-1])) / self.problem.steps
+        shifted.actions[:] += np.multiply.outer(beyond.clip(0, 1), self._neutral - plan.actions[-1])
+
+    def _grow(self, space: FreeSpace, seeds: Array) -> Balls:
+        """Return the balls. Seeds from the first blocked one on are moved back to the one before.
+
+        Growing lifts a ball off an obstacle that only grazes the plan. If one stands on it, the
+        balls before and behind would lead the plan through it.
+        """
+        chosen, least = self.options, self._clearance.least
+        largest = chosen.largest_ball + least if chosen.formulation == "ciao" else 0.0
+        balls = space.maximise(seeds, largest, _GRID_TOLERANCE)
+        blocked = balls.seed_distances < TUNE["deep"] * least
+        if largest:
+            blocked |= balls.radii < least
+        if blocked[1:].any():
+            first = int(blocked[1:].argmax())
+            seeds[first + 1 :] = seeds[first]
+            balls = space.maximise(seeds, largest, _GRID_TOLERANCE)
+        return balls
+
+    def _route(self, now: Situation, position: Array, plan_end: Array) -> Route:
+        """Return the route, planned anew if the goal moved, or the robot is stuck or far off it."""
+        memory, time, chosen = now.memory, now.observation.time, self.options
+        route: Route | None = memory.get("route")
+        stuck = False
+        if route is not None and (route.goal == now.goal).all():
+            off = route.advance(position, plan_end, chosen.lookahead)
+            best, since = memory["progress"]
+            if route.frontier > best or route.frontier >= len(route.points) - 3:
+                memory["progress"] = max(route.frontier, best), time
+            stuck = time - memory["progress"][1] > _PATIENCE
+            if not stuck and off < _STRAYED:
+                return route
+        seen = now.observation.obstacles
+        if not stuck:
+            seen = seen[np.linalg.norm(seen.velocities, axis=1) < _STANDING]
+        radii = seen.radii + (chosen.margin - chosen.wall_margin)
+        discs = seen.spheres(seen.positions, seen.velocities, radii)
+        clearance = self._clearance.least + chosen.reserve + _SPARE
+        route = memory["route"] = plan_route(
+            self.task, now.state, now.goal, discs, clearance, self._speed
+        )
+        route.frontier = min(len(route.points), math.ceil(self._speed * now.times[-1] / 0.05))
+        route.advance(position, plan_end, chosen.lookahead)
+        memory["progress"] = route.frontier, time
+        return route
+
+
+_SPARE = 0.03
+_FIELDS = [field.name for field in fields(Situation)]
+
+
+def _enclosure(task: Task) -> Array | None:
+    """Return the box (2, d) that the whole robot must stay in: the bounds and the floor."""
+    if task.bounds is None and task.floor is None:
+        return None
+    box = np.multiply.outer([-np.inf, np.inf], np.ones(task.robot.dimension))
+    if task.bounds is not None:
+        box = np.array(task.bounds) + np.array([[-1], [1]]) * task.robot.footprint.radius
+    if task.floor is not None:
+        box[0, 2] = max(box[0, 2], task.floor)
+    return box

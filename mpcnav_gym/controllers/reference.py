@@ -1,0 +1,143 @@
+"""The reference trajectory that guides `ciao`: a path to the goal, with a speed along it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpcnav_gym.controllers.path_planning import NoPathError, Passage, PathPlanner
+from mpcnav_gym.controllers.terms.clearance import motion_bounds
+from mpcnav_gym.controllers.terms.tracking import Reference
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.robots.base import Robot
+from mpcnav_gym.world.distance_field import DistanceField
+from mpcnav_gym.world.obstacle_field import ObstacleField
+from mpcnav_gym.world.obstacles import Obstacles
+from mpcnav_gym.world.task import Task
+
+_SPACING = 0.05
+_MOST_POINTS = 4000
+_CREEP = 0.15
+"""The lowest speed before the goal, as a share of the highest."""
+_TIME_TO_WALL = 0.12
+"""Near a wall the speed is the room to spare over this, in s."""
+
+
+@dataclass(eq=False)
+class Route:
+    """Evenly spaced points to the goal, the time at which each is due, and how far the robot is.
+
+    Attributes:
+        goal: (d,) a position, followed by a heading if the task has one.
+        points: (n, d), in m.
+        clock: (n,) seconds since the first point.
+        table: (n, 2 d + 2) each point's position, velocity, heading and heed.
+        here, frontier: The points nearest to the robot, and to the end of its plan.
+    """
+
+    goal: Array
+    points: Array
+    clock: Array
+    table: Array
+    here: int = 0
+    frontier: int = 0
+
+    def advance(self, position: Array, plan_end: Array, lookahead: float) -> float:
+        """Move `here` and `frontier` on, and return how far the robot is off the route, in m."""
+        ahead = math.ceil(lookahead / max(math.dist(*self.points[:2]), 1e-9))
+        self.here, off = self._nearest(position, max(self.here - ahead, 0), self.here + ahead)
+        last = max(self.frontier, self.here) + ahead
+        self.frontier = self._nearest(plan_end, self.here, last)[0]
+        self._limit = self.clock[min(self.frontier + ahead, len(self.clock) - 1)]
+        return off
+
+    def reference(self, delays: Array, paces: Array) -> Reference:
+        """Return the route `delays` (N + 1,) seconds after `here`, at `paces` of its speed.
+
+        It ends one lookahead beyond the plan's end. Farther on it might have turned a corner, and
+        would pull the plan against the wall between them.
+        """
+        times = self.clock[self.here] + delays
+        places = np.interp(np.minimum(times, self._limit), self.clock, np.arange(len(self.clock)))
+        before = np.minimum(places.astype(np.intp), len(self.clock) - 2)
+        rows = self.table[before]
+        rows += (places - before)[:, None] * (self.table[before + 1] - rows)
+        size = self.points.shape[1]
+        velocities = rows[:, size:-2] * (paces * (times < self._limit))[:, None]
+        return Reference(rows[:, :size], velocities, rows[:, -2], rows[:, -1])
+
+    def _nearest(self, position: Array, first: int, last: int) -> tuple[int, float]:
+        offsets = self.points[first : last + 1] - position
+        squares = np.einsum("nd,nd->n", offsets, offsets)
+        index = int(squares.argmin())
+        return first + index, math.sqrt(squares[index])
+
+
+def plan_route(
+    task: Task, state: Array, goal: Array, obstacles: Obstacles, clearance: float, speed: float
+) -> Route:
+    """Return the way round the map's walls and these obstacles, or else the straight line.
+
+    Args:
+        clearance: The least distance of the robot's centre from anything, in m.
+        speed: The highest, in m/s.
+    """
+    robot = task.robot
+    start, end = np.array(robot.center(state)), goal[: robot.dimension]
+    fields: list[DistanceField] = [] if task.map is None else [task.map]
+    if robot.dimension == 2 and len(obstacles):
+        fields.insert(0, ObstacleField(obstacles, task.map))
+    count = min(math.ceil(math.dist(start, end) / _SPACING), _MOST_POINTS) + 2
+    points, rooms = np.linspace(start, end, count), np.full(count, np.inf)
+    bounds = None if task.bounds is None else (*task.bounds[0][:2], *task.bounds[1][:2])
+    for field in fields if count < _MOST_POINTS or task.map is not None else ():
+        try:
+            path = PathPlanner(field, start, end, Passage(radius=clearance), bounds).path  # type: ignore[arg-type]
+        except NoPathError:
+            continue
+        points = path.at(np.linspace(0, path.length, math.ceil(path.length / _SPACING) + 2))
+        rooms = field.distance(points) - clearance
+        break
+    return _timed(robot, points, rooms, float(robot.heading(state)), goal, speed)
+
+
+def braking(robot: Robot, speed: float) -> float:
+    """Return a deceleration that leaves the robot some authority to spare, in m/s²."""
+    if motion_bounds(robot).speed is not None:
+        return 2.0 * speed
+    state, forward = robot.state_at_rest(np.zeros(robot.dimension), 0.0), np.eye(robot.dimension)[0]
+    for step in range(1, 1001):
+        inputs = robot.steer(state, forward, robot.v_max)
+        state = np.array(robot.advance(state, inputs, 0.02))
+        if (reached := robot.velocity(state, inputs)[0]) > robot.v_max / 2:
+            break
+    return 0.7 * max(reached, 1e-3) / (0.02 * step)
+
+
+def _timed(
+    robot: Robot, points: Array, rooms: Array, heading: float, goal: Array, speed: float
+) -> Route:
+    """Slow down for bends, narrow places and the goal."""
+    tangents = np.gradient(points, axis=0)
+    spacing = max(float(np.linalg.norm(tangents, axis=1).mean()), 1e-9)
+    tangents /= spacing
+    bends = np.linalg.norm(np.gradient(tangents, axis=0), axis=1) / spacing
+    grip = braking(robot, speed)
+    speeds = np.minimum(np.sqrt(grip / (bends + 1e-9)), rooms / _TIME_TO_WALL)
+    squares = speeds.clip(_CREEP * speed, speed) ** 2
+    squares[-1] = 0.0
+    gained = 2 * grip * spacing * np.arange(len(points))
+    squares = np.minimum.accumulate((squares + gained)[::-1])[::-1] - gained
+    speeds = np.sqrt(np.maximum(np.minimum.accumulate(squares - gained) + gained, 0.0))
+    clock = np.append(0.0, np.cumsum(2 * spacing / (speeds[1:] + speeds[:-1] + 1e-12)))
+
+    headings, heed = np.full(len(points), heading), np.ones(len(points))
+    if robot.dimension == 2:
+        headings = np.unwrap(np.arctan2(tangents[:, 1], tangents[:, 0]))
+        # A robot on wheels must be free to turn toward a goal that lies beside it.
+        heed = np.minimum(spacing * np.arange(len(points))[::-1], 1.0)
+    if len(goal) > robot.dimension:
+        headings[-1] = headings[-2] + math.remainder(goal[-1] - headings[-2], math.tau)
+        heed[-1] = 1.0
+    table = np.column_stack([points, tangents * speeds[:, None], headings, heed])
+    return Route(goal.copy(), points, clock, table)

@@ -1,0 +1,162 @@
+"""The distance to everything solid, and the free balls of Schoels et al. (2020), §IV-A and B."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpcnav_gym.robots.algebra import Array
+
+FAR = 1e3
+"""The distance where there is nothing at all, in m."""
+EXACT = 1e-9
+"""The least tolerance of a maximisation, in m."""
+_MOST_ROUNDS = 30
+
+
+class Field(Protocol):
+    """Anything that stands still and knows its distance, such as a `Map` or `Boxes`."""
+
+    def distance_and_gradient(self, points: ArrayLike) -> tuple[Array, Array]:
+        """Return signed distances (n,) and unit gradients (n, d) for points (n, d)."""
+
+
+class Balls(NamedTuple):
+    """n balls that hold no obstacle, each grown from a seed point.
+
+    Attributes:
+        centers: (n, d), in m.
+        radii: (n,) in m; negative if a seed lies in an obstacle and found no way out.
+        directions: (n, d) unit vectors from the seeds toward the centres.
+        seed_distances: (n,) from each seed to the nearest obstacle, in m.
+    """
+
+    centers: Array
+    radii: Array
+    directions: Array
+    seed_distances: Array
+
+
+@dataclass(frozen=True, eq=False)
+class FreeSpace:
+    """What is left between walls and spheres within a box, in the plane or in space.
+
+    Attributes:
+        walls: Shapes of any kind.
+        centers: (m, d) of discs or spheres, in m. With shape (n, m, d) they move: point i of
+            every query is measured against `centers[i]`.
+        radii: (m,), in m.
+        box: (2, d) the lowest and the highest corner, in m. Entries may be infinite.
+    """
+
+    walls: Field | None = None
+    centers: Array | None = None
+    radii: Array | None = None
+    box: Array | None = None
+
+    def distance(self, points: Array) -> Array:
+        """Return the signed distances (n,) of points (n, d), in m."""
+        return self.distance_and_gradient(points)[0]
+
+    def distance_and_gradient(self, points: ArrayLike) -> tuple[Array, Array]:
+        """Return signed distances (n,) and unit gradients (n, d) for points (n, d)."""
+        return self._survey(np.asarray(points, dtype=float))[:2]
+
+    def maximise(self, seeds: Array, largest: float, tolerance: float = EXACT) -> Balls:
+        """Grow the free ball about each seed along the distance's gradient (eq. 6).
+
+        A centre moves as far as its distance rises at the same rate, so the new ball contains the
+        first one. Where the paper bisects, this solves for the step at which a second obstacle is
+        touched: at once for spheres and the box, and by a few contact points for walls.
+
+        Args:
+            seeds: (n, d), in m.
+            largest: d̄, the bound on every radius, in m.
+            tolerance: How far the first ball may stick out of the new one, in m. It lets a ball
+                grow past the steps of a grid. The new one is free whatever this is.
+        """
+        distances, directions, offsets, squares = self._survey(seeds)
+        first = np.minimum(distances, largest)
+        kept = first - EXACT
+        steps = largest - first
+        if offsets is not None:
+            along = np.einsum("nmd,nd->nm", offsets, directions)
+            steps = np.minimum(steps, _touch(squares, along, kept[:, None] + self.radii).min(1))
+        if self.box is not None:
+            rooms = np.concatenate([seeds - self.box[0], self.box[1] - seeds], axis=1)
+            closing = 1 + np.concatenate([-directions, directions], axis=1)
+            steps = np.minimum(steps, ((rooms - kept[:, None]) / (closing + 1e-15)).min(1))
+        radii = kept + steps
+        if self.walls is not None:
+            _shrink_to_walls(self.walls, seeds, directions, kept, steps, radii, tolerance)
+        return Balls(seeds + steps[:, None] * directions, radii, directions, distances)
+
+    def _survey(self, points: Array) -> tuple[Array, Array, Array | None, Array]:
+        """Return distances, gradients, and the offsets from all spheres with their squares."""
+        each = np.arange(len(points))
+        found, offsets, squares = [], None, np.empty(0)
+        if self.walls is not None:
+            found.append(self.walls.distance_and_gradient(points))
+        if self.centers is not None and self.centers.size:
+            offsets = points[:, None] - self.centers
+            squares = np.einsum("nmd,nmd->nm", offsets, offsets)
+            ranges = np.sqrt(squares)
+            gaps = ranges - self.radii
+            nearest = each, gaps.argmin(axis=1)
+            away, lengths = offsets[nearest], ranges[nearest]
+            if not lengths.all():
+                away[lengths == 0, 0] = lengths[lengths == 0] = 1.0
+            found.append((gaps[nearest], away / lengths[:, None]))
+        if self.box is not None:
+            rooms = np.concatenate([points - self.box[0], self.box[1] - points], axis=1)
+            sides, axes = rooms.argmin(axis=1), np.eye(points.shape[1])
+            found.append((rooms[each, sides], np.concatenate([axes, -axes])[sides]))
+        if not found:
+            found.append((np.full(len(points), FAR), np.eye(points.shape[1])[0 * each]))
+        distances, gradients = found[0]
+        for gaps, directions in found[1:]:
+            gradients = np.where((gaps < distances)[:, None], directions, gradients)
+            distances = np.minimum(gaps, distances)
+        return distances, gradients, offsets, squares
+
+
+def _touch(squares: Array, along: Array, reach: Array) -> Array:
+    """Return the least η ≥ 0 with ‖w + η g‖ = reach + η, from ‖w‖² and w·g; huge if none."""
+    return np.maximum(squares - reach * reach, EXACT**2) / np.maximum(2 * (reach - along), 1e-30)
+
+
+def _shrink_to_walls(
+    walls: Field,
+    seeds: Array,
+    directions: Array,
+    kept: Array,
+    steps: Array,
+    radii: Array,
+    tolerance: float,
+) -> None:
+    """Shorten `steps` in place until no ball holds a piece of wall, and correct `radii`.
+
+    A ball that is too large reveals the wall's point nearest to its centre, and the next try is
+    the ball that just touches that point.
+    """
+    which = np.flatnonzero(steps > 0)
+    for _ in range(_MOST_ROUNDS):
+        if not len(which):
+            return
+        step, direction, first = steps[which], directions[which], kept[which]
+        moves = step[:, None] * direction
+        distances, gradients = walls.distance_and_gradient(seeds[which] + moves)
+        radii[which] = np.minimum(distances, first + step)
+        offsets = distances[:, None] * gradients - moves
+        touching = _touch(
+            np.einsum("nd,nd->n", offsets, offsets),
+            np.einsum("nd,nd->n", offsets, direction),
+            first - tolerance / 2,
+        )
+        # From inside a wall the nearest point may lie on its far side, and halving is surer.
+        shorter = np.where(distances > 0, touching, np.minimum(touching, step / 2))
+        too_large = distances < first + step - tolerance
+        which = which[too_large]
+        steps[which] = np.where(shorter < step, shorter, step / 2)[too_large]
+    steps[which], radii[which] = 0.0, kept[which]
