@@ -11,7 +11,8 @@ from scipy.ndimage import distance_transform_edt
 
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.distance_field import Bounds, DistanceField, Raster
-from mpcnav_gym.world.grid_search import NoPathError, Passage, SearchTree, search_between
+from mpcnav_gym.world.grid_search import SearchTree, search_between
+from mpcnav_gym.world.lattice import NoPathError, Passage
 from mpcnav_gym.world.wall_geometry import to_complex, to_points
 
 __all__ = ["NoPathError", "Passage", "Path", "PathPlanner", "plan_path"]
@@ -107,20 +108,19 @@ class PathPlanner:
         passage: Passage,
         bounds: Bounds | None = None,
     ) -> None:
-        self._bounds = bounds
+        self._field, self._passage, self._bounds = field, passage, bounds
         self._tree, way = search_between(field, start, goal, passage, bounds)
         self._cost_to_go: Raster | None = None
         self.path = _smoothed(way, field, passage)
 
     def replan(self, start: ArrayLike) -> Path:
         """Return the path from another start. It searches again only if that is out of reach."""
-        tree, way = self._tree, self._tree.way_from(start)
+        field, goal, passage = self._field, self._tree.root, self._passage
+        way = self._tree.way_from(start)
         if way is None:
-            self._tree, way = search_between(
-                tree.field, start, tree.root, tree.passage, self._bounds
-            )
+            self._tree, way = search_between(field, start, goal, passage, self._bounds)
             self._cost_to_go = None
-        self.path = _smoothed(way, tree.field, tree.passage)
+        self.path = _smoothed(way, field, passage)
         return self.path
 
     @property

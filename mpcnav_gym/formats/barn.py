@@ -1,23 +1,77 @@
-"""The reference paths of the BARN benchmark (Perille, Truong, Xiao and Stone, 2020)."""
+"""The rules and the files of the BARN benchmark (Perille, Truong, Xiao and Stone, 2020)."""
 
 import io
 import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
 from tokenize import TokenError
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats import limits
-from mpcnav_gym.formats.text import FilePath, read_bytes
+from mpcnav_gym.formats.text import FilePath, read_bytes, warn
 from mpcnav_gym.robots.algebra import Array
 
 START = (-2.25, 3.0, math.pi / 2)
 """x, y and heading in every world, in m and rad."""
 GOAL = (-2.25, 13.0)
+GOAL_TOLERANCE, TIME_LIMIT, TOP_SPEED = 1.0, 100.0, 2.0
+"""In m, s and m/s."""
 
 _CELL = 0.15
 _FIRST_CELL = np.array([-4.575, 5.075])
+
+
+@dataclass(frozen=True)
+class BarnWorld:
+    """One world of the benchmark.
+
+    Attributes:
+        number: The N of `world_N.world`.
+        file: That file.
+        optimal_time: The reference path's length over the top speed, in s.
+    """
+
+    number: int
+    file: Path
+    optimal_time: float
+
+    @property
+    def env_options(self) -> dict[str, Any]:
+        """The options that give `DiffDriveMap-v0` this world and the benchmark's rules."""
+        rules = {"goal_tolerance": GOAL_TOLERANCE, "time_limit": TIME_LIMIT}
+        return {"map": str(self.file), "start": START, "goal": GOAL, **rules}
+
+    def score(self, success: bool, time: float) -> float:
+        """Return the score of a run that took `time` seconds. The most is 0.5."""
+        best = self.optimal_time
+        return best / min(max(time, 2 * best), 8 * best) if success else 0.0
+
+
+def find_barn_worlds(folder: FilePath) -> list[BarnWorld]:
+    """Return each `world_N.world` in a folder, by number. It needs its `path_N.npy`.
+
+    That lies beside it, or in a subfolder `path_files` as in the challenge's repository.
+    """
+    home = Path(folder).expanduser()
+    if not home.is_dir():
+        raise InputError(f"{folder}: no such folder")
+    paths = home / "path_files" if (home / "path_files").is_dir() else home
+    worlds = []
+    for file in home.glob("world_*.world"):
+        if not (match := re.fullmatch(r"world_([0-9]+)", file.stem)):
+            warn(file, "left out, as its name is not world_N.world")
+            continue
+        legs = np.diff(read_barn_path(paths / f"path_{match[1]}.npy"), axis=0)
+        length = float(np.linalg.norm(legs, axis=1).sum())
+        worlds.append(BarnWorld(int(match[1]), file, length / TOP_SPEED))
+    if not worlds:
+        raise InputError(f"{folder}: holds no world_N.world file")
+    return sorted(worlds, key=lambda world: world.number)
 
 
 def read_barn_path(path: FilePath) -> Array:

@@ -7,10 +7,13 @@ from mpcnav_gym.errors import InputError
 from mpcnav_gym.physics.base import Physics
 from mpcnav_gym.physics.body import Body, substep_weights
 from mpcnav_gym.physics.client import Client
+from mpcnav_gym.physics.compact_body import CompactBody
 from mpcnav_gym.physics.quadrotor_body import QuadrotorBody
 from mpcnav_gym.physics.scenery import Scenery
+from mpcnav_gym.physics.walls import WallBodies
 from mpcnav_gym.physics.wheeled_body import WheeledBody
 from mpcnav_gym.robots.base import GRAVITY, Robot
+from mpcnav_gym.robots.compact import Compact
 from mpcnav_gym.robots.crazyflie import Airframe
 from mpcnav_gym.robots.diff_drive import DiffDrive
 from mpcnav_gym.robots.plant import Plant
@@ -18,7 +21,11 @@ from mpcnav_gym.world.contact import ContactMonitor
 from mpcnav_gym.world.maps import Map
 from mpcnav_gym.world.snapshot import Snapshot
 
-BODIES: dict[type[Robot], type[Body]] = {DiffDrive: WheeledBody, Airframe: QuadrotorBody}
+BODIES: dict[type[Robot], type[Body]] = {
+    DiffDrive: WheeledBody,
+    Compact: CompactBody,
+    Airframe: QuadrotorBody,
+}
 """The body of each kind of robot, and of its subclasses."""
 NEAR = 0.3
 """Between pictures, only the bodies within this distance of the robot are moved, in m."""
@@ -39,6 +46,8 @@ class BulletPhysics(Physics):
         self.body = BODIES[kinds[0]](self.client, plant)
 
     def follow(self, truth: ContactMonitor, everything: bool = False) -> None:
+        if self.wall_bodies is not None:
+            self.wall_bodies.cover(self._state, 2 * self._reach)
         if everything:
             self.scenery.place(truth.obstacles, truth.order[:BODIES_AT_RESET].tolist())
         elif truth.clearance < NEAR:
@@ -51,6 +60,9 @@ class BulletPhysics(Physics):
         """Return (size, size, 3) pixels from a camera that follows the robot."""
         client, target = self.client, [*snapshot.position.tolist(), 0.0][:3]
         self.scenery.show(snapshot.obstacles, target)
+        if self.walls is not None:
+            self._wall_looks = self._wall_looks or WallBodies(client, self.walls, for_pictures=True)
+            self._wall_looks.cover(target, 3 * self.body.camera_distance)
         pitch = -50 if len(snapshot.position) == 2 else -25
         view = client.computeViewMatrixFromYawPitchRoll(
             target, self.body.camera_distance, -55, pitch, 0, 2
@@ -73,6 +85,8 @@ class BulletPhysics(Physics):
         self.scenery = Scenery(self.client)
         self.body.build()
         self.body.write(full)
+        self.wall_bodies = None if self.walls is None else WallBodies(self.client, self.walls)
+        self._wall_looks: WallBodies | None = None
         self._substep = 0.0
 
     def _advance(self, applied: list[float], duration: float) -> list[float]:

@@ -48,9 +48,12 @@ class GridMap(Map):
     @cached_property
     def bounds(self) -> Bounds:
         rows, columns = self.cells.shape
-        corners = self._to_world(np.array([[0, 0], [columns, 0], [0, rows], [columns, rows]]) + 1.0)
-        xmin, ymin, xmax, ymax = np.round([*corners.min(axis=0), *corners.max(axis=0)], 9).tolist()
-        return xmin, ymin, xmax, ymax
+        return self._box((0, columns), (0, rows))
+
+    @cached_property
+    def free_bounds(self) -> Bounds:
+        columns, rows = (np.flatnonzero((self.cells == FREE).any(axis=axis)) for axis in (0, 1))
+        return self._box((columns[0], columns[-1] + 1), (rows[0], rows[-1] + 1))
 
     @property
     def enclosed(self) -> bool:
@@ -112,6 +115,11 @@ class GridMap(Map):
         x, y, yaw = self.origin
         step = self.resolution * complex(math.cos(yaw), math.sin(yaw))
         return complex(x, y) - step * (1 + 1j), step
+
+    def _box(self, columns: tuple[int, int], rows: tuple[int, int]) -> Bounds:
+        corners = self._to_world(np.array([(i, j) for i in columns for j in rows]) + 1.0)
+        xmin, ymin, xmax, ymax = np.round([*corners.min(axis=0), *corners.max(axis=0)], 9).tolist()
+        return xmin, ymin, xmax, ymax
 
     def _to_grid(self, points: Array) -> Array:
         corner, step = self._frame

@@ -38,6 +38,11 @@ class Map(DistanceField):
     def walls(self) -> Walls:
         """Few shapes whose union is the walls, for a physics engine."""
 
+    @property
+    def free_bounds(self) -> Bounds:
+        """The part of `bounds` that holds the free space, which may be a small part of a grid."""
+        return self.bounds
+
     @abstractmethod
     def image(self, bounds: Bounds, width: int, height: int) -> NDArray[np.uint8]:
         """Return a top view (height, width) of `FREE`, `UNKNOWN` and `OCCUPIED`, with y up."""

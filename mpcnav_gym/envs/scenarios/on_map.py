@@ -1,0 +1,196 @@
+"""A ground robot between the walls of a map, perhaps among people."""
+
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mpcnav_gym.envs.scenario import Episode, Scenario, Streams
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.formats.maps import read_map
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.robots.base import Robot
+from mpcnav_gym.robots.compact import Compact
+from mpcnav_gym.robots.diff_drive import DiffDrive
+from mpcnav_gym.world import walkers
+from mpcnav_gym.world.distance_field import Bounds, DistanceField
+from mpcnav_gym.world.lattice import Passage, connect
+from mpcnav_gym.world.maps import Map
+from mpcnav_gym.world.motion import Drift, Motion
+from mpcnav_gym.world.obstacle_field import ObstacleField
+from mpcnav_gym.world.rooms import generate_rooms
+from mpcnav_gym.world.task import Task
+from mpcnav_gym.world.trips import Places, free_point, places_in_reach, scatter
+
+ROBOTS: dict[str, tuple[type[Robot], float]] = {
+    "compact": (Compact, 0.1),
+    "heavy": (DiffDrive, 0.031),
+}
+"""Each model, and its control period in s."""
+TRIP = (3.0, 20.0)
+"""The straight distance between a drawn start and goal, in m."""
+WAY_ROOM, END_ROOM = 0.1, 0.2
+"""From the bounding circle to the walls, along some way between a drawn pair and at its ends."""
+PEOPLE_ROOM = 2.5
+"""From the start to any person at time 0, in m."""
+PEOPLE_SPEEDS = (0.6, 1.2)
+"""In m/s."""
+OPEN_ROOM = 5.0
+"""Around a world with no outer wall, up to `out_of_bounds`, in m."""
+
+_ATTEMPTS = 100
+
+
+class _Trip(NamedTuple):
+    start: tuple[float, ...]
+    goal: tuple[float, ...]
+    places: Places | None
+
+
+class OnMap(Scenario):
+    """From a start to a goal on a ROS map, in a Gazebo world, or in generated rooms."""
+
+    map: str | None = None
+    """A map_server YAML file or an SDF world. None generates rooms and corridors."""
+    map_seed: int = Field(default=0, ge=0)
+    """Picks the generated map, which stays the same in all episodes."""
+    people: int = Field(default=0, ge=0, le=1000)
+    robot: Literal["compact", "heavy"] = "compact"
+    v_max: float | None = Field(default=None, gt=0.0, le=10.0)
+    """The speed limit, in m/s. None is the robot's own."""
+    dt: float = Field(default=0.1, ge=1e-3, le=1.0)
+    time_limit: float = Field(default=100.0, gt=0.0, le=1e6)
+
+    def make_task(self) -> Task:
+        robot = ROBOTS[self.robot][0](**({"v_max": self.v_max} if self.v_max else {}))
+        ends = [point[:2] for point in (self.start, self.goal) if point is not None]
+        points = [*self.corners(self._walls.free_bounds), *ends]
+        fields = {"map": self._walls, "area": self.area_around(points, 1.0)}
+        if self.bounds is None and not self._walls.enclosed:
+            fields["bounds"] = self.area_around(points, OPEN_ROOM)
+        return self.task_for(robot, **fields)
+
+    def check(self) -> None:
+        if self.map is not None and self.map_seed:
+            raise InputError("map_seed picks a generated map, so it cannot go with map=")
+        if self.people and self.obstacles is not None:
+            raise InputError("obstacles= takes the place of people=; give only one of them")
+        super().check()
+        walls, footprint = self._walls, self.task.robot.footprint
+        if self.start is not None:
+            heading = [*self.start, 0.0][2]
+            if walls.clearance(footprint, self._center(self.start), heading) <= 0:
+                raise InputError(f"start={self.start} {self._wall_at(self.start)}")
+        if self.goal is not None and walls.distance(self.goal) <= 0:
+            raise InputError(f"goal={self.goal} {self._wall_at(self.goal)}")
+        if self.start is not None and self.goal is not None:
+            narrowest = Passage(radius=min(footprint.half_extents))
+            box = _bounds(self.bounds) if self.bounds else None
+            connect(walls, self._center(self.start), self.goal, narrowest, box)
+        self.draw(Streams(0))
+
+    def draw(self, streams: Streams) -> Episode:
+        rng = streams.layout
+        for _ in range(_ATTEMPTS if self.start is None else 1):
+            trip = self._trip(rng)
+            if trip is None and self.goal is not None:
+                break
+            if trip and (motion := self._people(trip, streams)):
+                return Episode(trip.start, trip.goal, motion)
+            if trip and self.people > 100:
+                break
+        if trip is not None:
+            raise InputError(f"no room for people={self.people} within reach of the start")
+        given = f"start={self.start}" if self.start else self.goal and f"goal={self.goal}"
+        raise InputError(
+            f"found no reachable place {TRIP[0]:g}–{TRIP[1]:g} m from {given or 'any start'} "
+            "on this map; give both start= and goal="
+        )
+
+    def _trip(self, rng: np.random.Generator) -> _Trip | None:
+        """Draw whichever ends are not given. The other end is uniform over all that fits."""
+        start, goal = self.start, self.goal
+        if start is not None and goal is not None:
+            return _Trip(start, goal, None)
+        room, heading = self.task.robot.footprint.radius + END_ROOM, rng.uniform(-np.pi, np.pi)
+        # Places are for the footprint's centre, and a start is the position in the robot's state.
+        offset = self._center((0.0, 0.0, heading if start is None else [*start, 0.0][2]))
+        if start is None and goal is None:
+            start = (*(free_point(self._field, self._region, room, rng) - offset), heading)
+        known = self._center(start) if start else np.array(goal)
+        places = self._in_reach(known)
+        fits = places.distances >= room
+        for point in (known, known - offset if start else known + offset):
+            ranges = places.ranges_from(point)
+            fits &= (ranges >= TRIP[0]) & (ranges <= TRIP[1])
+        if not fits.any():
+            return None
+        other = places.positions[rng.choice(np.flatnonzero(fits))]
+        return _Trip(start or (*(other - offset), heading), goal or tuple(other), places)
+
+    def _people(self, trip: _Trip, streams: Streams) -> Motion | None:
+        if not self.people:
+            return self.drift([], streams)
+        rng, center = streams.layout, self._center(trip.start)
+        places = trip.places or self._in_reach(center)
+        fits = places.distances >= walkers.standing_room(PEOPLE_SPEEDS[1])
+        fits &= places.ranges_from(center) >= PEOPLE_ROOM + walkers.RADIUS
+        positions = scatter(places.positions[fits], self.people, 2 * walkers.ROOM, rng)
+        if len(positions) < self.people:
+            return None
+        speeds = rng.uniform(*PEOPLE_SPEEDS, self.people)
+        return walkers.Walkers(self._walls, self._region, positions, speeds, streams.motion)
+
+    def _in_reach(self, point: Array) -> Places:
+        footprint = self.task.robot.footprint
+        places = places_in_reach(self._field, self._region, point, footprint.radius + WAY_ROOM)
+        if (self.start or self.goal) and not (places.ranges_from(point) >= TRIP[0]).any():
+            # A given end may lie in a nook that only the robot's true width gets out of.
+            return places_in_reach(self._field, self._region, point, min(footprint.half_extents))
+        return places
+
+    def _center(self, start: tuple[float, ...]) -> Array:
+        return np.array(self.task.robot.center(self._at_rest(start)))
+
+    def _wall_at(self, point: tuple[float, ...]) -> str:
+        xmin, ymin, xmax, ymax = self._walls.bounds
+        if self._walls.enclosed and not (xmin <= point[0] <= xmax and ymin <= point[1] <= ymax):
+            return (
+                f"lies outside the map, which spans x {xmin:g} to {xmax:g}, y {ymin:g} to {ymax:g}"
+            )
+        if self._walls.distance(point[:2]) > 0:
+            return "puts part of the robot in a wall"
+        return "is in a wall or in unknown space"
+
+    @cached_property
+    def _walls(self) -> Map:
+        return generate_rooms(self.map_seed) if self.map is None else read_map(self.map)
+
+    @cached_property
+    def _field(self) -> DistanceField:
+        """The walls, and any listed obstacles where they are at time 0."""
+        if not self.obstacles:
+            return self._walls
+        return ObstacleField(Drift([spec.mover() for spec in self.obstacles], 2).at(0), self._walls)
+
+    @cached_property
+    def _region(self) -> Bounds:
+        """Where starts, goals and people are drawn."""
+        free = np.reshape(self._walls.free_bounds, (2, 2))
+        if self.bounds is None:
+            return _bounds(free)
+        box = np.reshape(self.bounds, (2, 2))
+        return _bounds(np.clip(free, *box) if self._walls.enclosed else box)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _robots_own_period(cls, values: Any) -> Any:
+        if isinstance(values, dict) and "dt" not in values and str(values.get("robot")) in ROBOTS:
+            return values | {"dt": ROBOTS[values["robot"]][1]}
+        return values
+
+
+def _bounds(box: Any) -> Bounds:
+    xmin, ymin, xmax, ymax = np.ravel(box).tolist()
+    return xmin, ymin, xmax, ymax
