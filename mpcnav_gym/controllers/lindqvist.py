@@ -1,0 +1,150 @@
+"""The controller of Lindqvist et al. (2020) and its two baselines, for the Crazyflie."""
+
+from typing import ClassVar, TypeVar
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from mpcnav_gym.controllers.mpc import MPC, MPCOptions
+from mpcnav_gym.controllers.policy import Memory
+from mpcnav_gym.controllers.situation import Situation
+from mpcnav_gym.controllers.terms.base import Term
+from mpcnav_gym.controllers.terms.growing_distance import GrowingDistance
+from mpcnav_gym.controllers.terms.limits import StateLimits
+from mpcnav_gym.controllers.terms.set_point import RateLimits, SetPointCost
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.world.observation import Observation
+
+Weights = tuple[NonNegativeFloat, ...]
+
+
+class SetPointOptions(MPCOptions):
+    """The options that `predictive`, `static` and `apf` share, with the paper's values."""
+
+    state_weights: Weights = (5, 5, 30, 3, 3, 3, 8, 8)
+    """Q_x, for each entry of the state in its SI unit."""
+    input_weights: Weights = (5, 10, 10)
+    """Q_u, for each input's distance from hovering."""
+    rate_weights: Weights = (5, 12, 12)
+    """Q_Δu, for each input's change from one stage to the next."""
+    rate_limits: tuple[PositiveFloat | None, ...] | None = (None, 0.08, 0.08)
+    """The most that each input may change in one period, in its SI unit. None is no limit."""
+    limit_penalty: PositiveFloat = 1e5
+    """The cost of exceeding a state or rate limit by its own size for one stage."""
+
+
+class PredictiveOptions(SetPointOptions):
+    """The options of `predictive` and `static`. `margin` and both radii add up to r_obs."""
+
+    growth: NonNegativeFloat = 0.2
+    """The safety radius r_s at the end of the horizon, in m."""
+    keep_out: NonNegativeFloat = 0.0
+    """The least r_obs, from centre to centre, in m."""
+    penalty: PositiveFloat = 1e4
+    """The cost of being 1 m inside an obstacle's sphere for one stage."""
+
+
+class PotentialFieldOptions(SetPointOptions):
+    """The options of `apf`."""
+
+    influence: PositiveFloat = 1.0
+    """d_s: the distance between centres at which repulsion sets in, in m."""
+    repulsion: NonNegativeFloat = 20.0
+    """L: how far an obstacle at zero distance would move the set point, in m."""
+
+
+OptionsT = TypeVar("OptionsT", bound=SetPointOptions)
+
+
+class SetPointMPC(MPC[OptionsT]):
+    """Flies to the goal with smooth inputs. Subclasses add what avoids obstacles."""
+
+    def terms(self) -> list[Term]:
+        chosen, robot = self.options, self.task.robot
+        self._check_sizes()
+        limits = chosen.rate_limits or [None] * len(robot.input_names)
+        self._rates = RateLimits(robot, limits, self.task.dt, chosen.limit_penalty)
+        return [
+            SetPointCost(robot, chosen.state_weights, chosen.input_weights, chosen.rate_weights),
+            self._rates,
+            StateLimits(self.task, chosen.limit_penalty),
+        ]
+
+    def act(self, observation: Observation, memory: Memory) -> Array:
+        action = super().act(observation, memory)
+        if self.last_solve is None or not self.last_solve.success:
+            return action
+        # A penalty method, or a solver stopped early, keeps the rate limits only roughly.
+        last, largest = observation.last_actions[0], self._rates.largest
+        return np.minimum(np.maximum(action, last - largest), last + largest)
+
+    def _check_sizes(self) -> None:
+        robot = self.task.robot
+        for option, names in [
+            ("state_weights", robot.state_names),
+            ("input_weights", robot.input_names),
+            ("rate_weights", robot.input_names),
+            ("rate_limits", robot.input_names),
+        ]:
+            values = getattr(self.options, option)
+            if values is None or len(values) == len(names):
+                continue
+            advice = (
+                ""
+                if option in self._given
+                else "; the paper's values are for a Crazyflie with control='attitude'"
+            )
+            raise InputError(
+                f"{option} has {len(values)} entries, but {robot.name!r} needs one for each of "
+                f"{', '.join(names)}{advice}"
+            )
+
+
+class PredictiveMPC(SetPointMPC[PredictiveOptions]):
+    """Stays outside a growing sphere about each obstacle's predicted path."""
+
+    options_type = PredictiveOptions
+    tunings: ClassVar = {"*": {"horizon": 40, "predictor": "classifier"}}
+
+    def terms(self) -> list[Term]:
+        chosen = self.options
+        spheres = GrowingDistance(
+            self.task.robot,
+            chosen.obstacles,
+            chosen.margin,
+            chosen.penalty,
+            chosen.growth,
+            chosen.keep_out,
+        )
+        return [*super().terms(), spheres]
+
+
+class StaticMPC(PredictiveMPC):
+    """The same with obstacles taken as still, helped by 1 m spheres and no rate limits."""
+
+    tunings: ClassVar = {
+        "*": {"horizon": 40, "predictor": "static", "keep_out": 1.0, "rate_limits": None}
+    }
+
+
+class PotentialField(SetPointMPC[PotentialFieldOptions]):
+    """Chases a set point that near obstacles push away from the goal."""
+
+    options_type = PotentialFieldOptions
+    tunings: ClassVar = {
+        "*": {
+            "horizon": 40,
+            "predictor": "static",
+            "rate_limits": None,
+        }
+    }
+
+    def perceive(self, observation: Observation, memory: Memory) -> Situation:
+        situation, robot = super().perceive(observation, memory), self.task.robot
+        away = robot.center(situation.state) - situation.nearby.positions[0]
+        distances = np.sqrt((away**2).sum(axis=1))
+        depths = np.maximum(1 - distances / self.options.influence, 0.0)
+        force = self.options.repulsion * depths**2 / np.maximum(distances, 1e-9) @ away
+        situation.goal = situation.goal[: robot.dimension] + force
+        return situation

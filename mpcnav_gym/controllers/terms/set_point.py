@@ -1,0 +1,69 @@
+"""The cost and the input-rate limits of Lindqvist et al. (2020), eqs. 2 and 5."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from mpcnav_gym.controllers.situation import Situation
+from mpcnav_gym.controllers.terms.base import Term, robot_inputs
+from mpcnav_gym.ocp.problem import Problem
+from mpcnav_gym.ocp.terms import Constraint, Cost, Stage
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.robots.base import Robot
+
+
+@dataclass(frozen=True)
+class SetPointCost(Term):
+    """The squared distance from resting at the goal, and the squared change of the inputs.
+
+    Attributes:
+        state_weights, input_weights, rate_weights: The diagonals of Q_x, Q_u and Q_Δu, in SI units.
+    """
+
+    robot: Robot
+    state_weights: Sequence[float]
+    input_weights: Sequence[float]
+    rate_weights: Sequence[float]
+
+    def build(self, stage: Stage) -> Iterator[Cost]:
+        robot = self.robot
+        error = stage.state - stage.parameter("set_point", len(robot.state_names))
+        inputs = robot_inputs(robot, stage.action)
+        yield Cost(error, self.state_weights, terminal=self.state_weights)
+        yield Cost(inputs - ca.DM(robot.neutral_input), self.input_weights)
+        yield Cost(inputs - robot_inputs(robot, stage.previous_action), self.rate_weights)
+
+    def update(self, problem: Problem, situation: Situation) -> None:
+        position = situation.goal[: self.robot.dimension]
+        problem.parameters["set_point"][:] = self.robot.state_at_rest(position, 0.0)
+
+
+class RateLimits(Term):
+    """No input changes by more than its limit in one control period.
+
+    Args:
+        limits: For each input in its SI unit, or None for no limit.
+        period: In s. A longer stage allows more in proportion.
+        penalty: Per stage, for exceeding a limit by half the input's range.
+
+    Attributes:
+        largest: (inputs,) the limits as changes of the action; infinite where there is none.
+    """
+
+    def __init__(
+        self, robot: Robot, limits: Sequence[float | None], period: float, penalty: float
+    ) -> None:
+        lower, upper = robot.input_limits
+        self.largest: Array = np.array([limit or np.inf for limit in limits]) * 2 / (upper - lower)
+        self.period, self.penalty = period, penalty
+
+    def build(self, stage: Stage) -> Iterator[Constraint]:
+        [limited] = np.isfinite(self.largest).nonzero()
+        change = (
+            (stage.action - stage.previous_action) * self.period / ca.fmax(stage.dt, self.period)
+        )
+        largest = self.largest[limited]
+        if len(limited):
+            yield Constraint(change[limited.tolist()], -largest, largest, self.penalty)
