@@ -18,6 +18,11 @@ from mpcnav_gym.errors import InputError, unknown_name
 
 COMMANDS = {
     "compare": "run policies on identical episodes, and write a report",
+    "run": "run one episode, and save it as a GIF or an MP4",
+    "report": "print a stored comparison, and write its report",
+    "replay": "save a stored episode as a GIF or an MP4",
+    "reproduce": "run a paper's experiments, and print its figures beside ours",
+    "inspect": "say what was read from a file, and draw it",
     "list": "list the environments and the policies",
 }
 """What each does. The module of `a-b` is `a_b`."""

@@ -1,0 +1,49 @@
+"""Pictures of what a file holds, on axes in metres from which to read off a start and a goal."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.world.drawing import draw
+from mpcnav_gym.world.maps import Map
+from mpcnav_gym.world.tracks import Tracks
+
+_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_INCHES, _DPI = 8.0, 150
+
+
+def save_sketch(content: Any, title: str, target: Path) -> None:
+    """Draw a `Map`, `Tracks`, waypoints (n, 2), or the first moment of an env."""
+    if target.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"{target}: a picture's name must end in {', '.join(_SUFFIXES)}")
+    figure = Figure(figsize=(_INCHES, _INCHES))
+    axes = figure.add_subplot(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    axes.set_title(title, parse_math=False)
+    axes.grid(alpha=0.3, linewidth=0.5)
+    if isinstance(content, Map):
+        _draw_map(axes, content)
+    elif isinstance(content, Tracks):
+        lines = [content.positions[span] for span in content.spans()]
+        colors = [f"C{index}" for index in range(10)]
+        axes.add_collection(LineCollection(lines, colors=colors, linewidths=0.6, alpha=0.7))
+        axes.plot(*np.transpose([line[-1] for line in lines]), "k.", markersize=2)
+    elif isinstance(content, np.ndarray):
+        axes.plot(*content.T, ".-")
+    else:
+        axes.imshow(draw(content.task, content.snapshot(), size=900))
+        axes.set_axis_off()
+    target.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(target, dpi=_DPI, bbox_inches="tight")
+
+
+def _draw_map(axes: Axes, walls: Map) -> None:
+    xmin, ymin, xmax, ymax = np.add(walls.free_bounds, (-1, -1, 1, 1)).tolist()
+    scale = 0.75 * _INCHES * _DPI / max(xmax - xmin, ymax - ymin)
+    width, height = (max(round(scale * span), 1) for span in (xmax - xmin, ymax - ymin))
+    picture = walls.image((xmin, ymin, xmax, ymax), width, height)
+    axes.imshow(picture, "gray", vmin=0, vmax=255, extent=(xmin, xmax, ymin, ymax))
