@@ -202,7 +202,10 @@ def robot_model(robot: Robot) -> Model:
 
 
 def time_grid(period: float, horizon: int, duration: float | None) -> Array:
-    """Return the stages' lengths in s: one period each, or growing geometrically to a duration."""
+    """Return the stages' lengths in s: one period each, or together `duration`.
+
+    To fill a duration they grow geometrically over the first quarter, and then stay the same.
+    """
     if duration is None or math.isclose(duration, horizon * period):
         return np.full(horizon, period)
     if duration < horizon * period or horizon == 1:
@@ -212,6 +215,11 @@ def time_grid(period: float, horizon: int, duration: float | None) -> Array:
         )
     from scipy.optimize import brentq  # Slow to import, and only uneven grids need it.
 
-    powers = np.linspace(0, 1, horizon)
+    powers = np.minimum(np.arange(horizon) / max(horizon // 4, 1), 1)
     last = brentq(lambda ratio: period * np.sum(ratio**powers) - duration, 1, duration / period)
     return period * last**powers
+
+
+def time_points(steps: Array) -> Array:
+    """Return the times (N + 1,) at which stages of these lengths begin and end."""
+    return np.append(0.0, np.cumsum(steps))

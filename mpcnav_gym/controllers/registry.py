@@ -28,6 +28,8 @@ CONTROLLERS = {
     "static": Entry("lindqvist:StaticMPC", "predictive with obstacles taken as still"),
     "apf": Entry("lindqvist:PotentialField", "a potential field that moves the set point"),
     "ciao": Entry("ciao:FreeBallMPC", "NMPC with each stage in a ball of free space"),
+    "ellipsoid": Entry("rosenfelder:EllipsoidMPC", "NMPC that keeps ellipses from overlapping"),
+    "guided": Entry("guided.controller:GuidedMPC", "many candidate manoeuvres, then NMPC"),
     "blind": Entry("tarantos:BlindMPC", "NMPC that ignores obstacles: the floor"),
 }
 """Each is built from (task, **options)."""

@@ -16,17 +16,17 @@ class StateLimits(Term):
 
     Attributes:
         penalty: Per stage, for exceeding a limit by its own size or entering the floor by 1 m.
-        floor_margin: The clearance to keep from the floor, in m.
+        floor_margin: The clearance to keep from the floor, in m. None leaves the floor out.
     """
 
     task: Task
     penalty: float
-    floor_margin: float = 0.1
+    floor_margin: float | None = 0.1
 
     def build(self, stage: Stage) -> Iterator[Constraint]:
         robot = self.task.robot
         for value, limit in robot.state_limits(stage.state):
             yield Constraint(value / limit, -1.0, 1.0, self.penalty, curved=True)
-        if self.task.floor is not None:
+        if self.task.floor is not None and self.floor_margin is not None:
             lowest = self.task.floor + robot.footprint.radius + self.floor_margin
             yield Constraint(robot.center(stage.state)[2], lowest, penalty=self.penalty)

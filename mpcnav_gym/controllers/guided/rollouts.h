@@ -1,0 +1,61 @@
+/* Simulates and scores blocks of LANES manoeuvres. rollouts.py defines the sizes and the three
+ * kernels, and does the same in Python. Positions are relative to the robot's, to suit floats. */
+#include <string.h>
+
+typedef struct {
+    const double *values; /* null stands for zero everywhere */
+    double x, y, resolution;
+    long long rows, columns;
+} Raster;
+
+typedef float Lanes[LANES];
+
+/* result = the bilinear value and its gradient */
+static void sample(const Raster *raster, const Lanes *restrict point, Lanes *restrict result) {
+    if (!raster->values) return;
+    const double *values = raster->values;
+    const int columns = raster->columns;
+    const float x0 = raster->x, y0 = raster->y, scale = 1 / raster->resolution;
+    const float last_x = raster->rows - 1.001, last_y = columns - 1.001;
+    EACH_LANE {
+        float x = (point[0][lane] - x0) * scale, y = (point[1][lane] - y0) * scale;
+        x = x > 0 ? x : 0, y = y > 0 ? y : 0; /* NaN too becomes 0. */
+        x = x < last_x ? x : last_x, y = y < last_y ? y : last_y;
+        const int i = x, j = y, at = i * columns + j;
+        const float a = x - i, b = y - j, corner = values[at];
+        const float across = (float)values[at + columns] - corner;
+        const float along = (float)values[at + 1] - corner;
+        const float twist = (float)values[at + columns + 1] - corner - across - along;
+        result[0][lane] = corner + a * across + b * (along + a * twist);
+        result[1][lane] = (across + b * twist) * scale;
+        result[2][lane] = (along + a * twist) * scale;
+    }
+}
+
+/* Without manoeuvres, `points` holds given trajectories, which are only scored. */
+void run(int blocks, int stages, const Lanes *manoeuvres, const float *common, const float *rows,
+         const Raster *rasters, Lanes *points, Lanes *costs) {
+    static const Lanes nothing[MANOEUVRE];
+    for (int block = 0; block < blocks; block++) {
+        const Lanes *manoeuvre = manoeuvres ? manoeuvres + block * MANOEUVRE : nothing;
+        Lanes probes[PROBES][2], samples[PROBES][3] = {0}, following[STATES], cost;
+        EACH_LANE costs[block][lane] = 0;
+        for (int k = 0; k < stages; k++) {
+            Lanes *state = points + (block * stages + k) * (STATES + INPUTS);
+            Lanes *action = state + STATES;
+            const float *row = rows + k * ROW;
+            if (manoeuvres && k == 0) {
+                for (int i = 0; i < STATES; i++) EACH_LANE state[i][lane] = common[i];
+            } else if (manoeuvres) {
+                memcpy(state, following, sizeof following);
+            }
+            if (rasters[0].values || rasters[1].values) {
+                locate(*state, *manoeuvre, **probes);
+                for (int i = 0; i < PROBES; i++) sample(&rasters[i >= 2], probes[i], samples[i]);
+            }
+            if (manoeuvres) move(*state, *manoeuvre, **samples, common, row, *following, *action);
+            score(*state, *action, **samples, common, row, cost);
+            EACH_LANE costs[block][lane] += cost[lane];
+        }
+    }
+}

@@ -1,0 +1,84 @@
+"""The objective as a term of the NMPC problem, made local around a guess."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from mpcnav_gym.controllers.guided.objective import ARRIVAL, WALL_SHARE, Objective, hinge
+from mpcnav_gym.controllers.guided.scene import Scene, sample
+from mpcnav_gym.controllers.terms.base import Term, smooth_norm
+from mpcnav_gym.ocp.problem import Problem
+from mpcnav_gym.ocp.terms import Constraint, Cost, Stage, column
+from mpcnav_gym.robots.algebra import Array
+
+_LEAD = 1.5
+"""Where the way bends, a stage heads for a point this far along it, in m."""
+
+
+class LocalObjective(Term):
+    """Each stage sees its own `count` worst threats, the walls as planes, and a point to head for."""
+
+    def __init__(self, objective: Objective, count: int) -> None:
+        self.objective, self.count = objective, count
+        self._stages = np.arange(len(objective.times))[:, None]
+
+    def build(self, stage: Stage) -> Iterator[Cost | Constraint]:
+        objective, options, weights = self.objective, self.objective.options, self.objective.weights
+        task, state, d = objective.task, stage.state, objective.task.robot.dimension
+        error = column(task.robot.center(state)) - stage.parameter("target", d)
+        # The squares of this residual sum to the distance.
+        progress = error * ca.sqrt(stage.parameter("slope") / smooth_norm(error, ARRIVAL))
+        misalignment = objective.misalignment(state, stage.parameter("goal", task.goal_size))
+        yield self._cost([progress, misalignment], weights.progress)
+        yield self._cost(objective.smoothness(state, stage.action), weights.running)
+
+        threats = ca.horzsplit(stage.parameter("threats", self.count, d + 2).T)
+        gaps = column([objective.clearance(state, one[:d], one[d]) for one in threats])
+        walls = [objective.arena_clearance(state, stage.parameter("arena", 2 * d))]
+        if len(objective.probes):
+            planes = stage.parameter("planes", len(objective.probes), 3)
+            heights = planes[:, 0] + ca.sum2(planes[:, 1:] * objective.probe_positions(state).T)
+            walls.append(heights - objective.probe_radius)
+        for clearances, comforts, share, penalty in [
+            (gaps, column([one[d + 1] for one in threats]), 1.0, weights.penalty),
+            (column(walls), options.comfort, WALL_SHARE, weights.wall_penalty),
+        ]:
+            yield self._cost(1 - clearances / comforts, share * weights.risk, loss=hinge)
+            yield Constraint(clearances, lower=options.margin, penalty=penalty[:, None])
+
+    def _cost(self, residual: Any, weights: Array, **rest: Any) -> Cost:
+        steps = np.diff(self.objective.times)
+        return Cost(residual, (weights[:-1] * steps[0] / steps)[:, None], weights[-1], **rest)
+
+    def localise(self, problem: Problem, scene: Scene, states: Array) -> None:
+        """Write the scene, as seen from a trajectory (N + 1, states), into the problem."""
+        robot, values = self.objective.task.robot, problem.parameters
+        d, obstacles = robot.dimension, scene.obstacles
+        centers = np.array(robot.center(states.T)).T
+        offsets = obstacles[:, :, :d] - centers[:, None]
+        room = np.sqrt(np.einsum("kni,kni->kn", offsets, offsets))
+        room -= obstacles[:, :, d] + obstacles[:, :, d + 1]
+        worst = room.argsort(axis=1)[:, : self.count]
+        worst.sort(axis=1)  # so that slots, and their multipliers, seldom change hands
+        values["threats"][:] = obstacles[self._stages, worst]
+        values["goal"][:], values["arena"][:] = scene.goal, scene.arena
+        values["target"][:], values["slope"][:] = scene.goal[:d], 1.0
+
+        if scene.detours is not None:
+            toward, detours = scene.goal[:2] - centers, sample(scene.detours, centers)
+            distances = np.hypot(*toward.T) + 1e-9
+            way = toward / distances[:, None] - detours[:, 1:]
+            slopes = np.hypot(*way.T) + 1e-9
+            lead = np.minimum(distances + np.maximum(detours[:, 0], 0), _LEAD) / slopes
+            far = distances > self.objective.task.goal_tolerance
+            values["target"][far] = (centers + lead[:, None] * way)[far]
+            values["slope"][far] = slopes[far]
+        if scene.walls is not None:
+            turns = np.exp(1j * robot.heading(states.T))[:, None]
+            arms = turns * (self.objective.probes @ (1, 1j))
+            probes = centers[:, None] + arms[..., None].view(float)
+            planes = sample(scene.walls, probes)
+            planes[..., 0] -= np.einsum("kmi,kmi->km", planes[..., 1:], probes)
+            values["planes"][:] = planes
