@@ -22,6 +22,9 @@ ENV_IDS = {
     "CrazyflieBouncingBall-v0": f"{_HERE}.hold:BouncingBall",
     "CrazyfliePedestrian-v0": f"{_HERE}.hold:Pedestrian",
     "CrazyflieMultipleObstacles-v0": f"{_HERE}.hold:MultipleObstacles",
+    "OmniEllipses-v0": f"{_HERE}.ellipses:OmniParking",
+    "DiffDriveEllipses-v0": f"{_HERE}.ellipses:DiffDriveParking",
+    "CrazyflieEllipsoids-v0": f"{_HERE}.ellipses:EllipsoidFlight",
 }
 """The `Scenario` behind each id, as `module:class`."""
 

@@ -8,6 +8,7 @@ from mpcnav_gym.physics.base import Physics
 from mpcnav_gym.physics.body import Body, substep_weights
 from mpcnav_gym.physics.client import Client
 from mpcnav_gym.physics.compact_body import CompactBody
+from mpcnav_gym.physics.kinematic_bodies import OmnidirectionalBody, UnicycleBody
 from mpcnav_gym.physics.quadrotor_body import QuadrotorBody
 from mpcnav_gym.physics.scenery import Scenery
 from mpcnav_gym.physics.walls import WallBodies
@@ -16,6 +17,7 @@ from mpcnav_gym.robots.base import GRAVITY, Robot
 from mpcnav_gym.robots.compact import Compact
 from mpcnav_gym.robots.crazyflie import Airframe
 from mpcnav_gym.robots.diff_drive import DiffDrive
+from mpcnav_gym.robots.kinematic import Omnidirectional, Unicycle
 from mpcnav_gym.robots.plant import Plant
 from mpcnav_gym.world.contact import ContactMonitor
 from mpcnav_gym.world.maps import Map
@@ -25,6 +27,8 @@ BODIES: dict[type[Robot], type[Body]] = {
     DiffDrive: WheeledBody,
     Compact: CompactBody,
     Airframe: QuadrotorBody,
+    Omnidirectional: OmnidirectionalBody,
+    Unicycle: UnicycleBody,
 }
 """The body of each kind of robot, and of its subclasses."""
 NEAR = 0.3

@@ -1,0 +1,178 @@
+"""Parking past ellipses, after Rosenfelder et al., §4, and a flight among ellipsoids."""
+
+import math
+from abc import abstractmethod
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, PositiveFloat, model_validator
+
+from mpcnav_gym.envs.scenario import Episode, Scenario, Streams
+from mpcnav_gym.envs.scenarios.flight import Airspace
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.robots.base import Robot
+from mpcnav_gym.robots.elliptic_drive import EllipticDrive
+from mpcnav_gym.robots.kinematic import Omnidirectional, Unicycle
+from mpcnav_gym.world.ellipse_layouts import EllipseLayout
+from mpcnav_gym.world.motion import Mover
+from mpcnav_gym.world.obstacle_spec import Numbers
+from mpcnav_gym.world.task import Task
+
+# Lengths on the ground are multiples of the robot's longer semi-axis.
+START_BOX = ((-11.5, -1.0), (-10.5, 1.0))
+"""Where a drawn start lies, from the goal."""
+START_TURN = 0.5
+"""The most by which a drawn start faces away from x, in rad."""
+LONGEST = (0.8, 1.6)
+END_ROOM = 1.3
+SURROUNDINGS, CORRIDOR = 6.0, 3.5
+"""From the start and the goal to the bounds; with `narrow`, that along y."""
+GAP_SHARES = (0.25, 0.75)
+"""Where a gap's width lies between the robot's width and its length."""
+HEAVY_DEFAULTS = {
+    "dt": 0.031,
+    "v_max": 1.2,
+    "time_limit": 30.0,
+    "goal_tolerance": 0.1,
+    "heading_tolerance": None,
+}
+
+
+class Parking(Scenario):
+    """Reach a pose past rotated ellipses that block the direct line."""
+
+    ellipses: ClassVar[int]
+
+    dt: float = Field(default=0.2, ge=1e-3, le=1.0)
+    time_limit: float = Field(default=60.0, gt=0.0, le=1e6)
+    goal: Numbers = (0.0, 0.0, 0.0)
+    goal_tolerance: PositiveFloat = 0.03
+    heading_tolerance: PositiveFloat | None = 0.1
+    """In rad. With None the goal is a position only."""
+    v_max: float = Field(default=0.2, gt=0.0, le=10.0)
+    """In m/s."""
+    narrow: bool = False
+    """If true, two of the ellipses close the way but for a gap, which the robot fits lengthwise."""
+    gap: PositiveFloat | None = None
+    """The width of that gap, in m. None leaves it to the seed."""
+    obstacle_speed: float = Field(default=0.0, ge=0.0, le=100.0)
+    """At which the ellipses cross the direct line, timed to meet the robot there, in m/s."""
+    obstacle_spin: float = Field(default=0.0, ge=0.0, le=100.0)
+    """At which they turn, each in a random sense, in rad/s."""
+
+    @abstractmethod
+    def make_robot(self) -> Robot:
+        """Return the robot, whose footprint sets the scale of the layout."""
+
+    @classmethod
+    def defaults_for(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """Return the defaults that depend on other options."""
+        return {"goal": (0.0, 0.0)} if given.get("heading_tolerance", 1) is None else {}
+
+    def make_task(self) -> Task:
+        robot = self.make_robot()
+        unit, goal = robot.footprint.radius, np.array(self.goal[:2])
+        starts = goal + unit * np.array(START_BOX) if self.start is None else [self.start[:2]]
+        points = [goal, *starts, *(spec.position for spec in self.obstacles or ())]
+        room = unit * np.array([SURROUNDINGS, CORRIDOR if self.narrow else SURROUNDINGS])
+        bounds = self.corners(self.bounds) or self.area_around(points, room)
+        return self.task_for(robot, heading_tolerance=self.heading_tolerance, bounds=bounds)
+
+    def check(self) -> None:
+        super().check()
+        if self.gap is not None and not self.narrow:
+            raise InputError("gap needs narrow=True")
+        moving = self.obstacle_speed or self.obstacle_spin
+        if self.narrow and moving:
+            raise InputError("narrow=True keeps a gap fixed, so its ellipses cannot move or spin")
+        if self.obstacles is not None and (self.narrow or moving):
+            raise InputError(
+                "narrow, obstacle_speed and obstacle_spin shape the drawn ellipses, "
+                "but obstacles replaces those"
+            )
+
+    def draw(self, streams: Streams) -> Episode:
+        rng, unit, goal = streams.layout, self.task.robot.footprint.radius, np.array(self.goal[:2])
+        drawn = [*goal + unit * rng.uniform(*START_BOX), START_TURN * rng.uniform(-1, 1)]
+        start, movers = self.start or drawn, []
+        if self.obstacles is None:
+            center = np.array(self.task.robot.center(self._at_rest(start)))
+            sizes = (unit * LONGEST[0], unit * LONGEST[1])
+            layout = EllipseLayout(rng, center, goal, unit * END_ROOM, sizes)
+            movers = layout.add(lambda: self._gated(layout) if self.narrow else self._open(layout))
+        return Episode(start, self.goal, self.drift(movers, streams))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return cls.defaults_for(given) | given
+
+    def _open(self, layout: EllipseLayout) -> list[Mover]:
+        rng, movers = layout.rng, layout.blockers(self.ellipses)
+        bearing = math.atan2(*(layout.goal - layout.start)[::-1])
+        for mover in movers:
+            course = bearing + rng.choice([-1, 1]) * math.pi / 2 + rng.uniform(-0.5, 0.5)
+            velocity = self.obstacle_speed * np.array([math.cos(course), math.sin(course)])
+            arrival = np.linalg.norm(mover.position - layout.start) / self.v_max
+            mover.position, mover.velocity = mover.position - arrival * velocity, velocity
+            mover.spin = rng.choice([-1, 1]) * self.obstacle_spin
+        return movers
+
+    def _gated(self, layout: EllipseLayout) -> list[Mover]:
+        assert self.task.bounds is not None
+        length, width = self.task.robot.footprint.half_extents
+        drawn = 2 * (width + layout.rng.uniform(*GAP_SHARES) * (length - width))
+        sides = self.task.bounds[0][1], self.task.bounds[1][1]
+        gate = layout.gate(layout.rng.uniform(0.62, 0.7), self.gap or drawn, sides)
+        return [*layout.blockers(self.ellipses - 2, 0.2, 0.25), *gate]
+
+
+class OmniParking(Parking):
+    """The omnidirectional robot and three ellipses."""
+
+    ellipses = 3
+
+    def make_robot(self) -> Robot:
+        return Omnidirectional(v_max=self.v_max)
+
+
+class DiffDriveParking(Parking):
+    """A diff-drive and two ellipses."""
+
+    ellipses = 2
+
+    robot: Literal["kinematic", "heavy"] = "kinematic"
+    """The paper's, or the torque-driven one in an elliptical shell, with its own defaults."""
+
+    def make_robot(self) -> Robot:
+        return (EllipticDrive if self.robot == "heavy" else Unicycle)(v_max=self.v_max)
+
+    @classmethod
+    def defaults_for(cls, given: dict[str, Any]) -> dict[str, Any]:
+        heavy = HEAVY_DEFAULTS if given.get("robot") == "heavy" else {}
+        return heavy | super().defaults_for(heavy | given)
+
+
+class EllipsoidFlight(Airspace):
+    """A flight of 8 m through a field of tilted ellipsoids, some of which block the direct line."""
+
+    start: Numbers = (0.0, 0.0, 1.5)
+    goal: Numbers = (8.0, 0.0, 1.5)
+    blocking_obstacles: int = Field(default=3, ge=0, le=100)
+    scattered_obstacles: int = Field(default=9, ge=0, le=1000)
+    scatter: PositiveFloat = 1.5
+    """How far from the direct line those may lie along each axis, in m."""
+
+    def draw(self, streams: Streams) -> Episode:
+        rng, start, goal = streams.layout, np.array(self.start[:3]), np.array(self.goal)
+        layout, movers = EllipseLayout(rng, start, goal, 0.6, (0.5, 1.0)), []
+
+        def scattered() -> list[Mover]:
+            aside = rng.uniform(-self.scatter, self.scatter, 3)
+            return [layout.around(start + rng.random() * (goal - start) + aside)]
+
+        if self.obstacles is None:
+            movers = layout.add(lambda: layout.blockers(self.blocking_obstacles))
+            for _ in range(self.scattered_obstacles):
+                movers = layout.add(scattered)
+        return Episode(self.start, self.goal, self.drift(movers, streams))
