@@ -11,7 +11,7 @@ from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Constraint, Cost, Stage
 from mpcnav_gym.robots.base import Robot
 
-_FAR = 1e3
+FAR = 1e3
 """The distance of the stand-ins that fill unused obstacle slots, in m."""
 
 
@@ -71,6 +71,6 @@ class ObstacleTerm(Term):
         values["obstacle_velocities"][:, :used] = nearby.velocities
         values["obstacle_reaches"][:, :used] = nearby.obstacles.radii + self.padding
         if used < self.count:
-            values["obstacle_positions"][:, used:] = situation.state[: self.robot.dimension] + _FAR
+            values["obstacle_positions"][:, used:] = situation.state[: self.robot.dimension] + FAR
             values["obstacle_velocities"][:, used:] = 0.0
             values["obstacle_reaches"][:, used:] = self.padding

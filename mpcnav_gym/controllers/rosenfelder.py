@@ -1,0 +1,95 @@
+"""The controller of Rosenfelder et al.: NMPC that keeps ellipses or ellipsoids from overlapping."""
+
+import math
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from mpcnav_gym.controllers.mpc import MPC
+from mpcnav_gym.controllers.path_reference import PathReference
+from mpcnav_gym.controllers.situation import Situation
+from mpcnav_gym.controllers.tarantos import RegulatorOptions
+from mpcnav_gym.controllers.terms.base import Term
+from mpcnav_gym.controllers.terms.bounds import StayInBounds
+from mpcnav_gym.controllers.terms.goal import GoalCost
+from mpcnav_gym.controllers.terms.limits import StateLimits
+from mpcnav_gym.controllers.terms.overlap import AvoidOverlap
+from mpcnav_gym.controllers.terms.pose import PoseCost, PoseWeights
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.ocp.solution import Guess
+
+_AT_REST = 0.02
+"""A guess whose actions are all smaller than this is taken as standing still."""
+_STIR = 0.3
+"""The size of the actions that replace it."""
+
+
+class EllipsoidOptions(RegulatorOptions, PoseWeights):
+    """The options of `ellipsoid`."""
+
+    cost: Literal["quadratic", "mixed", "regulator"] = "regulator"
+    """One of the paper's two, which are for the ground, or that of `db`."""
+    reference: Literal["goal", "path"] = "goal"
+    """What each stage is drawn to: the goal, as in the paper, or a pose on a planned path."""
+    pace: PositiveFloat = 1.5
+    """The speed at which that pose runs ahead, as a multiple of the robot's `v_max`."""
+
+
+_PAPER = {"horizon": 10, "velocity_weight": 0.0, "terminal_factor": 1.0}
+
+
+class EllipsoidMPC(MPC[EllipsoidOptions]):
+    """Constrains the overlap of the true shapes, so it fits where a bounding circle does not."""
+
+    options_type = EllipsoidOptions
+    tunings: ClassVar = {
+        "omnidirectional": _PAPER
+        | {"cost": "quadratic", "margin": 0.02, "heading_weight": 0.1, "effort_weight": 0.002},
+        "unicycle": _PAPER
+        | {
+            "cost": "mixed",
+            "margin": 0.015,
+            "lateral_weight": 5.0,
+            "heading_weight": 0.01,
+            "effort_weight": 1e-4,
+            "damping": 1e-5,
+        },
+        "diff-drive": {"margin": 0.03},
+        "crazyflie": {"horizon": 25},
+    }
+
+    def terms(self) -> list[Term]:
+        task, chosen, robot = self.task, self.options, self.task.robot
+        if robot.dimension == 3 and (chosen.cost != "regulator" or chosen.reference == "path"):
+            which = "reference=path" if chosen.reference == "path" else f"cost={chosen.cost}"
+            raise InputError(f"{which} is for robots on the ground, but {robot.name} flies")
+        overlap = AvoidOverlap(robot, chosen.obstacles, chosen.margin, chosen.penalty, chosen.delay)
+        self._reference = PathReference(task, overlap.semi_axes, chosen.pace * robot.v_max)
+        exponent = 4 if chosen.cost == "mixed" else 2
+        regulates = chosen.cost == "regulator"
+        self._cost = GoalCost(task, chosen) if regulates else PoseCost(robot, chosen, exponent)
+        return [
+            self._cost,
+            StateLimits(task, chosen.limit_penalty),
+            StayInBounds(task, chosen.margin, chosen.penalty),
+            overlap,
+        ]
+
+    def load(self, situation: Situation) -> None:
+        super().load(situation)
+        if self.options.reference == "goal" or (poses := self._reference.poses(situation)) is None:
+            return
+        goals = self.problem.parameters["goal"]
+        goals[:] = poses[:, : goals.shape[1]]
+        if isinstance(self._cost, PoseCost):
+            self._cost.aim(self.problem, math.dist(poses[0, :2], poses[-1, :2]))
+
+    def guess(self, situation: Situation) -> Guess:
+        """Stir a guess at rest: beside the goal, the mixed cost has no slope or curvature there."""
+        guess = super().guess(situation)
+        if self.options.cost != "mixed" or np.abs(guess.actions).max() > _AT_REST:
+            return guess
+        stages, inputs = guess.actions.shape
+        phases = np.linspace(0, np.pi, stages)[:, None] + np.pi / 2 * np.arange(inputs)
+        return Guess(_STIR * np.cos(phases))
