@@ -19,6 +19,11 @@ def add_env(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--env", default=DEFAULT_ENV, metavar="ID", help="or a scenario file; default: %(default)s"
     )
+    add_env_options(parser)
+
+
+def add_env_options(parser: argparse.ArgumentParser) -> None:
+    """Add `--env-option` alone."""
     parser.add_argument(
         "--env-option",
         action="append",
@@ -35,9 +40,8 @@ def env_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def add_seeds(parser: argparse.ArgumentParser, episodes: int | None = 100, seed: int = 0) -> None:
     """Add `--episodes` and `--seed`, with these defaults."""
-    parser.add_argument(
-        "--episodes", type=int, default=episodes, metavar="N", help="default: %(default)s"
-    )
+    usual = f"default: {episodes}" if episodes else "default: each experiment's own, mostly 100"
+    parser.add_argument("--episodes", type=int, default=episodes, metavar="N", help=usual)
     parser.add_argument(
         "--seed", type=int, default=seed, help="that of the first episode; default: %(default)s"
     )

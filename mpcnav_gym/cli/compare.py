@@ -45,3 +45,5 @@ def run(args: argparse.Namespace) -> None:
     )
     print(results.to_text(arguments.text_width()), flush=True)
     print(f"\nResults: {results.folder}")
+    if not args.no_report:
+        print(f"Report: {results.write_report()}")

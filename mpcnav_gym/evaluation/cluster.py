@@ -43,6 +43,12 @@ def connect(address: str) -> Iterator[Any]:
         for worker, fault in faults.items():
             if fault:
                 raise InputError(f"the worker at {worker} {fault}")
+        if any(threads > 1 for threads in client.nthreads().values()):
+            warnings.warn(
+                "a worker's threads slow each other, which inflates solve times; "
+                "start workers with --nthreads 1",
+                stacklevel=1,
+            )
         yield client
 
 

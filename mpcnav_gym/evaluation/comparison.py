@@ -84,6 +84,7 @@ def compare(
         run |= {"arguments": describe(given), **provenance()}
         run_job(job, Store(folder, run, COLUMNS, extras), execution, job.env.id)
         results = load_results(folder)
+        results.env.options = given["env_options"]  # Objects among them do not survive JSON.
         weakref.finalize(results, stack.pop_all().close)
     _warn_of_errors(results)
     if report and out is not None:

@@ -2,7 +2,9 @@
 
 import inspect
 import math
+import traceback
 from dataclasses import dataclass, field
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -99,7 +101,9 @@ def run_episode(env: Any, policy: Any, seed: int) -> Episode:
         failures = getattr(policy, "failures", 0)
         _drive(env, policy, obs, episode)
     except (Exception, SystemExit) as error:
-        episode.outcome, episode.error = "error", one_line(error)
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        episode.outcome = "error"
+        episode.error = f"{one_line(error)} (at {Path(place.filename).name}:{place.lineno})"
     episode.failures = max(0, getattr(policy, "failures", 0) - failures)
     return episode
 

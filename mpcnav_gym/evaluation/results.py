@@ -2,6 +2,7 @@
 
 import os
 import textwrap
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,9 @@ from typing import Any
 import pandas as pd
 
 from mpcnav_gym.errors import InputError, unknown_name
+from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.evaluation.measures import COLUMNS, SolveTimes
+from mpcnav_gym.evaluation.replay import replay
 from mpcnav_gym.evaluation.statistics import compare_pairs, summarize
 from mpcnav_gym.evaluation.store import data_path, read_rows, read_run
 from mpcnav_gym.evaluation.summary import outcome_table, pair_table, solve_table
@@ -32,6 +35,7 @@ class Results:
     Attributes:
         folder: Where they are stored.
         run: The contents of `run.json`.
+        env: The id and options that replays use.
         policies: The labels, in the order in which they were given.
         episodes: A DataFrame with the rows and columns of `episodes.csv`.
         solve_times: The distribution over all steps, by label.
@@ -43,6 +47,7 @@ class Results:
         if self.run.get("kind") != "comparison":
             raise InputError(f"{folder} holds no comparison, but {self.run.get('kind')!r}")
         self.policies: list[str] = [policy["label"] for policy in self.run["policies"]]
+        self.env = EnvRecipe(self.run["arguments"]["env"], self.run["arguments"]["env_options"])
         self.solve_times = {label: SolveTimes() for label in self.policies}
         rows = {}
         for index, row in read_rows(folder):
@@ -72,6 +77,12 @@ class Results:
         missing = f" (unfinished: {done} of {total} episodes)" if done < total else ""
         return f"{self.run['env']}, {seeds}{missing}"
 
+    @property
+    def options_given(self) -> str:
+        """The options of the env that were not left to their defaults."""
+        given = self.run["arguments"]["env_options"]
+        return ", ".join(f"{name}={value}" for name, value in given.items())
+
     def verdicts(self) -> list[str]:
         """Return what each pair shows, in plain words."""
         return [verdict(pair) for pair in self.pairs.itertuples()]
@@ -94,10 +105,25 @@ class Results:
             raise InputError(f"{policy} left no trajectory for seed {seed}: {rows.error.iloc[0]}")
         return Trajectory.load(path)
 
+    def trajectories(self, seed: int) -> dict[str, Trajectory]:
+        """Return the records of one seed, by label. An episode whose worker died has none."""
+        rows = self.episodes[(self.episodes.seed == seed) & (self.episodes.steps > 0)]
+        return {label: self.trajectory(label, seed) for label in rows.policy}
+
+    def replay(self, policy: str, seed: int, **env_options: Any) -> Iterator[Any]:
+        """Run an episode again from its actions; yield the env after its reset and each step.
+
+        On the platform that made it, the replay is exact; one that is not warns. `env_options`
+        go on top of the comparison's, such as `render_mode="rgb_array"`.
+        """
+        recipe = EnvRecipe(self.env.id, self.env.options | env_options)
+        return replay(recipe, self.trajectory(policy, seed), seed)
+
     def to_text(self, width: int = 120) -> str:
         """Return the tables and verdicts for a terminal of this many columns."""
+        heading = f"{self.title}\n{self.options_given}".strip()
         verdicts = [textwrap.fill(line, width, break_on_hyphens=False) for line in self.verdicts()]
-        return "\n\n".join([self.title, *(table.text(width) for table in self.tables()), *verdicts])
+        return "\n\n".join([heading, *(table.text(width) for table in self.tables()), *verdicts])
 
     def to_markdown(self) -> str:
         """Return the tables and verdicts as Markdown."""

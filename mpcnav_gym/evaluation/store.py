@@ -29,6 +29,7 @@ _OURS = (
     "report.html",
     "tables.md",
     "tables.tex",
+    "figures",
     "map.png",
 )
 

@@ -1,5 +1,7 @@
 """The tables of a comparison."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from mpcnav_gym.evaluation.measures import OUTCOMES
@@ -82,3 +84,22 @@ def pair_table(pairs: pd.DataFrame) -> Table:
         "correction. Then A − B where both won, with a 95% paired bootstrap interval."
     )
     return Table("Paired differences", header, rows, note, names=2)
+
+
+def stacked(tables: Mapping[str, Table], heading: str) -> Table:
+    """Join tables of one kind from several comparisons, with their names in a first column.
+
+    A way of failing that only some of them list counts 0 in the others.
+    """
+    header = list(max((table.header for table in tables.values()), key=len))
+    for table in tables.values():
+        for position, name in enumerate(table.header):
+            if name not in header:
+                header.insert(position, name)
+    rows = []
+    for setting, table in tables.items():
+        for row in table.rows:
+            cells = dict(zip(table.header, row, strict=True))
+            rows.append([setting, *(cells.get(name, "0") for name in header)])
+    first = next(iter(tables.values()))
+    return Table(first.title, [heading, *header], rows, first.note, first.names + 1)

@@ -30,7 +30,7 @@ def _on_success(pair: Any) -> str:
     )
     p = p_value(pair.p_corrected)
     evidence = (
-        f"of {pair.episodes} episodes, only {ahead} succeeds in {wins} and only {behind} "
+        f"of {pair.episodes} episodes, {ahead} alone succeeds in {wins} and {behind} alone "
         f"in {losses} (p {p if p.startswith('<') else '= ' + p})."
     )
     if pair.p_corrected < ALPHA:

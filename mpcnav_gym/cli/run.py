@@ -1,0 +1,30 @@
+"""`mpcnav run`."""
+
+import argparse
+
+from mpcnav_gym.cli import arguments, replay
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags."""
+    arguments.add_env(parser)
+    parser.add_argument(
+        "--policy",
+        action="append",
+        required=True,
+        metavar="[LABEL=]POLICY",
+        help=f"{arguments.POLICY_HELP}; repeat it to see several side by side",
+    )
+    parser.add_argument("--seed", type=int, default=0, help="picks the episode; default: 0")
+    replay.add_film(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Run one episode, and save it."""
+    from mpcnav_gym.evaluation.animation import Film
+    from mpcnav_gym.evaluation.comparison import compare
+
+    film = Film(path=args.out, speed=args.speed, size=args.size)
+    options = arguments.env_options(args)
+    results = compare(args.env, args.policy, 1, seed=args.seed, env_options=options)
+    replay.save(results, args.seed, results.policies, film)

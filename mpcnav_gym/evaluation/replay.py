@@ -1,0 +1,39 @@
+"""Stored episodes, run again from their actions."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from mpcnav_gym.evaluation.episode_job import EnvRecipe
+from mpcnav_gym.evaluation.trajectory import Trajectory
+
+_SAME_STATE = 1e-6
+
+
+def replay(recipe: EnvRecipe, trajectory: Trajectory, seed: int) -> Iterator[Any]:
+    """Yield the env after its reset and after each step, showing the plan of the time."""
+    frame_at = {step: frame for frame, step in enumerate(trajectory.frames[:-1].tolist())}
+    faithful = True
+    with closing(recipe.build()) as env:
+        _, info = env.reset(seed=seed)
+        for step, state in enumerate(trajectory.states):
+            if step in frame_at:
+                plan = trajectory.plan(frame_at[step])
+                env.unwrapped.show_plan(plan if len(plan) else None)
+            ended_early = info["outcome"] != "running" and step < len(trajectory.actions)
+            differs = np.abs(env.unwrapped.snapshot().state - state).max() > _SAME_STATE
+            if faithful and (differs or ended_early):
+                faithful = False
+                warnings.warn(
+                    f"the replay of seed {seed} leaves its record at step {step}; "
+                    "it was made on another platform or release, or its files have changed",
+                    stacklevel=2,
+                )
+            yield env
+            if ended_early:
+                return
+            if step < len(trajectory.actions):
+                *_, info = env.step(trajectory.actions[step])
