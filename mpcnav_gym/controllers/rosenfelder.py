@@ -50,13 +50,13 @@ class EllipsoidMPC(MPC[EllipsoidOptions]):
         | {
             "cost": "mixed",
             "margin": 0.015,
-            "lateral_weight": 5.0,
+            "lateral_weight": 2.0,
             "heading_weight": 0.01,
             "effort_weight": 1e-4,
             "damping": 1e-5,
         },
-        "diff-drive": {"margin": 0.03},
-        "crazyflie": {"horizon": 25},
+        "diff-drive": {"horizon": 20, "duration": 1.5, "margin": 0.03, "pace": 0.7},
+        "crazyflie": {"horizon": 25, "margin": 0.15},
     }
 
     def terms(self) -> list[Term]:

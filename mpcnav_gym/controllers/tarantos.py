@@ -35,7 +35,11 @@ class VortexMPCOptions(DynamicsAwareOptions, VortexOptions):
     """The options of `da-v`."""
 
 
+_PARKING = {"margin": 0.02, "velocity_weight": 0.0, "effort_weight": 1e-3}
 _SHARED: dict[str, dict[str, Any]] = {
+    "omnidirectional": _PARKING | {"horizon": 10},
+    # A quadratic cost parks a unicycle only if the horizon holds the whole manoeuvre.
+    "unicycle": _PARKING | {"horizon": 32, "heading_weight": 3e-3, "terminal_factor": 100.0},
     "crazyflie": {"horizon": 25},
 }
 
