@@ -2,23 +2,24 @@
 
 import math
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
+from mpcnav_gym.controllers.ball_growth import BallGrower
 from mpcnav_gym.controllers.mpc import MAX_HORIZON, MPC, MPCOptions
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.reference import Route, braking, plan_route
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.ball_rivals import ActualDistance, LinearisedDistance, LogBarrier
 from mpcnav_gym.controllers.terms.clearance import Clearance
-from mpcnav_gym.controllers.terms.free_balls import InsideBall, InsidePolygon
+from mpcnav_gym.controllers.terms.free_balls import inside_balls
 from mpcnav_gym.controllers.terms.limits import StateLimits
 from mpcnav_gym.controllers.terms.tracking import FullStop, Reference, Tracking, TrackingWeights
 from mpcnav_gym.ocp.solution import Guess, Solution
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.free_space import Balls, FreeSpace
+from mpcnav_gym.world.free_space import Balls, FreeSpace, enclosure
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.task import Task
 
@@ -85,7 +86,6 @@ class FreeBallMPC(MPC[CiaoOptions]):
     """
 
     options_type = CiaoOptions
-    tunings: ClassVar = {}
     uses_map = True
 
     def __init__(self, task: Task, **options: Any) -> None:
@@ -94,10 +94,10 @@ class FreeBallMPC(MPC[CiaoOptions]):
         super().__init__(task, **options)
         robot, times = task.robot, self.problem.times
         self._clearance.set_up(self.problem)
-        self._box = _enclosure(task)
+        self._grower = BallGrower(task.map, enclosure(task), len(times), robot.dimension)
         self._speed = min(self.options.speed or robot.v_max, robot.v_max)
         # The reference comes to rest by the last stage, as the plan must.
-        self._paces = np.minimum((times[-1] - times) * braking(robot, self._speed) / self._speed, 1)
+        self._paces = np.minimum((times[-1] - times) * braking(robot) / self._speed, 1)
         mean_paces = (self._paces[1:] + self._paces[:-1]) / 2
         self._delays = np.append(0.0, np.cumsum(mean_paces * self.problem.steps))
         self._neutral = robot.to_action(robot.neutral_input)
@@ -124,8 +124,8 @@ class FreeBallMPC(MPC[CiaoOptions]):
             seeds = np.column_stack(self.task.robot.center(now.shifted.states.T))
             seeds[0] = position
         radii = now.forecast.obstacles.radii + (chosen.margin - chosen.wall_margin)
-        space = FreeSpace(self.task.map, now.forecast.positions, radii, self._box)
-        balls = self._grow(space, seeds)
+        space = FreeSpace(self.task.map, now.forecast.positions, radii, self._grower.box)
+        balls = self._grow(seeds, now.forecast.positions, radii)
         reference = self._route(now, position, seeds[-1]).reference(self._delays, self._paces)
         return Corridor(*[getattr(now, name) for name in _FIELDS], space, seeds, balls, reference)
 
@@ -165,8 +165,7 @@ class FreeBallMPC(MPC[CiaoOptions]):
         chosen = self.options
         settings = self.task.robot, chosen.wall_margin, chosen.reserve, chosen.penalty
         if chosen.formulation == "ciao":
-            region = chosen.region or ("polygon" if chosen.solver in ("rti", "sqp") else "ball")
-            return InsidePolygon(*settings) if region == "polygon" else InsideBall(*settings)
+            return inside_balls(chosen.region, chosen.solver)(*settings)
         if chosen.formulation == "linear":
             return LinearisedDistance(*settings)
         walled = self.task.map is not None or self.task.floor is not None
@@ -180,7 +179,7 @@ class FreeBallMPC(MPC[CiaoOptions]):
         beyond = (plan.times[1:] + (time - made - plan.times[-1])) / self.problem.steps
         shifted.actions[:] += np.multiply.outer(beyond.clip(0, 1), self._neutral - plan.actions[-1])
 
-    def _grow(self, space: FreeSpace, seeds: Array) -> Balls:
+    def _grow(self, seeds: Array, centers: Array, radii: Array) -> Balls:
         """Return the balls. Seeds from the first blocked one on are moved back to the one before.
 
         Growing lifts a ball off an obstacle that only grazes the plan. If one stands on it, the
@@ -188,14 +187,14 @@ class FreeBallMPC(MPC[CiaoOptions]):
         """
         chosen, least = self.options, self._clearance.least
         largest = chosen.largest_ball + least if chosen.formulation == "ciao" else 0.0
-        balls = space.maximise(seeds, largest, _GRID_TOLERANCE)
+        balls = self._grower.maximise(seeds, centers, radii, largest, _GRID_TOLERANCE)
         blocked = balls.seed_distances < TUNE["deep"] * least
         if largest:
             blocked |= balls.radii < least
         if blocked[1:].any():
             first = int(blocked[1:].argmax())
             seeds[first + 1 :] = seeds[first]
-            balls = space.maximise(seeds, largest, _GRID_TOLERANCE)
+            balls = self._grower.maximise(seeds, centers, radii, largest, _GRID_TOLERANCE)
         return balls
 
     def _route(self, now: Situation, position: Array, plan_end: Array) -> Route:
@@ -205,38 +204,24 @@ class FreeBallMPC(MPC[CiaoOptions]):
         stuck = False
         if route is not None and (route.goal == now.goal).all():
             off = route.advance(position, plan_end, chosen.lookahead)
-            best, since = memory["progress"]
+            best = memory["progress"][0]
             if route.frontier > best or route.frontier >= len(route.points) - 3:
                 memory["progress"] = max(route.frontier, best), time
             stuck = time - memory["progress"][1] > _PATIENCE
-            if not stuck and off < _STRAYED:
+            if route.blocked or (not stuck and off < _STRAYED):
                 return route
         seen = now.observation.obstacles
         if not stuck:
             seen = seen[np.linalg.norm(seen.velocities, axis=1) < _STANDING]
         radii = seen.radii + (chosen.margin - chosen.wall_margin)
         discs = seen.spheres(seen.positions, seen.velocities, radii)
-        clearance = self._clearance.least + chosen.reserve + _SPARE
+        clearance = self._clearance.least + chosen.reserve
         route = memory["route"] = plan_route(
             self.task, now.state, now.goal, discs, clearance, self._speed
         )
-        route.frontier = min(len(route.points), math.ceil(self._speed * now.times[-1] / 0.05))
         route.advance(position, plan_end, chosen.lookahead)
         memory["progress"] = route.frontier, time
         return route
 
 
-_SPARE = 0.03
 _FIELDS = [field.name for field in fields(Situation)]
-
-
-def _enclosure(task: Task) -> Array | None:
-    """Return the box (2, d) that the whole robot must stay in: the bounds and the floor."""
-    if task.bounds is None and task.floor is None:
-        return None
-    box = np.multiply.outer([-np.inf, np.inf], np.ones(task.robot.dimension))
-    if task.bounds is not None:
-        box = np.array(task.bounds) + np.array([[-1], [1]]) * task.robot.footprint.radius
-    if task.floor is not None:
-        box[0, 2] = max(box[0, 2], task.floor)
-    return box

@@ -1,7 +1,10 @@
 """The reference trajectory that guides `ciao`: a path to the goal, with a speed along it."""
 
+import functools
 import math
+import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +20,8 @@ from mpcnav_gym.world.task import Task
 
 _SPACING = 0.05
 _MOST_POINTS = 4000
+_SPARE = (0.03, 0.012)
+"""The room beyond the clearance that a route should have, and must have, in m."""
 _CREEP = 0.15
 """The lowest speed before the goal, as a share of the highest."""
 _TIME_TO_WALL = 0.12
@@ -32,6 +37,7 @@ class Route:
         points: (n, d), in m.
         clock: (n,) seconds since the first point.
         table: (n, 2 d + 2) each point's position, velocity, heading and heed.
+        blocked: The map has no way, and this is the straight line.
         here, frontier: The points nearest to the robot, and to the end of its plan.
     """
 
@@ -39,8 +45,10 @@ class Route:
     points: Array
     clock: Array
     table: Array
+    blocked: bool
     here: int = 0
     frontier: int = 0
+    _limit: float = 0.0
 
     def advance(self, position: Array, plan_end: Array, lookahead: float) -> float:
         """Move `here` and `frontier` on, and return how far the robot is off the route, in m."""
@@ -84,45 +92,57 @@ def plan_route(
     """
     robot = task.robot
     start, end = np.array(robot.center(state)), goal[: robot.dimension]
-    fields: list[DistanceField] = [] if task.map is None else [task.map]
-    if robot.dimension == 2 and len(obstacles):
-        fields.insert(0, ObstacleField(obstacles, task.map))
     count = min(math.ceil(math.dist(start, end) / _SPACING), _MOST_POINTS) + 2
     points, rooms = np.linspace(start, end, count), np.full(count, np.inf)
-    bounds = None if task.bounds is None else (*task.bounds[0][:2], *task.bounds[1][:2])
-    for field in fields if count < _MOST_POINTS or task.map is not None else ():
+    attempts: list[tuple[DistanceField, float]] = []
+    if robot.dimension == 2 and len(obstacles) and count < _MOST_POINTS:
+        attempts.append((ObstacleField(obstacles, task.map), _SPARE[0]))
+    if task.map is not None:
+        attempts += [(task.map, spare) for spare in _SPARE]
+    bounds: Any = task.bounds and (*task.bounds[0][:2], *task.bounds[1][:2])
+    blocked = task.map is not None
+    for field, spare in attempts:
         try:
-            path = PathPlanner(field, start, end, Passage(radius=clearance), bounds).path  # type: ignore[arg-type]
+            path = PathPlanner(field, start, end, Passage(radius=clearance + spare), bounds).path
         except NoPathError:
             continue
         points = path.at(np.linspace(0, path.length, math.ceil(path.length / _SPACING) + 2))
-        rooms = field.distance(points) - clearance
+        rooms, blocked = field.distance(points) - clearance - spare, False
         break
-    return _timed(robot, points, rooms, float(robot.heading(state)), goal, speed)
+    if blocked:
+        warnings.warn(
+            f"ciao needs a way {2 * (clearance + _SPARE[-1]):.2f} m wide and the map has none to "
+            "the goal, so it will stop short of it",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    clock, table = _timed(robot, points, rooms, float(robot.heading(state)), goal, speed)
+    return Route(goal.copy(), points, clock, table, blocked, frontier=len(points) - 1)
 
 
-def braking(robot: Robot, speed: float) -> float:
+@functools.lru_cache(maxsize=32)
+def braking(robot: Robot) -> float:
     """Return a deceleration that leaves the robot some authority to spare, in m/s²."""
     if motion_bounds(robot).speed is not None:
-        return 2.0 * speed
+        return 2.0 * robot.v_max
     state, forward = robot.state_at_rest(np.zeros(robot.dimension), 0.0), np.eye(robot.dimension)[0]
-    for step in range(1, 1001):
+    reached = time = 0.0
+    while reached < robot.v_max / 2 and time < 20.0:
         inputs = robot.steer(state, forward, robot.v_max)
-        state = np.array(robot.advance(state, inputs, 0.02))
-        if (reached := robot.velocity(state, inputs)[0]) > robot.v_max / 2:
-            break
-    return 0.7 * max(reached, 1e-3) / (0.02 * step)
+        state, time = np.array(robot.advance(state, inputs, 0.02)), time + 0.02
+        reached = float(robot.velocity(state, inputs)[0])
+    return 0.7 * max(reached, 1e-3) / time
 
 
 def _timed(
     robot: Robot, points: Array, rooms: Array, heading: float, goal: Array, speed: float
-) -> Route:
-    """Slow down for bends, narrow places and the goal."""
+) -> tuple[Array, Array]:
+    """Return a route's clock and table. It slows down for bends, narrow places and the goal."""
     tangents = np.gradient(points, axis=0)
     spacing = max(float(np.linalg.norm(tangents, axis=1).mean()), 1e-9)
     tangents /= spacing
     bends = np.linalg.norm(np.gradient(tangents, axis=0), axis=1) / spacing
-    grip = braking(robot, speed)
+    grip = braking(robot)
     speeds = np.minimum(np.sqrt(grip / (bends + 1e-9)), rooms / _TIME_TO_WALL)
     squares = speeds.clip(_CREEP * speed, speed) ** 2
     squares[-1] = 0.0
@@ -140,4 +160,4 @@ def _timed(
         headings[-1] = headings[-2] + math.remainder(goal[-1] - headings[-2], math.tau)
         heed[-1] = 1.0
     table = np.column_stack([points, tangents * speeds[:, None], headings, heed])
-    return Route(goal.copy(), points, clock, table)
+    return clock, table

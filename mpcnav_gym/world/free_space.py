@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.world.distance_field import DistanceField
+from mpcnav_gym.world.task import Task
 
 FAR = 1e3
 """The distance where there is nothing at all, in m."""
@@ -62,6 +64,12 @@ class FreeSpace:
     def distance_and_gradient(self, points: ArrayLike) -> tuple[Array, Array]:
         """Return signed distances (n,) and unit gradients (n, d) for points (n, d)."""
         return self._survey(np.asarray(points, dtype=float))[:2]
+
+    def clip(self, region: Array) -> Array:
+        """Return the part of a box (2, d) that is not known to be solid."""
+        if isinstance(self.walls, DistanceField) and self.walls.enclosed:
+            region = np.clip(region, self.walls.bounds[:2], self.walls.bounds[2:])
+        return region if self.box is None else np.clip(region, *self.box)
 
     def maximise(self, seeds: Array, largest: float, tolerance: float = EXACT) -> Balls:
         """Grow the free ball about each seed along the distance's gradient (eq. 6).
@@ -119,6 +127,18 @@ class FreeSpace:
             gradients = np.where((gaps < distances)[:, None], directions, gradients)
             distances = np.minimum(gaps, distances)
         return distances, gradients, offsets, squares
+
+
+def enclosure(task: Task) -> Array | None:
+    """Return the box (2, d) that the whole robot must stay in, from the bounds and the floor."""
+    if task.bounds is None and task.floor is None:
+        return None
+    box = np.multiply.outer([-np.inf, np.inf], np.ones(task.robot.dimension))
+    if task.bounds is not None:
+        box = np.array(task.bounds) + np.array([[-1], [1]]) * task.robot.footprint.radius
+    if task.floor is not None:
+        box[0, 2] = max(box[0, 2], task.floor)
+    return box
 
 
 def _touch(squares: Array, along: Array, reach: Array) -> Array:

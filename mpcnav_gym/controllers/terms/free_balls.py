@@ -71,6 +71,12 @@ class InsidePolygon(InsideBall):
         problem.parameters["ball_direction"][:] = balls.directions
 
 
+def inside_balls(region: str | None, solver: str) -> type[InsideBall]:
+    """Return the term for a region. By default only Gauss-Newton solvers get the polygon."""
+    as_polygon = solver in ("rti", "sqp") if region is None else region == "polygon"
+    return InsidePolygon if as_polygon else InsideBall
+
+
 @functools.cache
 def inscribed_faces(dimension: int) -> tuple[Array, Array]:
     """Return A (faces, d) and b (faces,) of A x ≤ b in the unit ball, with its pole at −x."""

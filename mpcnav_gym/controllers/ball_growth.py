@@ -1,0 +1,72 @@
+"""`FreeSpace.maximise` in C, which a control step would otherwise spend most of its time in."""
+
+import ctypes
+from pathlib import Path
+
+import numpy as np
+
+from mpcnav_gym.ocp.compiler import load_library
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.world.free_space import Balls, FreeSpace
+from mpcnav_gym.world.maps import Map
+
+
+class BallGrower:
+    """Grows one ball per stage among fixed walls and moving spheres; in NumPy without a compiler.
+
+    Args:
+        walls: A map, which needs `dimension` 2.
+        box: (2, dimension), as in `FreeSpace`.
+    """
+
+    def __init__(self, walls: Map | None, box: Array | None, stages: int, dimension: int) -> None:
+        self.walls, self.box = walls, box
+        source = (Path(__file__).parent / "native" / "free_balls.c").read_text("utf-8")
+        self._library = load_library([source], lambda: {"free_balls.c": source})
+        if self._library is None:
+            return
+        address, real = ctypes.c_void_p, ctypes.c_double
+        self._library.maximise.argtypes = [address] * 3 + [ctypes.c_int, real, real]
+        self._library.maximise.restype = None
+        pieces = _pieces(walls)
+        unbounded = np.repeat([-np.inf, np.inf], dimension)
+        self._seeds = np.zeros((stages, dimension))
+        self._balls = np.zeros((stages, 2 * dimension + 2))
+        self._arrays = [
+            pieces,
+            np.zeros((len(pieces) + 1, pieces.shape[1])),
+            unbounded if box is None else np.array(box, dtype=float, order="C"),
+            self._seeds,
+            self._balls,
+        ]
+        addresses = [array.ctypes.data for array in self._arrays]
+        self._scene = np.array([*addresses, pieces.shape[1], stages, dimension], np.uint64)
+        self._address = self._scene.ctypes.data
+
+    def maximise(
+        self, seeds: Array, centers: Array, radii: Array, largest: float, tolerance: float
+    ) -> Balls:
+        """Do as `FreeSpace.maximise`, for spheres at `centers` (stages, m, d) with `radii` (m,)."""
+        if self._library is None:
+            space = FreeSpace(self.walls, centers, radii, self.box)
+            return space.maximise(seeds, largest, tolerance)
+        stages, size = self._seeds.shape
+        if centers.shape != (stages, len(radii), size):
+            centers = np.broadcast_to(centers, (stages, len(radii), size))
+        self._seeds[:] = seeds
+        spheres = np.asarray(centers, float).tobytes(), np.asarray(radii, float).tobytes()
+        self._library.maximise(self._address, *spheres, len(radii), largest, tolerance)
+        rows = self._balls.copy()
+        return Balls(rows[:, :size], rows[:, -2], rows[:, size:-2], rows[:, -1])
+
+
+def _pieces(walls: Map | None) -> Array:
+    """Return (7, n): x, y, the yaw's cosine and sine, half the length and width, and a radius."""
+    if walls is None:
+        return np.zeros((7, 0))
+    boxes, cylinders = walls.walls
+    x, y, yaw, length, width = boxes.T
+    discs = np.zeros((7, len(cylinders)))
+    discs[[0, 1, 6]], discs[2] = cylinders.T, 1.0
+    square = np.array([x, y, np.cos(yaw), np.sin(yaw), length, width, np.zeros_like(x)])
+    return np.ascontiguousarray(np.hstack([square, discs]))

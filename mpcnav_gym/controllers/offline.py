@@ -1,0 +1,292 @@
+"""Offline trajectory optimisation with free balls: Algorithm 2 of Schoels et al. (2020)."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+
+from mpcnav_gym.controllers.mpc import robot_model
+from mpcnav_gym.controllers.plan import Plan
+from mpcnav_gym.controllers.reference import braking
+from mpcnav_gym.controllers.rrt import arc_lengths, points_at, rrt_path
+from mpcnav_gym.controllers.terms.free_balls import inside_balls
+from mpcnav_gym.controllers.terms.limits import StateLimits
+from mpcnav_gym.controllers.terms.tracking import FullStop, Reference, Tracking, TrackingWeights
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.ocp.problem import HARD, Problem
+from mpcnav_gym.ocp.solution import Guess, Solution
+from mpcnav_gym.ocp.solvers import SolverOptions, make_solver
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.robots.base import Robot
+from mpcnav_gym.world.free_space import Balls, FreeSpace
+from mpcnav_gym.world.task import Task
+
+MAX_STEPS = 5000
+_FEASIBLE = 1e-4
+"""The most by which a plan may miss the goal state, or exceed a limit as a share of it."""
+_GUESS_ROOM = (0.1, 0.02)
+"""What the guess keeps beyond the clearance at rest: the first of these that has a way, in m."""
+_LIMIT_RESERVE = 0.005
+"""The share of each state limit that the solver leaves unused."""
+_GOAL_BAND = 2e-5
+"""An interior-point method needs an interior, so the final state has this much play."""
+_ROUNDS = 6
+"""How often a solver that stopped outside the constraints goes on."""
+_PENALTY_FACTORS = (10.0, 10.0)
+"""By which the penalties rise, each time they prove too low to rule out slack."""
+
+
+class PlanOptions(SolverOptions, TrackingWeights):
+    """The options of `plan_trajectory`."""
+
+    solver: Literal["sqp", "ipopt", "fatrop"] = "sqp"
+    steps: int = Field(default=250, ge=2, le=MAX_STEPS)
+    duration: PositiveFloat | None = None
+    """In s. By default, twice what the guess's path takes at the robot's top speed."""
+    margin: NonNegativeFloat = 0.02
+    """The clearance of the robot's bounding circle or sphere at every moment, in m."""
+    reserve: NonNegativeFloat = 0.002
+    """What the solver keeps beyond it, in m."""
+    region: Literal["ball", "polygon"] | None = None
+    """What the solver sees of a free ball. By default `sqp` sees a polygon inside it."""
+    largest_ball: PositiveFloat = 3.0
+    """d̄, the bound on a ball's radius, in m."""
+    improvement: PositiveFloat = 1e-4
+    """ε: go on while an iteration lowers the cost by more than this share of it."""
+    iterations: PositiveInt = 200
+    """The most CIAO iterations."""
+    penalty: PositiveFloat = 1e4
+    """μ: the cost of a slack of 1 at one stage."""
+    limit_penalty: PositiveFloat = 1e3
+    """The cost of exceeding a state limit by its own size, or of missing the goal by 1."""
+    seed: int = Field(default=0, ge=0)
+    """Of the RRT."""
+
+
+@dataclass(frozen=True)
+class PlanResult:
+    """What `plan_trajectory` found.
+
+    Attributes:
+        success: The plan has no slack, keeps the limits, and ends at rest at the goal.
+        plan: The last iterate that was not worse than the one before.
+        guess: (n, d) the corners of the RRT's path, in m.
+        costs: The objective after each CIAO iteration.
+        violations: The largest slack or miss of the goal after each, in SI units.
+        seconds: CPU time, the RRT included, but not building or compiling the problem.
+    """
+
+    success: bool
+    plan: Plan
+    guess: Array
+    costs: tuple[float, ...]
+    violations: tuple[float, ...]
+    seconds: float
+
+    @property
+    def iterations(self) -> int:
+        """The number of CIAO iterations."""
+        return len(self.costs)
+
+
+class TrajectoryOptimiser:
+    """The CIAO-NLP (eq. 5) from one state to rest at a goal, and the iteration on it.
+
+    Args:
+        start: (states,).
+        goal: A position, then perhaps a yaw.
+        duration: In s.
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        space: FreeSpace,
+        start: Array,
+        goal: Array,
+        duration: float,
+        options: PlanOptions,
+    ) -> None:
+        self.space, self.options, steps = space, options, options.steps
+        tracking = Tracking(robot, options, steps)
+        self.clearance = inside_balls(options.region, options.solver)(
+            robot, options.margin + _FEASIBLE, options.reserve, options.penalty
+        )
+        limits = StateLimits(Task(robot=robot, dt=duration / steps), options.limit_penalty)
+        stop = FullStop(robot, steps, options.limit_penalty, arrive=True)
+        terms: list[Any] = [tracking, self.clearance, limits, stop]
+        self.problem = Problem(robot_model(robot), terms, np.full(steps, duration / steps))
+        # A loose solve is enough while the balls still move, and later ones start almost there.
+        loose = {
+            "max_iterations": options.max_iterations or 6,
+            "tolerance": options.tolerance or 1e-4,
+        }
+        settings = options.replace(**loose) if options.solver == "sqp" else options
+        self.solver = make_solver(self.problem, settings)
+        self.clearance.set_up(self.problem)
+        rows, lower, upper = self.problem.rows, self.problem.lower, self.problem.upper
+        self._limits = slice(rows["obstacles"].stop, None)
+        self._lower, self._upper = lower[:, self._limits].copy(), upper[:, self._limits].copy()
+        for bounds, sign in ((lower, -1), (upper, 1)):
+            bounds[:, rows["obstacles"].stop : rows["stop"].start] *= 1 - _LIMIT_RESERVE
+            bounds[:, rows["stop"]] = sign * _GOAL_BAND
+        self.problem.set_start(start)
+        size = robot.dimension
+        heading = goal[size] if len(goal) > size else 0.0
+        tracking.write(self.problem, Reference(goal[:size], 0.0, heading, len(goal) - size))
+
+    def iterate(self, guess: Guess, seeds: Array) -> tuple[Solution, float]:
+        """Run Algorithm 1 with balls grown from `seeds` (N + 1, d).
+
+        Returns:
+            The solution, and the most by which it leaves the true balls, breaks a limit or misses
+            the goal.
+        """
+        largest = self.options.largest_ball + self.clearance.least
+        balls = self.space.maximise(seeds, largest, self.options.reserve / 2)
+        self.clearance.write(self.problem, self.space, seeds, balls)
+        before = math.inf
+        for _ in range(_ROUNDS):
+            solution = self.solver.solve(guess)
+            missed = self._violation(solution, balls)
+            if missed <= _FEASIBLE or not solution.success or solution.cost >= before:
+                break
+            guess, before = Guess(solution.actions, solution.states, solution.duals), solution.cost
+        return solution, missed
+
+    def stiffen(self, factor: float) -> None:
+        """Multiply the penalties of all soft constraints."""
+        soft = self.problem.penalty[:, self.problem.inputs :]
+        soft[:] = np.minimum(soft * factor, HARD / 10)
+
+    def _violation(self, solution: Solution, balls: Balls) -> float:
+        if not solution.success:
+            return math.inf
+        problem, rows = self.problem, self._limits
+        points = problem.points(solution.states, solution.actions)
+        values = problem.stage_function(points.T, problem.table.T)[2].full().T[:, rows]
+        excess = np.maximum(self._lower - values, values - self._upper)
+        outside = self.clearance.shortfall(solution, self.space, balls)
+        return max(outside, float(excess[problem.penalty[:, rows] > 0].max()), 0.0)
+
+
+def plan_trajectory(
+    robot: Robot, space: FreeSpace, start: ArrayLike, goal: ArrayLike, **options: Any
+) -> PlanResult:
+    """Return a locally optimal, collision-free trajectory that ends at rest at the goal.
+
+    Args:
+        space: The walls, obstacles and bounds, which all stand still.
+        start: A whole state; or the position in it and perhaps a yaw, for a start at rest.
+        goal: The position of the footprint's centre, and perhaps a yaw.
+        **options: Of `PlanOptions`.
+
+    Raises:
+        InputError: An option is wrong, an end is too near an obstacle, or the RRT found no way.
+    """
+    chosen, size = PlanOptions(**options), robot.dimension
+    state, target = _start_state(robot, start), _numbers("goal", goal, {size, size + 1})
+    began = time.thread_time()
+    path = _find_path(robot, space, np.array(robot.center(state)), target[:size], chosen)
+    length, spent = arc_lengths(path)[-1], time.thread_time() - began
+    stopping = robot.v_max / braking(robot)
+    duration = chosen.duration or 2 * length / robot.v_max + 4 * stopping + 2.0
+    if duration * robot.v_max * math.sqrt(size) < math.dist(path[0], path[-1]):
+        raise InputError(f"duration={duration:g} s is too short to reach the goal at top speed")
+    optimiser = TrajectoryOptimiser(robot, space, state, target, duration, chosen)
+
+    began = time.thread_time()
+    guess, seeds = _follow(robot, state, path, optimiser.problem.times)
+    best, missed = optimiser.iterate(guess, seeds)
+    costs, violations, factors = [best.cost], [missed], list(_PENALTY_FACTORS)
+    while best.success and len(costs) < chosen.iterations:
+        guess = Guess(best.actions, best.states, best.duals)
+        solution, missed = optimiser.iterate(guess, best.outputs)
+        fall, feasible = best.cost - solution.cost, violations[-1] <= _FEASIBLE
+        if feasible and missed > _FEASIBLE and factors:
+            optimiser.stiffen(factors.pop())
+            continue
+        if not solution.success or (feasible and (missed > _FEASIBLE or fall < 0)):
+            break
+        best = solution
+        costs.append(best.cost)
+        violations.append(missed)
+        if abs(fall) <= chosen.improvement * best.cost:
+            if missed <= _FEASIBLE or not factors:
+                break
+            optimiser.stiffen(factors.pop())
+    plan = Plan(optimiser.problem.times, best.states, best.actions, best.outputs)
+    spent += time.thread_time() - began
+    return PlanResult(
+        violations[-1] <= _FEASIBLE, plan, path, tuple(costs), tuple(violations), spent
+    )
+
+
+def _find_path(
+    robot: Robot, space: FreeSpace, start: Array, goal: Array, options: PlanOptions
+) -> Array:
+    least = robot.footprint.radius + options.margin + options.reserve
+    ends = np.array([start, goal])
+    distances = space.distance(ends)
+    for name, point, distance in zip(("start", "goal"), ends, distances, strict=True):
+        if distance < least + _GUESS_ROOM[-1]:
+            place = ", ".join(f"{value:g}" for value in point)
+            raise InputError(
+                f"the {name} ({place}) is {max(distance, 0):.3g} m from an obstacle, "
+                f"but a plan needs {least + _GUESS_ROOM[-1]:.3g} m around the robot's centre"
+            )
+    rng, around = np.random.default_rng(options.seed), 3.0 + math.dist(start, goal) / 4
+    # A wide way nearby is the best guess, and a narrow one far off the last resort.
+    attempts = [(_GUESS_ROOM[0], around, 2000), (_GUESS_ROOM[0], 3 * around, 4000)]
+    for room, spread, samples in [*attempts, (_GUESS_ROOM[1], 6 * around, 20_000)]:
+        region = np.array([ends.min(axis=0) - spread, ends.max(axis=0) + spread])
+        clearance = min(least + room, *distances)
+        try:
+            return rrt_path(space, start, goal, clearance, space.clip(region), rng, samples)
+        except InputError as error:
+            failure = error
+    raise failure
+
+
+def _follow(robot: Robot, start: Array, path: Array, times: Array) -> tuple[Guess, Array]:
+    """Steer the robot after a point that runs along the path; return that and the point's places."""
+    length, lag = arc_lengths(path)[-1], 0.5 * robot.v_max / braking(robot) + 0.3
+    seeds = points_at(path, length * np.minimum(times / (0.8 * times[-1]), 1.0))
+    ahead = np.column_stack([np.interp(times + lag, times, axis) for axis in seeds.T])
+    states, inputs = [start.tolist()], []
+    for target, step in zip(ahead, np.diff(times).tolist(), strict=False):
+        offset = target - robot.center(states[-1])
+        gap = math.hypot(*offset)
+        direction = (offset / max(gap, 0.05)).tolist()
+        # `steer` is only stable at short periods, so its inputs are averaged over a long stage.
+        parts = math.ceil(step / 0.05)
+        state, total = states[-1], np.zeros(len(robot.input_names))
+        for _ in range(parts):
+            applied = robot.steer(state, direction, min(gap / lag, robot.v_max))
+            state, total = robot.advance(state, applied, step / parts), total + applied
+        states.append(state)
+        inputs.append(total / parts)
+    return Guess(robot.to_action(np.array(inputs)).clip(-1, 1), np.array(states)), seeds
+
+
+def _start_state(robot: Robot, start: ArrayLike) -> Array:
+    size = robot.dimension
+    values = _numbers("start", start, {size, size + 1, len(robot.state_names)})
+    if len(values) == len(robot.state_names):
+        return values
+    return robot.state_at_rest(values[:size], [*values, 0.0][size])
+
+
+def _numbers(name: str, given: ArrayLike, lengths: set[int]) -> Array:
+    try:
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 1 or len(values) not in lengths or not np.isfinite(values).all():
+        counts = " or ".join(map(str, sorted(lengths)))
+        raise InputError(f"{name} needs {counts} finite numbers, got {given!r}")
+    return values

@@ -1,0 +1,100 @@
+"""The free-flying Astrobee of Schoels et al. (2020), §VI-B."""
+
+import math
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from mpcnav_gym.robots.algebra import Array, Scalar, Vector, clip, cos, maximum, sin, sqrt
+from mpcnav_gym.robots.base import Footprint, Limit, Robot
+
+
+class Astrobee(Robot):
+    """A weightless rigid body, driven by a force in the world frame and a torque in its own.
+
+    State: position, roll, pitch and yaw, velocity in the world frame, and angular velocity in the
+    body frame. Input: the force in N and the torque in N m.
+
+        m v̇ = F        I ω̇ = τ − ω × I ω
+
+    The paper gives no numbers. These are those of the GuSTO code by Bonalli et al. (2019), which it
+    compares with. That code bounds the norms of both accelerations; here each axis has a share of
+    1/√3, so no input exceeds them.
+    """
+
+    name = "astrobee"
+    dimension = 3
+    state_names = ("x", "y", "z", "roll", "pitch", "yaw", "vx", "vy", "vz", "wx", "wy", "wz")
+    input_names = ("force_x", "force_y", "force_z", "torque_x", "torque_y", "torque_z")
+    angle_indices = (3, 4, 5)
+
+    v_max: PositiveFloat = 0.5
+    omega_max: PositiveFloat = math.radians(45)
+    """In rad/s."""
+    mass: PositiveFloat = 7.0
+    """In kg."""
+    inertia: tuple[PositiveFloat, PositiveFloat, PositiveFloat] = (0.1083, 0.1083, 0.1083)
+    """About the body's axes, in kg m²."""
+    max_force: PositiveFloat = 7.0 * 0.1 / math.sqrt(3)
+    """Along each axis, in N."""
+    max_torque: PositiveFloat = 0.1083 * math.radians(50) / math.sqrt(3)
+    """About each axis, in N m."""
+    max_pitch: PositiveFloat = 1.2
+    """The most in a plan, in rad. Euler angles are singular at π/2."""
+    side: PositiveFloat = 0.305
+    """Of its cube, in m. The footprint is the sphere around that."""
+
+    @property
+    def footprint(self) -> Footprint:
+        return Footprint("ellipsoid", (math.sqrt(3) * self.side / 2,) * 3)
+
+    @property
+    def input_limits(self) -> tuple[Array, Array]:
+        upper = np.repeat([self.max_force, self.max_torque], 3)
+        return -upper, upper
+
+    def dynamics(self, state: Vector, inputs: Vector) -> list[Scalar]:
+        roll, pitch, p, q, r = state[3], state[4], state[9], state[10], state[11]
+        ix, iy, iz = self.inertia
+        yaw_rate = (sin(roll) * q + cos(roll) * r) / cos(pitch)
+        return [
+            *self.velocity(state, inputs),
+            p + sin(pitch) * yaw_rate,
+            cos(roll) * q - sin(roll) * r,
+            yaw_rate,
+            *(inputs[axis] / self.mass for axis in range(3)),
+            (inputs[3] - (iz - iy) * q * r) / ix,
+            (inputs[4] - (ix - iz) * p * r) / iy,
+            (inputs[5] - (iy - ix) * p * q) / iz,
+        ]
+
+    def center(self, state: Vector) -> list[Scalar]:
+        return [state[0], state[1], state[2]]
+
+    def velocity(self, state: Vector, inputs: Vector) -> list[Scalar]:
+        return [state[6], state[7], state[8]]
+
+    def heading(self, state: Vector) -> Scalar:
+        return state[5]
+
+    def state_at_rest(self, position: Vector, heading: float) -> Array:
+        return np.array([*position, 0.0, 0.0, heading, *[0.0] * 6])
+
+    def state_limits(self, state: Vector) -> list[Limit]:
+        return [
+            Limit(_length(state[6], state[7], state[8]), self.v_max),
+            Limit(_length(state[9], state[10], state[11]), self.omega_max),
+            Limit(state[4], self.max_pitch),
+        ]
+
+    def steer(self, state: Vector, direction: Vector, speed: Scalar) -> list[Scalar]:
+        x, y, z = (1.5 * self.mass * (speed * direction[i] - state[6 + i]) for i in range(3))
+        share = self.max_force / maximum(_length(x, y, z), self.max_force)
+        torques = (-1.5 * inertia * state[9 + i] for i, inertia in enumerate(self.inertia))
+        limited = (clip(torque, -self.max_torque, self.max_torque) for torque in torques)
+        return [share * x, share * y, share * z, *limited]
+
+
+def _length(x: Scalar, y: Scalar, z: Scalar) -> Scalar:
+    # The offset keeps the derivative finite at rest.
+    return sqrt(x**2 + y**2 + z**2 + 1e-6)
