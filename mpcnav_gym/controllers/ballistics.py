@@ -1,17 +1,20 @@
 """The flight of a thrown object, as predictors model it (Lindqvist et al. 2020, eq. 10)."""
 
 import functools
+from typing import Any, ClassVar, Generic, TypeVar
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat
 
 from mpcnav_gym.controllers.predictors import Forecast, extrapolate
-from mpcnav_gym.ocp.interpreted import call
+from mpcnav_gym.controllers.tracking import ForEachTrack
 from mpcnav_gym.options import Options
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import GRAVITY
 from mpcnav_gym.world.obstacles import Obstacles
+from mpcnav_gym.world.task import Task
 
 _NO_FLOOR = -1e9
 _LEAST_DRAG = 1e-6
@@ -40,39 +43,52 @@ class Ballistics(Options):
         drag = -max(self.drag, _LEAST_DRAG)
         return _fly(motion @ turn, lowest, dt, drag, 1 / self.restitution) @ turn
 
-    def forecast(
-        self, obstacles: Obstacles, thrown: Array, floor: float | None, times: Array
-    ) -> Forecast:
-        """Let the obstacles with the indices `thrown` fly, and the others keep their velocity."""
-        forecast = extrapolate(obstacles, times)
-        if not len(thrown):
+
+OptionsT = TypeVar("OptionsT", bound=Ballistics)
+
+
+class BallisticPredictor(Generic[OptionsT]):
+    """The base of predictors that tell thrown obstacles from the others."""
+
+    options_type: ClassVar[type[Ballistics]] = Ballistics
+
+    def __init__(self, task: Task, **options: Any) -> None:
+        self.task = task
+        self.options: OptionsT = self.options_type(**options)  # type: ignore[assignment]
+        self._flights: dict[int, ForEachTrack] = {}
+
+    def resting_heights(self, obstacles: Obstacles) -> Array:
+        """Return the heights (n,) of these obstacles' centres if they lay on the floor, in m."""
+        return obstacles.radii + (_NO_FLOOR if self.task.floor is None else self.task.floor)
+
+    def move_on(self, obstacles: Obstacles, thrown: NDArray[Any], times: Array) -> Forecast:
+        """Let the obstacles fly that are `thrown` (n,), and the others keep their velocity."""
+        forecast, [which] = extrapolate(obstacles, times), thrown.nonzero()
+        if self.task.robot.dimension == 3 and len(times) not in self._flights:
+            # Made at the first step, so that it doesn't delay the one that sees a throw.
+            self._flights[len(times)] = ForEachTrack(_flight(self.options, len(times)))
+        if not len(which):
             return forecast
+        motions = np.concatenate([obstacles.positions, obstacles.velocities], axis=1)[which]
+        [paths] = self._flights[len(times)](motions, self.resting_heights(obstacles)[which], times)
+        paths = paths.reshape(len(which), len(times), 6).swapaxes(0, 1)
         forecast.velocities = forecast.velocities.repeat(len(times), axis=0)
-        start = np.concatenate([obstacles.positions, obstacles.velocities], axis=1)[thrown]
-        flights = _flights(self.drag, self.restitution, len(times), len(thrown))
-        [paths] = call(flights, start, resting_heights(obstacles, floor)[thrown], times)
-        paths = paths.reshape(len(thrown), len(times), 6).swapaxes(0, 1)
-        forecast.positions[:, thrown] = paths[..., :3]
-        forecast.velocities[:, thrown] = paths[..., 3:]
+        forecast.positions[:, which], forecast.velocities[:, which] = paths[..., :3], paths[..., 3:]
         return forecast
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Compiled code doesn't pickle, and all that a predictor remembers is in `memory`.
+        return functools.partial(type(self), **self.options.model_dump()), (self.task,)
 
-def resting_heights(obstacles: Obstacles, floor: float | None) -> Array:
-    """Return the heights (n,) of the centres of these obstacles if they lay on the floor, in m."""
-    return obstacles.radii + (_NO_FLOOR if floor is None else floor)
 
-
-@functools.lru_cache(maxsize=64)
-def _flights(drag: float, restitution: float, moments: int, count: int) -> ca.Function:
-    """Return (motions, resting heights, times) → each object's motion at each of the times."""
-    if count > 1:
-        return _flights(drag, restitution, moments, 1).map("flights", "serial", count, [2], [])
-    model = Ballistics(drag=drag, restitution=restitution)
-    start, lowest, times = ca.SX.sym("start", 3, 2), ca.SX.sym("lowest"), ca.SX.sym("t", moments)
-    path = [start]
-    for dt in ca.vertsplit(ca.diff(ca.vertcat(0, times))):
-        path.append(model.advance(path[-1], lowest, dt))
-    return ca.Function("flight", [start, lowest, times], [ca.horzcat(*path[1:])])
+@functools.lru_cache(maxsize=16)
+def _flight(model: Ballistics, moments: int) -> ca.Function:
+    """Return (motion, resting height, times) → the motion at each of the times."""
+    symbols = [ca.SX.sym("motion", 3, 2), ca.SX.sym("lowest"), ca.SX.sym("dt")]
+    steps = ca.Function("step", symbols, [model.advance(*symbols)]).mapaccum(moments)
+    motion, lowest, times = ca.MX.sym("motion", 3, 2), ca.MX.sym("z"), ca.MX.sym("t", 1, moments)
+    path = steps(motion, lowest, times - ca.horzcat(0, times)[:, :moments])
+    return ca.Function("flight", [motion, lowest, times], [path])
 
 
 def _fly(motion: ca.SX, lowest: ca.SX, dt: ca.SX, drag: float, restitution: float) -> ca.SX:

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from mpcnav_gym.controllers.ballistics import Ballistics, resting_heights
+from mpcnav_gym.controllers.ballistics import BallisticPredictor, Ballistics
 from mpcnav_gym.controllers.policy import Memory
-from mpcnav_gym.controllers.predictors import Forecast, extrapolate
-from mpcnav_gym.controllers.tracking import ForEachTrack, TrackTable
+from mpcnav_gym.controllers.predictors import Forecast
+from mpcnav_gym.controllers.tracking import ForEachTrack, TrackTable, track_function
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import GRAVITY
 from mpcnav_gym.world.observation import Observation
@@ -32,7 +32,7 @@ class ClassifierOptions(Ballistics):
     """M: the number of earlier measurements that each class must explain."""
 
 
-class TrajectoryClassifier:
+class TrajectoryClassifier(BallisticPredictor[ClassifierOptions]):
     """Moves each obstacle on as the class of motion that best explains its last measurements.
 
     In the plane nothing is a projectile. After a forecast, `memory["motions"]` holds each observed
@@ -42,19 +42,18 @@ class TrajectoryClassifier:
         **options: Those of `ClassifierOptions`.
     """
 
+    options_type = ClassifierOptions
+
     def __init__(self, task: Task, **options: Any) -> None:
-        self.task, self.options = task, ClassifierOptions(**options)
-        self._judge = _judge(self.options, task.robot.dimension)
+        super().__init__(task, **options)
+        self._judge = ForEachTrack(_judge(self.options, task.robot.dimension))
 
     def forecast(self, observation: Observation, times: Array, memory: Memory) -> Forecast:
         seen = observation.obstacles
         memory["motions"] = motions = self.classify(observation, memory)
         velocities = seen.velocities * (motions != STATIC)[:, None]
         moving = Obstacles(seen.ids, seen.positions, velocities, seen.semi_axes, seen.orientations)
-        if self.task.robot.dimension == 2:
-            return extrapolate(moving, times)
-        [thrown] = (motions == PROJECTILE).nonzero()
-        return self.options.forecast(moving, thrown, self.task.floor, times)
+        return self.move_on(moving, motions == PROJECTILE, times)
 
     def classify(self, observation: Observation, memory: Memory) -> NDArray[np.intp]:
         """Remember an observation, and return its obstacles' classes (n,)."""
@@ -66,7 +65,7 @@ class TrajectoryClassifier:
         found = tracks.match(seen.ids, observation.time)
         if not len(found):
             return found
-        lowest = resting_heights(seen, self.task.floor)
+        lowest = self.resting_heights(seen)
         tracks.rows[found], motions = self._judge(
             tracks.rows[found], seen.positions, seen.velocities, lowest, np.array(observation.time)
         )
@@ -74,7 +73,7 @@ class TrajectoryClassifier:
 
 
 @functools.lru_cache(maxsize=8)
-def _judge(options: ClassifierOptions, dimension: int) -> ForEachTrack:
+def _judge(options: ClassifierOptions, dimension: int) -> ca.Function:
     """Return (past, position, velocity, resting height, time) → the new past, and the class.
 
     A past is its measurements, newest first: each is 1 (or 0 for none), time, position, velocity.
@@ -105,4 +104,6 @@ def _judge(options: ClassifierOptions, dimension: int) -> ForEachTrack:
         fits = errors[PROJECTILE] < ca.fmin(errors[STATIC], errors[LINEAR])
         best = ca.if_else(ca.logic_and(airborne, fits), PROJECTILE, best)
     remembered = ca.horzcat(ca.vertcat(1, now, position, velocity), past)[:, : options.history]
-    return ForEachTrack([ca.vec(past), position, velocity, lowest, now], [ca.vec(remembered), best])
+    return track_function(
+        [ca.vec(past), position, velocity, lowest, now], [ca.vec(remembered), best]
+    )

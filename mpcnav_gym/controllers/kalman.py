@@ -9,11 +9,11 @@ import casadi as ca
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers.ballistics import Ballistics, resting_heights
+from mpcnav_gym.controllers.ballistics import BallisticPredictor, Ballistics
 from mpcnav_gym.controllers.motion_filter import FilterBank
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.predictors import Forecast, extrapolate
-from mpcnav_gym.controllers.tracking import ForEachTrack, TrackTable
+from mpcnav_gym.controllers.tracking import ForEachTrack, TrackTable, track_function
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.obstacles import ORIENTATION_SIZE, Obstacles
@@ -41,7 +41,7 @@ class KalmanOptions(Ballistics):
 
 @dataclass
 class _Noise:
-    """A sensor's variance, as a running mean of logarithms, which a turn or a throw hardly moves."""
+    """A sensor's variance, as a running mean of logarithms, which a turn hardly moves."""
 
     variance: float
     samples: float = 0.0
@@ -59,7 +59,7 @@ class _Episode:
     noises: list[_Noise] = field(default_factory=lambda: [_Noise(x**2) for x in _FIRST_NOISE])
 
 
-class KalmanFilter:
+class KalmanFilter(BallisticPredictor[KalmanOptions]):
     """Estimates each obstacle's position, velocity and kind of motion, and moves it on.
 
     An observed velocity is used only if it says something new: not if it is zero, as from a sensor
@@ -70,9 +70,12 @@ class KalmanFilter:
         **options: Those of `KalmanOptions`.
     """
 
+    options_type = KalmanOptions
+
     def __init__(self, task: Task, **options: Any) -> None:
-        self.task, self.options = task, KalmanOptions(**options)
-        self._update, self._width = _update(self.options, task.robot.dimension)
+        super().__init__(task, **options)
+        update = _update(self.options, task.robot.dimension)
+        self._update, self._width = ForEachTrack(update), update.nnz_in(0)
 
     def forecast(self, observation: Observation, times: Array, memory: Memory) -> Forecast:
         seen, dimension = observation.obstacles, self.task.robot.dimension
@@ -85,22 +88,22 @@ class KalmanFilter:
         if not len(tracks.rows):
             return extrapolate(seen, times)
 
-        lowest = resting_heights(seen, self.task.floor)
+        lowest = self.resting_heights(seen)
         parts = [seen.positions, seen.velocities, lowest[:, None], seen.ids[:, None]]
         measured = np.concatenate([*parts, seen.semi_axes, seen.orientations], axis=1)
         sightings = np.zeros((len(tracks.rows), 1 + measured.shape[1]))
         sightings[found, 0], sightings[found, 1:] = 1.0, measured
         center = self.task.robot.center(observation.state)
         common = np.array([dt, *self._variances(episode), *center])
-        tracks.rows, estimates, evidence = self._update(tracks.rows, sightings, common)
+        tracks.rows[:], estimates, evidence = self._update(tracks.rows, sightings, common)
         totals = evidence.sum(axis=0).tolist()
         episode.noises[0].learn(*totals[:2])
         episode.noises[1].learn(*totals[2:])
 
         nearest = estimates[estimates[:, 0].argsort(kind="stable")[: self.task.max_obstacles]]
-        vectors = [nearest[:, 3 + k * dimension : 3 + (k + 1) * dimension] for k in range(3)]
-        known = Obstacles(nearest[:, 2], *vectors, nearest[:, 3 + 3 * dimension :])  # type: ignore[call-arg]
-        return self.options.forecast(known, nearest[:, 1].nonzero()[0], self.task.floor, times)
+        ids, rest = nearest[:, 2].astype(seen.ids.dtype), nearest[:, 3:]
+        known = Obstacles(ids, *(rest[:, k * dimension : (k + 1) * dimension] for k in range(4)))
+        return self.move_on(known, nearest[:, 1], times)
 
     def _variances(self, episode: _Episode) -> list[float]:
         given = (self.options.position_noise, self.options.velocity_noise)
@@ -111,8 +114,8 @@ class KalmanFilter:
 
 
 @functools.lru_cache(maxsize=8)
-def _update(options: KalmanOptions, dimension: int) -> tuple[ForEachTrack, int]:
-    """Return (track, sighting, common) → (track, estimate, evidence), and a track's width.
+def _update(options: KalmanOptions, dimension: int) -> ca.Function:
+    """Return (track, sighting, common) → (track, estimate, evidence).
 
     An estimate is the gap to the robot, 1 for a projectile, and then the fields of `Obstacles`.
     Evidence is a count and a sum of log-variances for the position, and the same for the velocity.
@@ -161,4 +164,4 @@ def _update(options: KalmanOptions, dimension: int) -> tuple[ForEachTrack, int]:
         ca.vertcat(*evidence),
     ]
     arguments = [ca.vertcat(*group) for group in (track, sighting, common)]
-    return ForEachTrack(arguments, results), arguments[0].numel()
+    return track_function(arguments, results)

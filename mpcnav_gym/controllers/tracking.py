@@ -4,7 +4,8 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from mpcnav_gym.ocp.interpreted import call
+from mpcnav_gym.ocp.external import compiled
+from mpcnav_gym.ocp.interpreted import BoundFunction
 from mpcnav_gym.robots.algebra import Array
 
 
@@ -41,20 +42,25 @@ class TrackTable:
 
 
 class ForEachTrack:
-    """Runs a function of one track on a table of them, at a tenth of NumPy's overhead.
+    """Runs a function of one track on a table of them, at a fraction of NumPy's overhead.
 
     The function's last argument is common to all tracks. Its other arguments and its results are
-    columns, and those of a call are arrays with a row per track.
+    dense, and those of a call have a row per track. A call overwrites the results of the last.
     """
 
-    def __init__(self, arguments: list[ca.SX], results: list[ca.SX]) -> None:
-        dense = [ca.densify(result) for result in results]
-        self._one = ca.Function("track", arguments, dense, {"cse": True})
-        self._many: dict[int, ca.Function] = {}
+    def __init__(self, function: ca.Function) -> None:
+        self._one = function
+        self._many: dict[int, BoundFunction] = {}
 
     def __call__(self, *arguments: Array) -> list[Array]:
         count = len(arguments[0])
         if count not in self._many:
             common = [len(arguments) - 1]
-            self._many[count] = self._one.map("tracks", "serial", count, common, [])
-        return call(self._many[count], *arguments)
+            self._many[count] = BoundFunction(self._one.map("tracks", "serial", count, common, []))
+        return [result.reshape(count, -1) for result in self._many[count](*arguments)]
+
+
+def track_function(arguments: list[ca.SX], results: list[ca.SX]) -> ca.Function:
+    """Return a compiled function for `ForEachTrack`."""
+    dense = [ca.densify(result) for result in results]
+    return compiled(ca.Function("track", arguments, dense, {"cse": True}))[0]

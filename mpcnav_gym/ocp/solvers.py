@@ -6,6 +6,7 @@ from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
 from mpcnav_gym.ocp.gauss_newton import GaussNewton
 from mpcnav_gym.ocp.nlp import MultipleShooting
+from mpcnav_gym.ocp.panoc import Panoc
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.solution import Solver
 from mpcnav_gym.options import Options
@@ -14,9 +15,9 @@ from mpcnav_gym.options import Options
 class SolverOptions(Options):
     """How a problem is solved. None takes the solver's default."""
 
-    solver: Literal["rti", "sqp", "ipopt", "fatrop"] = "rti"
+    solver: Literal["rti", "sqp", "ipopt", "fatrop", "panoc"] = "rti"
     max_iterations: PositiveInt | None = None
-    """1 for `rti`, 100 for `sqp`, 300 for `ipopt` and `fatrop`."""
+    """1 for `rti`, 100 for `sqp`, 300 for `ipopt` and `fatrop`, 200 a round for `panoc`."""
     tolerance: PositiveFloat | None = None
     """For `sqp` the promised relative fall in cost (1e-7); for the others their own (1e-4)."""
     qp: Literal["riccati", "daqp"] = "riccati"
@@ -35,6 +36,8 @@ def make_solver(problem: Problem, options: SolverOptions) -> Solver:
             options.qp == "daqp",
             options.damping,
         )
+    if options.solver == "panoc":
+        return Panoc(problem, options.max_iterations or 200, options.tolerance or 1e-3)
     return MultipleShooting(
         problem, options.solver, options.max_iterations or 300, options.tolerance or 1e-4
     )
