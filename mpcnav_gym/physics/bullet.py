@@ -13,7 +13,7 @@ from mpcnav_gym.physics.quadrotor_body import QuadrotorBody
 from mpcnav_gym.physics.scenery import Scenery
 from mpcnav_gym.physics.walls import WallBodies
 from mpcnav_gym.physics.wheeled_body import WheeledBody
-from mpcnav_gym.robots.base import GRAVITY, Robot
+from mpcnav_gym.robots.base import GRAVITY
 from mpcnav_gym.robots.compact import Compact
 from mpcnav_gym.robots.crazyflie import Airframe
 from mpcnav_gym.robots.diff_drive import DiffDrive
@@ -23,7 +23,7 @@ from mpcnav_gym.world.contact import ContactMonitor
 from mpcnav_gym.world.maps import Map
 from mpcnav_gym.world.snapshot import Snapshot
 
-BODIES: dict[type[Robot], type[Body]] = {
+BODIES: dict[type, type[Body]] = {
     DiffDrive: WheeledBody,
     Compact: CompactBody,
     Airframe: QuadrotorBody,
@@ -39,6 +39,8 @@ BODIES_AT_RESET = 40
 
 class BulletPhysics(Physics):
     """A world of its own, built anew at each reset so that no contact history survives."""
+
+    _wall_looks: WallBodies | None
 
     def __init__(self, plant: Plant, walls: Map | None = None) -> None:
         super().__init__(plant, walls)
@@ -90,7 +92,7 @@ class BulletPhysics(Physics):
         self.body.build()
         self.body.write(full)
         self.wall_bodies = None if self.walls is None else WallBodies(self.client, self.walls)
-        self._wall_looks: WallBodies | None = None
+        self._wall_looks = None
         self._substep = 0.0
 
     def _advance(self, applied: list[float], duration: float) -> list[float]:

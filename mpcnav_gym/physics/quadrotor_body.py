@@ -17,7 +17,7 @@ class QuadrotorBody(Body):
 
     def __init__(self, client: Client, plant: QuadrotorPlant) -> None:
         super().__init__(client, plant)
-        self.longest_substep = 0.005 if plant.attitude else 0.004
+        self.longest_substep = 0.005 if plant.attitude else 0.0025
         self._loads: dict[float, Traced] = {}
 
     def build(self) -> None:
@@ -71,7 +71,9 @@ class QuadrotorBody(Body):
         plant, quaternion, weight = self.plant, values[3:7], values[-1]
         full = [*values[:10], *rotate(quaternion, values[10:13], inverse=True), *values[13:17]]
         wrench, rotors = plant.actuate(full, values[17:-1], substep)
-        force = [weight * plant.robot.mass * part for part in plant.acceleration(full, wrench[0])]
+        # The weights suit forces at a substep's start, not their means over it.
+        now = plant.actuate(full, values[17:-1], 1e-6 * substep)[0]
+        force = [weight * plant.robot.mass * part for part in plant.acceleration(full, now[0])]
         # The attitude loop's torque is feedback, not a constant, so it takes no weight.
-        torque = wrench[1:] if plant.attitude else [weight * part for part in wrench[1:]]
+        torque = wrench[1:] if plant.attitude else [weight * part for part in now[1:]]
         return [*force, *rotate(quaternion, torque), *rotors]

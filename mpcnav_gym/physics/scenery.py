@@ -1,14 +1,10 @@
 """The ground and the obstacles as PyBullet bodies."""
 
 import math
-from collections.abc import Iterable
-from functools import cache
-from typing import Any
-
-import numpy as np
-from scipy.spatial import ConvexHull
+from collections.abc import Iterable, Sequence
 
 from mpcnav_gym.physics.client import Client
+from mpcnav_gym.physics.meshes import oval_mesh, oval_points, tile_mesh
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.obstacles import Obstacles
 
@@ -62,59 +58,36 @@ class Scenery:
             self._client.resetBasePositionAndOrientation(tiles, corner, (0, 0, 0, 1))
 
     def _add(self, semi_axes: Array, color: tuple[float, ...]) -> int:
-        client, radius = self._client, semi_axes[0]
-        points, triangles = _unit_mesh(len(semi_axes))
-        scale = np.append(semi_axes, HALF_HEIGHT)[:3]
-        if (semi_axes == radius).all():
-            kind = client.GEOM_CYLINDER if len(semi_axes) == 2 else client.GEOM_SPHERE
-            shape = client.createCollisionShape(kind, radius=radius, height=2 * HALF_HEIGHT)
+        client, dimension, scale = self._client, len(semi_axes), [*semi_axes, HALF_HEIGHT][:3]
+        if (semi_axes == scale[0]).all():
+            kind = client.GEOM_CYLINDER if dimension == 2 else client.GEOM_SPHERE
+            shape = client.createCollisionShape(kind, radius=scale[0], height=2 * HALF_HEIGHT)
         else:
-            shape = client.createCollisionShape(
-                client.GEOM_MESH, vertices=(points * scale).tolist()
-            )
-        look = self._unseen
-        if self._tiles:
-            corners = points[triangles] * scale
-            if len(semi_axes) == 2:
-                sides = corners[:, 1:] - corners[:, :1]
-                normals = np.cross(sides[:, 0], sides[:, 1]).repeat(3, axis=0)
-            else:
-                normals = corners.reshape(-1, 3) / scale**2
-            look = client.createVisualShape(
-                client.GEOM_MESH,
-                vertices=corners.reshape(-1, 3).tolist(),
-                indices=list(range(len(normals))),
-                normals=(normals / np.linalg.norm(normals, axis=1, keepdims=True)).tolist(),
-                rgbaColor=color,
-            )
+            points = oval_points(dimension)
+            shape = client.createCollisionShape(client.GEOM_MESH, vertices=points, meshScale=scale)
+        look = oval_look(client, scale, dimension, color) if self._tiles else self._unseen
         body = client.createMultiBody(0, shape, look, useMaximalCoordinates=True)
         client.setCollisionFilterGroupMask(body, -1, 0, 0)
         return body
 
     def _add_tiles(self, parity: int, grey: float) -> int:
-        cells = [(x, y) for x in range(-14, 14) for y in range(-14, 14) if (x + y) % 2 == parity]
-        square = ((0, 0), (1, 0), (1, 1), (0, 0), (1, 1), (0, 1))
-        vertices = [(x + a, y + b, 0) for x, y in cells for a, b in square]
-        look = self._client.createVisualShape(
-            self._client.GEOM_MESH,
-            vertices=vertices,
-            indices=list(range(len(vertices))),
-            normals=[(0, 0, 1)] * len(vertices),
-            rgbaColor=(grey, grey, grey, 1),
-        )
-        return self._client.createMultiBody(0, -1, look, useMaximalCoordinates=True)
+        client, color = self._client, (grey, grey, grey, 1)
+        look = client.createVisualShape(client.GEOM_MESH, rgbaColor=color, **tile_mesh(parity))
+        return client.createMultiBody(0, -1, look, useMaximalCoordinates=True)
 
 
-@cache
-def _unit_mesh(dimension: int) -> tuple[Array, Any]:
-    """Return the vertices of a unit column (2) or sphere (3), and its triangles (n, 3)."""
-    if dimension == 2:
-        rings = [(1.0, -1.0), (1.0, 1.0)]
-    else:
-        rings = [(math.cos(a), math.sin(a)) for a in np.linspace(-1.45, 1.45, 12)]
-    angles = np.linspace(0, 2 * np.pi, 32 if dimension == 2 else 22, endpoint=False)
-    points = np.array([(r * math.cos(a), r * math.sin(a), z) for r, z in rings for a in angles])
-    triangles = ConvexHull(points).simplices
-    inward = np.linalg.det(points[triangles]) < 0
-    triangles[inward] = triangles[inward, ::-1]
-    return points, triangles
+def oval_look(
+    client: Client,
+    scale: Sequence[float],
+    dimension: int,
+    color: tuple[float, ...],
+    position: Sequence[float] = (0.0, 0.0, 0.0),
+) -> int:
+    """Return the visual shape of a column (2) or an ellipsoid (3) with three semi-axes in m."""
+    return client.createVisualShape(
+        client.GEOM_MESH,
+        meshScale=scale,
+        rgbaColor=color,
+        visualFramePosition=position,
+        **oval_mesh(dimension),
+    )

@@ -9,8 +9,8 @@ from mpcnav_gym.robots.plant import Plant
 
 WHEELS = (0, 1)
 """The joints of the right and the left wheel."""
-WHEEL_SHARE = 0.002
-"""Of the robot's mass, in each wheel."""
+WHEEL_SHARE = 0.004
+"""Of the robot's mass, in each wheel. Lighter wheels keep the contact solver from converging."""
 GRIP = 5.0
 """The tyres' coefficient of friction. The model assumes that they never slip."""
 ITERATIONS = 50
@@ -32,7 +32,8 @@ class WheeledBody(Body):
     def build(self) -> None:
         client, robot = self.client, self.robot
         radius, half_track = robot.wheel_radius, robot.track / 2
-        client.setPhysicsEngineParameter(numSolverIterations=ITERATIONS)
+        # The two friction directions converge far better when they are solved apart.
+        client.setPhysicsEngineParameter(numSolverIterations=ITERATIONS, enableConeFriction=0)
         wheel_mass = WHEEL_SHARE * robot.mass
         wheel_inertia = wheel_mass * radius**2 / 2
         mass = robot.mass - 2 * wheel_mass

@@ -1,0 +1,47 @@
+"""Meshes of unit size, as PyBullet's keyword arguments.
+
+PyBullet never frees the lists that it is given, so each is made once and scaled by the engine.
+"""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+
+@cache
+def oval_points(dimension: int) -> list[list[float]]:
+    """Return the corners of a column (2) or a sphere (3) that reaches 1 along each axis."""
+    if dimension == 2:
+        rings = [(1.0, -1.0), (1.0, 1.0)]
+    else:
+        rings = [(math.cos(a), math.sin(a)) for a in np.linspace(-1.45, 1.45, 12)]
+    angles = np.linspace(0, 2 * np.pi, 32 if dimension == 2 else 22, endpoint=False)
+    return [[r * math.cos(a), r * math.sin(a), z] for r, z in rings for a in angles]
+
+
+@cache
+def oval_mesh(dimension: int) -> dict[str, Any]:
+    """Return the surface around those points. A column's faces are flat, and a sphere is smooth."""
+    hull = ConvexHull(oval_points(dimension))
+    corners = hull.points[hull.simplices]
+    inward = np.linalg.det(corners) < 0
+    corners[inward] = corners[inward, ::-1]
+    vertices = corners.reshape(-1, 3)
+    normals = hull.equations[:, :3].repeat(3, axis=0) if dimension == 2 else vertices
+    return _triangles(vertices.tolist(), normals.tolist())
+
+
+@cache
+def tile_mesh(parity: int) -> dict[str, Any]:
+    """Return the even (0) or the odd (1) squares of a chessboard of 28 × 28 m."""
+    cells = [(x, y) for x in range(-14, 14) for y in range(-14, 14) if (x + y) % 2 == parity]
+    square = ((0, 0), (1, 0), (1, 1), (0, 0), (1, 1), (0, 1))
+    vertices = [(x + a, y + b, 0) for x, y in cells for a, b in square]
+    return _triangles(vertices, [(0, 0, 1)] * len(vertices))
+
+
+def _triangles(vertices: list[Any], normals: list[Any]) -> dict[str, Any]:
+    return {"vertices": vertices, "indices": list(range(len(vertices))), "normals": normals}
