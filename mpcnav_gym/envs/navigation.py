@@ -31,7 +31,7 @@ HEADING_LENGTH = 0.2
 _ENGINES = {"pybullet": BulletPhysics, "analytic": AnalyticPhysics}
 
 
-class NavigationEnv(gym.Env[dict[str, Array], Any], EzPickle):
+class NavigationEnv(gym.Env[Any, Any], EzPickle):
     """Bring a robot to its goal without touching anything. docs/environments.md has the details.
 
     | | |

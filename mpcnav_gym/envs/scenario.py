@@ -11,7 +11,7 @@ from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from mpcnav_gym.envs.options import EnvOptions
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.robots.algebra import Array, Vector
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.robots.plant import Plant
 from mpcnav_gym.world.motion import Drift, Motion, Mover
@@ -112,7 +112,7 @@ class Scenario(EnvOptions, ABC):
         """Split (xmin, ymin, xmax, ymax), or its like in space, into two corners."""
         return box and (tuple(box[: self.dimension]), tuple(box[self.dimension :]))
 
-    def area_around(self, points: Sequence[Sequence[float]], room: float) -> Any:
+    def area_around(self, points: Sequence[Vector], room: float) -> Any:
         """Return the corners of the box that holds some points, with `room` metres to spare."""
         return (np.min(points, axis=0) - room).tolist(), (np.max(points, axis=0) + room).tolist()
 

@@ -6,14 +6,16 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.robots.algebra import Array, Scalar
+from mpcnav_gym.robots.base import Footprint
 from mpcnav_gym.world.motion import Motion
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.shapes import clearance
 from mpcnav_gym.world.task import Task
 
-SAMPLE_SPACING = 0.1
+_SAMPLE_SPACING = 0.1
 """Over this much relative travel, in m, a clearance is taken to have a single minimum."""
 _PRECISION = 1e-4
 """Of the moment of least clearance, in m of relative travel."""
@@ -34,6 +36,17 @@ def gaps_from(point: list[float], obstacles: Obstacles) -> Array:
     return np.sqrt(np.vecdot(offsets, offsets)) - obstacles.radii
 
 
+def swing(footprint: Footprint) -> float:
+    """Return a bound on how far the footprint's surface moves per radian of turning, in m."""
+    is_round = footprint.radius == min(footprint.half_extents)
+    return 0.0 if is_round else footprint.radius
+
+
+def may_dip(travel: Scalar, clearance: Scalar) -> Scalar:
+    """Tell whether a clearance may lie 5 mm lower between two moments, `travel` metres apart."""
+    return travel * travel > 8 * 0.005 * clearance
+
+
 class ContactMonitor:
     """Follows one episode, and moves its obstacles along.
 
@@ -43,12 +56,17 @@ class ContactMonitor:
         order: (n,) their indices, nearest first.
         clearance: Between true shapes now, floor and walls included, in m. It is infinite with
             nothing to hit, and at most 0 after a step with contact, however brief.
-        least: The least clearance at any moment so far, to a few millimetres; its sign is exact.
+        least: The least clearance at any moment so far, to 5 mm if positive. Its sign is exact.
     """
+
+    clearance: float
+    _now: tuple[float, Pose, Obstacles, Array, NDArray[np.intp], float, float]
+    """The time, pose, obstacles, gaps, order, and clearance from walls and from anything."""
 
     def __init__(self, task: Task, motion: Motion, pose: Pose, time: float = 0.0) -> None:
         self._footprint, self._floor, self._motion = task.robot.footprint, task.floor, motion
         self._radius, self._map = self._footprint.radius, task.map
+        self._swing = swing(self._footprint)
         self._arrive(time, pose)
         self.least = self.clearance
 
@@ -67,7 +85,7 @@ class ContactMonitor:
         ends = zip(before.center, pose.center, pose.velocity, strict=True)
         outset = math.hypot(*[2 * (b - a) - duration * v for a, b, v in ends])
         path = max(outset, duration * math.hypot(*pose.velocity))
-        own_travel = path + self._radius * abs(turn)
+        own_travel = path + self._swing * abs(turn)
         travel = own_travel + obstacle_speed * duration
 
         def center_at(share: float) -> list[float]:
@@ -85,10 +103,11 @@ class ContactMonitor:
             heading = before.heading + share * turn
             return clearance(self._footprint, center_at(share), heading, present, index)
 
-        # Only what could touch is worth a search, or set a new record between distant samples.
+        # Only what could touch is worth a search, or dip to a new record.
         least = self.clearance
-        matters = max(min(self.least, least), 0.0) if travel > SAMPLE_SPACING else 0.0
-        if (nearest + least - travel) / 2 > matters and self.obstacles.ids is obstacles.ids:
+        matters = max(min(self.least, least), 0.0) if may_dip(travel, least) else 0.0
+        same = self.obstacles.ids is obstacles.ids
+        if least <= 0 or (same and (nearest + least - travel) / 2 > matters):
             self.least = min(self.least, least)
             return
         if self._from_floor(before.center) - path < matters:
@@ -145,7 +164,7 @@ def _minimum(along: Callable[[float], float], first: float, travel: float, matte
 
     `first` is its value at 0. The answer need only be exact if it lies below `matters`.
     """
-    count = min(math.ceil(travel / SAMPLE_SPACING), 200) or 1
+    count = min(math.ceil(travel / _SAMPLE_SPACING), 200) or 1
     values = [first] + [along(step / count) for step in range(1, count + 1)]
     least = min(values)
     if least - travel / (2 * count) >= matters or travel < _PRECISION:

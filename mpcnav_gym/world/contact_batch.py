@@ -4,10 +4,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.contact import SAMPLE_SPACING, ContactMonitor, Pose
+from mpcnav_gym.world.contact import ContactMonitor, Pose, may_dip, swing
 from mpcnav_gym.world.motion import Drift, Motion
 from mpcnav_gym.world.obstacles import ORIENTATION_SIZE, Obstacles
 from mpcnav_gym.world.task import Task
@@ -60,7 +61,7 @@ class ContactBatch:
         self.clearance, self.least = np.zeros(count), np.zeros(count)
         self._speeds, self._straight_until = np.zeros(count), np.zeros(count)
 
-    def begin(self, which: Array, motions: list[Motion], poses: Poses) -> None:
+    def begin(self, which: NDArray[np.intp], motions: list[Motion], poses: Poses) -> None:
         """Start new episodes in some rows."""
         for index, motion in zip(which.tolist(), motions, strict=True):
             self._motions[index] = motion
@@ -69,7 +70,9 @@ class ContactBatch:
         self.gaps[which], self.clearance[which] = self._measure(poses, which)
         self.least[which] = self.clearance[which]
 
-    def advance(self, starts: Array, ends: Array, before: Poses, after: Poses, live: Array) -> None:
+    def advance(
+        self, starts: Array, ends: Array, before: Poses, after: Poses, live: NDArray[np.bool_]
+    ) -> None:
         """Move on between two times (count,). Rows that are not `live` await their `begin`."""
         count, task = len(starts), self._task
         legs = self.table["velocities"].reshape(count, -1) * ends[:, None]
@@ -87,11 +90,11 @@ class ContactBatch:
         first = 2 * (after.centers - before.centers) - last
         path = np.sqrt(np.maximum(np.vecdot(first, first), np.vecdot(last, last)))
         turn = np.abs((after.headings - before.headings + np.pi) % math.tau - np.pi)
-        travel = path + task.robot.footprint.radius * turn + task.dt * self._speeds + 1e-9
-        matters = np.where(travel > SAMPLE_SPACING, np.maximum(self.least, 0.0), 0.0)
+        travel = path + swing(task.robot.footprint) * turn + task.dt * self._speeds + 1e-9
+        matters = np.where(may_dip(travel, self.clearance), np.maximum(self.least, 0.0), 0.0)
         # An obstacle that was asked for may have left, and is then missing from the last clearance.
         lowest = np.where(asked, nearest - travel, (nearest + self.clearance - travel) / 2)
-        for index in np.flatnonzero(live & (lowest <= matters)).tolist():
+        for index in np.flatnonzero(live & (self.clearance > 0) & (lowest <= matters)).tolist():
             exact = ContactMonitor(task, self._motions[index], before.one(index), starts[index])
             exact.least = record[index]
             exact.sweep(ends[index], after.one(index), self._speeds[index])

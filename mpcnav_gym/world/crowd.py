@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.motion import Motion
@@ -43,11 +44,11 @@ class Recording:
         speeds[stops - 1] = 0.0
         self.top_speeds = np.maximum.reduceat(speeds, np.append(0, stops[:-1]))
 
-    def present(self, time: float) -> Array:
+    def present(self, time: float) -> NDArray[np.intp]:
         """Return the numbers of those who are there at a time."""
         return np.flatnonzero((self.begins <= time) & (time <= self.ends))
 
-    def positions(self, people: Array, times: Array | float) -> Array:
+    def positions(self, people: NDArray[np.intp], times: Array | float) -> Array:
         """Return (n, 2) positions, in m, at times within each person's track."""
         points = np.interp(times + self._shifts[people], self._axis, self._points)
         return points.view(float).reshape(-1, 2)
@@ -94,7 +95,7 @@ class Replay(Motion):
         now = self._offset + time
         ids = np.flatnonzero((self._begins <= now) & (now <= self._ends))
         people, count = self._people[ids], len(ids)
-        window = np.minimum(now - self._begins[ids], VELOCITY_WINDOW)
+        window: Array = np.minimum(now - self._begins[ids], VELOCITY_WINDOW)
         positions = self._recording.positions(people, now)
         moved = positions - self._recording.positions(people, now - window)
         velocities = moved / np.maximum(window, 1e-6)[:, None]

@@ -4,13 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from mpcnav_gym.robots.algebra import Array, wrap_angle
+from mpcnav_gym.robots.algebra import Array, Vector, wrap_angle
 from mpcnav_gym.world.obstacles import ORIENTATION_SIZE, Obstacles
 
 
@@ -57,10 +57,10 @@ class Mover:
         group: Movers with the same number turn as one, judging the side from their centroid.
     """
 
-    position: ArrayLike
-    semi_axes: ArrayLike
-    velocity: ArrayLike | None = None
-    orientation: ArrayLike | None = None
+    position: Vector
+    semi_axes: Vector
+    velocity: Vector | None = None
+    orientation: Vector | None = None
     spin: float = 0.0
     departure: float = 0.0
     turn_period: float = math.inf
@@ -85,21 +85,24 @@ class Drift(Motion):
         sides: np.random.Generator | None = None,
         first_id: int = 0,
     ) -> None:
-        def column(name: str, width: int) -> Array:
-            rows = [getattr(mover, name) for mover in movers]
-            filled = [(0.0,) * width if row is None else row for row in rows]
-            return np.array(filled, dtype=float).reshape(len(movers), width)
-
+        still, unturned = (0.0,) * dimension, (0.0,) * ORIENTATION_SIZE[dimension]
+        values: list[float] = []
+        for mover in movers:
+            values += (mover.spin, mover.departure, mover.turn_period, mover.turn_angle)
+            values.extend(mover.position)
+            values.extend(mover.semi_axes)
+            values.extend(still if mover.velocity is None else mover.velocity)
+            values.extend(unturned if mover.orientation is None else mover.orientation)
+        edges = list(accumulate([0, 1, 1, 1, 1, dimension, dimension, dimension, len(unturned)]))
+        table = np.array(values, dtype=float).reshape(len(movers), edges[-1])
+        columns = [table[:, first:last].copy() for first, last in pairwise(edges)]
+        self._spins, self._departures, self._periods, self._angles = columns[:4]
+        positions, self._semi_axes, self._velocities, self._orientations = columns[4:]
         self._sides, self._ids = sides, first_id + np.arange(len(movers))
-        self._semi_axes = column("semi_axes", dimension)
-        self._orientations = column("orientation", ORIENTATION_SIZE[dimension])
-        self._spins, self._departures = column("spin", 1), column("departure", 1)
         self._spinning = bool(self._spins.any())
         self._last_departure = float(self._departures.max(initial=0.0))
-        self._velocities = column("velocity", dimension)
         # A leg is kept as the position it would have had at time 0.
-        self._anchors = column("position", dimension) - self._departures * self._velocities
-        self._periods, self._angles = column("turn_period", 1), column("turn_angle", 1)
+        self._anchors = positions - self._departures * self._velocities
         self._turns = self._departures + self._periods
         self._next_turn = float(self._turns.min(initial=math.inf))
         self._last_turn = -math.inf

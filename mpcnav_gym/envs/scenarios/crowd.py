@@ -48,9 +48,9 @@ class Crowd(Scenario):
 
     def draw(self, streams: Streams) -> Episode:
         rng, recording, robot = streams.layout, self._recording, self.task.robot
-        far_enough = False
+        (lower, upper), far_enough = self._walked_area, False
         for _ in range(ATTEMPTS):
-            starts, goals = rng.uniform(*self._walked_area, (2, 32, 2))
+            starts, goals = rng.uniform(lower, upper, (2, 32, 2))
             starts[:] = starts if self.start is None else self.start[:2]
             goals[:] = goals if self.goal is None else self.goal
             headings = np.arctan2(*(goals - starts).T[::-1])
@@ -65,14 +65,13 @@ class Crowd(Scenario):
             people = recording.positions(recording.present(moment), moment)
             distances = np.linalg.norm(points[:, :, None] - people, axis=3)
             fits &= distances.min(axis=(0, 2), initial=math.inf) >= ROOM
-            fits &= ((points >= self._walked_area[0]) & (points <= self._walked_area[1])).all(
-                axis=(0, 2)
-            ) | (self.start is not None)
+            if self.start is None:
+                fits &= ((points >= lower) & (points <= upper)).all(axis=(0, 2))
             if len(people) and fits.any():
                 pick, room = fits.argmax(), ROOM if self.reactive else 0.0
                 motion = Replay(recording, moment, self.time_limit + self.dt, room)
                 return Episode([*starts[pick], headings[pick]], goals[pick].tolist(), motion)
-        width, depth = self._walked_area[1] - self._walked_area[0]
+        width, depth = upper - lower
         lack = f"start {ROOM:g} m from everyone" if far_enough else f"trip of {SHORTEST_TRIP:g} m"
         raise InputError(
             f"{self.tracks or 'the crowd'}: the walked area of {width:.1f} × {depth:.1f} m has no "
