@@ -8,6 +8,7 @@ from pydantic import PositiveFloat
 
 from mpcnav_gym.controllers.mpc import MPC
 from mpcnav_gym.controllers.path_reference import PathReference
+from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.tarantos import RegulatorOptions
 from mpcnav_gym.controllers.terms.base import Term
@@ -18,6 +19,7 @@ from mpcnav_gym.controllers.terms.overlap import AvoidOverlap
 from mpcnav_gym.controllers.terms.pose import PoseCost, PoseWeights
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.ocp.solution import Guess
+from mpcnav_gym.world.observation import Observation
 
 _AT_REST = 0.02
 """A guess whose actions are all smaller than this is taken as standing still."""
@@ -75,6 +77,16 @@ class EllipsoidMPC(MPC[EllipsoidOptions]):
             StayInBounds(task, chosen.margin, chosen.penalty),
             overlap,
         ]
+
+    def perceive(self, observation: Observation, memory: Memory) -> Situation:
+        seen = observation.obstacles
+        if seen.semi_axes.min(initial=1.0) <= 0:
+            worst = seen.semi_axes.min(axis=1).argmin()
+            raise InputError(
+                f"invalid observation: every semi-axis of obstacle {seen.ids[worst]:.0f} must be "
+                f"positive, got {seen.semi_axes[worst].tolist()}"
+            )
+        return super().perceive(observation, memory)
 
     def load(self, situation: Situation) -> None:
         super().load(situation)

@@ -7,14 +7,17 @@ from typing import Any, NamedTuple
 
 from mpcnav_gym.physics.body import DARK, ROBOT_COLOR, Body
 from mpcnav_gym.physics.client import Client
+from mpcnav_gym.physics.scenery import oval_look
 from mpcnav_gym.physics.wheeled_body import GRIP, ITERATIONS
 from mpcnav_gym.robots.kinematic import Kinematic
 from mpcnav_gym.robots.plant import Plant
 
-RISE_TIME = 0.02
+RISE_TIME = 0.01
 """The motors can bring the nominal mass from rest to a speed limit in this time, in s."""
 PART_SHARE = 0.01
 """Of the robot's mass, in each moving part other than the chassis."""
+GEARING_SHARE = 0.2
+"""The inertia of both wheels with their motors and gears, as a share of the mass they drive."""
 _UNTURNED = (0.0, 0.0, 0.0, 1.0)
 
 
@@ -126,7 +129,7 @@ class UnicycleBody(KinematicBody):
         self._radius = self._half_track / 2
         # The model is planar, and a low centre of mass keeps the weight on the wheels.
         self._height = self._radius / 10
-        self.efforts = (self._force * self._radius / 2,) * 2
+        self.efforts = ((self._force + self._torque / self._half_track) * self._radius / 2,) * 2
 
     def build(self) -> None:
         client, radius, light = self.client, self._radius, PART_SHARE * self.robot.mass
@@ -143,8 +146,11 @@ class UnicycleBody(KinematicBody):
         ]
         mass = self.robot.mass - 4 * light
         self._assemble(links, -1, baseMass=mass, baseVisualShapeIndex=self._shell(1.5 * radius))
-        for link, friction in enumerate((GRIP, GRIP, 0.0, 0.0)):
-            client.changeDynamics(self.id, link, lateralFriction=friction)
+        # With light wheels the engine's iterations don't carry a motor's force to the ground.
+        geared = (GEARING_SHARE * self.robot.mass * radius**2 / 2,) * 3
+        for wheel, skid in ((0, 2), (1, 3)):
+            client.changeDynamics(self.id, wheel, lateralFriction=GRIP, localInertiaDiagonal=geared)
+            client.changeDynamics(self.id, skid, lateralFriction=0.0)
 
     def write(self, full: list[float]) -> None:
         x, y, theta = full
@@ -158,9 +164,3 @@ class UnicycleBody(KinematicBody):
     def joint_speeds(self, inputs: list[float]) -> Sequence[float]:
         v, omega = inputs
         return [(v + side * omega * self._half_track) / self._radius for side in (1, -1)]
-
-
-def oval_look(client, scale, dimension, color, position):
-    return client.createVisualShape(
-        client.GEOM_BOX, halfExtents=scale, rgbaColor=color, visualFramePosition=position
-    )

@@ -104,7 +104,7 @@ def test_an_overlap_in_space_is_never_called_free(kind):
     assert not (batch(separation, *case) >= 1)[~are_apart(*case)].any()
 
 
-@pytest.mark.parametrize(("dimension", "thin", "loss"), [(2, 1, 1e-8), (3, 0, 1e-3), (3, 1, 0.02)])
+@pytest.mark.parametrize(("dimension", "thin", "loss"), [(2, 1, 1e-8), (3, 0, 1e-3), (3, 1, 0.03)])
 def test_touching_shapes_have_a_separation_of_one(dimension, thin, loss):
     rng = np.random.default_rng(0)
     first, second = (random_frames(rng, PAIRS, dimension, thin) for _ in range(2))

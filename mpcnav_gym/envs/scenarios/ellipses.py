@@ -82,6 +82,10 @@ class Parking(Scenario):
         super().check()
         if self.gap is not None and not self.narrow:
             raise InputError("gap needs narrow=True")
+        if self.narrow and self.start is not None:
+            along, across = np.abs(np.subtract(self.goal[:2], self.start[:2]))
+            if along <= across:
+                raise InputError("narrow=True needs a way from start to goal mostly along x")
         moving = self.obstacle_speed or self.obstacle_spin
         if self.narrow and moving:
             raise InputError("narrow=True keeps a gap fixed, so its ellipses cannot move or spin")
