@@ -5,4 +5,5 @@ The module's `EXPERIMENTS` maps names to functions that take a `Study` and yield
 
 PAPERS = {
     "tarantos": "Tarantos, Belvedere and Oriolo 2024: dynamics-aware NMPC among moving obstacles",
+    "rosenfelder": "Rosenfelder et al.: MPC that avoids ellipsoids by their overlap",
 }
