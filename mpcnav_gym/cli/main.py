@@ -22,6 +22,7 @@ COMMANDS = {
     "report": "print a stored comparison, and write its report",
     "replay": "save a stored episode as a GIF or an MP4",
     "reproduce": "run a paper's experiments, and print its figures beside ours",
+    "plan": "optimise a whole trajectory offline, from an RRT guess",
     "inspect": "say what was read from a file, and draw it",
     "list": "list the environments and the policies",
 }

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
@@ -86,6 +86,7 @@ class FreeBallMPC(MPC[CiaoOptions]):
     """
 
     options_type = CiaoOptions
+    tunings: ClassVar = {name: {"margin": 0.02} for name in ("omnidirectional", "unicycle")}
     uses_map = True
 
     def __init__(self, task: Task, **options: Any) -> None:

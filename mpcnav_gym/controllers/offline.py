@@ -92,6 +92,11 @@ class PlanResult:
         """The number of CIAO iterations."""
         return len(self.costs)
 
+    @property
+    def first_feasible(self) -> int | None:
+        """The number of iterations after which there was a plan without slack."""
+        return next((n for n, v in enumerate(self.violations, 1) if v <= _FEASIBLE), None)
+
 
 class TrajectoryOptimiser:
     """The CIAO-NLP (eq. 5) from one state to rest at a goal, and the iteration on it.
@@ -253,7 +258,7 @@ def _find_path(
 
 
 def _follow(robot: Robot, start: Array, path: Array, times: Array) -> tuple[Guess, Array]:
-    """Steer the robot after a point that runs along the path; return that and the point's places."""
+    """Steer the robot after a point that runs along the path; return that and its places."""
     length, lag = arc_lengths(path)[-1], 0.5 * robot.v_max / braking(robot) + 0.3
     seeds = points_at(path, length * np.minimum(times / (0.8 * times[-1]), 1.0))
     ahead = np.column_stack([np.interp(times + lag, times, axis) for axis in seeds.T])

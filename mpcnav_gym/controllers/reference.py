@@ -22,6 +22,7 @@ _SPACING = 0.05
 _MOST_POINTS = 4000
 _SPARE = (0.03, 0.012)
 """The room beyond the clearance that a route should have, and must have, in m."""
+_LAST = 3
 _CREEP = 0.15
 """The lowest speed before the goal, as a share of the highest."""
 _TIME_TO_WALL = 0.12
@@ -65,7 +66,8 @@ class Route:
         It ends one lookahead beyond the plan's end. Farther on it might have turned a corner, and
         would pull the plan against the wall between them.
         """
-        times = self.clock[self.here] + delays
+        # On the last few centimetres the goal itself is the better guide, with its heading.
+        times = self.clock[self.here if self.here < len(self.clock) - _LAST else -1] + delays
         places = np.interp(np.minimum(times, self._limit), self.clock, np.arange(len(self.clock)))
         before = np.minimum(places.astype(np.intp), len(self.clock) - 2)
         rows = self.table[before]

@@ -5,5 +5,7 @@ The module's `EXPERIMENTS` maps names to functions that take a `Study` and yield
 
 PAPERS = {
     "tarantos": "Tarantos, Belvedere and Oriolo 2024: dynamics-aware NMPC among moving obstacles",
+    "schoels": "Schoels et al. 2020: free balls, their rival formulations, and the Astrobee",
+    "barn": "the BARN benchmark's score for any policy; needs the folder of its worlds",
     "rosenfelder": "Rosenfelder et al.: MPC that avoids ellipsoids by their overlap",
 }

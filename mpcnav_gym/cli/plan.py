@@ -1,0 +1,117 @@
+"""`mpcnav plan`."""
+
+import argparse
+import warnings
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from mpcnav_gym.cli import arguments
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.evaluation.specs import parse_options
+
+if TYPE_CHECKING:
+    from mpcnav_gym.controllers.offline import PlanResult
+    from mpcnav_gym.robots.algebra import Array
+    from mpcnav_gym.robots.base import Robot
+    from mpcnav_gym.world.free_space import FreeSpace
+
+ASTROBEE = "astrobee"
+
+
+class _Request(NamedTuple):
+    robot: "Robot"
+    space: "FreeSpace"
+    start: "Array"
+    goal: "Array"
+    defaults: dict[str, Any]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags."""
+    parser.add_argument(
+        "--env",
+        default="DiffDriveMap-v0",
+        metavar="ID",
+        help=f"or a scenario file, or {ASTROBEE} for that benchmark's room; default: %(default)s",
+    )
+    arguments.add_env_options(parser)
+    parser.add_argument("--seed", type=int, default=0, help="picks the episode; default: 0")
+    parser.add_argument(
+        "--option",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="an option of the optimiser, such as steps=250 or margin=0.1; may be repeated",
+    )
+    parser.add_argument("--out", type=Path, metavar="FILE.csv", help="save the stages")
+    parser.add_argument("--draw", type=Path, metavar="FILE.png", help="save a picture")
+
+
+def run(args: argparse.Namespace) -> None:
+    """Plan from an episode's start to its goal, print the measures, and save what was asked for."""
+    from mpcnav_gym.controllers.offline import plan_trajectory
+    from mpcnav_gym.evaluation.plan_measures import measure_plan
+
+    if args.seed < 0:
+        raise InputError(f"--seed must not be negative, got {args.seed}")
+    for target, suffixes in ((args.out, [".csv"]), (args.draw, [".png", ".pdf", ".svg"])):
+        if target and target.suffix.lower() not in suffixes:
+            raise InputError(f"{target}: the name must end in {' or '.join(suffixes)}")
+    robot, space, start, goal, defaults = _request(args)
+    options = {"seed": args.seed} | defaults | parse_options(args.option)
+    result = plan_trajectory(robot, space, start, goal, **options)
+    if not result.success:
+        raise InputError(
+            f"no feasible plan after {result.iterations} iterations: a constraint is still "
+            f"missed by {result.violations[-1]:.3g}; try a longer duration or more steps"
+        )
+    plan, found = result.plan, measure_plan(robot, space, result.plan)
+    print(f"{robot.name}: {len(plan.actions)} steps over {plan.times[-1]:.1f} s")
+    print(f"  iterations      {result.iterations} in {result.seconds:.2f} s of CPU time")
+    print(f"  objective       {result.costs[0]:.6g} after the first, {result.costs[-1]:.6g} now")
+    print(f"  time to goal    {found.time_s:.2f} s")
+    print(f"  path length     {found.path_m:.2f} m")
+    print(f"  clearance       {found.clearance_m:.3f} m")
+    print(f"  control effort  {found.effort:.4g}")
+    print(f"  dynamics error  {found.dynamics_error:.1e}")
+    if args.out:
+        _save_stages(robot, result, args.out.expanduser())
+    if args.draw:
+        from mpcnav_gym.cli.plan_picture import save_plan_picture
+
+        save_plan_picture(robot, space, result, args.draw.expanduser())
+
+
+def _request(args: argparse.Namespace) -> _Request:
+    from mpcnav_gym.envs.registration import make_env
+    from mpcnav_gym.robots.astrobee import Astrobee
+    from mpcnav_gym.world import astrobee_room
+    from mpcnav_gym.world.free_space import FreeSpace, enclosure
+
+    options = arguments.env_options(args)
+    if args.env.lower() == ASTROBEE:
+        grid = {"duration": astrobee_room.DURATION, "steps": astrobee_room.STEPS}
+        return _Request(Astrobee(**options), *astrobee_room.draw_room(args.seed), grid)
+    with closing(make_env(args.env, **options)) as env:
+        env.reset(seed=args.seed)
+        inner: Any = env.unwrapped
+        task, now = inner.task, inner.snapshot()
+    if moving := int(now.obstacle_velocities.any(axis=1).sum()):
+        warnings.warn(f"{moving} moving obstacles are taken as standing still", stacklevel=1)
+    space = FreeSpace(task.map, now.obstacle_positions, now.obstacle_radii, enclosure(task))
+    return _Request(task.robot, space, now.state, now.goal, {})
+
+
+def _save_stages(robot: "Robot", result: "PlanResult", target: Path) -> None:
+    """Write a row per stage in SI units. An input holds until the next row; the last is neutral."""
+    import numpy as np
+
+    plan = result.plan
+    inputs = np.vstack([robot.to_input(plan.actions), robot.neutral_input])
+    header = ",".join(
+        ["time", *robot.state_names, *(f"input_{name}" for name in robot.input_names)]
+    )
+    target.parent.mkdir(parents=True, exist_ok=True)
+    rows = np.column_stack([plan.times, plan.states, inputs])
+    np.savetxt(target, rows, "%.17g", ",", header=header, comments="")
