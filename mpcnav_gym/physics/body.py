@@ -23,6 +23,8 @@ class Body(ABC):
     """Of the engine, in s."""
     camera_distance: float
     """From which the robot and its surroundings are seen well, in m."""
+    makes_contact = True
+    """If false, the engine keeps no history of it, and `write` alone starts an episode."""
 
     def __init__(self, client: Client, plant: Any) -> None:
         self.client, self.plant = client, plant

@@ -35,10 +35,12 @@ NEAR = 0.3
 """Between pictures, only the bodies within this distance of the robot are moved, in m."""
 BODIES_AT_RESET = 40
 """The nearest get their bodies at once, and the rest when they come near or into a picture."""
+REUSES = 30
+"""Of a world without contact. Only rebuilding it frees the shapes of past obstacles."""
 
 
 class BulletPhysics(Physics):
-    """A world of its own, built anew at each reset so that no contact history survives."""
+    """A world of its own, built anew whenever contact history could survive a reset."""
 
     _wall_looks: WallBodies | None
 
@@ -48,6 +50,7 @@ class BulletPhysics(Physics):
         if not kinds:
             raise InputError(f"{plant.robot.name} has no PyBullet body; use physics='analytic'")
         self._reach = plant.robot.footprint.radius + NEAR
+        self._reuses_left = 0
         self.client = Client()
         self.body = BODIES[kinds[0]](self.client, plant)
 
@@ -86,6 +89,12 @@ class BulletPhysics(Physics):
         return np.asarray(pixels, dtype=np.uint8).reshape(size, size, 4)[..., :3].copy()
 
     def _restart(self, full: list[float]) -> None:
+        if self._reuses_left:
+            self._reuses_left -= 1
+            self.scenery.remove(self.scenery.bodies)
+            self.body.write(full)
+            return
+        self._reuses_left = 0 if self.body.makes_contact else REUSES
         self.client.resetSimulation()
         self.client.setGravity(0, 0, -GRAVITY)
         self.scenery = Scenery(self.client)

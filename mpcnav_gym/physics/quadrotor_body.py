@@ -14,6 +14,7 @@ class QuadrotorBody(Body):
 
     plant: QuadrotorPlant
     camera_distance = 1.5
+    makes_contact = False
 
     def __init__(self, client: Client, plant: QuadrotorPlant) -> None:
         super().__init__(client, plant)

@@ -14,7 +14,7 @@ STILL_COLOR, MOVING_COLOR = (0.55, 0.57, 0.6, 1.0), (0.9, 0.45, 0.2, 1.0)
 
 
 class Scenery:
-    """Everything in a fresh world but the robot. An obstacle gets its body when first placed.
+    """Everything in the world but the robot. An obstacle gets its body when first placed.
 
     Attributes:
         bodies: The engine's body for each obstacle id.
@@ -45,12 +45,16 @@ class Scenery:
             quaternion = (scale * turn[0], scale * turn[1], scale * turn[2], math.cos(angle / 2))
             self._client.resetBasePositionAndOrientation(self.bodies[number], position, quaternion)
 
+    def remove(self, ids: Iterable[int]) -> None:
+        """Take the bodies of these obstacles out of the world."""
+        for number in sorted(ids):
+            self._client.removeBody(self.bodies.pop(number))
+
     def show(self, obstacles: Obstacles, around: list[float]) -> None:
         """Get ready for a picture: exactly these obstacles, on tiles of 1 m around a point."""
         # Looks are costly, so the bodies from before the first picture have none and must go.
         staying = set(obstacles.ids.tolist()) if self._tiles else set()
-        for number in sorted(self.bodies.keys() - staying):
-            self._client.removeBody(self.bodies.pop(number))
+        self.remove(self.bodies.keys() - staying)
         self._tiles = self._tiles or [self._add_tiles(0, 0.93), self._add_tiles(1, 0.85)]
         self.place(obstacles, range(len(obstacles)))
         corner = (2 * round(around[0] / 2), 2 * round(around[1] / 2), 0)
