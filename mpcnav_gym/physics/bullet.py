@@ -42,6 +42,7 @@ REUSES = 30
 class BulletPhysics(Physics):
     """A world of its own, built anew whenever contact history could survive a reset."""
 
+    scenery: Scenery
     _wall_looks: WallBodies | None
 
     def __init__(self, plant: Plant, walls: Map | None = None) -> None:
