@@ -1,50 +1,76 @@
-"""stable-baselines3 agents as policies. The library loads only when an agent does."""
+"""stable-baselines3 agents, live or saved. The library loads only when an agent does."""
 
-import glob
 import inspect
 import pkgutil
 import sys
+import warnings
 import zipfile
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mpcnav_gym.errors import InputError, unknown_name
-from mpcnav_gym.world.observation import ObservationLayout
+from mpcnav_gym.evaluation.normalizer import Normalizer, statistics_files
 from mpcnav_gym.world.task import Task
 
-ASSEMBLER = "mpcnav_gym.evaluation.agents:plain_agent"
-"""Turns a saved network into a policy: `function(network, path, task, **options)`.
-
-It is named as text because it may live in a layer above this one.
-"""
+ASSEMBLER = "mpcnav_gym.learning.rl.agents:Agent"
+"""Makes a policy of `(Trained, Task)`. It is named as text because it lives in a layer above."""
 
 
-class Agent:
-    """A trained network, behind the observation statistics that it was trained with, if any."""
+@dataclass(frozen=True)
+class Trained:
+    """What acting needs of a model. Its env and buffers would not pickle.
 
-    last_solve = None
+    Attributes:
+        network: The model's `policy`.
+        first_seeds: Those that the algorithm's `seed=` gave to its first episodes.
+        training_seeds: The model's own attribute of this name, if its user set one.
+    """
 
-    def __init__(self, network: Any, normalizer: Any = None) -> None:
-        self.network = network
-        self.normalizer = normalizer
+    network: Any
+    normalizer: Normalizer | None
+    first_seeds: range
+    training_seeds: Iterable[int] | None
 
     @classmethod
-    def of(cls, model: Any) -> "Agent":
-        """Take from an algorithm what acting needs. Its env and buffers would not pickle."""
-        agent = cls(model.policy, model.get_vec_normalize_env())
-        agent.__dict__.update(training_seeds=getattr(model, "training_seeds", ()))
-        return agent
+    def of(cls, model: Any) -> "Trained":
+        """Take it from a live model."""
+        normalizer = Normalizer.of(model.get_vec_normalize_env())
+        return cls._with(model.policy, normalizer, vars(model))
 
-    def predict(
-        self, obs: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
-    ) -> tuple[Any, Any]:
-        """Return the action and the recurrent state."""
-        if self.normalizer is not None:
-            obs = self.normalizer.normalize_obs(obs)
-        return self.network.predict(obs, state, episode_start, deterministic)
+    @classmethod
+    def load(cls, path: Path, **options: Any) -> "Trained":
+        """Read a `.zip` saved by any algorithm. This runs code.
 
-    def reset(self) -> None:
-        """Do nothing: a recurrent network's memory is the `state` that its caller holds."""
+        Args:
+            options: `normalize` names its `VecNormalize` file, or is None for no such file. By
+                default one that lies beside the agent is used.
+        """
+        for name in set(options) - {"normalize"}:
+            raise unknown_name("option", name, ["normalize", "safety_filter"])
+        network, data = _load_network(path)
+        file = options["normalize"] if options else _find_statistics(path, data)
+        normalizer = None
+        if file is not None:
+            normalizer = Normalizer.load(Path(str(file)).expanduser(), network.observation_space)
+        return cls._with(network, normalizer, data)
+
+    @classmethod
+    def _with(cls, network: Any, normalizer: Any, data: Mapping[str, Any]) -> "Trained":
+        seed = data.get("seed")
+        learnt = seed is not None and data.get("num_timesteps")
+        first_seeds = range(seed, seed + data["n_envs"]) if learnt else range(0)
+        return cls(network, normalizer, first_seeds, data.get("training_seeds"))
+
+    def policy(self, task: Task, name: object = "the model") -> Any:
+        """Return the policy for an env. `name` is for the message if the two don't fit."""
+        try:
+            return pkgutil.resolve_name(ASSEMBLER)(self, task)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
 
 
 def is_algorithm(policy: Any) -> bool:
@@ -54,39 +80,44 @@ def is_algorithm(policy: Any) -> bool:
 
 
 def companions(target: str) -> list[str]:
-    """Return the files that belong to an agent: beside `ppo.zip`, every `ppo.*`."""
+    """Return the files beside an agent's `.zip` that loading it may read."""
     path = Path(target).expanduser()
     if path.suffix.lower() != ".zip":
         return []
-    beside = path.parent.glob(f"{glob.escape(path.stem)}.*")
-    return sorted(str(Path(target).with_name(file.name)) for file in beside)
+    own, shared = statistics_files(path)
+    return [str(Path(target).with_name(file.name)) for file in own or shared]
 
 
-def load_agent(path: Path, task: Task, **options: Any) -> Any:
-    """Return the policy in a `.zip` saved by any stable-baselines3 algorithm. This runs code."""
-    return pkgutil.resolve_name(ASSEMBLER)(_load_network(path), path, task, **options)
+def _find_statistics(path: Path, data: Mapping[str, Any]) -> Path | None:
+    own, shared = statistics_files(path)
+    normalised = _was_normalised(data)
+    files = own or ([] if normalised is False else shared)
+    if len(files) > 1:
+        names = " and ".join(file.name for file in files)
+        raise InputError(f"{path}: {names} lie beside it; choose with :normalize=FILE")
+    if normalised and not files:
+        warnings.warn(
+            f"{path} was trained behind a VecNormalize, whose file is not beside it; name it with "
+            ":normalize=FILE, or say :normalize=none if it left the observations alone",
+            stacklevel=2,
+        )
+    return files[0] if files else None
 
 
-def plain_agent(network: Any, path: Path, task: Task, **options: Any) -> Agent:
-    """Return the policy of a network that was trained on the env's own observations."""
-    for name in options:
-        raise unknown_name("option", name, [])
-    expected = {key: (size,) for key, size in ObservationLayout(task).sizes.items()}
-    spaces = getattr(network.observation_space, "spaces", None)
-    if spaces is None:
-        raise InputError(f"{path}: the agent takes a flat observation; this env gives a dictionary")
-    for key, shape in expected.items():
-        trained = spaces[key].shape if key in spaces else "absent"
-        if trained != shape:
-            raise InputError(
-                f"{path}: the agent is for another env: its {key!r} is {trained}, here {shape}"
-            )
-    if network.action_space.shape != (len(task.robot.input_names),):
-        raise InputError(f"{path}: the agent's actions do not fit the {task.robot.name} robot")
-    return Agent(network)
+def _was_normalised(data: Mapping[str, Any]) -> bool | None:
+    """Tell from the last observation in an archive, or return None if that does not show it."""
+    last = data.get("_last_obs")
+    if last is None:
+        return None
+    if data.get("_last_original_obs") is None:
+        return False
+    if isinstance(last, Mapping):  # The envs give float64, and VecNormalize float32.
+        return any(entry.dtype == np.float32 for entry in last.values())
+    # Off-policy algorithms keep an original observation with or without a VecNormalize.
+    return None if "buffer_size" in data else True
 
 
-def _load_network(path: Path) -> Any:
+def _load_network(path: Path) -> tuple[Any, dict[str, Any]]:
     if not zipfile.is_zipfile(path):
         raise InputError(f"{path}: {'not a whole .zip file' if path.exists() else 'no such file'}")
     try:
@@ -108,4 +139,4 @@ def _load_network(path: Path) -> Any:
         raise InputError(
             f"{path}: cannot load it as a stable-baselines3 agent ({cause})"
         ) from error
-    return network
+    return network, data

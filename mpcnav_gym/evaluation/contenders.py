@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation.agents import companions, is_algorithm
+from mpcnav_gym.evaluation.agents import Trained, companions, is_algorithm
 from mpcnav_gym.evaluation.files import Locate
 from mpcnav_gym.evaluation.policies import build_policy, factory_module, make_policy
 from mpcnav_gym.evaluation.specs import split_label, split_spec
@@ -36,7 +36,7 @@ class Contender:
             return cls(label or os.fspath(spec), os.fspath(spec))
         if not isinstance(spec, str):
             name = type(spec).__name__
-            policy = make_policy(spec, None) if is_algorithm(spec) else spec
+            policy = Trained.of(spec) if is_algorithm(spec) else spec
             return cls(label or name, policy)
         if label is None and not os.path.isfile(split_spec(spec)[0]):  # noqa: PTH113
             label, spec = split_label(spec)
@@ -83,5 +83,5 @@ def contenders_of(policies: Any) -> list[Contender]:
 
 
 def _is_installed(file: str) -> bool:
-    homes = [*map(sysconfig.get_path, ("purelib", "platlib", "stdlib")), Path(__file__).parents[1]]
+    homes = [*map(sysconfig.get_path, ("purelib", "platlib", "stdlib")), str(Path(__file__).parents[1])]
     return any(Path(file).is_relative_to(home) for home in homes)

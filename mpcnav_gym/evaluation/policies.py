@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation import agents
+from mpcnav_gym.evaluation import agents, filtering
 from mpcnav_gym.evaluation.specs import literal, split_spec
 from mpcnav_gym.formats.controller_file import read_controller_file
 from mpcnav_gym.world.task import Task
@@ -30,27 +30,38 @@ def make_policy(spec: Any, env: Any, **options: Any) -> Any:
             `"da:horizon=20,solver=ipopt"`. A factory is called as `factory(env, **options)`.
             Loading a `.zip` or a factory runs code.
         env: One of this package's envs, bare, wrapped or vectorised, or a `Task`.
-        options: These take precedence over the options in `spec` and in a controller file.
+        options: These take precedence over the options in `spec` and in a controller file. Every
+            policy takes `safety_filter`: true, or a dictionary of the filter's options.
     """
     if not isinstance(spec, str | PathLike):
+        options, asked = filtering.split_options(options)
         if options:
             raise InputError(f"a ready policy takes no options, got {', '.join(options)}")
-        return _complete(spec)
+        return filtering.filtered(_complete(spec, env), lambda: task_of(env), asked)
     target, written = split_spec(spec) if isinstance(spec, str) else (fspath(spec), {})
     return build_policy(target, written, env, **options)
 
 
 def build_policy(target: str, written: dict[str, Any], env: Any, /, **options: Any) -> Any:
     """Return the policy of a spec that is already split into its target and its written options."""
+    (written, asked), (options, also_asked) = map(filtering.split_options, (written, options))
+    policy = _build(target, written, env, options)
+    return filtering.filtered(policy, lambda: task_of(env), asked | also_asked)
+
+
+def _build(target: str, written: dict[str, Any], env: Any, options: dict[str, Any]) -> Any:
     suffix = Path(target).suffix.lower()
     if suffix == ".zip":
-        return agents.load_agent(Path(target).expanduser(), task_of(env), **written | options)
+        trained = agents.Trained.load(Path(target).expanduser(), **written | options)
+        return trained.policy(task_of(env), target)
     if factory_module(target):
         typed = {name: literal(value) for name, value in written.items()}
-        return _complete(_call_factory(target, env, typed | options))
+        return _complete(_call_factory(target, env, typed | options), env)
     if suffix in (".yaml", ".yml"):
         target, tuning = read_controller_file(Path(target).expanduser())
         written = tuning | written
+    elif (parts := target.partition(":"))[0] in _registry().CONTROLLERS and parts[1]:
+        raise InputError(f"expected an option as NAME=VALUE, got {parts[2]!r}")
     elif target not in _registry().CONTROLLERS and Path(target).is_file():
         raise InputError(f"{target}: a policy file is a controller's .yaml or an agent's .zip")
     return _registry().make_controller(target, task_of(env), **written | options)
@@ -134,11 +145,13 @@ def _registry() -> ModuleType:
     return registry
 
 
-def _complete(policy: Any) -> Any:
+def _complete(policy: Any, env: Any) -> Any:
+    if agents.is_algorithm(policy):
+        policy = agents.Trained.of(policy)
+    if isinstance(policy, agents.Trained):
+        return policy.policy(task_of(env))
     if isinstance(policy, type) or not callable(getattr(policy, "predict", None)):
         raise InputError(f"a policy is a name, a file or an object with `predict`, got {policy!r}")
-    if agents.is_algorithm(policy):
-        return agents.Agent.of(policy)
     whole = hasattr(policy, "reset") and hasattr(policy, "last_solve")
     return policy if whole and len(_keywords(policy.predict)) == 3 else Adapted(policy)
 
@@ -160,7 +173,10 @@ def _call_factory(target: str, env: Any, options: dict[str, Any]) -> Any:
             factory = getattr(factory, name)
         if not callable(factory) and not options:
             return factory
-        takes_env = set(inspect.signature(factory).parameters) - set(options)
+        first = next(iter(inspect.signature(factory).parameters.values()), None)
+        if first is None or first.name in options or first.kind is first.VAR_KEYWORD:
+            return factory(**options)
+        takes_env = first.name == "env" or first.default is first.empty
         return factory(env, **options) if takes_env else factory(**options)
     except InputError:
         raise

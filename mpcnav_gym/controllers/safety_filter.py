@@ -1,0 +1,115 @@
+"""A predictive safety filter: the action nearest to a wanted one that leaves a way out."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from mpcnav_gym.controllers.mpc import MPC, MPCOptions
+from mpcnav_gym.controllers.policy import Memory
+from mpcnav_gym.controllers.situation import Situation
+from mpcnav_gym.controllers.terms.base import Term, robot_inputs
+from mpcnav_gym.controllers.terms.bounds import StayInBounds
+from mpcnav_gym.controllers.terms.growing_distance import GrowingDistance
+from mpcnav_gym.controllers.terms.limits import StateLimits
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.ocp.problem import Problem
+from mpcnav_gym.ocp.terms import Cost, Stage
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.robots.base import Robot
+from mpcnav_gym.world.observation import Observation
+from mpcnav_gym.world.task import Task
+
+
+class FilterOptions(MPCOptions):
+    """The options of the safety filter."""
+
+    growth: NonNegativeFloat = 0.2
+    """What the margin gains up to the end of the horizon, in m."""
+    penalty: PositiveFloat = 100.0
+    """Per m of lacking clearance and stage. Changing the action by 1 costs 1."""
+    backup_weight: PositiveFloat = 1e-3
+    """Of the later actions' effort and the final speed, which make the way out unique."""
+    threshold: NonNegativeFloat = 0.02
+    """An action passes untouched if no entry would change by more than this."""
+
+
+class StayClose(Term):
+    """‖u₀ − wanted‖², and a small cost that leads the rest of the plan toward rest."""
+
+    def __init__(self, robot: Robot, backup_weight: float) -> None:
+        self.robot, self.backup_weight = robot, backup_weight
+        self.neutral = robot.to_action(robot.neutral_input)
+
+    def build(self, stage: Stage) -> Iterator[Cost]:
+        target = stage.parameter("wanted_action", len(self.neutral))
+        yield Cost(stage.action - target, self.backup_weight, name="closeness")
+        velocity = self.robot.velocity(stage.state, robot_inputs(self.robot, stage.action))
+        yield Cost(velocity, terminal=self.backup_weight)
+
+    def update(self, problem: Problem, situation: Situation) -> None:
+        problem.weights["closeness"][0] = 1.0
+        problem.parameters["wanted_action"][1:] = self.neutral
+        problem.parameters["wanted_action"][0] = situation.memory["wanted"]
+
+
+class SafetyFilter(MPC[FilterOptions]):
+    """Changes an action as little as it can, so that some plan after it stays clear.
+
+    The plan keeps the margin from the nearest obstacles, and the robot's limits, the floor and
+    the bounds. Obstacles may not move as predicted, so this lowers the risk and proves nothing.
+    """
+
+    options_type = FilterOptions
+    tunings: ClassVar = {
+        "*": {"horizon": 16, "duration": 2.0, "margin": 0.05, "max_iterations": 3},
+        "crazyflie": {"duration": 1.0},
+    }
+
+    def __init__(self, task: Task, **options: Any) -> None:
+        if task.map is not None:
+            raise InputError("the safety filter cannot use a map, and would not see its walls")
+        super().__init__(task, **options)
+        self._wanted: list[Array] = []
+
+    def terms(self) -> list[Term]:
+        task, chosen = self.task, self.options
+        return [
+            StayClose(task.robot, chosen.backup_weight),
+            GrowingDistance(
+                task.robot, chosen.obstacles, chosen.margin, chosen.penalty, chosen.growth
+            ),
+            StateLimits(task, chosen.penalty),
+            StayInBounds(task, chosen.margin + 0.05, chosen.penalty),
+        ]
+
+    def filter(
+        self, observation: Mapping[str, Any], action: ArrayLike, episode_start: Any = None
+    ) -> Array:
+        """Return the action to apply in place of `action`; both may be batches, as in `predict`."""
+        wanted, inputs = np.asarray(action, dtype=float), len(self.task.robot.input_names)
+        times = np.shape(observation.get("time")) if isinstance(observation, Mapping) else ()
+        if wanted.shape != (*times[:-1], inputs):
+            raise InputError(
+                f"the action has shape {wanted.shape}, expected {(*times[:-1], inputs)}"
+            )
+        if not np.isfinite(wanted).all():
+            raise InputError("the action holds NaN or an infinite value")
+        self._wanted = list(wanted.clip(-1.0, 1.0).reshape(-1, inputs))
+        try:
+            return self.predict(observation, episode_start=episode_start)[0]
+        finally:
+            self._wanted = []
+
+    def act(self, observation: Observation, memory: Memory) -> Array:
+        if not self._wanted:
+            raise InputError("a safety filter has no aim of its own: call filter(obs, action)")
+        robot, wanted = self.task.robot, self._wanted.pop(0)
+        # What the motors trim anyway at the speed limit is no correction.
+        state, inputs = self._compensate(observation).tolist(), robot.to_input(wanted).tolist()
+        memory["wanted"] = robot.to_action(np.array(robot.govern(state, inputs, self.task.dt)))
+        action = super().act(observation, memory)
+        passes = np.abs(action - memory["wanted"]).max() <= self.options.threshold
+        return wanted if passes else action

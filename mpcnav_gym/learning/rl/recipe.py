@@ -1,0 +1,134 @@
+"""What stood between an agent and the env in training, so that evaluation can do the same.
+
+The wrappers note it on the observation space, the one thing of an env that stable-baselines3
+saves. So every `.zip` carries it, a callback's checkpoints too, with no call to remember.
+"""
+
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from gymnasium import Space, spaces
+from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
+
+from mpcnav_gym.envs.spaces import FAR
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.learning.rl.features import FeatureOptions, RobotFeatures
+from mpcnav_gym.options import Options
+from mpcnav_gym.world.task import Task
+
+VERSION = 1
+_NOTE = "mpcnav_recipe"
+
+Features: TypeAlias = Callable[[Mapping[str, Any]], Any]
+"""From a batch of observations to an array (n, size)."""
+
+
+class Recipe(Options):
+    """From the agent down to the env: features, action repeat, an MPC, the safety filter."""
+
+    robot: str
+    dt: PositiveFloat
+    features: Any = None
+    """None for the env's own observation, the fields of `FeatureOptions`, or `Features`."""
+    lidar: NonNegativeInt = 0
+    """The number of rays in the observations that the features were made from."""
+    repeat: PositiveInt = 1
+    action: Literal["input", "subgoal", "guess"] = "input"
+    """What the agent's action is."""
+    action_options: dict[str, Any] = {}  # noqa: RUF012
+    """The arguments of the wrapper that gave it that meaning."""
+    safety_filter: dict[str, Any] | None = None
+    """The options of the filter, if it was trained behind one."""
+    drawn_seeds: bool = False
+    """True if even the first episodes had seeds from the training range."""
+
+    @classmethod
+    def of(cls, space: Space[Any]) -> "Recipe | None":
+        """Return the recipe noted on an observation space, if there is one."""
+        noted = dict(getattr(space, _NOTE, {}))
+        if not noted:
+            return None
+        if (version := noted.pop("version", None)) != VERSION:
+            raise InputError(
+                f"the agent has format version {version}; this release reads version {VERSION}"
+            )
+        return cls(**noted)
+
+    @classmethod
+    def so_far(cls, space: Space[Any], task: Task) -> "Recipe":
+        """Return the recipe of the wrappers below, which is a plain one if there are none."""
+        return cls.of(space) or cls(robot=task.robot.name, dt=task.dt)
+
+    def noted_on(self, space: Space[Any]) -> Space[Any]:
+        """Return a copy of the space that carries this recipe, as plain values."""
+        space = copy.deepcopy(space)
+        setattr(space, _NOTE, {"version": VERSION, **dict(self)})
+        return space
+
+    def with_features(self, features: Any) -> "Recipe":
+        """Add `"robot"`, a `FeatureOptions` or its fields, or a function."""
+        if self.features is not None:
+            raise InputError("this env's observations are features already")
+        if isinstance(features, RobotFeatures):
+            features = features.options
+        if isinstance(features, Mapping | FeatureOptions):
+            return self.replace(features=FeatureOptions(**dict(features)).model_dump())
+        if isinstance(features, str) and features == "robot":
+            return self.with_features({})
+        if isinstance(features, type) or not callable(features):
+            raise InputError(
+                "features must be 'robot', a dictionary of its options, a function or None; "
+                f"got {features!r}"
+            )
+        return self.replace(features=features)
+
+    def encoder(self, task: Task) -> Features:
+        """Return the function from a batch of observations to what the agent sees."""
+        if isinstance(self.features, Mapping):
+            return RobotFeatures(task, **self.features)
+        return _unchanged if self.features is None else self._own_features
+
+    def _own_features(self, batch: Mapping[str, Any]) -> Any:
+        features, count = np.asarray(self.features(batch), np.float32), len(batch["state"])
+        if features.ndim != 2 or len(features) != count:
+            raise InputError(
+                f"a feature function must return (n, size) for a batch of n = {count} "
+                f"observations, but returned {features.shape}"
+            )
+        return features
+
+
+def encoded(space: Any, task: Task, features: Any) -> tuple[Features, Space[Any]]:
+    """Return the function that `features` stands for, and the space of what it gives."""
+    if features is None:
+        return _unchanged, space
+    recipe = Recipe.so_far(space, task).with_features(features)
+    encode, sizes = recipe.encoder(task), {key: box.shape[0] for key, box in space.items()}
+    box = spaces.Box(-FAR, FAR, (feature_count(encode, sizes),), np.float32)
+    return encode, recipe.replace(lidar=sizes.get("lidar", 0)).noted_on(box)
+
+
+def feature_count(encode: Features, sizes: Mapping[str, int]) -> int:
+    """Return the length of the features of an observation whose entries have these sizes."""
+    with np.errstate(all="ignore"):
+        return int(encode({key: np.zeros((1, size)) for key, size in sizes.items()}).shape[1])
+
+
+def repeated(space: Space[Any], task: Task, repeat: int) -> Space[Any]:
+    """Return the space with a note that each action is held `repeat` times as long."""
+    recipe = Recipe.so_far(space, task)
+    checked = recipe.replace(repeat=repeat).repeat
+    return recipe.replace(repeat=recipe.repeat * checked).noted_on(space)
+
+
+def as_batch(observation: Any) -> Any:
+    """Return one observation, a dictionary or an array, as a batch of one."""
+    if isinstance(observation, Mapping):
+        return {key: np.asarray(value)[None] for key, value in observation.items()}
+    return observation[None]
+
+
+def _unchanged(batch: Mapping[str, Any]) -> Any:
+    return batch

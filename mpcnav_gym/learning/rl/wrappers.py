@@ -1,0 +1,57 @@
+"""Features and action repeat for a single env. `TrainingEnv` has both for a batch."""
+
+from typing import Any
+
+import gymnasium as gym
+from gymnasium.utils import RecordConstructorArgs
+
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.evaluation.policies import task_of
+from mpcnav_gym.learning.rl.recipe import as_batch, encoded, repeated
+
+
+class FeatureObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
+    """Replaces the observation by a vector of features.
+
+    Args:
+        features: `"robot"` for `RobotFeatures`, a dictionary of its options, or a function from a
+            batch of observations to an array (n, size).
+    """
+
+    def __init__(self, env: gym.Env[Any, Any], features: Any = "robot") -> None:
+        RecordConstructorArgs.__init__(self, features=features)
+        super().__init__(env)
+        if features is None:
+            raise InputError("features=None: leave FeatureObservation out instead")
+        self._encode, self.observation_space = encoded(
+            env.observation_space, task_of(env), features
+        )
+
+    def observation(self, observation: Any) -> Any:
+        return self._encode(as_batch(observation))[0]
+
+
+class ActionRepeat(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
+    """Holds each action for `repeat` steps, or until the episode ends."""
+
+    def __init__(self, env: gym.Env[Any, Any], repeat: int) -> None:
+        RecordConstructorArgs.__init__(self, repeat=repeat)
+        super().__init__(env)
+        self.observation_space = repeated(env.observation_space, task_of(env), repeat)
+        self.repeat = int(repeat)
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        return several_steps(lambda: self.env.step(action), self.repeat)
+
+
+def several_steps(step: Any, count: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    """Step up to `count` times. The rewards and their terms are summed; the rest is the last."""
+    total, terms = 0.0, dict[str, float]()
+    for _ in range(count):
+        observation, reward, terminated, truncated, info = step()
+        total += float(reward)
+        for name, value in info.get("reward_terms", {}).items():
+            terms[name] = terms.get(name, 0.0) + value
+        if terminated or truncated:
+            break
+    return observation, total, terminated, truncated, info | {"reward_terms": terms}
