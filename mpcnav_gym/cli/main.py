@@ -23,6 +23,8 @@ COMMANDS = {
     "replay": "save a stored episode as a GIF or an MP4",
     "reproduce": "run a paper's experiments, and print its figures beside ours",
     "plan": "optimise a whole trajectory offline, from an RRT guess",
+    "collect": "record a controller's problems and their solutions",
+    "train": "fit a warm start or a terminal cost to recorded problems",
     "inspect": "say what was read from a file, and draw it",
     "list": "list the environments and the policies",
 }

@@ -13,7 +13,14 @@ from mpcnav_gym.controllers.delay import DelayCompensator
 from mpcnav_gym.controllers.plan import Plan, SolveRecord, shift
 from mpcnav_gym.controllers.policy import Controller, Memory
 from mpcnav_gym.controllers.predictors import Forecast, Predictor
-from mpcnav_gym.controllers.registry import PREDICTORS, WARM_STARTS, make_part
+from mpcnav_gym.controllers.registry import (
+    PREDICTORS,
+    TERMINAL_COST_FILE,
+    TERMINAL_COSTS,
+    WARM_START_FILE,
+    WARM_STARTS,
+    make_part,
+)
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import Term, robot_inputs
 from mpcnav_gym.controllers.warm_starts import Shift, WarmStart, as_guesses, is_finite
@@ -47,9 +54,13 @@ class MPCOptions(SolverOptions):
     predictor: Any = "linear"
     """A name in `PREDICTORS`, or a `Predictor`."""
     warm_start: Any = "shift"
-    """A name in `WARM_STARTS`, or a `WarmStart`."""
+    """A name in `WARM_STARTS`, a model file, a dataset's folder, or a `WarmStart`."""
     guard: bool | None = None
     """Keep the shifted plan if it costs less than the guess. On, unless the start is `cold`."""
+    terminal_cost: Any = None
+    """A name in `TERMINAL_COSTS`, a model file, or a `Term` to add to the method's own."""
+    terminal_weight: PositiveFloat = 2.0
+    """How hard a learned terminal cost pulls, in units of the goal cost's pull."""
 
 
 OptionsT = TypeVar("OptionsT", bound=MPCOptions)
@@ -75,19 +86,35 @@ class MPC(Controller[OptionsT]):
             "predictor", chosen.predictor, PREDICTORS, "forecast", task
         )
         self._terms = self.terms()
+        self.terminal_cost: Term | None = None
+        if (wanted := chosen.terminal_cost) is not None:
+            self.terminal_cost = term = make_part(
+                "terminal_cost", wanted, TERMINAL_COSTS, "build", self, TERMINAL_COST_FILE
+            )
+            self._terms = [*self._terms, term]
         steps = time_grid(task.dt, chosen.horizon, chosen.duration)
         self.problem = Problem(robot_model(task.robot), self._terms, steps)
-        self.warm_start: WarmStart = make_part(
-            "warm_start", chosen.warm_start, WARM_STARTS, "guess", self
-        )
+        self.use_warm_start(chosen.warm_start, chosen.guard)
         self.solver = make_solver(self.problem, chosen)
         self._shift = Shift(self)
-        self._guard = chosen.warm_start != "cold" if chosen.guard is None else chosen.guard
         self._forecast_times = self.problem.times + chosen.delay
 
     @abstractmethod
     def terms(self) -> list[Term]:
         """Return the costs and constraints. Called once, with `task` and `options` set."""
+
+    def use_warm_start(self, start: Any, guard: bool | None = None) -> None:
+        """Begin later solves from `start`, which is anything that `warm_start=` takes."""
+        self.warm_start: WarmStart = make_part(
+            "warm_start", start, WARM_STARTS, "guess", self, WARM_START_FILE
+        )
+        self._guard = start != "cold" if guard is None else guard
+
+    @property
+    def training_seeds(self) -> frozenset[int]:
+        """The episodes that the warm start and the terminal cost have learned from."""
+        parts = (self.warm_start, self.terminal_cost)
+        return frozenset(seed for part in parts for seed in getattr(part, "training_seeds", ()))
 
     def reset(self) -> None:
         super().reset()

@@ -1,5 +1,6 @@
 """The controllers and their exchangeable parts by name. Each is imported on first use."""
 
+import os
 from collections.abc import Mapping
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -45,8 +46,19 @@ PREDICTORS = {
 WARM_STARTS = {
     "cold": Entry("warm_starts:Cold", "the neutral input, rolled out"),
     "shift": Entry("warm_starts:Shift", "the last plan, moved on"),
+    "nearest": Entry("learned.starts:nearest", "the solutions of the most similar known problems"),
+    "learned": Entry("learned.starts:learned", "the plans that the shipped network proposes"),
+    "untrained": Entry("learned.starts:untrained", "that network with random layers: a control"),
 }
 """Each is built from the controller."""
+WARM_START_FILE = Entry("learned.starts:from_file", "a model file, or a dataset's folder")
+
+TERMINAL_COSTS = {
+    "learned": Entry("learned.terminal:learned", "toward where a long horizon would lead"),
+    "untrained": Entry("learned.terminal:untrained", "that network with random layers: a control"),
+}
+"""Each is built from the controller, before it has a problem."""
+TERMINAL_COST_FILE = Entry("learned.terminal:from_file", "a model file")
 
 
 def make_controller(name: str, task: Task, **options: Any) -> Any:
@@ -56,8 +68,20 @@ def make_controller(name: str, task: Task, **options: Any) -> Any:
     return CONTROLLERS[name].load()(task, **options)
 
 
-def make_part(option: str, value: Any, table: Mapping[str, Entry], method: str, owner: Any) -> Any:
-    """Return the part that `value` names, built for `owner`; or `value`, if it has `method`."""
+def make_part(
+    option: str,
+    value: Any,
+    table: Mapping[str, Entry],
+    method: str,
+    owner: Any,
+    file: Entry | None = None,
+) -> Any:
+    """Return the part that `value` names, built for `owner`; or `value`, if it has `method`.
+
+    If the part can be stored, `file` builds it from (owner, path).
+    """
+    if file is not None and _is_path(value, table):
+        return file.load()(owner, value)
     if isinstance(value, str):
         if value not in table:
             raise unknown_name(option, value, table)
@@ -68,3 +92,9 @@ def make_part(option: str, value: Any, table: Mapping[str, Entry], method: str, 
             f"{method}(); got {value!r}"
         )
     return value
+
+
+def _is_path(value: Any, names: Mapping[str, Entry]) -> bool:
+    if isinstance(value, str) and value not in names:
+        return "." in value or os.sep in value or os.path.exists(value)  # noqa: PTH110
+    return isinstance(value, os.PathLike)

@@ -1,0 +1,1 @@
+"""Learned warm starts and terminal costs. Using them needs no torch."""

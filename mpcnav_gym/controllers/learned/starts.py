@@ -1,0 +1,107 @@
+"""Warm starts that come from a model: a network's proposals, or a look-up among solved problems."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpcnav_gym.controllers.learned.features import Features, Frame
+from mpcnav_gym.controllers.learned.model import Kind, Model, method_name, read_model, shipped_model
+from mpcnav_gym.controllers.situation import Situation
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.ocp.solution import Guess
+from mpcnav_gym.robots.algebra import Array
+
+if TYPE_CHECKING:
+    from mpcnav_gym.controllers.mpc import MPC
+
+TABLE_FILE = "nearest.safetensors"
+"""The look-up table in a dataset's folder."""
+_UNLIKELY = 4.0
+"""A plan whose log-odds lie this far below the best plan's is not worth pricing."""
+_NEIGHBOURS = 3
+
+
+class ModelStart:
+    """A model whose plans hold, for each stage, the action and the local state that it leads to.
+
+    Attributes:
+        training_seeds: The episodes that the model learned from.
+    """
+
+    def __init__(self, controller: "MPC[Any]", model: Model) -> None:
+        model.require(controller.task, "start", "nearest")
+        header, problem = model.header, controller.problem
+        if header.method != (method := method_name(controller)):
+            raise InputError(f"{model.name} was made for {header.method!r}, not for {method!r}")
+        if len(header.times) != problem.horizon or not np.allclose(header.times, problem.times[1:]):
+            raise InputError(
+                f"{model.name} was made for horizon={len(header.times)} ({header.times[-1]:.4g} s)"
+                f", not for horizon={problem.horizon} ({problem.times[-1]:.4g} s)"
+            )
+        self.model, self.training_seeds = model, model.training_seeds
+        self._inputs = problem.inputs
+
+    def _guesses(self, plans: Array, frame: Frame, situation: Situation) -> list[Guess]:
+        actions, local = plans[..., : self._inputs].clip(-1, 1), plans[..., self._inputs :]
+        states = np.empty((len(plans), plans.shape[1] + 1, local.shape[2]))
+        states[:, 0], states[:, 1:] = situation.state, frame.to_world(local)
+        return [Guess(*plan) for plan in zip(actions, states, strict=True)]
+
+
+class Learned(ModelStart):
+    """The likely ones among a network's plans."""
+
+    def guess(self, situation: Situation) -> list[Guess]:
+        plans, scores, frame = self.model.predict(situation)
+        return self._guesses(plans[~(scores < scores.max() - _UNLIKELY)], frame, situation)
+
+
+class Nearest(ModelStart):
+    """The solutions of the three most similar problems in a table."""
+
+    def guess(self, situation: Situation) -> list[Guess]:
+        features, frame = self.model.look(situation)
+        arrays = self.model.arrays
+        differences = arrays["keys"] - look_up_key(features) / arrays["key.scale"]
+        distances = np.einsum("ij,ij->i", differences, differences)
+        count = min(_NEIGHBOURS, len(distances))
+        nearest = distances.argpartition(count - 1)[:count]
+        return self._guesses(arrays["plans"][nearest].astype(float), frame, situation)
+
+
+def look_up_key(features: Features) -> NDArray[Any]:
+    """Return the own features, followed by those of the obstacles, nearest first."""
+    others = features.obstacles * features.mask[..., None]
+    return np.concatenate([features.own, others.reshape(*others.shape[:-2], -1)], axis=-1)
+
+
+def from_file(controller: "MPC[Any]", path: str | os.PathLike[str]) -> Learned | Nearest:
+    """Return the start in a model file, or the look-up in a dataset's folder."""
+    path = Path(path).expanduser()
+    if path.is_dir() and not (path / TABLE_FILE).exists():
+        raise InputError(f"{path} is no finished dataset with solutions: it has no {TABLE_FILE}")
+    model = read_model(path / TABLE_FILE if path.is_dir() else path)
+    return (Nearest if model.header.kind == "nearest" else Learned)(controller, model)
+
+
+def learned(controller: "MPC[Any]") -> Learned:
+    """Return the shipped network for a controller."""
+    return Learned(controller, _shipped(controller, "start"))
+
+
+def untrained(controller: "MPC[Any]") -> Learned:
+    """Return that network with random layers, as a control."""
+    return Learned(controller, _shipped(controller, "start").untrained())
+
+
+def nearest(controller: "MPC[Any]") -> Nearest:
+    """Return the shipped look-up table for a controller."""
+    return Nearest(controller, _shipped(controller, "nearest"))
+
+
+def _shipped(controller: "MPC[Any]", kind: Kind) -> Model:
+    robot, horizon = controller.task.robot.name, controller.problem.horizon
+    return shipped_model(kind, robot, method_name(controller), horizon)
