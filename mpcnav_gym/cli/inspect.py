@@ -128,7 +128,7 @@ def _scenario(path: str) -> Reading:
     from mpcnav_gym.envs.registration import make_env
 
     env_id, written = read_scenario_file(path)
-    facts = {"kind": "scenario file", "env": env_id}
+    facts: dict[str, Any] = {"kind": "scenario file", "env": env_id}
     if env_id is None:
         warnings.warn(f"{path}: has no `env:` line, so its options are unchecked", FileWarning, 1)
         return facts | {"options": written}, None

@@ -31,6 +31,8 @@ def read_gazebo_world(path: FilePath) -> ShapeMap:
     still is named in a `FileWarning`.
     """
     text = read_text(path)
+    if text.count("</collision>") > limits.WORLD_SHAPES:
+        raise InputError(f"{path}: over the limit of {limits.WORLD_SHAPES:,} shapes")
     try:
         root = parse_xml(text)
     except InputError as error:
@@ -161,8 +163,6 @@ class _World:
         else:
             a, b = (axis for axis in range(3) if axis != up)
             self.boxes.append([x, y, np.arctan2(axes[1, a], axes[0, a]), half[a], half[b]])
-        if len(self.boxes) + len(self.cylinders) > limits.WORLD_SHAPES:
-            raise InputError(f"over the limit of {limits.WORLD_SHAPES:,} shapes")
 
 
 def _pose(owner: Element, parent_frame: str) -> Array:

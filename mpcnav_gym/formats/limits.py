@@ -6,7 +6,7 @@ before it costs minutes or gigabytes.
 
 MEGABYTE = 1_000_000
 
-TEXT_BYTES = 100 * MEGABYTE
+TEXT_BYTES = 50 * MEGABYTE
 """A track file or a Gazebo world."""
 YAML_BYTES = 4 * MEGABYTE
 """A scenario, controller or map description."""
@@ -24,5 +24,7 @@ IMAGE_PIXELS = 64_000_000
 """400 x 400 m at 5 cm a cell."""
 WORLD_SHAPES = 20_000
 """Cylinders and boxes in a Gazebo world."""
+LISTED_OBSTACLES = 10_000
+"""In a scenario file."""
 COORDINATE = 1e7
 """The size of any coordinate, in m. UTM northings fit."""

@@ -3,6 +3,7 @@
 from typing import Any
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.formats import limits
 from mpcnav_gym.formats.text import FilePath, beside
 from mpcnav_gym.formats.yaml_file import check_version, read_yaml
 
@@ -28,6 +29,9 @@ def read_scenario_file(path: FilePath) -> tuple[str | None, dict[str, Any]]:
         raise InputError(f"{path}: a scenario file cannot name another under 'scenario'")
     if options.get("obstacles", ()) is None:
         raise InputError(f"{path}: 'obstacles' has no value; write `obstacles: []` for none")
+    listed = options.get("obstacles")
+    if isinstance(listed, list) and len(listed) > limits.LISTED_OBSTACLES:
+        raise InputError(f"{path}: over the limit of {limits.LISTED_OBSTACLES:,} obstacles")
     for key in FILE_OPTIONS:
         if isinstance(options.get(key), str):
             options[key] = str(beside(path, options[key]))

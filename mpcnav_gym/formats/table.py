@@ -15,7 +15,11 @@ MISSING = frozenset({"", "?", "-", "na", "n/a", "#n/a", "nan", "-nan", "null", "
 
 _NUMBER = re.compile(r"[-+−]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}([., '’])[0-9]{3}(\1[0-9]{3})*")
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)")
 _DELIMITERS = (";", "\t", "|", ",", " ")
+_OPENS_QUOTE = re.compile(r'(^|[;\t|,])"[^"]*$')
+_CLOSES_QUOTE = re.compile(r'([^"]|"")*(?<![;\t|,])"([;\t|,]|$)')
+_LINES_IN_A_CELL = 20
 _SAMPLE_LINES, _SAMPLE_LENGTH = 200, 1000
 
 
@@ -47,9 +51,14 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def is_comment(line: str) -> bool:
+    """Tell whether a line is a comment. A spreadsheet's `#N/A` or `#REF!` is not."""
+    return _COMMENT.match(line) is not None
+
+
 def find_delimiter(lines: Sequence[str]) -> str:
     """Return the delimiter that sets the most numbers free; a space stands for any white space."""
-    sample = [line[:_SAMPLE_LENGTH] for line in lines[:_SAMPLE_LINES] if line.lstrip()[:1] != "#"]
+    sample = [line[:_SAMPLE_LENGTH] for line in lines[:_SAMPLE_LINES] if not is_comment(line)]
 
     def numbers(delimiter: str) -> int:
         rows = [split(line, delimiter) for line in sample]
@@ -57,6 +66,19 @@ def find_delimiter(lines: Sequence[str]) -> str:
         return sum(is_number(cell) + 2 * bool(_is_spaced_thousands(cell)) for cell in cells)
 
     return max(_DELIMITERS, key=numbers)
+
+
+def join_quoted(lines: list[str]) -> list[str]:
+    """Move the rest of a quoted cell that has line breaks up to its first line, leaving blanks."""
+    for first in [i for i, line in enumerate(lines) if line.count('"') % 2]:
+        if lines[first].count('"') % 2 == 0 or not _OPENS_QUOTE.search(lines[first]):
+            continue
+        following = enumerate(lines[first + 1 : first + _LINES_IN_A_CELL], start=first + 1)
+        last = next((i for i, line in following if line.count('"') % 2), None)
+        # A line that opens a quote of its own is the next row, not the end of this cell.
+        if last is not None and _CLOSES_QUOTE.match(lines[last]):
+            lines[first : last + 1] = [" ".join(lines[first : last + 1])] + [""] * (last - first)
+    return lines
 
 
 def split(line: str, delimiter: str) -> list[str]:

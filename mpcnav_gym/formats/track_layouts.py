@@ -11,7 +11,9 @@ from mpcnav_gym.formats.table import (
     LineError,
     Row,
     find_delimiter,
+    is_comment,
     is_number,
+    join_quoted,
     split,
 )
 
@@ -27,6 +29,8 @@ _LENGTHS = {"m": 1.0, "meters": 1.0, "metres": 1.0, "cm": 0.01, "mm": 0.001}
 _SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _UNITS = {"time": _SECONDS, "x": _LENGTHS, "y": _LENGTHS}
 _ORDER = ("frame", "id", "x", "y")
+_ONE_CELL = re.compile(r'"[^"]*"|[^"]*')
+"""A spreadsheet that did not split the lines quotes them whole."""
 _ASK_FOR_HEADER = "add a header that names time or frame, id, x and y"
 
 
@@ -49,9 +53,14 @@ class Layout:
 
 def find_layout(text: str) -> Layout:
     """Return the columns of a track file's text."""
-    lines = text.split("\n")
-    if text.lstrip().startswith("{"):
+    lines = join_quoted(text.split("\n"))
+    if all(_ONE_CELL.fullmatch(line) for line in lines):
+        lines = [line.strip('"') for line in lines]
+    first = next((line.strip() for line in lines if not _is_blank(line)), "")
+    if first.startswith("{"):
         return _trajnet(lines)
+    if re.match(r"\[\s*($|[{\[])", first):
+        raise InputError("this is a JSON list; TrajNet++ has one JSON object on each line")
     delimiter = find_delimiter([line for line in lines if line.strip()])
     header, rows = _header_and_rows(lines, delimiter)
     if not rows:
@@ -59,10 +68,14 @@ def find_layout(text: str) -> Layout:
     return _named(header, rows) if header else _unnamed(rows, delimiter)
 
 
+def _is_blank(line: str) -> bool:
+    return not line.strip() or is_comment(line)
+
+
 def _trajnet(lines: list[str]) -> Layout:
     rows = []
     for number, line in enumerate(lines, start=1):
-        if not line.strip():
+        if _is_blank(line):
             continue
         try:
             record = json.loads(line, object_pairs_hook=_without_repeats)
@@ -94,7 +107,7 @@ def _header_and_rows(lines: list[str], delimiter: str) -> tuple[Row | None, list
     """Skip titles, comments and empty rows. Whatever follows the first sample must be a sample."""
     header, title, rows = None, None, list[Row]()
     for number, line in enumerate(lines, start=1):
-        comment = line.lstrip().startswith(("#", "%", "//"))
+        comment = is_comment(line)
         if not rows:
             words = line.lstrip("#%/ ").rpartition(": ")[2] if comment else line
             if delimiter == " ":
@@ -133,11 +146,15 @@ def _meaning(name: str) -> tuple[str, str] | None:
 
 def _named(header: Row, rows: list[Row]) -> Layout:
     places: dict[str, int] = {}
-    units = {}
+    units, below = {}, dict[int, str]()
+    words = [cell.strip("()[]").lower().replace("µ", "u") for cell in rows[0].cells]
+    if len(rows) > 1 and not any(map(is_number, words)) and _LENGTHS.keys() & words:
+        below = {place: word for place, word in enumerate(words) if word not in MISSING}
+        rows = rows[1:]
     for place, name in enumerate(header.cells):
         if not (meaning := _meaning(name)):
             continue
-        quantity, unit = meaning
+        quantity, unit = meaning[0], meaning[1] or below.get(place)
         if quantity in places:
             twin = header.cells[places[quantity]]
             raise LineError(header.line, f"both {twin!r} and {name!r} could be the {quantity}")
@@ -157,7 +174,9 @@ def _named(header: Row, rows: list[Row]) -> Layout:
     named_width = max(place for place, name in enumerate(header.cells) if name) + 1
     for line, cells in rows:
         if len(cells) < named_width or any(cells[len(header.cells) :]):
-            raise LineError(line, f"{len(cells)} values under a header of {len(header.cells)}")
+            raise LineError(
+                line, f"the header has {len(header.cells)} values, this has {len(cells)}"
+            )
     return Layout("table with a header", _pick(rows, places), units, named=True)
 
 
@@ -168,17 +187,19 @@ def _unnamed(rows: list[Row], delimiter: str) -> Layout:
     rows = [Row(line, cells[start:end]) for line, cells in rows]
     width = len(rows[0].cells)
     if width < 4:
-        raise LineError(rows[0].line, f"{width} values; expected `frame id x y`")
+        raise LineError(rows[0].line, f"expected the 4 values `frame id x y`, found {width}")
     for line, cells in rows:
         if len(cells) != width:
-            raise LineError(line, f"{len(cells)} values, but line {rows[0].line} has {width}")
+            raise LineError(line, f"line {rows[0].line} has {width} values, this has {len(cells)}")
 
     by_row = None
     if width == 4:
         by_row = Layout("frame id x y", _pick(rows, {name: i for i, name in enumerate(_ORDER)}))
     elif width == 8 and all(_is_zero(row.cells[3]) and _is_zero(row.cells[6]) for row in rows):
         by_row = Layout("ETH obsmat", _pick(rows, {"frame": 0, "id": 1, "x": 2, "y": 4}))
-    if len(rows) == 4 and all(map(_is_whole, rows[0].cells + rows[1].cells)):
+    # Words are let through, so that a later message can name them.
+    leading = [cell for row in rows[:2] for cell in row.cells if is_number(cell)]
+    if len(rows) == 4 and all(map(_is_whole, leading)):
         if by_row is None or not all(_is_whole(cell) for row in rows for cell in row.cells[:2]):
             columns = {
                 name: Column(name, row.cells, [row.line] * width)

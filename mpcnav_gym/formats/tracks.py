@@ -1,6 +1,7 @@
 """Recorded pedestrian tracks."""
 
 import math
+import re
 from itertools import compress
 from numbers import Real
 
@@ -20,6 +21,7 @@ WALKING_SPEEDS = (0.5, 2.0)
 
 # So few samples may well lie within a square metre.
 _TOO_FEW_TO_JUDGE = 16
+_SUMMARY = re.compile(r"((grand |sub)?totals?|summ?e?|mean|average|median):?", re.IGNORECASE)
 
 
 def read_tracks(path: FilePath, fps: float = 25) -> Tracks:
@@ -114,6 +116,8 @@ def _ids(column: Column, mark: str, named: bool) -> NDArray[np.int64]:
     for cell, line in zip(column.cells, column.lines, strict=True):
         if cell.lower() in MISSING:
             raise LineError(line, "the id is missing")
+        if _SUMMARY.fullmatch(cell):
+            raise LineError(line, f"{cell!r} is a summary of the table, not a person; remove it")
     # One stray word among numbers is a typo, not a name.
     if named and 2 * sum(map(is_number, column.cells)) < len(column.cells):
         order = {name: index for index, name in enumerate(sorted(set(column.cells)))}

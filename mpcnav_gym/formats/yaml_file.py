@@ -169,6 +169,8 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
     problem = f"{error.problem}"
     if re.match(r" *\t", lines[line]):
         problem = "YAML must be indented with spaces, not tabs"
+    elif "nesting depth" in problem:  # The parser looks ahead, and may meet its own limit first.
+        problem = f"over the limit of {limits.NESTING} levels of nesting"
     elif error.context and error.context_mark:
         problem += f" ({error.context} from line {error.context_mark.line + 1})"
     return f"line {line + 1}: {problem}"

@@ -19,6 +19,7 @@ OFFSET = 0.025
 class CompactBody(WheeledBody):
     """The accelerations asked for ramp the wheels' target speeds, as on a real mobile base."""
 
+    longest_substep = 0.005
     camera_distance = 5.0
 
     def __init__(self, client: Client, plant: Plant) -> None:

@@ -26,7 +26,7 @@ class GridOutline:
         in_row, in_column = blocked[:, 1:] != blocked[:, :-1], blocked[1:] != blocked[:-1]
 
         turns = (in_row[1:] | in_row[:-1]) & (in_column[:, 1:] | in_column[:, :-1])
-        corners = np.argwhere(turns)[:, ::-1] + 1.0
+        corners = (np.argwhere(turns)[:, ::-1] + 1).astype(np.float64)
         self._tree = cKDTree(corners, balanced_tree=False)
         self._corners = to_complex(corners)
 
@@ -112,7 +112,7 @@ def _run(lines: NDArray[np.bool_]) -> int:
     """Count the leading lines that are blocked throughout, looking no farther than needed."""
     count, step = 0, 16
     while count < len(lines):
-        full = lines[count : count + step].all(axis=1)
+        full = np.logical_and.reduce(lines[count : count + step], axis=1)
         if not full[gap := int(full.argmin())]:
             return count + gap
         count, step = count + step, 4 * step

@@ -36,6 +36,9 @@ class SearchTree:
     def way_from(self, start: ArrayLike) -> Array | None:
         """Return the corners (n, 2) of the way from a point to the root, or None."""
         start = np.asarray(start, dtype=float)
+        ends, gap = np.array([start, self.root]), math.dist(start, self.root)
+        if gap <= 4 * self.costs.resolution and gap <= self.lattice.field.distance(ends).sum():
+            return ends
         entries, lengths = self.lattice.entries(start)
         totals = self.costs.values.flat[entries] + self.lattice.prices.flat[entries] * lengths
         if np.isinf(totals).all():

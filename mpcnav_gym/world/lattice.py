@@ -12,13 +12,14 @@ from scipy.ndimage import label
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.options import Options
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.distance_field import Bounds, DistanceField
+from mpcnav_gym.world.distance_field import Bounds, DistanceField, Raster
 
 MAX_NODES = 16_000_000
 """Of one lattice: 400 x 400 m at 10 cm."""
 
 _RIM = 2
 _FIRST_MARGIN = 3.0
+_ACROSS = np.arange(-7, 8) / 7
 
 
 class NoPathError(InputError):
@@ -71,7 +72,7 @@ class Lattice:
             )
         rim = _RIM * spacing
         self.distances = field.raster((xmin - rim, ymin - rim, xmax + rim, ymax + rim), spacing)
-        self.prices = _prices(self.distances.values, passage)
+        self.prices = _prices(_with_ridges(field, self.distances, passage.radius), passage)
 
     def positions(self, nodes: NDArray[np.intp]) -> Array:
         """Return the positions (n, 2) of nodes (n,)."""
@@ -160,7 +161,7 @@ def _eased_out(field: DistanceField, point: Array, radius: float) -> tuple[Array
     for _ in range(6):
         if distance >= radius:
             break
-        moved = point + away * max(-distance, radius / 4)
+        moved = point + away * max(-float(distance), radius / 4)
         farther, direction = field.distance_and_gradient(moved)
         if farther <= distance:
             break
@@ -168,15 +169,30 @@ def _eased_out(field: DistanceField, point: Array, radius: float) -> tuple[Array
     return point, float(distance)
 
 
-def _prices(distances: Array, passage: Passage) -> Array:
+def _with_ridges(field: DistanceField, raster: Raster, radius: float) -> Array:
+    """Return the distances, raised beside a tight gap's middle to the distance there.
+
+    That middle lies between nodes, and a gap that just fits must be found at any offset. Across
+    a gap the field is shaped like a roof, so only a few nodes need a closer look.
+    """
+    values, spacing = raster.values, raster.resolution
+    room = values.copy()
+    tight = np.argwhere(np.abs(values[1:-1, 1:-1] - radius) < spacing) + 1
+    for step in np.eye(2, dtype=int):
+        left, middle, right = (values[tuple((tight + side * step).T)] for side in (-1, 0, 1))
+        samples = tight[2 * middle - left - right > spacing / 3, None] + _ACROSS[:, None] * step
+        heights = field.distance(raster.positions(samples))
+        kinks = -np.diff(heights, 2)
+        each, top = np.arange(len(heights)), kinks.argmax(axis=1) + 1
+        # What two straight slopes through the neighbouring samples add to the sample between.
+        rise = np.minimum(np.abs(heights[:, 2:] - heights[:, :-2]), kinks)[each, top - 1] / 2
+        ridge = heights[each, top] + rise
+        np.maximum.at(room, tuple(samples[each, top].round().astype(int).T), ridge)
+    return room
+
+
+def _prices(room: Array, passage: Passage) -> Array:
     """Return the cost of a metre at each node, which is infinite on the rim and near walls."""
-    room = distances.copy()
-    # The middle of a gap lies between nodes. Across it the field is a roof with equal slopes,
-    # whose ridge follows from three samples, so a gap that just fits is found at any offset.
-    for values, result in ((distances, room), (distances.T, room.T)):
-        left, middle, right = values[:-2], values[1:-1], values[2:]
-        ridge = middle + (middle >= np.maximum(left, right)) * np.abs(left - right) / 2
-        np.maximum(result[1:-1], ridge, out=result[1:-1])
     squeeze = np.maximum(1 - (room - passage.radius) / passage.comfort, 0)
     prices = np.where(room >= passage.radius - 1e-9, 1 + passage.weight * squeeze**2, np.inf)
     prices[:_RIM] = prices[-_RIM:] = prices[:, :_RIM] = prices[:, -_RIM:] = np.inf

@@ -13,6 +13,7 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.distance_field import Bounds
 from mpcnav_gym.world.maps import FREE, OCCUPIED, Map, Walls
 from mpcnav_gym.world.wall_geometry import (
+    Complex,
     box_corners,
     box_distance,
     rays_to_boxes,
@@ -84,6 +85,8 @@ class ShapeMap(Map):
         for tree, radius in forests:
             gaps, nearest = tree.query(points)
             found.append((gaps - radius, points - tree.data[nearest]))
+        if len(others) * len(points) > _PAIRS_AT_ONCE:
+            others = _possibly_nearest(points, others)
         step = max(1, _PAIRS_AT_ONCE // max(1, len(points)))
         for first in range(0, len(others), step):
             found.append(_nearest_piece(points, others[first : first + step]))
@@ -127,10 +130,21 @@ class ShapeMap(Map):
         return forests, pieces[~np.isin(pieces[:, 5], common)]
 
 
+def _possibly_nearest(points: Array, pieces: Array) -> Array:
+    """Return the pieces that could be the nearest to any of some points that lie close together."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    gaps = _from_pieces((low + high)[None] / 2, pieces)[0][0]
+    return pieces[gaps <= gaps.min() + np.linalg.norm(high - low) + 1e-9]
+
+
 def _nearest_piece(points: Array, pieces: Array) -> tuple[Array, Array]:
+    gaps, gradients = _from_pieces(points, pieces)
+    each, nearest = np.arange(len(points)), gaps.argmin(axis=1)
+    return gaps[each, nearest], to_points(gradients[each, nearest])
+
+
+def _from_pieces(points: Array, pieces: Array) -> tuple[Array, Complex]:
     turns = np.exp(1j * pieces[:, 2])
     local = (to_complex(points)[:, None] - to_complex(pieces[:, :2])) * turns.conj()
     gaps, gradients = box_distance(local, pieces[:, 3], pieces[:, 4])
-    gaps -= pieces[:, 5]
-    each, nearest = np.arange(len(points)), gaps.argmin(axis=1)
-    return gaps[each, nearest], to_points(gradients[each, nearest] * turns[nearest])
+    return gaps - pieces[:, 5], gradients * turns

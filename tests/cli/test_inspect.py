@@ -1,0 +1,74 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from mpcnav_gym.cli.main import main
+
+FILES = {
+    "tracks.txt": "0 1 2 3\n10 1 2.5 3\n20 1 3 3\n10 2 5 5\n20 2 5 5.5\n30 2 ? ?\n",
+    "map.pgm": "P2 3 2 255\n0 254 254 254 254 205\n",
+    "map.yaml": "image: map.pgm\nresolution: 0.5\norigin: [1, 2, 0]\nnegate: 0\n"
+    "occupied_thresh: 0.65\nfree_thresh: 0.196\n",
+    "post.world": "<sdf><model><static>1</static><link><collision><geometry><cylinder>"
+    "<radius>1</radius><length>1</length></cylinder></geometry></collision></link></model></sdf>",
+    "scenario.yaml": "version: 1\nenv: DiffDriveStaticObstacles-v0\nv_max: '1e0'\n",
+    "controller.yaml": (Path(__file__).parents[1] / "stored" / "controller_v1.yaml").read_text(),
+    "typo.yaml": "version: 1\nmethod: da\noptions: {horizn: 3}\n",
+}
+
+
+@pytest.fixture(autouse=True)
+def _files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, text in FILES.items():
+        Path(name).write_text(text)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("tracks.txt", {"agents": 2, "samples": 5, "duration_s": 1.0, "median_speed": 1.0}),
+        ("tracks.txt", {"bounds": [2, 3, 5, 5.5]}),
+        ("map.yaml", {"occupied": 1, "free": 4, "unknown": 1, "bounds": [1, 2, 2.5, 3]}),
+        ("post.world", {"obstacles": 1, "bounds": [-1, -1, 1, 1]}),
+        ("scenario.yaml", {"options": {"v_max": 1.0}, "obstacles": 10}),
+        ("controller.yaml", {"options": {"horizon": 20, "margin": 0.1, "solver": "sqp"}}),
+    ],
+)
+def test_json_holds_what_the_reader_understood(capsys, name, expected):
+    assert main(["inspect", name, "--json", "--fps", "20"]) == 0
+    facts = json.loads(capsys.readouterr().out)
+    assert {key: facts[key] for key in expected} == expected
+
+
+def test_warnings_go_beside_the_result(capsys):
+    assert main(["inspect", "tracks.txt"]) == 0
+    out, err = capsys.readouterr()
+    assert ["agents", "2"] in [line.split() for line in out.splitlines()]
+    assert "skipped 1 rows" in err
+
+
+@pytest.mark.parametrize("name", ["tracks.txt", "map.yaml", "scenario.yaml"])
+def test_a_drawing_is_saved(name):
+    assert main(["inspect", name, "--draw", "out/picture.png"]) == 0
+    assert np.asarray(Image.open("out/picture.png").convert("L")).std() > 5
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["gone.txt"], "no such file"),
+        (["map.pgm"], "YAML"),
+        (["typo.yaml"], "did you mean 'horizon'"),
+        (["tracks.txt", "--fps", "0"], "fps must be a positive number"),
+        (["map.yaml", "--draw", "map.gif"], ".png"),
+        (["controller.yaml", "--draw", "a.png"], "nothing to draw"),
+    ],
+)
+def test_a_mistake_is_one_line_and_exit_code_2(capsys, arguments, cause):
+    assert main(["inspect", *arguments]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line

@@ -1,0 +1,59 @@
+import contextlib
+
+import pytest
+import yaml
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.formats.yaml_file import read_yaml
+
+NAMES = st.text("abcxyz_", min_size=1, max_size=5)
+VALUES = st.recursive(
+    st.none() | st.booleans() | st.integers(-(10**9), 10**9) | st.floats(allow_nan=False) | NAMES,
+    lambda inner: st.lists(inner, max_size=4) | st.dictionaries(NAMES, inner, max_size=4),
+    max_leaves=10,
+)
+DOUBLINGS = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(25))
+
+
+@given(content=st.dictionaries(NAMES, VALUES, min_size=1, max_size=4), flow=st.booleans())
+def test_what_pyyaml_writes_is_read_back(write, content, flow):
+    assert read_yaml(write(yaml.safe_dump(content, default_flow_style=flow))) == content
+
+
+@given(text=st.text("ab01:-,.[]{}&*<#|>'\" \n\t", max_size=40))
+def test_any_text_gives_a_mapping_or_an_input_error(write, text):
+    with contextlib.suppress(InputError):
+        assert isinstance(read_yaml(write("a: " + text)), dict)
+
+
+def test_values_mean_what_people_expect(write):
+    content = read_yaml(write("{a: 1e-3, b: 010, c: no, d: '1e-3', e: 2024-01-02, f: .5}"))
+    assert content == {"a": 0.001, "b": 10, "c": "no", "d": "1e-3", "e": "2024-01-02", "f": 0.5}
+
+
+def test_a_merge_may_be_overridden(write):
+    assert read_yaml(write("a: &x {p: 1, q: 2}\nb: {<<: *x, q: 3}"))["b"] == {"p": 1, "q": 3}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("a: 1\nb: 2\na: 3", "line 3: 'a' was already given on line 1"),
+        ("a: [1,5, 2]", "1,5 is ambiguous"),
+        ("a:\n\tb: 1", "line 2: .*not tabs"),
+        ("a: 1\n---\nb: 2", "2 YAML documents"),
+        ("a:1", "space after each colon"),
+        ("a: !!python/name:math.pi", "tag .* is not allowed"),
+        ("a: &x [*x]", "no finished anchor"),
+        ("a: " + "[" * 1000 + "]" * 1000, "32 levels of nesting"),
+        ("a: &x 1\nb: [" + "*x, " * 10_001 + "]", "10,000 aliases"),
+        (DOUBLINGS, "500,000 values"),
+        ("a: é".encode("cp1252"), "save the file as UTF-8"),
+    ],
+    ids=lambda value: repr(value[:20]),
+)
+def test_a_doubtful_or_runaway_file_is_refused_with_its_cause(write, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_yaml(write(text))
