@@ -1,0 +1,63 @@
+"""What a file of ten times the size costs to read: `python benchmarks/file_size.py`."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from mpcnav_gym.formats.maps import read_map
+from mpcnav_gym.formats.scenario_file import read_scenario_file
+from mpcnav_gym.formats.tracks import read_tracks
+
+
+def tracks(path, count):
+    rows = (f"{k}\t{k // 50}\t{k % 50 * 0.05:.3f}\t{k // 50 % 9}\n" for k in range(count))
+    path.write_text("".join(rows))
+    return lambda: read_tracks(path)
+
+
+def grid(path, count):
+    blocks = np.random.default_rng(0).random((round(count**0.5 / 10),) * 2) > 0.1
+    Image.fromarray(np.kron(blocks, np.full((10, 10), 254, np.uint8))).save(f"{path}.png")
+    path.write_text(
+        f"{{image: {path.name}.png, resolution: 0.05, origin: [0, 0, 0], negate: 0,"
+        " occupied_thresh: 0.65, free_thresh: 0.196}"
+    )
+    return lambda: read_map(path).distance((1.0, 1.0))
+
+
+def world(path, count):
+    link = "<link><collision><geometry><box><size>1 1 1</size></box></geometry></collision></link>"
+    models = (
+        f"<model name='m{k}'><static>1</static><pose>{2 * k} 0 0 0 0 0</pose>{link}</model>"
+        for k in range(count)
+    )
+    path.write_text(f"<sdf><world>{''.join(models)}</world></sdf>")
+    return lambda: read_map(path).distance((1.0, 1.0))
+
+
+def scenario(path, count):
+    entries = (f"- {{position: [{k}, 5], radius: 0.3}}\n" for k in range(count))
+    path.write_text("version: 1\nobstacles:\n" + "".join(entries))
+    return lambda: read_scenario_file(path)
+
+
+def seconds(read):
+    began = time.process_time()
+    read()
+    return time.process_time() - began
+
+
+def main():
+    print(f"{'':10}{'size':>9}{'ms':>8}{'ms at 10 x':>12}{'ratio':>7}")
+    with tempfile.TemporaryDirectory() as folder:
+        for write, count in ((tracks, 10_000), (grid, 1_000_000), (world, 300), (scenario, 300)):
+            reads = [write(Path(folder) / str(size), size) for size in (count, 10 * count)]
+            a, b = (1e3 * min(seconds(read) for _ in range(3)) for read in reads)
+            print(f"{write.__name__:10}{count:9}{a:8.0f}{b:12.0f}{b / a:7.1f}")
+
+
+if __name__ == "__main__":
+    main()
