@@ -50,7 +50,7 @@ class PotentialFieldOptions(SetPointOptions):
 
     influence: PositiveFloat = 1.0
     """d_s: the distance between centres at which repulsion sets in, in m."""
-    repulsion: NonNegativeFloat = 20.0
+    repulsion: NonNegativeFloat = 500.0
     """L: how far an obstacle at zero distance would move the set point, in m."""
 
 
@@ -90,14 +90,12 @@ class SetPointMPC(MPC[OptionsT]):
             values = getattr(self.options, option)
             if values is None or len(values) == len(names):
                 continue
-            advice = (
-                ""
-                if option in self._given
-                else "; the paper's values are for a Crazyflie with control='attitude'"
-            )
+            need = f"{option} needs one entry for each of {', '.join(names)}"
+            if option in self._given:
+                raise InputError(f"{need}, not {len(values)}")
             raise InputError(
-                f"{option} has {len(values)} entries, but {robot.name!r} needs one for each of "
-                f"{', '.join(names)}{advice}"
+                "predictive, static and apf are tuned for a Crazyflie with control='attitude'. "
+                f"For {robot.name!r} use db with predictor='classifier', or tune them: {need}"
             )
 
 
@@ -129,13 +127,16 @@ class StaticMPC(PredictiveMPC):
 
 
 class PotentialField(SetPointMPC[PotentialFieldOptions]):
-    """Chases a set point that near obstacles push away from the goal."""
+    """Chases, as hard as it can, a set point that near obstacles push away from the goal."""
 
     options_type = PotentialFieldOptions
     tunings: ClassVar = {
         "*": {
             "horizon": 40,
             "predictor": "static",
+            "state_weights": (100, 100, 100, 10, 10, 5, 8, 8),
+            "input_weights": (0.1, 1, 1),
+            "rate_weights": (0.1, 1, 1),
             "rate_limits": None,
         }
     }

@@ -40,7 +40,16 @@ _SHARED: dict[str, dict[str, Any]] = {
     "omnidirectional": _PARKING | {"horizon": 10},
     # A quadratic cost parks a unicycle only if the horizon holds the whole manoeuvre.
     "unicycle": _PARKING | {"horizon": 32, "heading_weight": 3e-3, "terminal_factor": 100.0},
-    "crazyflie": {"horizon": 25},
+    # Cheaper torques make the drone tumble once its motors lag, and dearer thrust lets a heavier
+    # one sag.
+    "crazyflie": {
+        "horizon": 25,
+        "effort_weight": 20.0,
+        "effort_factors": (0.15, 1.0, 1.0, 1.0),
+        "terminal_factor": 20.0,
+        "penalty": 1e3,
+        "limit_penalty": 1e3,
+    },
 }
 
 

@@ -7,6 +7,7 @@ from pydantic import NonNegativeFloat
 
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import Term, robot_inputs
+from mpcnav_gym.errors import InputError
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Cost, Stage, column
 from mpcnav_gym.options import Options
@@ -22,6 +23,8 @@ class GoalWeights(Options):
     """P, per (m/s)² of the centre's speed."""
     effort_weight: NonNegativeFloat = 0.01
     """R, per squared distance of an action from the neutral one."""
+    effort_factors: tuple[NonNegativeFloat, ...] | None = None
+    """If set, R is `effort_weight` times these, one for each input."""
     terminal_factor: NonNegativeFloat = 10.0
     """Q_N / Q and P_N / P."""
     heading_weight: NonNegativeFloat = 0.1
@@ -49,7 +52,11 @@ class GoalCost(Term):
         for error, weight in errors:
             yield Cost(error, weight, terminal=weights.terminal_factor * weight)
         neutral = ca.DM(robot.to_action(robot.neutral_input))
-        yield Cost(stage.action - neutral, weights.effort_weight)
+        factors = weights.effort_factors or [1.0] * neutral.numel()
+        if len(factors) != neutral.numel():
+            names = ", ".join(robot.input_names)
+            raise InputError(f"effort_factors needs one entry for each of {names}")
+        yield Cost(stage.action - neutral, [weights.effort_weight * each for each in factors])
 
     def update(self, problem: Problem, situation: Situation) -> None:
         problem.parameters["goal"][:] = situation.goal

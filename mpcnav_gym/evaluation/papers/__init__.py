@@ -4,6 +4,7 @@ The module's `EXPERIMENTS` maps names to functions that take a `Study` and yield
 """
 
 PAPERS = {
+    "lindqvist": "Lindqvist et al. 2020: a hovering drone dodges balls, a person and a drone",
     "tarantos": "Tarantos, Belvedere and Oriolo 2024: dynamics-aware NMPC among moving obstacles",
     "schoels": "Schoels et al. 2020: free balls, their rival formulations, and the Astrobee",
     "barn": "the BARN benchmark's score for any policy; needs the folder of its worlds",

@@ -1,0 +1,5 @@
+version: 1
+description: The controller of Lindqvist et al. on their solver, PANOC with a quadratic penalty.
+method: predictive
+options:
+  solver: panoc

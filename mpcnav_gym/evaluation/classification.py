@@ -1,0 +1,40 @@
+"""How often the trajectory classifier names an obstacle's true motion."""
+
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable
+from typing import Any
+
+from mpcnav_gym.controllers.classifier import MOTIONS, TrajectoryClassifier
+from mpcnav_gym.world.observation import ObservationLayout
+
+SETTLED = 5
+"""A step counts once the obstacle has been measured this often in one motion."""
+
+
+def classification_scores(env: Any, seeds: Iterable[int]) -> dict[str, Counter[bool]]:
+    """Watch episodes with the neutral input, and count the classifier's right and wrong steps.
+
+    Returns:
+        The counts by true motion, and under "bounce" those whose measurements span a bounce.
+    """
+    core = env.unwrapped
+    robot, layout = core.task.robot, ObservationLayout(core.task)
+    classifier, neutral = TrajectoryClassifier(core.task), robot.to_action(robot.neutral_input)
+    scores: dict[str, Counter[bool]] = {name: Counter() for name in (*MOTIONS, "bounce")}
+    for seed in seeds:
+        packed, info = env.reset(seed=seed)
+        memory: dict[str, Any] = {}
+        pasts: dict[int, deque[dict[str, Any]]] = defaultdict(lambda: deque(maxlen=SETTLED))
+        while info["outcome"] == "running":
+            observation, truths = layout.unpack(packed), core.hidden()
+            named = classifier.classify(observation, memory)
+            for number, motion in zip(observation.obstacles.ids.astype(int), named, strict=True):
+                truth, past = truths[number], pasts[number]
+                past.append(truth)
+                if sum(earlier["motion"] == truth["motion"] for earlier in past) == SETTLED:
+                    right = MOTIONS[motion] == truth["motion"]
+                    scores[truth["motion"]][right] += 1
+                    if past[0].get("bounces") != truth.get("bounces"):
+                        scores["bounce"][right] += 1
+            packed, _, _, _, info = env.step(neutral)
+    return scores
