@@ -3,6 +3,7 @@
 import math
 from typing import Any, ClassVar
 
+import numpy as np
 from pydantic import Field, NonNegativeFloat
 
 from mpcnav_gym.controllers.guided.scene import SLOTS, Scene
@@ -15,9 +16,11 @@ from mpcnav_gym.controllers.terms.limits import StateLimits
 from mpcnav_gym.ocp.solution import Guess, Solution
 
 _LIMIT_PENALTY = 30.0
+_SURPRISE = 0.05
+"""A rise in the plan's cost by this much calls for a search at once."""
 
 TUNINGS: dict[str, dict[str, Any]] = {
-    "*": {"horizon": 32},
+    "*": {"horizon": 32, "predictor": "kalman"},
     "diff-drive": {"duration": 5.0},
     "crazyflie": {"duration": 1.5},
     "compact": {},
@@ -31,6 +34,8 @@ class GuidedOptions(SearchOptions, MPCOptions):
     """How many obstacles each stage of the NMPC has constraints for."""
     rivalry: NonNegativeFloat = 0.3
     """A candidate is refined too if it costs at most this much more than the refined plan."""
+    search_period: NonNegativeFloat = 0.09
+    """The time between searches while the plan's cost holds, in s."""
     refine: bool = True
     """If false, the best candidate is followed as it is."""
 
@@ -55,14 +60,27 @@ class GuidedMPC(MPC[GuidedOptions]):
 
     def optimise(self, situation: Situation) -> Solution:
         best = self._refine(self.guess(situation))
-        if self.options.candidates:
-            candidate, cost = self.search.best(situation)
-            if cost < best.cost + self.options.rivalry:
-                rival = self._refine(candidate)
-                best = rival if rival.cost < best.cost else best
-        if best.success:
-            self.search.review(situation, situation.forecast, best.states)
+        now, chosen = situation.observation.time, self.options
+        searched, expected = situation.memory.get("searched", (-math.inf, 0.0))
+        if now - searched >= chosen.search_period or not best.cost < expected + _SURPRISE:
+            best = self._challenge(best, situation) if chosen.candidates else best
+            situation.memory["searched"] = now, best.cost
+            if best.success:
+                self.search.review(situation, situation.forecast, best.states)
         return best
+
+    def _challenge(self, best: Solution, situation: Situation) -> Solution:
+        """Return the better of a refined plan and this step's best candidate."""
+        candidate, cost = self.search.best(situation)
+        assert candidate.states is not None
+        d = self.task.robot.dimension
+        # Refining a candidate that goes the plan's own way would only find the plan again.
+        apart = np.abs(candidate.states[:, :d] - best.states[:, :d]).max()
+        novel = not apart < self.task.robot.footprint.radius
+        if not cost < best.cost + novel * self.options.rivalry:
+            return best
+        rival = self._refine(candidate)
+        return rival if rival.cost < best.cost else best
 
     def _refine(self, guess: Guess) -> Solution:
         """Return the improved guess, with its cost in the whole scene; infinite for a failure."""

@@ -7,15 +7,17 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
-from pydantic import NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from mpcnav_gym.ocp.terms import column
 from mpcnav_gym.options import Options
-from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.robots.algebra import Array, Scalar, clip
 from mpcnav_gym.world.task import Task
 
 ARRIVAL = 0.05
 """Rounds off the distance to the goal, in m."""
+PENDING = 1.0
+"""Until a plan has met the goal, the way counts as longer by this time at top speed, in s."""
 WALL_SHARE = 0.5
 """The weight of one wall probe beside that of an obstacle: a wall is usually near two of them."""
 
@@ -39,6 +41,8 @@ class ObjectiveOptions(Options):
     """The cost of a second spent 1 m inside `margin`."""
     foresight: PositiveFloat = 3.0
     """The time constant with which the prices of obstacles fade along the horizon, in s."""
+    afterward: float = Field(default=0.25, gt=0, le=1)
+    """The share of progress and soft margins that still counts once a plan has met the goal."""
     effort_weight: NonNegativeFloat = 0.01
     """The cost of a second with an action 1 away from the neutral one."""
     motion_weight: NonNegativeFloat = 0.001
@@ -98,6 +102,11 @@ class Objective:
     def comforts(self, speeds: Array) -> Array:
         """Return the soft margins (N + 1, n) in m, for obstacles of these speeds (n,)."""
         return self.options.comfort + np.multiply.outer(self._growth, speeds)
+
+    def remaining(self, distance: Scalar) -> Scalar:
+        """Return the share of the costs that counts after passing the goal at a distance in m."""
+        missed = clip((distance / self.task.goal_tolerance - 0.6) / 1.5, 0.0, 1.0)
+        return self.options.afterward + (1 - self.options.afterward) * missed
 
     def clearance(self, state: ca.SX, position: ca.SX, radius: ca.SX) -> ca.SX:
         """Return the signed distance from the footprint to a disc or sphere, in m."""

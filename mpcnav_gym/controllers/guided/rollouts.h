@@ -38,8 +38,8 @@ void run(int blocks, int stages, const Lanes *manoeuvres, const float *common, c
     static const Lanes nothing[MANOEUVRE];
     for (int block = 0; block < blocks; block++) {
         const Lanes *manoeuvre = manoeuvres ? manoeuvres + block * MANOEUVRE : nothing;
-        Lanes probes[PROBES][2], samples[PROBES][3] = {0}, following[STATES], cost;
-        EACH_LANE costs[block][lane] = 0;
+        Lanes probes[PROBES][2], samples[PROBES][3] = {0}, following[STATES], cost, before, after;
+        EACH_LANE costs[block][lane] = 0, before[lane] = 1;
         for (int k = 0; k < stages; k++) {
             Lanes *state = points + (block * stages + k) * (STATES + INPUTS);
             Lanes *action = state + STATES;
@@ -54,8 +54,8 @@ void run(int blocks, int stages, const Lanes *manoeuvres, const float *common, c
                 for (int i = 0; i < PROBES; i++) sample(&rasters[i >= 2], probes[i], samples[i]);
             }
             if (manoeuvres) move(*state, *manoeuvre, **samples, common, row, *following, *action);
-            score(*state, *action, **samples, common, row, cost);
-            EACH_LANE costs[block][lane] += cost[lane];
+            score(*state, *action, **samples, common, row, before, cost, after);
+            EACH_LANE costs[block][lane] += cost[lane], before[lane] = after[lane];
         }
     }
 }

@@ -66,6 +66,7 @@ class Rollouts:
             [
                 *(0 * origin, scene.state[d:], scene.goal[:d] - origin, scene.goal[d:]),
                 *(scene.arena[:d] - origin, scene.arena[d:] + origin, frame_toward(way).T.ravel()),
+                [scene.stay],
             ]
         )
         np.subtract(scene.obstacles, (*origin, 0.0, 0.0), out=self._obstacles, casting="same_kind")
@@ -108,6 +109,7 @@ class Rollouts:
         score = self._kernels.score.map("all", "serial", count)
         plans = np.zeros((count, self._kernels.locate.nnz_in(1)))
         common, cost = np.tile(self._common, (count, 1)), np.zeros(count)
+        remaining = np.ones(count)
         if manoeuvres is not None:
             plans[:] = manoeuvres.transpose(0, 2, 1).reshape(count, -1)
             points[:, :, 0, :states] = self._common[:states]
@@ -121,7 +123,8 @@ class Rollouts:
                 following, action = call(move, state, plans, *context)
                 points[:, :, k, states:] = action.reshape(len(points), LANES, -1)
                 points[:, :, k + 1 : k + 2, :states] = following.reshape(len(points), LANES, 1, -1)
-            cost += call(score, state, action, *context)[0].ravel()
+            price, remaining = call(score, state, action, *context, remaining)
+            cost += price.ravel()
         self._costs[blocks] = cost.reshape(-1, LANES)
 
 

@@ -24,6 +24,7 @@ class Scene:
         goal: (d,) a position, followed by a heading if the task has one.
         obstacles: (N + 1, SLOTS, d + 2) position, radius and soft margin. Unused slots are far off.
         arena: (2 d,) see `Objective.arena`.
+        stay: The robot must stay at the goal, so meeting it once earns nothing.
         detours: How much longer than a straight line the way to the goal is; None for zero.
         walls: The distance to the map's walls, or None.
     """
@@ -32,6 +33,7 @@ class Scene:
     goal: Array
     obstacles: Array
     arena: Array
+    stay: bool
     detours: Raster | None = None
     walls: Raster | None = None
 

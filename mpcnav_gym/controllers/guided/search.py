@@ -1,5 +1,7 @@
 """The candidate search, which is also the warm start `search`."""
 
+import math
+
 import numpy as np
 from pydantic import Field
 
@@ -44,7 +46,8 @@ class CandidateSearch:
         d, memory = self.task.robot.dimension, situation.memory
         position = np.array(self.task.robot.center(situation.state))
         obstacles = tabulate(self.objective, forecast, position)
-        scene = Scene(situation.state, situation.goal, obstacles, self.objective.arena(position))
+        arena, stay = self.objective.arena(position), self._must_stay(situation, position)
+        scene = Scene(situation.state, situation.goal, obstacles, arena, stay)
         if d == 2:
             route = memory.get("route") or Route(self.task, self.options.margin)
             memory["route"] = route
@@ -52,6 +55,13 @@ class CandidateSearch:
             scene.detours, scene.walls = route.detours, route.walls
         self.rollouts.load(scene)
         return scene
+
+    def _must_stay(self, situation: Situation, position: Array) -> bool:
+        """A goal that is still given after it was met is one to stop at."""
+        task, goal, memory = self.task, situation.goal.tolist(), situation.memory
+        if math.dist(position, goal[: len(position)]) < task.goal_tolerance:
+            memory["met"] = goal
+        return task.hold or task.heading_tolerance is not None or memory.get("met") == goal
 
     def best(self, situation: Situation) -> tuple[Guess, float]:
         """Return the cheapest of this step's candidates in the surveyed scene, and its cost."""

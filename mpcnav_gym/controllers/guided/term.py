@@ -1,5 +1,6 @@
 """The objective as a term of the NMPC problem, made local around a guess."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -45,7 +46,8 @@ class LocalObjective(Term):
             (gaps, column([one[d + 1] for one in threats]), 1.0, weights.penalty),
             (column(walls), options.comfort, WALL_SHARE, weights.wall_penalty),
         ]:
-            yield self._cost(1 - clearances / comforts, share * weights.risk, loss=hinge)
+            depths = ca.sqrt(stage.parameter("remaining")) * (1 - clearances / comforts)
+            yield self._cost(depths, share * weights.risk, loss=hinge)
             yield Constraint(clearances, lower=options.margin, penalty=penalty[:, None])
 
     def _cost(self, residual: Any, weights: Array, **rest: Any) -> Cost:
@@ -75,6 +77,7 @@ class LocalObjective(Term):
             far = distances > self.objective.task.goal_tolerance
             values["target"][far] = (centers + lead[:, None] * way)[far]
             values["slope"][far] = slopes[far]
+        self._weigh_arrival(values, scene, centers)
         if scene.walls is not None:
             turns = np.exp(1j * robot.heading(states.T))[:, None]
             arms = turns * (self.objective.probes @ (1, 1j))
@@ -82,3 +85,17 @@ class LocalObjective(Term):
             planes = sample(scene.walls, probes)
             planes[..., 0] -= np.einsum("kmi,kmi->km", planes[..., 1:], probes)
             values["planes"][:] = planes
+
+    def _weigh_arrival(self, values: dict[str, Array], scene: Scene, centers: Array) -> None:
+        """What a plan gains by meeting the goal pulls on the stage that comes nearest."""
+        objective, values["remaining"][:] = self.objective, 1.0
+        task, goal = objective.task, scene.goal[: centers.shape[1]]
+        if scene.stay or math.dist(centers[0], goal) > 2 * task.robot.v_max * objective.times[-1]:
+            return
+        distances = np.sqrt(np.square(centers - goal).sum(axis=1))
+        nearest = int(distances[1:].argmin()) + 1
+        if distances[nearest] < 3 * task.goal_tolerance:
+            weights, remaining = objective.weights.progress, objective.remaining(distances[nearest])
+            values["remaining"][nearest:] = remaining
+            values["slope"][nearest:] *= remaining
+            values["slope"][nearest] = 2 * weights[nearest:].sum() / weights[nearest]
