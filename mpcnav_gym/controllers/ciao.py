@@ -26,13 +26,15 @@ from mpcnav_gym.world.task import Task
 _SHORTEST_PLAN = 4.0
 """In s. At a short control period, stages grow so that a plan has the time to stop."""
 _GRID_TOLERANCE = 0.004
+"""Of a ball's maximisation, in m. It is below `reserve`, so a plan stays in its new balls."""
 _STANDING = 0.05
 """An obstacle slower than this is part of the route, in m/s."""
 _PATIENCE = 2.0
 """The route is planned again after this long without progress, in s."""
 _STRAYED = 2.0
 """Or when the robot is this far off it, in m."""
-TUNE = {"deep": 0.5}
+_BLOCKED = 0.5
+"""An obstacle stands on a seed that has less than this share of the clearance it needs."""
 
 
 class CiaoOptions(MPCOptions, TrackingWeights):
@@ -189,7 +191,7 @@ class FreeBallMPC(MPC[CiaoOptions]):
         chosen, least = self.options, self._clearance.least
         largest = chosen.largest_ball + least if chosen.formulation == "ciao" else 0.0
         balls = self._grower.maximise(seeds, centers, radii, largest, _GRID_TOLERANCE)
-        blocked = balls.seed_distances < TUNE["deep"] * least
+        blocked = balls.seed_distances < _BLOCKED * least
         if largest:
             blocked |= balls.radii < least
         if blocked[1:].any():

@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from mpcnav_gym.controllers.mpc import robot_model
+from mpcnav_gym.controllers.path_planning import NoPathError
 from mpcnav_gym.controllers.plan import Plan
 from mpcnav_gym.controllers.reference import braking
 from mpcnav_gym.controllers.rrt import arc_lengths, points_at, rrt_path
@@ -47,6 +49,9 @@ class PlanOptions(SolverOptions, TrackingWeights):
     steps: int = Field(default=250, ge=2, le=MAX_STEPS)
     duration: PositiveFloat | None = None
     """In s. By default, twice what the guess's path takes at the robot's top speed."""
+    reference: Literal["path", "goal"] = "path"
+    """What the plan tracks: the guess's path at top speed, or the goal from the first stage on."""
+    effort_weight: PositiveFloat = 0.5
     margin: NonNegativeFloat = 0.02
     """The clearance of the robot's bounding circle or sphere at every moment, in m."""
     reserve: NonNegativeFloat = 0.002
@@ -63,6 +68,8 @@ class PlanOptions(SolverOptions, TrackingWeights):
     """μ: the cost of a slack of 1 at one stage."""
     limit_penalty: PositiveFloat = 1e3
     """The cost of exceeding a state limit by its own size, or of missing the goal by 1."""
+    guesses: int = Field(default=3, ge=1, le=1000)
+    """The RRT runs this often, and the shortest path is the guess."""
     seed: int = Field(default=0, ge=0)
     """Of the RRT."""
 
@@ -103,7 +110,7 @@ class TrajectoryOptimiser:
 
     Args:
         start: (states,).
-        goal: A position, then perhaps a yaw.
+        reference: Its last stage is the goal.
         duration: In s.
     """
 
@@ -112,7 +119,7 @@ class TrajectoryOptimiser:
         robot: Robot,
         space: FreeSpace,
         start: Array,
-        goal: Array,
+        reference: Reference,
         duration: float,
         options: PlanOptions,
     ) -> None:
@@ -140,9 +147,7 @@ class TrajectoryOptimiser:
             bounds[:, rows["obstacles"].stop : rows["stop"].start] *= 1 - _LIMIT_RESERVE
             bounds[:, rows["stop"]] = sign * _GOAL_BAND
         self.problem.set_start(start)
-        size = robot.dimension
-        heading = goal[size] if len(goal) > size else 0.0
-        tracking.write(self.problem, Reference(goal[:size], 0.0, heading, len(goal) - size))
+        tracking.write(self.problem, reference)
 
     def iterate(self, guess: Guess, seeds: Array) -> tuple[Solution, float]:
         """Run Algorithm 1 with balls grown from `seeds` (N + 1, d).
@@ -202,10 +207,12 @@ def plan_trajectory(
     duration = chosen.duration or 2 * length / robot.v_max + 4 * stopping + 2.0
     if duration * robot.v_max * math.sqrt(size) < math.dist(path[0], path[-1]):
         raise InputError(f"duration={duration:g} s is too short to reach the goal at top speed")
-    optimiser = TrajectoryOptimiser(robot, space, state, target, duration, chosen)
+    times = np.linspace(0, duration, chosen.steps + 1)
+    reference = _reference(robot, path, target, times, chosen.reference == "path")
+    optimiser = TrajectoryOptimiser(robot, space, state, reference, duration, chosen)
 
     began = time.thread_time()
-    guess, seeds = _follow(robot, state, path, optimiser.problem.times)
+    guess, seeds = _follow(robot, state, path, times)
     best, missed = optimiser.iterate(guess, seeds)
     costs, violations, factors = [best.cost], [missed], list(_PENALTY_FACTORS)
     while best.success and len(costs) < chosen.iterations:
@@ -224,7 +231,7 @@ def plan_trajectory(
             if missed <= _FEASIBLE or not factors:
                 break
             optimiser.stiffen(factors.pop())
-    plan = Plan(optimiser.problem.times, best.states, best.actions, best.outputs)
+    plan = Plan(times, best.states, best.actions, best.outputs)
     spent += time.thread_time() - began
     return PlanResult(
         violations[-1] <= _FEASIBLE, plan, path, tuple(costs), tuple(violations), spent
@@ -251,16 +258,47 @@ def _find_path(
         region = np.array([ends.min(axis=0) - spread, ends.max(axis=0) + spread])
         clearance = min(least + room, *distances)
         try:
-            return rrt_path(space, start, goal, clearance, space.clip(region), rng, samples)
-        except InputError as error:
+            paths = [rrt_path(space, start, goal, clearance, space.clip(region), rng, samples)]
+        except NoPathError as error:
             failure = error
+            continue
+        for _ in range(options.guesses - 1):
+            with suppress(NoPathError):
+                paths += [rrt_path(space, start, goal, clearance, space.clip(region), rng, samples)]
+        return min(paths, key=lambda path: arc_lengths(path)[-1])
     raise failure
+
+
+def _progress(robot: Robot, length: float, times: Array) -> tuple[Array, float]:
+    """Return the distances covered from rest to rest at top speed, and the time that takes."""
+    grip = braking(robot)
+    top = min((1 - _LIMIT_RESERVE) * robot.v_max, math.sqrt(grip * length)) + 1e-9
+    ramp = top / grip
+    total = length / top + ramp
+    now = np.minimum(times, total)
+    slowing = np.maximum(now - total + ramp, 0.0)
+    speeding = np.minimum(now, ramp)
+    return top * (now - speeding) + grip * (speeding**2 - slowing**2) / 2, total
+
+
+def _reference(robot: Robot, path: Array, goal: Array, times: Array, guide: bool) -> Reference:
+    """Return Algorithm 2's reference. The goal alone would lure the plan into dead ends."""
+    length, size = arc_lengths(path)[-1], robot.dimension
+    covered, total = _progress(robot, length, times)
+    arrived = (times >= min(total, times[-1])) | (not guide)
+    positions = points_at(path, np.where(arrived, length, covered))
+    velocities = np.gradient(positions, times, axis=0) * ~arrived[:, None]
+    if len(goal) == size:
+        return Reference(positions, velocities, 0.0, 0.0)
+    # A robot on wheels needs its heading for steering until it is there.
+    return Reference(positions, velocities, goal[size], 1.0 * (arrived | (size == 3)))
 
 
 def _follow(robot: Robot, start: Array, path: Array, times: Array) -> tuple[Guess, Array]:
     """Steer the robot after a point that runs along the path; return that and its places."""
     length, lag = arc_lengths(path)[-1], 0.5 * robot.v_max / braking(robot) + 0.3
-    seeds = points_at(path, length * np.minimum(times / (0.8 * times[-1]), 1.0))
+    arrival = min(0.8 * times[-1], 1.6 * _progress(robot, length, times)[1])
+    seeds = points_at(path, length * np.minimum(times / arrival, 1.0))
     ahead = np.column_stack([np.interp(times + lag, times, axis) for axis in seeds.T])
     states, inputs = [start.tolist()], []
     for target, step in zip(ahead, np.diff(times).tolist(), strict=False):

@@ -3,17 +3,21 @@
 import functools
 import math
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mpcnav_gym.controllers.path_planning import NoPathError, Passage, PathPlanner
+from mpcnav_gym.controllers.rrt import arc_lengths, points_at, rrt_path
 from mpcnav_gym.controllers.terms.clearance import motion_bounds
 from mpcnav_gym.controllers.terms.tracking import Reference
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.distance_field import DistanceField
+from mpcnav_gym.world.free_space import FreeSpace, enclosure
 from mpcnav_gym.world.obstacle_field import ObstacleField
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
@@ -111,6 +115,10 @@ def plan_route(
         points = path.at(np.linspace(0, path.length, math.ceil(path.length / _SPACING) + 2))
         rooms, blocked = field.distance(points) - clearance - spare, False
         break
+    if robot.dimension == 3 and len(obstacles) and count < _MOST_POINTS:
+        with suppress(NoPathError):
+            points = _way_in_space(task, start, end, obstacles, clearance + _SPARE[0])
+            rooms = np.full(len(points), np.inf)
     if blocked:
         warnings.warn(
             f"ciao needs a way {2 * (clearance + _SPARE[-1]):.2f} m wide and the map has none to "
@@ -120,6 +128,22 @@ def plan_route(
         )
     clock, table = _timed(robot, points, rooms, float(robot.heading(state)), goal, speed)
     return Route(goal.copy(), points, clock, table, blocked, frontier=len(points) - 1)
+
+
+def _way_in_space(
+    task: Task, start: Array, end: Array, obstacles: Obstacles, clearance: float
+) -> Array:
+    """Return evenly spaced points along an RRT's path, with its corners rounded."""
+    space = FreeSpace(None, obstacles.positions, obstacles.radii, enclosure(task))
+    ends = np.array([start, end])
+    region = space.clip(np.array([ends.min(axis=0) - 3.0, ends.max(axis=0) + 3.0]))
+    clearance = min(clearance, *(space.distance(ends) - 1e-6))
+    corners = rrt_path(space, start, end, clearance, region, np.random.default_rng(0), 300)
+    length = arc_lengths(corners)[-1]
+    points = points_at(corners, np.linspace(0, length, math.ceil(length / _SPACING) + 2))
+    # Mirroring about the ends leaves them where they are.
+    padded = np.pad(points, ((5, 5), (0, 0)), "reflect", reflect_type="odd")
+    return sliding_window_view(padded, 11, axis=0).mean(axis=2)
 
 
 @functools.lru_cache(maxsize=32)

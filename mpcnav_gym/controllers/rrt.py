@@ -11,7 +11,7 @@ from mpcnav_gym.world.free_space import FreeSpace
 _PROBE = 0.02
 """The spacing of the points at which an edge is checked, in m."""
 _LONGEST_EDGE = 2.0
-_SHORTCUTS = 100
+_SHORTCUTS = 200
 
 
 class _Tree:

@@ -1,4 +1,4 @@
-"""The BARN benchmark of Perille, Truong, Xiao and Stone (2020), on the user's copy of its worlds."""
+"""The BARN benchmark of Perille, Truong, Xiao and Stone (2020), on a folder of its worlds."""
 
 from collections.abc import Iterator
 
