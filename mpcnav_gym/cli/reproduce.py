@@ -16,6 +16,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--only", action="append", default=[], metavar="EXPERIMENT", help="may be repeated"
     )
+    parser.add_argument(
+        "--policy", action="append", default=[], help="for a benchmark: yours; may be repeated"
+    )
     arguments.add_seeds(parser, episodes=None)
     arguments.add_env_options(parser)
     arguments.add_execution(parser)
@@ -39,6 +42,7 @@ def run(args: argparse.Namespace) -> None:
         env_options=arguments.env_options(args),
         execution=Execution(workers=args.workers, scheduler=args.scheduler),
         data=args.data,
+        policies=args.policy,
     )
     for table in study.reproduce(args.paper, args.only):
         print(table.text(arguments.text_width()), end="\n\n", flush=True)

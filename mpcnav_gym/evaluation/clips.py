@@ -16,7 +16,7 @@ from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.trajectory import Trajectory
 from mpcnav_gym.world.shapes import rotations
 
-BYTE_BUDGET = 5_000_000
+BYTE_BUDGET = 4_000_000
 MAX_EPISODES = 120
 _PLAN_POINTS = 12
 _LONGEST_CURVE = 2500
@@ -66,9 +66,11 @@ def pack_clips(results: Results) -> dict[int, str]:
             for row in rows.itertuples()
         ]
         text = json.dumps(clip, separators=(",", ":"))
-        packed = base64.b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode()
+        packed = base64.b64encode(gzip.compress(text.encode(), 4, mtime=0)).decode()
         if len(packed) <= room:
             clips[seed], room = packed, room - len(packed)
+        elif room < BYTE_BUDGET / 4:
+            break
     return clips
 
 

@@ -38,8 +38,6 @@ def connect(address: str) -> Iterator[Any]:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
     with client:
         faults = client.run(_release_check())
-        if not faults:
-            warnings.warn(f"the scheduler at {address} has no workers yet; waiting", stacklevel=1)
         for worker, fault in faults.items():
             if fault:
                 raise InputError(f"the worker at {worker} {fault}")
@@ -74,13 +72,17 @@ def run_on_cluster(
     try:
         while True:
             # With one item a thread, no innocent item is blamed for a worker that another kills.
-            room = max(1, sum(client.nthreads().values())) - len(running)
+            threads = sum(client.nthreads().values())
+            if not threads:
+                warnings.warn("the scheduler has no workers now; waiting for some", stacklevel=1)
+            room = max(1, threads) - len(running)
             for index in islice(items, max(0, room)):
                 running[client.submit(do, parcel, index, key=f"item-{name}-{index}")] = index
             if not running:
                 return
             try:
-                ended = wait(list(running), _POLL_SECONDS, return_when="FIRST_COMPLETED").done
+                with client.as_current():
+                    ended = wait(list(running), _POLL_SECONDS, "FIRST_COMPLETED").done
             except TimeoutError:
                 continue
             for future in ended:

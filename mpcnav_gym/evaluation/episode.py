@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.policies import one_line
 from mpcnav_gym.evaluation.trajectory import Trajectory
 from mpcnav_gym.robots.algebra import Array
@@ -92,7 +93,10 @@ def run_episode(env: Any, policy: Any, seed: int) -> Episode:
         policy: Its `reset` gets the seed too, if it has a parameter of that name.
         seed: Picks the episode.
     """
-    obs, _ = env.reset(seed=seed)
+    try:
+        obs, _ = env.reset(seed=seed)
+    except InputError as error:
+        raise InputError(f"seed {seed}: {error}") from None
     episode = Episode(env.unwrapped.task, snapshots=[env.unwrapped.snapshot()])
     failures = 0
     try:

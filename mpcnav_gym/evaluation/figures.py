@@ -6,8 +6,8 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Polygon
 from matplotlib.ticker import FuncFormatter
 from PIL import Image
 
@@ -130,11 +130,9 @@ def _draw_episode(axes: Any, trajectory: Trajectory, shade: str) -> None:
     if len(obstacles):
         frames = (rotations(obstacles.orientations) * obstacles.semi_axes[:, None, :])[:, :2]
         shadows = np.linalg.cholesky(frames @ frames.transpose(0, 2, 1) + 1e-12 * np.eye(2))
-        for center, shadow, velocity in zip(
-            obstacles.positions, shadows, obstacles.velocities, strict=True
-        ):
-            fill = "#f0b48c" if velocity.any() else "#a9adb4"
-            axes.add_patch(Polygon(center[:2] + _CIRCLE @ shadow.T, color=fill, linewidth=0))
+        outlines = obstacles.positions[:, None, :2] + _CIRCLE @ shadows.transpose(0, 2, 1)
+        fills = np.where(obstacles.velocities.any(axis=1), "#f0b48c", "#a9adb4").tolist()
+        axes.add_collection(PolyCollection(list(outlines), facecolors=fills), autolim=False)
     axes.plot(*trajectory.positions[:, :2].T, color=shade, marker="o", markevery=[-1], markersize=4)
     axes.plot(*trajectory.goal[:2], "*", color="#2ca02c", markersize=9, zorder=1)
 

@@ -26,7 +26,10 @@ _COUNTS = ("seed", "steps", "deadline_misses", "solver_failures")
 
 def load_results(folder: str | os.PathLike[str]) -> "Results":
     """Read the folder of a comparison, finished or not. This runs no code."""
-    return Results(Path(folder).expanduser())
+    try:
+        return Results(Path(folder).expanduser())
+    except (KeyError, TypeError) as error:
+        raise InputError(f"the results in {folder} are damaged ({error!r})") from error
 
 
 class Results:

@@ -1,8 +1,10 @@
 """Does the items of a job that a store lacks: here, on local processes or on a cluster."""
 
+import signal
 import sys
+import threading
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 import cloudpickle
 from pydantic import Field
@@ -69,7 +71,32 @@ def _missing(job: Job, store: Store) -> Iterator[int]:
 def _run_here(job: Job, items: Iterator[int]) -> Generator[tuple[int, Record], None, None]:
     with job.start(lambda value: value) as work, threadpool_limits(1):
         for index in items:
-            yield index, work(index)
+            with _insisting_on_ctrl_c():
+                record = work(index)
+            yield index, record
+
+
+@contextmanager
+def _insisting_on_ctrl_c() -> Iterator[None]:
+    """Solvers turn Ctrl-C into a failed solve or an error of their own, which is no result."""
+    ours = threading.current_thread() is threading.main_thread()
+    if not (ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler):
+        yield
+        return
+    pressed = False
+
+    def note(*_: object) -> None:
+        nonlocal pressed
+        pressed = True
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if pressed:
+        raise KeyboardInterrupt
 
 
 def _keep(

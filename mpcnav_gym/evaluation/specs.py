@@ -48,7 +48,7 @@ def literal(value: Any) -> Any:
         return [literal(entry) for entry in value]
     if not isinstance(value, str):
         return value
-    for kind in (int, float):
+    for kind in (int, float) if value.lower() != "nan" else ():
         try:
             return kind(value)
         except ValueError:

@@ -228,12 +228,23 @@ def _csv_line(values: Iterable[Any]) -> bytes:
     return line.getvalue().encode(errors="replace")
 
 
+def _labels(entries: list[Any]) -> list[str]:
+    return [
+        str(entry["label"]) for entry in entries if isinstance(entry, dict) and "label" in entry
+    ]
+
+
 def _difference(stored: Any, ours: Any, where: str) -> str | None:
     """Name the first place where two descriptions differ."""
     if stored == ours:
         return None
-    if isinstance(stored, list) and isinstance(ours, list) and len(stored) == len(ours):
-        stored, ours = dict(enumerate(stored)), dict(enumerate(ours))
+    if isinstance(stored, list) and isinstance(ours, list):
+        before, now = _labels(stored), _labels(ours)
+        if before != now:
+            return f"the {where} were {', '.join(before)} and are now {', '.join(now)}"
+        if len(stored) == len(ours):
+            names = now if len(now) == len(ours) else range(len(ours))
+            stored, ours = (dict(zip(names, side, strict=True)) for side in (stored, ours))
     if isinstance(stored, dict) and isinstance(ours, dict):
         for key in {**ours, **stored}:
             if stored.get(key) != ours.get(key):

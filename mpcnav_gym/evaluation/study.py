@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from mpcnav_gym.errors import unknown_name
+from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.evaluation.comparison import compare
 from mpcnav_gym.evaluation.figures import pdf_bytes
 from mpcnav_gym.evaluation.papers import PAPERS
@@ -27,6 +27,7 @@ class Study:
         seed: That of the first episode.
         env_options: These take precedence over an experiment's own.
         data: The user's file or folder, for experiments that need one.
+        policies: The user's, in place of the `POLICIES` of a benchmark that has them.
     """
 
     out: Path
@@ -35,6 +36,7 @@ class Study:
     env_options: Mapping[str, Any] = field(default_factory=dict)
     execution: Execution = field(default_factory=Execution)
     data: Path | None = None
+    policies: Sequence[str] = ()
 
     def compare(
         self, name: str, env: str, policies: Any, /, episodes: int = 100, **env_options: Any
@@ -61,7 +63,10 @@ class Study:
         """Yield the tables of all experiments, or of some; keep each experiment's in its files."""
         if paper not in PAPERS:
             raise unknown_name("paper", paper, PAPERS)
-        experiments = import_module(f"{__package__}.papers.{paper}").EXPERIMENTS
+        module = import_module(f"{__package__}.papers.{paper}")
+        experiments = module.EXPERIMENTS
+        if self.policies and not hasattr(module, "POLICIES"):
+            raise InputError(f"{paper} runs its own methods; use `mpcnav compare` for others")
         for name in only:
             if name not in experiments:
                 raise unknown_name("experiment", name, experiments)

@@ -91,7 +91,7 @@ def stacked(tables: Mapping[str, Table], heading: str) -> Table:
 
     A way of failing that only some of them list counts 0 in the others.
     """
-    header = list(max((table.header for table in tables.values()), key=len))
+    header = list(max(tables.values(), key=lambda table: len(table.header)).header)
     for table in tables.values():
         for position, name in enumerate(table.header):
             if name not in header:

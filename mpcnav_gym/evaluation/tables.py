@@ -58,6 +58,7 @@ class Table:
                 Text(name.replace(" ", "\n", 1) if self._width() > width else name),
                 justify="left" if index < self.names else "right",
                 overflow="fold",
+                no_wrap=index >= self.names,
             )
         for row in self.rows:
             table.add_row(*map(Text, row))

@@ -1,0 +1,125 @@
+import subprocess
+import sys
+
+import imageio_ffmpeg
+import numpy as np
+import pytest
+from PIL import Image
+
+from mpcnav_gym.cli.main import COMMANDS, main
+from mpcnav_gym.controllers.registry import CONTROLLERS
+from mpcnav_gym.envs.registration import ENV_IDS
+from mpcnav_gym.evaluation.papers import tarantos
+
+BRIEF = "--env-option physics=analytic --env-option time_limit=1"
+
+
+@pytest.fixture
+def mpcnav(tmp_path, monkeypatch, capfd):
+    """Run a command line; give its exit code, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    return lambda line: (main(line.split()), *capfd.readouterr())
+
+
+def test_compare_then_report_then_replay(mpcnav, tmp_path):
+    line = f"compare {BRIEF} --policy blind --policy mine=blind:margin=0.1 --episodes 2"
+    code, out, err = mpcnav(line)
+    assert (code, err) == (0, "")
+    assert "blind and mine never succeed" in out
+    [folder] = (tmp_path / "results").iterdir()
+    assert f"Report: {folder / 'report.html'}" in out
+    assert "4 of 4 were already done" in mpcnav(f"{line} --no-report")[2]
+    assert mpcnav(f"report {folder} --format latex")[1] == (folder / "tables.tex").read_text()
+    assert mpcnav(f"replay {folder} --seed 1 --policy mine --size 100 --out a/b.gif")[0] == 0
+    assert Image.open("a/b.gif").width == 100
+    assert "did you mean 'mine'" in mpcnav(f"replay {folder} --seed 1 --policy min")[2]
+    assert "no episode with seed 7" in mpcnav(f"replay {folder} --seed 7")[2]
+
+
+def test_run_saves_policies_side_by_side_in_real_time(mpcnav):
+    code, out, _ = mpcnav(f"run {BRIEF} --policy blind --policy db --size 200")
+    assert code == 0
+    assert "db: timeout after 1.02 s" in out
+    with Image.open("episode.gif") as film:
+        first, length = np.array(film.convert("RGB")), 0
+        for frame in range(film.n_frames):
+            film.seek(frame)
+            length += film.info["duration"]
+        assert first.shape[1] == 406
+        assert (first != np.array(film.convert("RGB"))).any()
+    assert length == pytest.approx(2000, abs=200)
+
+
+def test_run_saves_a_flight_as_a_video(mpcnav):
+    line = f"run {BRIEF} --env CrazyflieProjectile-v0 --policy blind --size 101 --out a.mp4"
+    assert mpcnav(line)[0] == 0
+    assert imageio_ffmpeg.count_frames_and_secs("a.mp4")[1] == pytest.approx(2, abs=0.3)
+
+
+def test_list_names_everything_and_shows_options(mpcnav):
+    words = mpcnav("list")[1].split()
+    assert set(words) >= {*ENV_IDS, *CONTROLLERS}
+    for name in [*ENV_IDS, *CONTROLLERS]:
+        code, out, _ = mpcnav(f"list {name}")
+        assert (code, "PydanticUndefined" in out) == (0, False)
+    assert "horizon" in mpcnav("list da")[1]
+
+
+def test_reproduce_prints_the_papers_table_beside_ours(mpcnav, tmp_path, monkeypatch):
+    monkeypatch.setattr(tarantos, "SPEEDS", (1.2,))
+    code, out, _ = mpcnav(f"reproduce tarantos --only dynamic --episodes 2 {BRIEF}")
+    lines = [" ".join(line.split()) for line in out.splitlines()]
+    assert code == 0
+    assert "1.2 db paper 40.0 [23.4, 59.3] 24.4 20.8 2010 26.1 14.2" in lines
+    assert sum(line.startswith("ours 0.0 [0.0, 65.8] – – –") for line in lines) == 2
+    assert "40.0 [23.4, 59.3]" in (tmp_path / "results/tarantos/dynamic.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("compair", "did you mean 'compare'"),
+        ("compare", "--policy"),
+        ("compare --polcy da", "did you mean '--policy'"),
+        ("compare --policy blnd", "did you mean 'blind'"),
+        ("compare --policy da:horizon=-3", "horizon"),
+        ("compare --policy da --env DiffDriveDynamic", "'DiffDriveDynamicObstacles-v0'"),
+        ("compare --policy da --env-option vmax=1", "did you mean 'v_max'"),
+        ("compare --policy da --env-option v_max=-1", "v_max"),
+        ("compare --policy da --env-option v_max", "NAME=VALUE"),
+        ("compare --policy da --episodes 0", "episodes"),
+        ("compare --policy da --episodes many", "episodes"),
+        ("compare --policy da --workers 0", "workers"),
+        ("compare --policy da --env DiffDriveCrowd-v0 --env-option tracks=bad.txt", "line 2"),
+        ("compare --policy blind --out bad.txt", "is a file"),
+        ("run --policy da --out film.avi", ".gif or an .mp4"),
+        ("report nowhere", "holds no results"),
+        ("reproduce tarantoss", "did you mean 'tarantos'"),
+        ("reproduce tarantos --only statik", "did you mean 'static'"),
+        ("reproduce tarantos --policy da", "runs its own methods"),
+        ("list dv", "did you mean"),
+    ],
+)
+def test_a_mistake_is_one_line_and_exit_code_2(mpcnav, tmp_path, line, message):
+    (tmp_path / "bad.txt").write_text("0 1 2.0 3.0\n10 1 oops 3.0\n20 1 2.0 3.0\n")
+    code, out, err = mpcnav(line)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+    assert [path.name for path in tmp_path.iterdir()] == ["bad.txt"]
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_has_help(mpcnav, capfd, command):
+    assert command in mpcnav("")[1]
+    with pytest.raises(SystemExit, match="0"):
+        mpcnav(f"{command} --help")
+    assert f"usage: mpcnav {command}" in capfd.readouterr().out
+
+
+def test_help_loads_no_heavy_library():
+    code = (
+        "import sys, contextlib; from mpcnav_gym.cli.main import main\n"
+        "with contextlib.suppress(SystemExit): main(['compare', '--help'])\n"
+        "assert not {'casadi', 'pybullet', 'pandas', 'matplotlib', 'torch'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)

@@ -1,0 +1,110 @@
+"""`mpcnav compare` as a process that is stopped from outside."""
+
+import os
+import random
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from mpcnav_gym import load_results
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+
+
+@pytest.fixture
+def launch(workdir, short):
+    started = []
+
+    def start(policy, episodes, workers):
+        command = [sys.executable, "-m", "mpcnav_gym", "compare", "--out", "out", "--no-report"]
+        command += ["--env", "DiffDriveStaticObstacles-v0", "--policy", policy]
+        command += [f"--env-option={name}={value}" for name, value in short.items()]
+        command += [f"--episodes={episodes}", f"--workers={workers}"]
+        process = subprocess.Popen(
+            command,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            text=True,
+            start_new_session=True,
+            # A test run that was started in the background ignores Ctrl-C, and so would this.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
+        started.append(process)
+        return process
+
+    yield start
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def finished():
+    journal = Path("out/journal.jsonl")
+    return journal.read_bytes().count(b"\n") if journal.exists() else 0
+
+
+def workers():
+    return [int(note.name.split("-")[0]) for note in Path().glob("notes/*")]
+
+
+def is_running(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False
+
+
+def test_ctrl_c_ends_a_run_at_once_with_no_worker_or_error_left(launch):
+    process = launch("simple_policies:Noted:pause=60", 4, workers=2)
+    wait_until(lambda: len(workers()) == 2)
+    os.killpg(process.pid, signal.SIGINT)
+    assert process.wait(timeout=2) == 130
+    assert not any(map(is_running, workers()))
+    assert "Traceback" not in process.stderr.read()
+    assert load_results("out").episodes.empty
+
+
+def test_a_run_killed_at_random_moments_ends_like_one_that_was_not(launch, quick, untimed):
+    policy, moments = "simple_policies:Noted", random.Random(0)
+    for _ in range(2):
+        before, process = finished(), launch(policy, 30, workers=1)
+        wait_until(lambda: finished() > before)  # noqa: B023
+        time.sleep(moments.uniform(0, 0.05))
+        process.kill()
+        process.wait()
+        wait_until(lambda: not any(map(is_running, workers())), seconds=10)
+    kept = load_results("out")
+    assert "unfinished" in kept.title
+    resumed = quick(policy, 30, out="out")
+    assert resumed.episodes.head(len(kept.episodes)).equals(kept.episodes)
+    pd.testing.assert_frame_equal(untimed(resumed), untimed(quick(policy, 30)), check_exact=True)
+    assert pd.read_csv("out/episodes.csv").seed.tolist() == list(range(30))
+
+
+def test_ctrl_c_is_no_outcome_even_if_a_solver_disguises_it(quick):
+    class Interrupted:
+        def predict(self, obs):
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:
+                raise RuntimeError("the solver failed") from None
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            quick(Interrupted(), out="out")
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert load_results("out").episodes.empty

@@ -1,0 +1,101 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import mpcnav_gym
+from mpcnav_gym import InputError, make_policy
+
+ENV = "DiffDriveStaticObstacles-v0"
+
+
+@pytest.fixture
+def env(short):
+    with gym.make(ENV, **short) as env:
+        yield env
+
+
+def test_keywords_beat_the_spec_which_beats_the_file(env, workdir):
+    text = "version: 1\nmethod: blind\noptions:\n  horizon: 7\n  margin: 0.3\n  delay: 0.031\n"
+    (workdir / "tuned.yaml").write_text(text)
+    options = make_policy("tuned.yaml:margin=0.4,delay=0.062", env, delay=0).options
+    assert (options.horizon, options.margin, options.delay) == (7, 0.4, 0)
+    assert make_policy(workdir / "tuned.yaml", env).options.margin == 0.3
+
+
+def test_a_policy_finds_its_task_behind_wrappers_and_vector_envs(env, short):
+    vector = gym.make_vec(ENV, 2, vectorization_mode="sync", **short)
+    wrapped = gym.wrappers.RecordEpisodeStatistics(env)
+    obs, _ = env.reset(seed=0)
+    expected, _ = make_policy("blind", env.unwrapped.task).predict(obs)
+    assert np.array_equal(make_policy("blind", wrapped).predict(obs)[0], expected)
+    policy = make_policy("blind", gym.wrappers.vector.RecordEpisodeStatistics(vector))
+    assert np.array_equal(policy.predict(vector.reset(seed=0)[0])[0][0], expected)
+
+
+def test_a_factory_gets_the_env_and_typed_options(env, workdir):
+    policy = make_policy("simple_policies:Straight:speed=0.5", env)
+    assert policy.speed == 0.5
+    assert policy.predict(env.reset(seed=0)[0])[0].shape == (2,)
+
+
+def test_a_factory_that_has_no_use_for_the_env_is_not_given_it(env, workdir):
+    assert make_policy("simple_policies:Constant", env).action == (1.0, 1.0)
+
+
+def test_a_bare_object_gets_the_whole_protocol(env):
+    class Bare:
+        def predict(self, state):
+            return (0.1, 0.2)
+
+    policy = make_policy(Bare(), env)
+    policy.reset()
+    assert policy.predict({}, state=None, episode_start=None) == ((0.1, 0.2), None)
+
+
+@pytest.mark.parametrize(
+    ("spec", "message"),
+    [
+        ("blnd", "did you mean 'blind'"),
+        ("da:horizn=3", "did you mean 'horizon'"),
+        ("da:horizon", "NAME=VALUE"),
+        ("da:20", "NAME=VALUE"),
+        ("missing.yaml", "missing.yaml"),
+        ("missing.zip", "no such file"),
+        ("simple_policies.py", "controller's .yaml"),
+        ("no_such_module:make", "cannot import"),
+        ("simple_policies:Strait", "Strait"),
+        ("simple_policies:Straight:sped=1", "sped"),
+        (42, "object with `predict`"),
+    ],
+)
+def test_a_bad_policy_is_named_in_one_line(env, workdir, spec, message):
+    with pytest.raises(InputError, match=message) as caught:
+        make_policy(spec, env)
+    assert "\n" not in str(caught.value)
+
+
+def test_a_foreign_env_is_refused():
+    with pytest.raises(InputError, match="expected an mpcnav-gym env"):
+        make_policy("da", gym.make("CartPole-v1"))
+
+
+def test_an_agent_acts_the_same_live_and_saved(env, workdir, quick, untimed):
+    sb3 = pytest.importorskip("stable_baselines3")
+    model = sb3.PPO("MultiInputPolicy", env, seed=0, policy_kwargs={"net_arch": [8]})
+    model.save("ppo.zip")
+    obs, _ = env.reset(seed=0)
+    expected, _ = model.predict(obs, deterministic=True)
+    assert np.array_equal(make_policy("ppo.zip", model.get_env()).predict(obs)[0], expected)
+    settings = {"episodes": 1, "env_options": {"time_limit": 0.5}, "out": "out"}
+    rows = untimed(quick([model, "ppo.zip"], **settings)).set_index("policy")
+    assert rows.loc["PPO"].equals(rows.loc["ppo.zip"])
+    assert rows.outcome.tolist() == ["timeout"] * 2
+
+    other = sb3.PPO("MultiInputPolicy", env, seed=1, policy_kwargs={"net_arch": [8]})
+    with pytest.raises(InputError, match="weights"):
+        quick([other, "ppo.zip"], **settings)
+    with pytest.raises(InputError, match=r"ppo\.zip"):
+        mpcnav_gym.compare("CrazyflieDynamicObstacles-v0", "ppo.zip", 1)
+    (workdir / "cut.zip").write_bytes((workdir / "ppo.zip").read_bytes()[:2000])
+    with pytest.raises(InputError, match=r"cut\.zip: not a whole"):
+        make_policy("cut.zip", env)

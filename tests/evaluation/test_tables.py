@@ -1,0 +1,42 @@
+import math
+
+import pytest
+
+from mpcnav_gym.evaluation.tables import Table, interval, number
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(27.16, "27.2"), (9.996, "10.0"), (1164.6, "1165"), (-0.00824, "-0.00824"), (math.nan, "–")],
+)
+def test_numbers_have_three_digits(value, text):
+    assert number(value) == text
+
+
+def test_an_interval_is_written_to_one_decimal_place():
+    assert interval(-0.001, -1.234, 1.2) == "0.00 [-1.23, 1.20]"
+    assert interval(4.0, math.nan, math.nan) == "4.00"
+
+
+def test_names_stay_plain_text_in_latex():
+    latex = Table("50%", ["a"], [[r"[1]\input{x}_&$#^~<|"]]).latex()
+    assert r"\caption{50\%.}" in latex
+    assert (
+        r"{[}1{]}\textbackslash{}input\{x\}\_\&\$\#\textasciicircum{}\textasciitilde{}"
+        r"\textless{}\textbar{} \\"
+    ) in latex
+
+
+def test_names_stay_plain_text_in_markdown():
+    row = Table("t", ["a", "b"], [["<b>a|*b*[c](d)", "1 [0, 2]"]]).markdown().splitlines()[-1]
+    assert row == r"| &#60;b&#62;a\|\*b\*[c\](d) | 1 [0, 2] |"
+
+
+def test_a_terminal_shows_names_that_look_like_markup():
+    assert "[/bold]:smile:" in Table("t", ["a"], [["[/bold]:smile:"]]).text()
+
+
+def test_a_narrow_terminal_folds_names_and_keeps_numbers_whole():
+    table = Table("t", ["policy", "success"], [["some/long/path/" * 5, "80.0 [71.1, 86.7]"]])
+    assert "80.0 [71.1, 86.7]" in table.text(36)
+    assert max(map(len, table.text(36).splitlines())) <= 36
