@@ -10,7 +10,7 @@ from mpcnav_gym.controllers.mpc import MPC
 from mpcnav_gym.controllers.path_reference import PathReference
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.situation import Situation
-from mpcnav_gym.controllers.tarantos import RegulatorOptions
+from mpcnav_gym.controllers.tarantos import BlindMPC, RegulatorOptions
 from mpcnav_gym.controllers.terms.base import Term
 from mpcnav_gym.controllers.terms.bounds import StayInBounds
 from mpcnav_gym.controllers.terms.goal import GoalCost
@@ -58,7 +58,9 @@ class EllipsoidMPC(MPC[EllipsoidOptions]):
             "damping": 1e-5,
         },
         "diff-drive": {"horizon": 20, "duration": 1.5, "margin": 0.03, "pace": 0.7},
-        "crazyflie": {"horizon": 25, "margin": 0.15},
+        "crazyflie": BlindMPC.tunings["crazyflie"]
+        | {"duration": 1.0, "margin": 0.15, "obstacles": 8},
+        "crazyflie-attitude": {"duration": 1.5, "obstacles": 8},
     }
 
     def terms(self) -> list[Term]:

@@ -91,10 +91,10 @@ def test_all_forms_find_the_same_plan():
         policy = make_policy("ellipsoid", env, **options)
         policy.predict(observation)
         solves.append(policy.last_solve)
-    assert np.abs(solves[0].plan.states[:, 2]).max() > 0.03
+    assert solves[0].plan.positions[-1, 1] < -0.02, "the obstacle must bend the plan"
     for solve in solves[1:]:
         assert solve.cost == pytest.approx(solves[0].cost, rel=1e-3)
-        np.testing.assert_allclose(solve.plan.states, solves[0].plan.states, atol=0.01)
+        np.testing.assert_allclose(solve.plan.positions, solves[0].plan.positions, atol=0.01)
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from mpcnav_gym.errors import InputError
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Cost, Stage, column
 from mpcnav_gym.options import Options
+from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.task import Task
 
 
@@ -29,6 +30,14 @@ class GoalWeights(Options):
     """Q_N / Q and P_N / P."""
     heading_weight: NonNegativeFloat = 0.1
     """Per rad² of heading error, if the goal has a heading."""
+
+    def efforts(self, robot: Robot) -> list[float]:
+        """Return the diagonal of R."""
+        factors = self.effort_factors or [1.0] * len(robot.input_names)
+        if len(factors) != len(robot.input_names):
+            names = ", ".join(robot.input_names)
+            raise InputError(f"effort_factors needs one entry for each of {names}")
+        return [self.effort_weight * each for each in factors]
 
 
 class GoalCost(Term):
@@ -52,11 +61,7 @@ class GoalCost(Term):
         for error, weight in errors:
             yield Cost(error, weight, terminal=weights.terminal_factor * weight)
         neutral = ca.DM(robot.to_action(robot.neutral_input))
-        factors = weights.effort_factors or [1.0] * neutral.numel()
-        if len(factors) != neutral.numel():
-            names = ", ".join(robot.input_names)
-            raise InputError(f"effort_factors needs one entry for each of {names}")
-        yield Cost(stage.action - neutral, [weights.effort_weight * each for each in factors])
+        yield Cost(stage.action - neutral, weights.efforts(robot))
 
     def update(self, problem: Problem, situation: Situation) -> None:
         problem.parameters["goal"][:] = situation.goal

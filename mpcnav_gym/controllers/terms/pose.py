@@ -39,7 +39,7 @@ class PoseCost(Term):
         along = weights.position_weight
         across = along if weights.lateral_weight is None else weights.lateral_weight
         pose = np.array([along, across, weights.heading_weight, *[weights.velocity_weight] * 2])
-        self._running = np.append(pose, [weights.effort_weight] * inputs)
+        self._running = np.append(pose, weights.efforts(robot))
         self._terminal = np.append(weights.terminal_factor * pose, np.zeros(inputs))
         self._powers = [exponent, 2, *[exponent] * (3 + inputs)]
         self._unscaled: Array | None = None
