@@ -4,6 +4,7 @@ import math
 
 from mpcnav_gym.physics.body import DARK, ROBOT_COLOR, Body
 from mpcnav_gym.physics.client import Client
+from mpcnav_gym.physics.scenery import oval_look
 from mpcnav_gym.robots.diff_drive import DiffDrive
 from mpcnav_gym.robots.plant import Plant
 
@@ -48,12 +49,14 @@ class WheeledBody(Body):
             radius=radius / 2,
             collisionFramePosition=(robot.offset, 0, radius / 2 - self._height),
         )
-        shell = client.createVisualShape(
-            client.GEOM_BOX,
-            halfExtents=(robot.length / 2, 0.85 * robot.width / 2, 0.8 * radius),
-            visualFramePosition=(robot.offset - self._ahead, 0, 1.3 * radius - self._height),
-            rgbaColor=ROBOT_COLOR,
-        )
+        size = (robot.length / 2, 0.85 * robot.width / 2, 0.8 * radius)
+        middle = (robot.offset - self._ahead, 0, 1.3 * radius - self._height)
+        if robot.footprint.kind == "box":
+            shell = client.createVisualShape(
+                client.GEOM_BOX, halfExtents=size, visualFramePosition=middle, rgbaColor=ROBOT_COLOR
+            )
+        else:
+            shell = oval_look(client, size, 2, ROBOT_COLOR, middle)
         # A sphere touches the ground at one point, as the model's wheel does.
         wheel = client.createCollisionShape(client.GEOM_SPHERE, radius=radius)
         tyre = client.createVisualShape(

@@ -105,6 +105,10 @@ class _View:
             self._pen.line(self._pixels([(x, lower[1]), (x, upper[1])]), GRID, 2)
         for y in np.arange(math.ceil(lower[1] / spacing) * spacing, upper[1], spacing):
             self._pen.line(self._pixels([(lower[0], y), (upper[0], y)]), GRID, 2)
+        if task.bounds is not None:
+            low, high = np.array(task.bounds)[:, self._axes]
+            frame = (low + high) / 2 + (high - low) / 2 * _BOX[np.arange(5) % 4]
+            self._pen.line(self._pixels(frame), STILL, self._width)
         if task.map is not None:
             self.image.paste(INK, mask=_wall_picture(task.map, (*lower, *upper), (width, height)))
         if self._axes[1] == 2:

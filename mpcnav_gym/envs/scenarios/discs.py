@@ -1,6 +1,7 @@
 """The diff-drive among standing and wandering discs, after Tarantos et al. (2024), §6.2."""
 
 import math
+from typing import Literal
 
 import numpy as np
 from pydantic import Field, PositiveFloat
@@ -8,6 +9,7 @@ from pydantic import Field, PositiveFloat
 from mpcnav_gym.envs.scenario import Episode, Scenario, Streams, check_box
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.diff_drive import DiffDrive
+from mpcnav_gym.robots.elliptic_drive import EllipticDrive
 from mpcnav_gym.world.motion import Mover
 from mpcnav_gym.world.obstacle_spec import Numbers
 from mpcnav_gym.world.placement import Placer
@@ -31,6 +33,8 @@ class OpenField(Scenario):
     """xmin, ymin, xmax and ymax of the obstacles' centres at the start, in m."""
     v_max: float = Field(default=1.2, gt=0.0, le=10.0)
     """The robot's speed limit, in m/s."""
+    footprint: Literal["box", "ellipse"] = "box"
+    """The robot's outline, 0.6 by 0.3 m either way."""
 
     def make_task(self) -> Task:
         check_box("region", self.region, 2)
@@ -39,7 +43,8 @@ class OpenField(Scenario):
             points += self.corners(self.region)
         else:
             points += [spec.position for spec in self.obstacles]
-        return self.task_for(DiffDrive(v_max=self.v_max), area=self.area_around(points, 2.0))
+        robot = (DiffDrive if self.footprint == "box" else EllipticDrive)(v_max=self.v_max)
+        return self.task_for(robot, area=self.area_around(points, 2.0))
 
 
 class DynamicObstacles(OpenField):

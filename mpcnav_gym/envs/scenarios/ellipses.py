@@ -76,7 +76,10 @@ class Parking(Scenario):
         points = [goal, *starts, *(spec.position for spec in self.obstacles or ())]
         room = unit * np.array([SURROUNDINGS, CORRIDOR if self.narrow else SURROUNDINGS])
         bounds = self.corners(self.bounds) or self.area_around(points, room)
-        return self.task_for(robot, heading_tolerance=self.heading_tolerance, bounds=bounds)
+        area = self.area_around(bounds, unit)
+        return self.task_for(
+            robot, heading_tolerance=self.heading_tolerance, bounds=bounds, area=area
+        )
 
     def check(self) -> None:
         super().check()

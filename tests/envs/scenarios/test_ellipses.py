@@ -93,6 +93,14 @@ def test_parking_takes_three_centimetres_and_a_tenth_of_a_radian(start, outcome)
     assert env.step(np.zeros(3))[4]["outcome"] == outcome
 
 
+@pytest.mark.parametrize(("footprint", "gap"), [("box", 0.2), ("ellipse", 0.29)])
+def test_the_heavy_robots_elliptical_footprint_has_no_corners(footprint, gap):
+    corner = {"position": (0.25 + 0.3 + 0.3 * 0.6, 0.15 + 0.3 * 0.8), "radius": 0.1}
+    scene = {"footprint": footprint, "start": (0, 0, 0), "obstacles": [corner]}
+    env = make_env("DiffDriveStaticObstacles-v0", **scene)
+    assert env.reset(seed=0)[1]["clearance"] == pytest.approx(gap, abs=0.01)
+
+
 def test_three_of_twelve_ellipsoids_block_the_flight():
     for _, snapshot in layouts("CrazyflieEllipsoids-v0", 10):
         assert len(snapshot.obstacles) == 12
