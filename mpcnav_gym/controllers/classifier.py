@@ -59,7 +59,7 @@ class TrajectoryClassifier(BallisticPredictor[ClassifierOptions]):
         """Remember an observation, and return its obstacles' classes (n,)."""
         seen, history = observation.obstacles, self.options.history
         if "classifier" not in memory:
-            width = history * (2 + 2 * self.task.robot.dimension)
+            width = (history + 1) * (2 + 2 * self.task.robot.dimension)
             memory["classifier"] = TrackTable(width, patience=history * self.task.dt)
         tracks: TrackTable = memory["classifier"]
         found = tracks.match(seen.ids, observation.time)
@@ -78,12 +78,14 @@ def _judge(options: ClassifierOptions, dimension: int) -> ca.Function:
 
     A past is its measurements, newest first: each is 1 (or 0 for none), time, position, velocity.
     """
-    past = ca.SX.sym("past", 2 + 2 * dimension, options.history)
+    past = ca.SX.sym("past", 2 + 2 * dimension, options.history + 1)
     position, velocity = ca.SX.sym("position", dimension), ca.SX.sym("velocity", dimension)
     lowest, now = ca.SX.sym("lowest"), ca.SX.sym("now")
 
+    # A second look at the same moment replaces the first.
+    earlier = ca.if_else(past[1, 0] == now, past[:, 1:], past[:, :-1])
     errors, flight, reached = ca.SX.zeros(3), ca.horzcat(position, velocity), now
-    for measurement in ca.horzsplit(past):
+    for measurement in ca.horzsplit(earlier):
         taken, time = measurement[0], ca.if_else(measurement[0], measurement[1], now)
         explained = [
             ca.horzcat(position, ca.SX.zeros(dimension)),
@@ -97,13 +99,13 @@ def _judge(options: ClassifierOptions, dimension: int) -> ca.Function:
             errors[motion] += taken * (ca.norm_2(miss[:, 0]) + ca.norm_2(miss[:, 1]))  # Eq. 12.
 
     # Ties go to the simpler class. At first sight all tie, and only the velocity can tell.
-    moves = ca.if_else(past[0, 0], errors[LINEAR] < errors[STATIC], ca.sumsqr(velocity) > 0)
+    moves = ca.if_else(earlier[0, 0], errors[LINEAR] < errors[STATIC], ca.sumsqr(velocity) > 0)
     best = ca.if_else(moves, LINEAR, STATIC)
     if dimension == 3:
         airborne = position[2] - lowest + velocity[2] ** 2 / (2 * GRAVITY) > _LEAST_HOP
         fits = errors[PROJECTILE] < ca.fmin(errors[STATIC], errors[LINEAR])
         best = ca.if_else(ca.logic_and(airborne, fits), PROJECTILE, best)
-    remembered = ca.horzcat(ca.vertcat(1, now, position, velocity), past)[:, : options.history]
+    remembered = ca.horzcat(ca.vertcat(1, now, position, velocity), earlier)
     return track_function(
         [ca.vec(past), position, velocity, lowest, now], [ca.vec(remembered), best]
     )

@@ -85,12 +85,13 @@ class FilterBank:
         return ca.vertcat(*columns)
 
     def estimate(self, belief: ca.SX) -> tuple[ca.SX, ca.SX]:
-        """Return the expected (d, 2) position and velocity, and whether it is a projectile."""
+        """Return the likely (d, 2) position and velocity, and whether it is a projectile."""
         weights, filters = self._unpack(belief)
         thrown = ca.SX(0)
         if _PROJECTILE in self._models:
             thrown = weights[_PROJECTILE] > weights[_STATIC] + weights[_LINEAR]
-        return _merge(weights, filters).mean, thrown
+        # The plain mean would let every unlikely filter nudge a still obstacle into motion.
+        return _merge([weight**2 for weight in weights], filters).mean, thrown
 
     def _unpack(self, belief: ca.SX) -> tuple[list[ca.SX], list[Gaussian]]:
         columns = ca.vertsplit(belief, self.size // len(self._models))

@@ -1,5 +1,7 @@
 """The `panoc` solver: single shooting with a quadratic penalty, on alpaqa's PANOC."""
 
+import math
+
 import casadi as ca
 import numpy as np
 
@@ -57,7 +59,7 @@ class Panoc(RolloutSolver):
 
     def solve(self, guess: Guess) -> Solution:
         problem, solution = self.problem, self.evaluate(guess)
-        if not solution.success:
+        if not math.isfinite(solution.cost):
             return solution
         tables = np.hstack([problem.table, problem.lower, problem.upper, problem.penalty])
         data = ca.DM(np.concatenate([[0.0], problem.start, tables.ravel()]).clip(-1e12, 1e12))
@@ -72,10 +74,8 @@ class Panoc(RolloutSolver):
                     return solution
             solution = self.evaluate(Guess(result["x"].full().reshape(solution.actions.shape)))
             costs.append(solution.cost)
-            if not solution.success:
-                break
-            solution = self.check(problem.points(solution.states, solution.actions))
-            if solution.success and (solution.violation < _NEAR_ENOUGH or len(costs) > _ROUNDS):
+            enough = solution.violation < _NEAR_ENOUGH or len(costs) > _ROUNDS
+            if (solution.success and enough) or not math.isfinite(solution.cost):
                 break
         solution.converged = solution.success and bool(self._solver.stats()["success"])
         solution.iterations, solution.costs = len(costs) - 1, tuple(costs)
