@@ -28,7 +28,7 @@ class FilterOptions(MPCOptions):
 
     growth: NonNegativeFloat = 0.2
     """What the margin gains up to the end of the horizon, in m."""
-    penalty: PositiveFloat = 100.0
+    penalty: PositiveFloat = 1e4
     """Per m of lacking clearance and stage. Changing the action by 1 costs 1."""
     backup_weight: PositiveFloat = 1e-3
     """Of the later actions' effort and the final speed, which make the way out unique."""

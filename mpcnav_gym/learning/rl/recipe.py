@@ -5,9 +5,12 @@ saves. So every `.zip` carries it, a callback's checkpoints too, with no call to
 """
 
 import copy
+import pickle
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
+import cloudpickle
 import numpy as np
 from gymnasium import Space, spaces
 from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
@@ -30,8 +33,8 @@ class Recipe(Options):
 
     robot: str
     dt: PositiveFloat
-    features: Any = None
-    """None for the env's own observation, the fields of `FeatureOptions`, or `Features`."""
+    features: dict[str, Any] | bytes | None = None
+    """None for the env's own observation, the fields of `FeatureOptions`, or a pickled function."""
     lidar: NonNegativeInt = 0
     """The number of rays in the observations that the features were made from."""
     repeat: PositiveInt = 1
@@ -82,22 +85,16 @@ class Recipe(Options):
                 "features must be 'robot', a dictionary of its options, a function or None; "
                 f"got {features!r}"
             )
-        return self.replace(features=features)
+        # As bytes, a lambda or a script's own function survives VecNormalize's plain pickle too.
+        return self.replace(features=cloudpickle.dumps(features))
 
     def encoder(self, task: Task) -> Features:
         """Return the function from a batch of observations to what the agent sees."""
         if isinstance(self.features, Mapping):
             return RobotFeatures(task, **self.features)
-        return _unchanged if self.features is None else self._own_features
-
-    def _own_features(self, batch: Mapping[str, Any]) -> Any:
-        features, count = np.asarray(self.features(batch), np.float32), len(batch["state"])
-        if features.ndim != 2 or len(features) != count:
-            raise InputError(
-                f"a feature function must return (n, size) for a batch of n = {count} "
-                f"observations, but returned {features.shape}"
-            )
-        return features
+        if self.features is None:
+            return _unchanged
+        return partial(_checked, pickle.loads(self.features))
 
 
 def encoded(space: Any, task: Task, features: Any) -> tuple[Features, Space[Any]]:
@@ -132,3 +129,13 @@ def as_batch(observation: Any) -> Any:
 
 def _unchanged(batch: Mapping[str, Any]) -> Any:
     return batch
+
+
+def _checked(function: Features, batch: Mapping[str, Any]) -> Any:
+    features, count = np.asarray(function(batch), np.float32), len(batch["state"])
+    if features.ndim != 2 or len(features) != count:
+        raise InputError(
+            f"a feature function must return (n, size) for a batch of n = {count} observations, "
+            f"but returned {features.shape}"
+        )
+    return features
