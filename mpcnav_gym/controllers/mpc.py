@@ -208,6 +208,8 @@ def nearest_in_stable_order(forecast: Forecast, count: int, memory: Memory) -> F
     The solvers start from the last multipliers, which belong to slots.
     """
     ids = forecast.obstacles.ids[:count].tolist()
+    if memory.get("slots") == ids:
+        return forecast[:count]
     before = memory.get("slots", ids)[: len(ids)]
     order = [ids.index(one) if one in ids else None for one in before]
     order += [None] * (len(ids) - len(order))

@@ -62,11 +62,18 @@ def shift(plan: Plan, elapsed: float, state: Array, angles: Sequence[int], duals
     return Guess(on_actions @ plan.actions, states, duals)
 
 
+def resampling(times: Array, new_times: Array) -> tuple[Array, Array]:
+    """Return the matrices that take a plan's actions and its states to another grid.
+
+    Actions are averaged over each new stage, and states interpolated. Both are held past the end.
+    """
+    ends = np.append(times[1:-1], np.inf)
+    overlap = np.minimum(new_times[1:, None], ends) - np.maximum(new_times[:-1, None], times[:-1])
+    on_states = np.column_stack([np.interp(new_times, times, unit) for unit in np.eye(len(times))])
+    return overlap.clip(0) / np.diff(new_times)[:, None], on_states
+
+
 @functools.lru_cache(maxsize=64)
 def _shift_matrices(grid: bytes, elapsed: float) -> tuple[Array, Array]:
-    """Actions are averaged over each new stage, and states interpolated, so any grid works."""
     times = np.frombuffer(grid)
-    later, ends = times + elapsed, np.append(times[1:-1], np.inf)
-    overlap = np.minimum(later[1:, None], ends) - np.maximum(later[:-1, None], times[:-1])
-    on_states = np.column_stack([np.interp(later, times, unit) for unit in np.eye(len(times))])
-    return overlap.clip(0) / np.diff(times)[:, None], on_states
+    return resampling(times, times + elapsed)

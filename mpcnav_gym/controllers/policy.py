@@ -42,11 +42,16 @@ class Controller(ABC, Generic[OptionsT]):
                 "use 'ciao' or 'guided'"
             )
         self.task = task
-        defaults = {**self.tunings.get("*", {}), **self.tunings.get(task.robot.name, {})}
-        self.options: OptionsT = self.options_type(**defaults | options)  # type: ignore[assignment]
+        self.options: OptionsT = self.tuned_options(task, **options)
         self._given = options
         self._layout = ObservationLayout(task)
         self.reset()
+
+    @classmethod
+    def tuned_options(cls, task: Task, **options: Any) -> Any:
+        """Return the method's options for the task's robot, with some of them given."""
+        defaults = {**cls.tunings.get("*", {}), **cls.tunings.get(task.robot.name, {})}
+        return cls.options_type(**defaults | options)
 
     @abstractmethod
     def act(self, observation: Observation, memory: Memory) -> Array:

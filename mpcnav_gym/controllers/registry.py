@@ -46,6 +46,7 @@ PREDICTORS = {
 WARM_STARTS = {
     "cold": Entry("warm_starts:Cold", "the neutral input, rolled out"),
     "shift": Entry("warm_starts:Shift", "the last plan, moved on"),
+    "search": Entry("guided.warm_start:SearchStart", "the best of guided's candidate manoeuvres"),
     "nearest": Entry("learned.starts:nearest", "the solutions of the most similar known problems"),
     "learned": Entry("learned.starts:learned", "the plans that the shipped network proposes"),
     "untrained": Entry("learned.starts:untrained", "that network with random layers: a control"),

@@ -89,7 +89,7 @@ def test_the_sphere_has_the_papers_radius_and_grows_by_20_cm(name, radius, first
     observation, _ = env.reset(seed=0)
     for _ in range(2):
         policy.predict(observation)
-        reaches = policy.problem.parameters["obstacle_reaches"][:, 0]
+        reaches = next(v for k, v in policy.problem.parameters.items() if "reaches" in k)[:, 0]
         np.testing.assert_allclose(reaches, np.linspace(first, first + 0.2, 41))
 
 

@@ -52,13 +52,15 @@ class ObstacleTerm(Term):
     def __init__(self, robot: Robot, count: int, margin: float) -> None:
         self.robot, self.count = robot, count
         self.padding = robot.footprint.radius + margin
+        # Terms share the obstacles' motion, but each kind and margin has its own reaches.
+        self.reaches = f"reaches of {type(self).__name__} with margin {margin!r}"
 
     def obstacles(self, stage: Stage) -> list[ObstacleSymbols]:
         """Declare the obstacles' parameters, and return their symbols."""
         shape = (self.count, self.robot.dimension)
         positions = stage.parameter("obstacle_positions", *shape)
         velocities = stage.parameter("obstacle_velocities", *shape)
-        reaches = stage.parameter("obstacle_reaches", self.count)
+        reaches = stage.parameter(self.reaches, self.count)
         return [
             ObstacleSymbols(positions[slot, :].T, velocities[slot, :].T, reaches[slot])
             for slot in range(self.count)
@@ -69,8 +71,8 @@ class ObstacleTerm(Term):
         used = len(nearby)
         values["obstacle_positions"][:, :used] = nearby.positions
         values["obstacle_velocities"][:, :used] = nearby.velocities
-        values["obstacle_reaches"][:, :used] = nearby.obstacles.radii + self.padding
+        values[self.reaches][:, :used] = nearby.obstacles.radii + self.padding
         if used < self.count:
             values["obstacle_positions"][:, used:] = situation.state[: self.robot.dimension] + FAR
             values["obstacle_velocities"][:, used:] = 0.0
-            values["obstacle_reaches"][:, used:] = self.padding
+            values[self.reaches][:, used:] = self.padding

@@ -28,5 +28,5 @@ class GrowingDistance(KeepDistance):
 
     def update(self, problem: Problem, situation: Situation) -> None:
         super().update(problem, situation)
-        reaches, times = problem.parameters["obstacle_reaches"], situation.times
+        reaches, times = problem.parameters[self.reaches], situation.times
         reaches[:] = reaches[0].clip(self.keep_out) + self.growth / times[-1] * times[:, None]

@@ -45,7 +45,7 @@ class VortexField(Term):
         for obstacle in constraint.obstacles(stage):
             clearance, demand = braking.demand(obstacle)
             urgencies.append(ca.mmax(ca.fabs(demand)) / ca.fmax(clearance, 1e-3) / 2)
-        self._inputs = ["obstacle_positions", "obstacle_velocities", "obstacle_reaches"]
+        self._inputs = ["obstacle_positions", "obstacle_velocities", constraint.reaches]
         symbols = [stage.state, *(stage.parameters[name][0] for name in self._inputs)]
         self._urgencies = BoundFunction(ca.Function("urgencies", symbols, [column(urgencies)]))
 
