@@ -1,5 +1,6 @@
 """Running a job on Dask distributed. Workers need this package, but no shared disk."""
 
+import logging
 import pickle
 import sys
 import tempfile
@@ -30,13 +31,20 @@ def connect(address: str) -> Iterator[Any]:
     """Give a client of a scheduler whose present workers all run this release."""
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError("a scheduler needs Dask: pip install 'mpcnav-gym[cluster]'") from None
-    try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
-    with client:
+    with ExitStack() as stack:
+        # A client that loses its scheduler logs tracebacks, which our one line replaces.
+        for log in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
+        try:
+            get_address_host_port(address)  # A client built on a malformed one cannot be closed.
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+        stack.enter_context(client)
         faults = client.run(_release_check())
         for worker, fault in faults.items():
             if fault:

@@ -12,6 +12,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 MISSING = "–"
+_NAME_WIDTH = 12
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -62,6 +63,14 @@ class Table:
             )
         for row in self.rows:
             table.add_row(*map(Text, row))
+        # On a terminal that is too narrow, long lines are better than cut numbers.
+        columns = list(zip(*self.rows, strict=True)) or [()] * len(self.header)
+        needs = [
+            max(map(len, [*cells, *name.split(" ", 1)]))
+            for name, cells in zip(self.header, columns, strict=True)
+        ]
+        least = self.names * min(max(needs[: self.names], default=0), _NAME_WIDTH)
+        width = max(width, least + sum(needs[self.names :]) + 2 * len(needs))
         file = io.StringIO()
         console = Console(file=file, width=width, color_system=None, force_jupyter=False)
         for part in filter(None, [Text(self.title), table, Text(self.note)]):

@@ -89,3 +89,5 @@ def test_an_unreachable_scheduler_is_a_quick_clear_error(quick, monkeypatch):
         with pytest.raises(InputError, match=f"cannot reach a Dask scheduler at {address}"):
             quick("simple_policies:Straight", scheduler=address)
     assert time.monotonic() - start < 20
+    with pytest.raises(InputError, match="cannot reach"):
+        quick("simple_policies:Straight", scheduler="tcp://127.0.0.1:no-port")

@@ -1,6 +1,7 @@
 import csv
 import gc
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import mpcnav_gym
 from mpcnav_gym import InputError, load_results
@@ -208,3 +210,11 @@ def test_a_damaged_or_newer_folder_is_named(tmp_path, name, old, new, message):
     (folder / name).write_bytes((folder / name).read_bytes().replace(old, new))
     with pytest.raises(InputError, match=message):
         load_results(folder).trajectory("fast", 0)
+
+
+def test_a_comparison_here_uses_one_thread_and_restores_the_setting(quick, workdir):
+    with threadpool_limits(2):
+        before, variables = threadpool_info(), dict(os.environ)
+        quick("simple_policies:Noted", 1)
+        assert (threadpool_info(), os.environ) == (before, variables)
+    assert [note.name.split("-")[1] for note in (workdir / "notes").iterdir()] == ["1"]

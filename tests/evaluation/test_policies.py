@@ -99,3 +99,21 @@ def test_an_agent_acts_the_same_live_and_saved(env, workdir, quick, untimed):
     (workdir / "cut.zip").write_bytes((workdir / "ppo.zip").read_bytes()[:2000])
     with pytest.raises(InputError, match=r"cut\.zip: not a whole"):
         make_policy("cut.zip", env)
+
+
+def test_no_memory_outlives_an_episode_in_a_vector_env(short):
+    """The two kinds reset on different steps, and neither tells the policy."""
+    vec_env = pytest.importorskip("stable_baselines3.common.vec_env")
+    options = short | {"time_limit": 0.3}
+    gymnasium = gym.make_vec(ENV, 2, vectorization_mode="sync", **options)
+    baselines = vec_env.DummyVecEnv([lambda: gym.make(ENV, **options)] * 2)
+    for vector, obs in [(gymnasium, gymnasium.reset(seed=0)[0]), (baselines, baselines.reset())]:
+        policy, episodes = make_policy("db", vector), 0
+        for _ in range(25):
+            actions, _ = policy.predict(obs)
+            if obs["time"][1, 0] == 0:
+                fresh, episodes = make_policy("db", vector), episodes + 1
+            alone, _ = fresh.predict({key: value[1] for key, value in obs.items()})
+            assert np.array_equal(actions[1], alone)
+            obs = vector.step(actions)[0]
+        assert episodes == 3

@@ -40,3 +40,9 @@ def test_a_narrow_terminal_folds_names_and_keeps_numbers_whole():
     table = Table("t", ["policy", "success"], [["some/long/path/" * 5, "80.0 [71.1, 86.7]"]])
     assert "80.0 [71.1, 86.7]" in table.text(36)
     assert max(map(len, table.text(36).splitlines())) <= 36
+
+
+def test_no_cell_is_cut_however_narrow_the_terminal():
+    row = ["guided", "da-v", "-12.3 [-15.0, -9.6]", "0.25 [0.11, 0.39]", "100"]
+    text = Table("t", ["A", "B", "time (s)", "path (m)", "both"], [row], names=2).text(20)
+    assert all(cell in text for cell in row)

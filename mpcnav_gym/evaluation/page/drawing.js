@@ -103,7 +103,8 @@ class View {
 
 function drawMoment(view, scene, moment, goal, color, floor) {
   const d = scene.dimension;
-  const bodies = moment.obstacles.map((each) => ({ ...each, color: each.moving ? INK.moving : INK.still }));
+  const opacity = d === 3 ? "b0" : ""; // In space, the robot shows through what is in front of it.
+  const bodies = moment.obstacles.map((each) => ({ ...each, color: (each.moving ? INK.moving : INK.still) + opacity }));
   const [c, s] = [Math.cos(moment.heading), Math.sin(moment.heading)];
   const [length, width, height] = scene.footprint.half_extents;
   const matrix = [[c * length, -s * width, 0], [s * length, c * width, 0], [0, 0, height]].slice(0, d).map((row) => row.slice(0, d));
