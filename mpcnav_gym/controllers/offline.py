@@ -36,8 +36,6 @@ _LIMIT_RESERVE = 0.005
 """The share of each state limit that the solver leaves unused."""
 _GOAL_BAND = 2e-5
 """An interior-point method needs an interior, so the final state has this much play."""
-_ROUNDS = 6
-"""How often a solver that stopped outside the constraints goes on."""
 _PENALTY_FACTORS = (10.0, 10.0)
 """By which the penalties rise, each time they prove too low to rule out slack."""
 
@@ -132,13 +130,14 @@ class TrajectoryOptimiser:
         stop = FullStop(robot, steps, options.limit_penalty, arrive=True)
         terms: list[Any] = [tracking, self.clearance, limits, stop]
         self.problem = Problem(robot_model(robot), terms, np.full(steps, duration / steps))
-        # A loose solve is enough while the balls still move, and later ones start almost there.
-        loose = {
-            "max_iterations": options.max_iterations or 6,
-            "tolerance": options.tolerance or 1e-4,
-        }
-        settings = options.replace(**loose) if options.solver == "sqp" else options
-        self.solver = make_solver(self.problem, settings)
+        if options.solver == "sqp" and not (options.max_iterations or options.tolerance):
+            # While the balls still move, a loose solve is enough if it ends feasible.
+            loose = make_solver(self.problem, options.replace(max_iterations=6, tolerance=1e-4))
+            self.solver = make_solver(self.problem, options.replace(tolerance=1e-6))
+            self._solvers = [loose, loose, self.solver]
+        else:
+            self.solver = make_solver(self.problem, options)
+            self._solvers = [self.solver]
         self.clearance.set_up(self.problem)
         rows, lower, upper = self.problem.rows, self.problem.lower, self.problem.upper
         self._limits = slice(rows["obstacles"].stop, None)
@@ -159,13 +158,16 @@ class TrajectoryOptimiser:
         largest = self.options.largest_ball + self.clearance.least
         balls = self.space.maximise(seeds, largest, self.options.reserve / 2)
         self.clearance.write(self.problem, self.space, seeds, balls)
-        before = math.inf
-        for _ in range(_ROUNDS):
-            solution = self.solver.solve(guess)
+        for solver in self._solvers:
+            solution = solver.solve(guess)
+            if not solution.success:
+                # The iterate at which a solver broke down may still be a good trajectory.
+                solution = solver.evaluate(Guess(solution.actions, solution.states))
             missed = self._violation(solution, balls)
-            if missed <= _FEASIBLE or not solution.success or solution.cost >= before:
+            if missed <= _FEASIBLE:
                 break
-            guess, before = Guess(solution.actions, solution.states, solution.duals), solution.cost
+            if np.isfinite(solution.cost):
+                guess = Guess(solution.actions, solution.states, solution.duals)
         return solution, missed
 
     def stiffen(self, factor: float) -> None:
@@ -208,11 +210,16 @@ def plan_trajectory(
     if duration * robot.v_max * math.sqrt(size) < math.dist(path[0], path[-1]):
         raise InputError(f"duration={duration:g} s is too short to reach the goal at top speed")
     times = np.linspace(0, duration, chosen.steps + 1)
+    began = time.thread_time()
+    guess, seeds = _follow(robot, state, path, times)
+    spent += time.thread_time() - began
+    if len(target) > size and guess.states is not None:
+        reached = float(robot.heading(guess.states[-1]))
+        target[size] = reached + math.remainder(target[size] - reached, math.tau)
     reference = _reference(robot, path, target, times, chosen.reference == "path")
     optimiser = TrajectoryOptimiser(robot, space, state, reference, duration, chosen)
 
     began = time.thread_time()
-    guess, seeds = _follow(robot, state, path, times)
     best, missed = optimiser.iterate(guess, seeds)
     costs, violations, factors = [best.cost], [missed], list(_PENALTY_FACTORS)
     while best.success and len(costs) < chosen.iterations:

@@ -97,6 +97,7 @@ class FullStop:
 
     Attributes:
         arrive: It is also at the reference's position, and at its heading if that is heeded.
+            Whole turns count there, since a periodic error has no slope when facing away.
     """
 
     robot: Robot
@@ -111,7 +112,7 @@ class FullStop:
             wanted = stage.parameter("reference_position", robot.dimension)
             turn = robot.heading(stage.state) - stage.parameter("reference_heading")
             errors.append(column(robot.center(stage.state)) - wanted)
-            errors.append(2 * ca.sin(turn / 2) * stage.parameter("reference_heed"))
+            errors.append(turn * stage.parameter("reference_heed"))
         if (rows := column(errors)).numel():
             last = np.append(np.zeros(self.horizon), self.penalty)[:, None]
             yield Constraint(rows, 0.0, 0.0, last, name="stop")

@@ -127,7 +127,7 @@ def formulations(study: Study) -> Iterator[Table]:
             rows.append([formulation, "paper", *TABLE_1[formulation], MISSING, MISSING])
         counts = [str((own.outcome == outcome).sum()) for outcome in ("goal", "collision")]
         rows.append(["", f"ours, {solver}", *map(number, means), *counts])
-    rows.insert(-3, rows.pop())  # Beside the other rows of ciao.
+    rows.insert(-2, rows.pop())  # Beside the other rows of ciao.
     header = ["formulation", "source", "ms / iteration", "ms / step", "iterations / step"]
     header += ["time (s)", "path (m)", "longest (ms)", "timeouts (%)", "goals", "collisions"]
     note = (
