@@ -145,7 +145,7 @@ def _merge(weights: Sequence[ca.SX], parts: Sequence[Gaussian]) -> Gaussian:
     shares = list(zip([weight / total for weight in weights], parts, strict=True))
     mean = sum(share * part.mean for share, part in shares)
     covariance = sum(
-        share * (part.covariance + (part.mean - mean).T @ (part.mean - mean) / mean.size1())
+        share * (part.covariance + (part.mean - mean).T @ (part.mean - mean) / part.mean.size1())
         for share, part in shares
     )
     return Gaussian(mean, ca.triu2symm(ca.triu(covariance)))
