@@ -54,8 +54,9 @@ static double typical_slope(const Workspace *w) {
     return total / (NU * w->horizon) + 1e-9;
 }
 
-/* Start on the central path, as near as possible to the rooms and the last multipliers. */
-static void initialise(const Workspace *w, const Barrier b) {
+/* Start on the central path, as near as possible to the rooms and the last multipliers.
+ * Returns the scale of the duals. */
+static double initialise(const Workspace *w, const Barrier b) {
     double largest = 0.0;
     FOR(k, w->horizon + 1) FOR(row, NC) largest = larger(largest, fabs(w->multipliers[k][row]));
     const double scale = typical_slope(w) + 0.005 * largest;
@@ -87,6 +88,7 @@ static void initialise(const Workspace *w, const Barrier b) {
         b.slack[i] = mu / b.spare[i];
         b.mismatch[i] = room + b.slack[i] - b.gap[i];
     }
+    return scale;
 }
 
 /* by_row = the sum of each row's sides, with or without their signs. */
@@ -99,11 +101,13 @@ static void gather(const Barrier b, const double *by_side, int with_sign) {
     }
 }
 
-static void weigh(const Workspace *w, const Barrier b, double damping) {
+/* `give` caps the weights, beside which the cost's own curvature would be lost to rounding. */
+static void weigh(const Workspace *w, const Barrier b, double damping, double give) {
     SIMD FOR(i, b.count) {
         const double both = 1.0 / (b.dual[i] * b.spare[i]);
         b.inverse_dual[i] = both * b.spare[i], b.inverse_spare[i] = both * b.dual[i];
-        b.weight[i] = 1.0 / (b.gap[i] * b.inverse_dual[i] + b.slack[i] * b.inverse_spare[i]);
+        const double softness = b.gap[i] * b.inverse_dual[i] + b.slack[i] * b.inverse_spare[i];
+        b.weight[i] = 1.0 / (softness + give);
     }
     gather(b, b.weight, 0);
     copy_hessians(w, b.factors, damping);
@@ -211,11 +215,11 @@ double solve_qp(Workspace *w, double damping, double tolerance, int most_iterati
     Row gradient[horizon + 1];
     memset(w->scratch, 0, scratch_size(horizon) * sizeof(double));
     memset(w->step, 0, (horizon + 1) * sizeof(Row));
-    initialise(w, b);
+    const double scale = initialise(w, b);
     FOR(iteration, most_iterations) {
         const double mu = complementarity(b, 0.0);
         slope_at_step(w, damping, gradient);
-        weigh(w, b, damping);
+        weigh(w, b, damping, 1e-11 / scale);
         SIMD FOR(i, b.count) {
             b.gap_goal[i] = -b.gap[i] * b.dual[i];
             b.slack_goal[i] = -b.slack[i] * b.spare[i];
@@ -242,7 +246,7 @@ double solve_qp(Workspace *w, double damping, double tolerance, int most_iterati
             add_row(w->step[k], length, b.factors[k].direction);
             FOR(a, NU) move = larger(move, fabs(b.factors[k].direction[NX + a]));
         }
-        if (!(mu > 1e-30) || (move < tolerance && length > 0.7)) break;
+        if (!(mu > 1e-17 * scale) || (move < tolerance && length > 0.7)) break;
     }
     write_gains(w, b.factors);
     gather(b, b.dual, 1);
