@@ -17,6 +17,7 @@ from mpcnav_gym.world.maps import Map
 _ROOM = 2.0
 """Around the plan, in m."""
 _PIXELS = 900
+_SHADE = (0.3, 0.3, 0.3, 0.3)
 
 
 def save_plan_picture(robot: Robot, space: FreeSpace, result: PlanResult, target: Path) -> None:
@@ -40,7 +41,7 @@ def save_plan_picture(robot: Robot, space: FreeSpace, result: PlanResult, target
 
 
 def _draw_obstacles(axes: Axes, space: FreeSpace, shown: list[int], region: Array) -> None:
-    walls, style = space.walls, {"facecolor": "0.3", "alpha": 0.3}
+    walls = space.walls
     if isinstance(walls, Map):
         (xmin, ymin), (xmax, ymax) = region.tolist()
         width, height = (_PIXELS * np.ptp(region, axis=0) / np.ptp(region, axis=0).max()).astype(
@@ -50,7 +51,7 @@ def _draw_obstacles(axes: Axes, space: FreeSpace, shown: list[int], region: Arra
         axes.imshow(picture, "gray", vmin=0, vmax=255, extent=(xmin, xmax, ymin, ymax))
     elif isinstance(walls, Boxes):
         for center, half in zip(walls.centers[:, shown], walls.half_extents[:, shown], strict=True):
-            axes.add_patch(Rectangle(center - half, *(2 * half), **style))
+            axes.add_patch(Rectangle(center - half, 2 * half[0], 2 * half[1], facecolor=_SHADE))
     if space.centers is not None and space.radii is not None:
         for center, radius in zip(space.centers[:, shown], space.radii, strict=True):
-            axes.add_patch(Circle(center, radius, **style))
+            axes.add_patch(Circle(center, radius, facecolor=_SHADE))

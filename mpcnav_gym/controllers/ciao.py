@@ -23,8 +23,8 @@ from mpcnav_gym.world.free_space import Balls, FreeSpace, enclosure
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.task import Task
 
-_SHORTEST_PLAN = 4.0
-"""In s. At a short control period, stages grow so that a plan has the time to stop."""
+_SHORTEST_STAGE = 0.08
+"""On average, in s. At a shorter control period stages grow, so that a plan has the time to stop."""
 _GRID_TOLERANCE = 0.004
 """Of a ball's maximisation, in m. It is below `reserve`, so a plan stays in its new balls."""
 _STANDING = 0.05
@@ -71,7 +71,7 @@ class Corridor(Situation):
     """A situation with the free balls around the last plan.
 
     Attributes:
-        space: The free space at each stage, with obstacles enlarged to `wall_margin`'s terms.
+        space: The free space at each stage, with obstacles enlarged by `margin − wall_margin`.
         seeds: (N + 1, d) the positions that the balls grew from, in m.
     """
 
@@ -92,8 +92,9 @@ class FreeBallMPC(MPC[CiaoOptions]):
     uses_map = True
 
     def __init__(self, task: Task, **options: Any) -> None:
-        if not {"duration", "horizon"} & set(options) and 50 * task.dt < _SHORTEST_PLAN:
-            options["duration"] = _SHORTEST_PLAN
+        horizon = CiaoOptions(**options).horizon
+        if task.dt < _SHORTEST_STAGE and horizon > 1:
+            options.setdefault("duration", horizon * _SHORTEST_STAGE)
         super().__init__(task, **options)
         robot, times = task.robot, self.problem.times
         self._clearance.set_up(self.problem)
@@ -130,13 +131,16 @@ class FreeBallMPC(MPC[CiaoOptions]):
         space = FreeSpace(self.task.map, now.forecast.positions, radii, self._grower.box)
         balls = self._grow(seeds, now.forecast.positions, radii)
         reference = self._route(now, position, seeds[-1]).reference(self._delays, self._paces)
-        return Corridor(*[getattr(now, name) for name in _FIELDS], space, seeds, balls, reference)
+        known = {name: getattr(now, name) for name in _FIELDS}
+        return Corridor(**known, space=space, seeds=seeds, balls=balls, reference=reference)
 
     def load(self, situation: Situation) -> None:
         assert isinstance(situation, Corridor)
         self.problem.set_start(situation.state)
         self._tracking.write(self.problem, situation.reference)
         self._clearance.write(self.problem, situation.space, situation.seeds, situation.balls)
+        if self.terminal_cost is not None:
+            self.terminal_cost.update(self.problem, situation)
 
     def optimise(self, situation: Situation) -> Solution:
         """Solve eq. 5, and never trade a guess inside the true balls for a plan outside them."""

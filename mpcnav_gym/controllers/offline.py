@@ -298,7 +298,7 @@ def _reference(robot: Robot, path: Array, goal: Array, times: Array, guide: bool
     if len(goal) == size:
         return Reference(positions, velocities, 0.0, 0.0)
     # A robot on wheels needs its heading for steering until it is there.
-    return Reference(positions, velocities, goal[size], 1.0 * (arrived | (size == 3)))
+    return Reference(positions, velocities, goal[size], (arrived | (size == 3)).astype(float))
 
 
 def _follow(robot: Robot, start: Array, path: Array, times: Array) -> tuple[Guess, Array]:

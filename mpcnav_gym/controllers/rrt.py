@@ -61,7 +61,7 @@ def rrt_path(
     trees = [_Tree(start, samples + 1), _Tree(goal, samples + 1)]
     for sample in range(samples):
         one, other = trees[sample % 2], trees[1 - sample % 2]
-        target = rng.uniform(*region) if sample else goal
+        target = np.asarray(rng.uniform(*region)) if sample else goal
         near = one.points[parent := one.nearest(target)]
         share = min(1.0, _LONGEST_EDGE / max(math.dist(near, target), 1e-9))
         new = reach(near, near + share * (target - near))

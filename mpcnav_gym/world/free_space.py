@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.distance_field import DistanceField
 from mpcnav_gym.world.task import Task
@@ -57,6 +58,13 @@ class FreeSpace:
     radii: Array | None = None
     box: Array | None = None
 
+    def __post_init__(self) -> None:
+        if np.shape(self.centers)[-2:-1] != np.shape(self.radii):
+            raise InputError(
+                "spheres need centers (m, d) and radii (m,), "
+                f"got shapes {np.shape(self.centers)} and {np.shape(self.radii)}"
+            )
+
     def distance(self, points: Array) -> Array:
         """Return the signed distances (n,) of points (n, d), in m."""
         return self.distance_and_gradient(points)[0]
@@ -88,7 +96,7 @@ class FreeSpace:
         first = np.minimum(distances, largest)
         kept = first - EXACT
         steps = largest - first
-        if offsets is not None:
+        if offsets is not None and self.radii is not None:
             along = np.einsum("nmd,nd->nm", offsets, directions)
             steps = np.minimum(steps, _touch(squares, along, kept[:, None] + self.radii).min(1))
         if self.box is not None:
@@ -106,7 +114,7 @@ class FreeSpace:
         found, offsets, squares = [], None, np.empty(0)
         if self.walls is not None:
             found.append(self.walls.distance_and_gradient(points))
-        if self.centers is not None and self.centers.size:
+        if self.centers is not None and np.size(self.centers):
             offsets = points[:, None] - self.centers
             squares = np.einsum("nmd,nmd->nm", offsets, offsets)
             ranges = np.sqrt(squares)

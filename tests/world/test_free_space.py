@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.crazyflie import Crazyflie
 from mpcnav_gym.world.astrobee_room import draw_room
 from mpcnav_gym.world.boxes import Boxes
@@ -91,6 +92,11 @@ def test_a_seed_inside_an_obstacle_gets_a_ball_outside_it(point):
 def test_each_point_is_measured_against_its_own_moment_of_a_moving_sphere():
     space = FreeSpace(None, np.array([[[2.0, 0.0]], [[5.0, 0.0]]]), np.ones(1))
     assert space.distance(np.zeros((2, 2))) == pytest.approx([1.0, 4.0])
+
+
+def test_spheres_without_radii_are_refused():
+    with pytest.raises(InputError, match=r"radii \(m,\)"):
+        FreeSpace(centers=np.zeros((2, 3)))
 
 
 def test_empty_space_gives_the_largest_ball_about_the_seed():

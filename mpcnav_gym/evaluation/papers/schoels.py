@@ -101,9 +101,9 @@ class AstrobeeJob:
     def _plan(self, index: int) -> Record:
         robot, seed = Astrobee(), self.seeds[index]
         room = astrobee_room.draw_room(seed)
-        grid = {"duration": astrobee_room.DURATION, "steps": astrobee_room.STEPS}
+        grid: dict[str, Any] = {"duration": astrobee_room.DURATION, "steps": astrobee_room.STEPS}
         result = plan_trajectory(robot, *room, seed=seed, **grid)
-        row = {"seed": seed, "success": result.success, "cpu_s": result.seconds}
+        row: dict[str, Any] = {"seed": seed, "success": result.success, "cpu_s": result.seconds}
         row |= {"iterations": result.iterations, "first": result.first_feasible}
         return Record(row | measure_plan(robot, room.space, result.plan)._asdict())
 
