@@ -14,7 +14,7 @@ import mpcnav_gym
 from mpcnav_gym.learning.rl import TrainingEnv, save_agent
 
 ENV = "DiffDriveDynamicObstacles-v0"
-steps = int(sys.argv[1]) if len(sys.argv) > 1 else 4_000_000
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 2_000_000
 episodes = int(sys.argv[2]) if len(sys.argv) > 2 else 20
 torch.set_num_threads(1)  # More threads slow a network this small.
 

@@ -63,14 +63,17 @@ class SafetyFilter(MPC[FilterOptions]):
     """
 
     options_type = FilterOptions
-    tunings: ClassVar = {
-        "*": {"horizon": 16, "duration": 2.0, "margin": 0.05, "max_iterations": 3},
+    tunings: ClassVar[dict[str, dict[str, Any]]] = {
+        "*": {"horizon": 16, "duration": 2.0, "margin": 0.05},
         "crazyflie": {"duration": 1.0},
     }
 
     def __init__(self, task: Task, **options: Any) -> None:
         if task.map is not None:
             raise InputError("the safety filter cannot use a map, and would not see its walls")
+        usual = self.tunings["*"] | self.tunings.get(task.robot.name, {})
+        if FilterOptions(**usual | options).horizon * task.dt > usual["duration"]:
+            options = {"duration": None} | options  # No stage is shorter than a period.
         super().__init__(task, **options)
         self._wanted: list[Array] = []
 
@@ -90,7 +93,7 @@ class SafetyFilter(MPC[FilterOptions]):
     ) -> Array:
         """Return the action to apply in place of `action`; both may be batches, as in `predict`."""
         wanted, inputs = np.asarray(action, dtype=float), len(self.task.robot.input_names)
-        times = np.shape(observation.get("time")) if isinstance(observation, Mapping) else ()
+        times = np.shape(observation.get("time", 0)) if isinstance(observation, Mapping) else ()
         if wanted.shape != (*times[:-1], inputs):
             raise InputError(
                 f"the action has shape {wanted.shape}, expected {(*times[:-1], inputs)}"

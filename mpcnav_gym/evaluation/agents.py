@@ -60,9 +60,9 @@ class Trained:
 
     @classmethod
     def _with(cls, network: Any, normalizer: Any, data: Mapping[str, Any]) -> "Trained":
-        seed = data.get("seed")
-        learnt = seed is not None and data.get("num_timesteps")
-        first_seeds = range(seed, seed + data["n_envs"]) if learnt else range(0)
+        seed, first_seeds = data.get("seed"), range(0)
+        if seed is not None and data.get("num_timesteps"):
+            first_seeds = range(seed, seed + data["n_envs"])
         return cls(network, normalizer, first_seeds, data.get("training_seeds"))
 
     def policy(self, task: Task, name: object = "the model") -> Any:

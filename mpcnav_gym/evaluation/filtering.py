@@ -56,7 +56,8 @@ def filtered(policy: Any, task: Callable[[], Task], options: dict[str, Any]) -> 
     tuning = {name.partition(".")[2]: value for name, value in options.items() if name != OPTION}
     asked = literal(options.get(OPTION, bool(tuning) or trained_with is not None))
     if isinstance(asked, dict):
-        asked, tuning = True, asked | tuning
+        tuning = asked | tuning
+        asked = True
     if asked not in (True, False):
         raise InputError(f"{OPTION} must be true or false, got {asked!r}")
     if not asked:

@@ -78,6 +78,12 @@ def test_it_keeps_a_falling_drone_off_the_floor():
     assert obs["state"][2] < env.unwrapped.task.floor + 0.4
 
 
+@pytest.mark.parametrize(("dt", "seconds"), [(0.031, 2.0), (0.2, 3.2)])
+def test_the_default_horizon_suits_any_period(dt, seconds):
+    guard = SafetyFilter(gym.make(ENV, **LANE, dt=dt).unwrapped.task)
+    assert guard.problem.times[-1] == pytest.approx(seconds)
+
+
 def test_a_used_filter_acts_the_same_after_pickling():
     env = gym.make(ENV, **BLOCKED)
     policy, (obs, _) = make_policy("blind", env, safety_filter=True), env.reset(seed=0)

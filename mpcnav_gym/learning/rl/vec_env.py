@@ -47,8 +47,8 @@ class TrainingEnv(VecEnv):
 
     def seed(self, seed: int | None = None) -> Sequence[int]:
         """Fix the episodes from the next `reset` on, and return the seeds of the first."""
-        drawn = np.random.default_rng(checked_seed(seed)).integers(*TRAINING_SEEDS, self.num_envs)
-        self._seeds = drawn.tolist()
+        rng = np.random.default_rng(checked_seed(seed))
+        self._seeds = [int(rng.integers(*TRAINING_SEEDS)) for _ in range(self.num_envs)]
         return self._seeds
 
     def reset(self) -> Any:

@@ -18,7 +18,7 @@ BLOCKED = {
 
 @pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
 @pytest.mark.parametrize("wrapper", ["SafeAction", "SubgoalAction", "GuessAction"])
-def test_a_stack_of_wrappers_passes_the_checker_and_is_rebuilt_from_its_spec(make, wrapper):
+def test_a_stack_of_wrappers_passes_the_checker(make, wrapper):
     env = rl.FeatureObservation(rl.ActionRepeat(getattr(rl, wrapper)(make()), 2))
     check_env(env, skip_render_check=True)
 

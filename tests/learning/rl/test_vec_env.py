@@ -3,6 +3,7 @@ import pytest
 
 from mpcnav_gym import InputError, make_policy
 from mpcnav_gym.learning import rl
+from mpcnav_gym.learning.rl.recipe import Recipe
 
 pytest.importorskip("stable_baselines3")
 from stable_baselines3.common.env_util import make_vec_env
@@ -88,3 +89,13 @@ def test_evaluate_policy_gives_an_mpc_the_returns_of_fresh_ones(make, kind):
             obs, reward, _, ended, _ = single.step(policy.predict(obs)[0])
             expected += reward
         assert total == pytest.approx(expected, abs=2e-6)
+
+
+def test_wrapped_envs_in_a_vector_keep_their_recipe(make):
+    wrappers = [lambda env: rl.SubgoalAction(env, "blind", repeat=2)]
+    env = rl.TrainingEnv(make(count=2, vectorization_mode="sync", wrappers=wrappers), repeat=3)
+    recipe = Recipe.of(env.observation_space)
+    assert (recipe.action, recipe.repeat) == ("subgoal", 6)
+    env.reset()
+    ends = [env.step(np.ones((2, 2)))[2].all() for _ in range(4)]
+    assert ends == [False, False, False, True]
