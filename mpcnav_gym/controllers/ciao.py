@@ -24,7 +24,7 @@ from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.task import Task
 
 _SHORTEST_STAGE = 0.08
-"""On average, in s. At a shorter control period stages grow, so that a plan has the time to stop."""
+"""On average, in s. At a shorter control period stages grow, to leave time for a stop."""
 _GRID_TOLERANCE = 0.004
 """Of a ball's maximisation, in m. It is below `reserve`, so a plan stays in its new balls."""
 _STANDING = 0.05

@@ -59,10 +59,11 @@ class FreeSpace:
     box: Array | None = None
 
     def __post_init__(self) -> None:
-        if np.shape(self.centers)[-2:-1] != np.shape(self.radii):
+        shapes = [() if part is None else np.shape(part) for part in (self.centers, self.radii)]
+        if shapes[0][-2:-1] != shapes[1]:
             raise InputError(
                 "spheres need centers (m, d) and radii (m,), "
-                f"got shapes {np.shape(self.centers)} and {np.shape(self.radii)}"
+                f"got shapes {shapes[0]} and {shapes[1]}"
             )
 
     def distance(self, points: Array) -> Array:
