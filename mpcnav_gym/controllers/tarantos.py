@@ -16,6 +16,8 @@ from mpcnav_gym.controllers.terms.vortex import VortexField, VortexOptions
 class RegulatorOptions(MPCOptions, GoalWeights):
     """The options that `blind`, `db` and `da` share."""
 
+    caution: NonNegativeFloat = 0.0
+    """The margin grows by what an obstacle travels in this time, in s."""
     penalty: PositiveFloat = 1e4
     """The cost of violating a collision constraint by 1 m for one stage."""
     limit_penalty: PositiveFloat = 1e5
@@ -37,6 +39,15 @@ class VortexMPCOptions(DynamicsAwareOptions, VortexOptions):
 
 _PARKING = {"margin": 0.02, "velocity_weight": 0.0, "effort_weight": 1e-3}
 _SHARED: dict[str, dict[str, Any]] = {
+    # The margin gives the paper's radius of 0.34 m. A wider one for still obstacles closes more
+    # gaps between them, in front of which a horizon of one second stalls.
+    "diff-drive": {
+        "margin": 0.005,
+        "caution": 0.3,
+        "effort_weight": 0.05,
+        "terminal_factor": 60.0,
+        "penalty": 3e3,
+    },
     "omnidirectional": _PARKING | {"horizon": 10},
     # A quadratic cost parks a unicycle only if the horizon holds the whole manoeuvre.
     "unicycle": _PARKING | {"horizon": 32, "heading_weight": 3e-3, "terminal_factor": 100.0},
@@ -71,7 +82,9 @@ class DistanceBasedMPC(BlindMPC):
 
     def terms(self) -> list[Term]:
         chosen = self.options
-        distance = KeepDistance(self.task.robot, chosen.obstacles, chosen.margin, chosen.penalty)
+        distance = KeepDistance(
+            self.task.robot, chosen.obstacles, chosen.margin, chosen.penalty, chosen.caution
+        )
         return [*super().terms(), distance]
 
 
@@ -79,7 +92,10 @@ class DynamicsAwareMPC(BlindMPC):
     """Keeps the robot able to brake for every near obstacle on a collision course."""
 
     options_type = DynamicsAwareOptions
-    tunings: ClassVar = {"*": {"horizon": 30}} | _SHARED
+    tunings: ClassVar = _SHARED | {
+        "*": {"horizon": 30},
+        "diff-drive": _SHARED["diff-drive"] | {"steepness": 6.0},
+    }
 
     def terms(self) -> list[Term]:
         chosen = self.options
@@ -90,6 +106,7 @@ class DynamicsAwareMPC(BlindMPC):
             chosen.penalty,
             chosen.steepness,
             chosen.offset,
+            chosen.caution,
         )
         return [*super().terms(), avoidable]
 

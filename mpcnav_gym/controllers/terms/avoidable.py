@@ -80,8 +80,9 @@ class AvoidableCollision(ObstacleTerm):
         penalty: float,
         steepness: float,
         offset: float,
+        caution: float = 0.0,
     ) -> None:
-        super().__init__(robot, count, margin)
+        super().__init__(robot, count, margin, caution)
         self.penalty, self.steepness, self.offset = penalty, steepness, offset
 
     def build(self, stage: Stage) -> Iterator[Constraint]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import casadi as ca
+import numpy as np
 
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.ocp.problem import Problem
@@ -47,13 +48,16 @@ class ObstacleSymbols(NamedTuple):
 
 
 class ObstacleTerm(Term):
-    """A term on each of `situation.nearby`. Unused slots hold far, still stand-ins."""
+    """A term on each of `situation.nearby`. Unused slots hold far, still stand-ins.
 
-    def __init__(self, robot: Robot, count: int, margin: float) -> None:
-        self.robot, self.count = robot, count
+    The clearance to keep is `margin` in m, plus what an obstacle travels in `caution` seconds.
+    """
+
+    def __init__(self, robot: Robot, count: int, margin: float, caution: float = 0.0) -> None:
+        self.robot, self.count, self.caution = robot, count, caution
         self.padding = robot.footprint.radius + margin
         # Terms share the obstacles' motion, but each kind and margin has its own reaches.
-        self.reaches = f"reaches of {type(self).__name__} with margin {margin!r}"
+        self.reaches = f"reaches of {type(self).__name__} with margin {margin}, {caution}"
 
     def obstacles(self, stage: Stage) -> list[ObstacleSymbols]:
         """Declare the obstacles' parameters, and return their symbols."""
@@ -71,7 +75,10 @@ class ObstacleTerm(Term):
         used = len(nearby)
         values["obstacle_positions"][:, :used] = nearby.positions
         values["obstacle_velocities"][:, :used] = nearby.velocities
-        values[self.reaches][:, :used] = nearby.obstacles.radii + self.padding
+        reaches = nearby.obstacles.radii + self.padding
+        if self.caution:
+            reaches += self.caution * np.hypot.reduce(nearby.obstacles.velocities, axis=1)
+        values[self.reaches][:, :used] = reaches
         if used < self.count:
             values["obstacle_positions"][:, used:] = situation.state[: self.robot.dimension] + FAR
             values["obstacle_velocities"][:, used:] = 0.0

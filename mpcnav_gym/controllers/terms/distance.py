@@ -10,8 +10,10 @@ from mpcnav_gym.robots.base import Robot
 class KeepDistance(ObstacleTerm):
     """‖y − o‖ ≥ ρ_a: the bounding circles stay a margin apart, at `penalty` per m and stage."""
 
-    def __init__(self, robot: Robot, count: int, margin: float, penalty: float) -> None:
-        super().__init__(robot, count, margin)
+    def __init__(
+        self, robot: Robot, count: int, margin: float, penalty: float, caution: float = 0.0
+    ) -> None:
+        super().__init__(robot, count, margin, caution)
         self.penalty = penalty
 
     def build(self, stage: Stage) -> Iterator[Constraint]:
