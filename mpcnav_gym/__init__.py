@@ -13,9 +13,12 @@ __version__ = "0.1.0"
 _HOMES = {
     "InputError": "errors",
     "Task": "world.task",
+    "collect": "learning.collection",
     "compare": "evaluation.comparison",
+    "compare_starts": "learning.start_comparison",
     "load_results": "evaluation.results",
     "make_policy": "evaluation.policies",
+    "train": "learning.training",
 }
 __all__ = list(_HOMES)
 

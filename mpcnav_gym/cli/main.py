@@ -25,6 +25,7 @@ COMMANDS = {
     "plan": "optimise a whole trajectory offline, from an RRT guess",
     "collect": "record a controller's problems and their solutions",
     "train": "fit a warm start or a terminal cost to recorded problems",
+    "compare-starts": "solve recorded problems from each warm start, and count iterations",
     "inspect": "say what was read from a file, and draw it",
     "list": "list the environments and the policies",
 }

@@ -59,8 +59,8 @@ class MPCOptions(SolverOptions):
     """Keep the shifted plan if it costs less than the guess. On, unless the start is `cold`."""
     terminal_cost: Any = None
     """A name in `TERMINAL_COSTS`, a model file, or a `Term` to add to the method's own."""
-    terminal_weight: PositiveFloat = 2.0
-    """How hard a learned terminal cost pulls, in units of the goal cost's pull."""
+    terminal_weight: PositiveFloat = 10.0
+    """The weight of a learned terminal cost, as a multiple of `position_weight`."""
 
 
 OptionsT = TypeVar("OptionsT", bound=MPCOptions)
@@ -184,7 +184,12 @@ class MPC(Controller[OptionsT]):
         guesses = [guess for guess in proposed if is_finite(guess)]
         self.dropped_guesses += len(proposed) - len(guesses)
         if self._guard or not guesses:
-            guesses.insert(0, self._shift.guess(situation))
+            shifted = self._shift.guess(situation)
+            # Without the last multipliers, a better guess can still take more iterations.
+            guesses = [shifted] + [
+                guess._replace(duals=shifted.duals) if guess.duals is None else guess
+                for guess in guesses
+            ]
         return guesses[0] if len(guesses) == 1 else min(guesses, key=self._price)
 
     def _price(self, guess: Guess) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpcnav_gym.controllers.learned.features import SLOTS, Features, View, describe
+from mpcnav_gym.controllers.learned.features import SLOTS, Encoder, Features, Frame, View
 from mpcnav_gym.controllers.learned.model import Header, Kind
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.learning.dataset import Dataset
@@ -28,6 +28,7 @@ class Examples:
     Attributes:
         header: That of a model of them.
         inputs: How many of a plan's columns are actions. The others are the states after them.
+        obstacles: (n, slots, 2 d + 2) as in a `View`, but in the robot's frame.
         plans: (n, stages, columns).
         seeds: (n,) the episode of each.
         hard: (n,) whether it is a hard step.
@@ -37,6 +38,7 @@ class Examples:
     task: Task
     inputs: int
     features: Features
+    obstacles: NDArray[Any]
     plans: NDArray[Any]
     seeds: NDArray[Any]
     hard: NDArray[Any]
@@ -46,11 +48,11 @@ class Examples:
 
     def __getitem__(self, which: NDArray[Any]) -> "Examples":
         features = Features(*(part[which] for part in self.features))
-        rest = (self.plans[which], self.seeds[which], self.hard[which])
+        rest = (part[which] for part in (self.obstacles, self.plans, self.seeds, self.hard))
         return Examples(self.header, self.task, self.inputs, features, *rest)
 
     def split(self, share: float, seed: int) -> tuple["Examples", "Examples"]:
-        """Return training and validation examples. Steps of one episode are alike, so none is cut."""
+        """Return training and validation examples, by whole episodes, whose steps are alike."""
         episodes = np.random.default_rng(seed).permutation(np.unique(self.seeds))
         if len(episodes) < 2:
             raise InputError("training needs at least 2 episodes: validation takes whole ones")
@@ -65,7 +67,7 @@ def load_examples(datasets: Sequence[Dataset], kind: Kind) -> Examples:
     header, task = _header(datasets, tasks, kind), tasks[0]
     robot, mirror = task.robot, find_mirror(task.robot)
     inputs = 0 if kind == "terminal-cost" else len(robot.input_names)
-    parts = []
+    encode, parts = Encoder(task, header.slots), []
     for dataset in datasets:
         labels = ("actions", "states") if inputs else ("teacher_states",)
         for arrays in dataset.episodes(*View._fields, "kind", *labels):
@@ -81,14 +83,22 @@ def load_examples(datasets: Sequence[Dataset], kind: Kind) -> Examples:
                 versions.append((mirror.view(view, robot.dimension), *reflected))
             valid = np.isfinite(states).all(axis=(1, 2))
             for view, actions, states in versions:
-                features, frame = describe(task, view)
+                features, frame = encode(view)
                 plans = np.concatenate([actions, frame.to_local(states)], axis=-1)
-                numbers = [each[valid].astype(np.float32) for each in (*features, plans)]
+                local = _local_obstacles(view, frame, robot.dimension)
+                numbers = [each[valid].astype(np.float32) for each in (*features, local, plans)]
                 parts.append([*numbers, arrays["seed"][valid], arrays["kind"][valid] > 0])
     if not any(len(part[0]) for part in parts):
         raise InputError(f"{datasets[0].folder} holds no labelled problems")
     columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
     return Examples(header, task, inputs, Features(*columns[:3]), *columns[3:])
+
+
+def _local_obstacles(view: View, frame: Frame, d: int) -> Array:
+    table, rotation = view.obstacles.copy(), frame.turn[:, :d, :d]
+    table[..., :d] = (table[..., :d] - frame.origin[..., :d]) @ rotation
+    table[..., d:-2] = table[..., d:-2] @ rotation
+    return table
 
 
 def _header(datasets: Sequence[Dataset], tasks: Sequence[Task], kind: Kind) -> Header:

@@ -13,7 +13,7 @@ from safetensors import SafetensorError
 from safetensors.torch import load_file, save
 
 from mpcnav_gym.controllers.learned import network
-from mpcnav_gym.controllers.learned.features import Features
+from mpcnav_gym.controllers.learned.features import Features, gaps, level_vectors
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.store import write_whole
 from mpcnav_gym.learning.examples import Examples
@@ -26,6 +26,12 @@ _RATING = 0.02
 _HARD = 2.0
 """The weight of a hard step beside an ordinary one."""
 _CHUNK = 4096
+_CAUTION = 3.0
+"""The weight of a long plan's passing an obstacle 1 m closer than the teacher, at one moment."""
+_ROOM = 3.0
+"""Passing closer than the teacher is free beyond this many of the robot's radii."""
+_WATCHED = 4
+"""That is checked for this many obstacles: those that the teacher passes closest."""
 
 
 def fit_network(
@@ -91,6 +97,8 @@ class Fitter:
         limit = np.full(plans.shape[1:], np.inf, np.float32)
         limit[:, : examples.inputs] = 1.0
         self._bounds = [self._standardise(sign * limit[None]) for sign in (-1, 1)]
+        self._robot = examples.task.robot
+        self._times = torch.tensor(examples.header.times)
         self._data = self._tensors(examples)
         identity = hashlib.sha256(training.model_dump_json().encode())
         for array in (*features, plans):
@@ -163,11 +171,26 @@ class Fitter:
     def _tensors(self, examples: Examples) -> list[torch.Tensor]:
         importance = np.where(examples.hard & (examples.inputs > 0), _HARD, 1.0).astype(np.float32)
         inputs = map(torch.from_numpy, (*examples.features, importance))
-        return [*inputs, self._standardise(examples.plans)]
+        data = [*inputs, self._standardise(examples.plans)]
+        if examples.inputs:
+            return data
+        watched, rooms = [], []
+        arrays = (examples.plans, examples.obstacles)
+        chunks = (torch.from_numpy(array).split(_CHUNK) for array in arrays)
+        for plans, obstacles in zip(*chunks, strict=True):
+            kept = self._gaps(plans[:, None], obstacles)
+            closest = kept.amin((1, 2)).argsort(dim=1, stable=True)[:, :_WATCHED]
+            watched.append(obstacles.take_along_dim(closest[..., None], 1))
+            rooms.append(kept.take_along_dim(closest[:, None, None], 3))
+        room = torch.cat(rooms).clamp(max=_ROOM * self._robot.footprint.radius)
+        return [*data, torch.cat(watched), room]
+
+    def _gaps(self, plans: torch.Tensor, obstacles: torch.Tensor) -> torch.Tensor:
+        return gaps(plans[:, :, 1::2, : self._robot.dimension], self._times[1::2], obstacles)
 
     def _loss(self, data: list[torch.Tensor], sharing: float) -> tuple[torch.Tensor, torch.Tensor]:
         """Return the loss, and the standardised absolute errors of each best-rated plan."""
-        *features, importance, labels = data
+        *features, importance, labels = data[:5]
         plans, scores = network.propose(self.weights, Features(*features), torch.amax)
         (lower, upper), labels = self._bounds, labels[:, None]
         # Only a bound that the label lies on clips, so that a wrong plan keeps its gradient.
@@ -178,16 +201,23 @@ class Fitter:
         best, winner = misses.min(-1)
         rating = torch.nn.functional.cross_entropy(scores, winner, reduction="none")
         losses = (1 - sharing) * best + sharing * misses.mean(-1) + _RATING * rating
+        if data[5:]:
+            # A near miss in imitation can be a collision, so the likely plans must keep clear too.
+            watched, room = data[5:]
+            states = plans * self.weights["plan.scale"] + self.weights["plan.mean"]
+            kept = self._gaps(states.unflatten(-1, (len(self._times), -1)), watched)
+            intrusions = (room - kept).relu().sum(-1).mean(-1)
+            losses = losses + _CAUTION * (scores.softmax(-1) * intrusions).sum(-1)
         chosen = errors.detach()[torch.arange(len(errors)), scores.argmax(-1)]
         return (importance * losses).mean(), chosen
 
 
 def _pool(spread: NDArray[Any], examples: Examples) -> NDArray[Any]:
     """Give both axes of a level vector one spread (stages, columns), which holds in any frame."""
-    pooled, names = spread.copy(), examples.task.robot.state_names
-    for x, name in enumerate(names, examples.inputs):
-        if x == examples.inputs or name == "vx":
-            pooled[:, x : x + 2] = spread[:, x : x + 2].mean(axis=1, keepdims=True)
+    pooled = spread.copy()
+    states = pooled[:, examples.inputs :]
+    for part in level_vectors(examples.task.robot):
+        states[:, part] = states[:, part].mean(axis=1, keepdims=True)
     return pooled
 
 

@@ -17,6 +17,8 @@ from mpcnav_gym.world.observation import Observation, ObservationLayout
 
 KINDS = ("ordinary", "first", "turned", "appeared")
 """Of steps. All but the ordinary ones are hard: the last plan is missing, or had wrong facts."""
+STEP_ARRAYS = ("observation", "previous_observation", "previous_actions", "previous_states")
+"""What a stored `Step` consists of."""
 _TURN = 0.2
 """A change of an obstacle's velocity within one step that counts as a turn, in m/s."""
 
@@ -95,7 +97,7 @@ class Replica:
         return "ordinary"
 
     def within_reach(self, observation: Observation) -> NDArray[np.bool_]:
-        """Tell which of the constrained obstacles could come inside the margin within the horizon."""
+        """Tell which constrained obstacles could come inside the margin within the horizon."""
         robot, options = self.controller.task.robot, self.controller.options
         seen = observation.obstacles[: options.obstacles]
         distances = np.linalg.norm(seen.positions - robot.center(observation.state), axis=1)

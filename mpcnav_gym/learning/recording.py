@@ -29,7 +29,7 @@ class Recording(Options):
     """Who drives, and what is recorded."""
 
     driver: Literal["student", "teacher"] = "student"
-    """With a teacher, a driving student is DAgger: the labels cover the states that it gets into."""
+    """A driving student with a teacher is DAgger: the labels cover the states that it gets into."""
     every: PositiveInt = 10
     """One in this many ordinary steps is recorded, and every hard one."""
     solutions: bool = True

@@ -1,13 +1,14 @@
-"""What a network sees: the goal and the nearest obstacles, in the robot's own frame.
-
-Everything here takes any leading batch axes, so training and control share one code.
-"""
+"""What a network sees: the goal and the nearest obstacles, in the robot's own frame."""
 
 from typing import Any, NamedTuple
 
+import casadi as ca
 import numpy as np
 
 from mpcnav_gym.controllers.situation import Situation
+from mpcnav_gym.controllers.terms.base import FAR, smooth_norm
+from mpcnav_gym.ocp.interpreted import BoundFunction
+from mpcnav_gym.ocp.terms import column
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.task import Task
@@ -49,37 +50,8 @@ def view_of(situation: Situation, slots: int = SLOTS) -> View:
     return View(situation.state, situation.goal, table)
 
 
-class Frame:
-    """The level frame at the robot's position whose x axis is its heading, at a state (..., states).
-
-    Attributes:
-        rotation: (..., d, d). A row vector in the world, times this, is that vector in the frame.
-    """
-
-    def __init__(self, robot: Robot, state: Array) -> None:
-        d, size = robot.dimension, state.shape[-1]
-        axis = np.asarray(robot.heading(np.eye(size)))
-        self.heading = state @ axis
-        cos, sin = np.cos(self.heading), np.sin(self.heading)
-        self._turn = np.zeros((*state.shape, size)) + np.eye(size)
-        for x, name in enumerate(robot.state_names):
-            if x == 0 or name == "vx":
-                self._turn[..., x, x] = self._turn[..., x + 1, x + 1] = cos
-                self._turn[..., x, x + 1], self._turn[..., x + 1, x] = -sin, sin
-        self.rotation = self._turn[..., :d, :d]
-        self._origin = (state * (axis + (np.arange(size) < d)))[..., None, :]
-
-    def to_local(self, states: Array) -> Array:
-        """Return states (..., T, states) of the world as seen in this frame."""
-        return (states - self._origin) @ self._turn
-
-    def to_world(self, states: Array) -> Array:
-        """The inverse of `to_local`."""
-        return states @ self._turn.swapaxes(-1, -2) + self._origin
-
-
 class Features(NamedTuple):
-    """A network's input. It stays the same if the whole scene is moved or turned about z.
+    """A network's input, in float32. It stays the same if the scene is moved or turned about z.
 
     Attributes:
         own: (..., own size) the robot's motion and its goal.
@@ -92,47 +64,113 @@ class Features(NamedTuple):
     mask: Any
 
 
-def describe(task: Task, view: View) -> tuple[Features, Frame]:
-    """Return a view's features, and the frame that they are in."""
-    robot, d = task.robot, task.robot.dimension
-    frame = Frame(robot, view.state)
-    state = frame.to_local(view.state[..., None, :])[..., 0, :]
-    origin = view.state[..., None, :d]
-    center = np.array(robot.center(state.T)).T[..., None, :]
-    motion = np.array(np.broadcast_arrays(*robot.velocity(state.T, robot.neutral_input))).T
+class Frame(NamedTuple):
+    """The level frame at the robot's position, with x along its heading, as a map of states.
 
-    to_goal = (view.goal[..., None, :d] - origin) @ frame.rotation - center
-    distance = _length(to_goal)
+    Attributes:
+        turn: (..., states, states).
+        origin: (..., 1, states).
+    """
+
+    turn: Array
+    origin: Array
+
+    def to_local(self, states: Array) -> Array:
+        """Return states (..., T, states) of the world as seen in this frame."""
+        return (states - self.origin) @ self.turn
+
+    def to_world(self, states: Array) -> Array:
+        """The inverse of `to_local`."""
+        return states @ self.turn.swapaxes(-1, -2) + self.origin
+
+
+class Encoder:
+    """Turns a view with this many `slots`, or a batch of them, into features and their frame."""
+
+    def __init__(self, task: Task, slots: int = SLOTS) -> None:
+        self.task, self.slots = task, slots
+        self._function = BoundFunction(_feature_function(task, slots))
+
+    def __call__(self, view: View) -> tuple[Features, Frame]:
+        if view.obstacles.shape[-2] != self.slots:
+            raise ValueError(f"the view has {view.obstacles.shape[-2]} slots, not {self.slots}")
+        batch, size = view.state.shape[:-1], view.state.shape[-1]
+        if batch:
+            rows = [
+                [part.copy() for part in self._function(*one)] for one in zip(*view, strict=True)
+            ]
+            own, others, turn, origin = map(np.array, zip(*rows, strict=True))
+        else:
+            own, others, turn, origin = (part.copy() for part in self._function(*view))
+        parts = own, others.reshape(*batch, self.slots, -1), view.obstacles[..., -1]
+        features = Features(*(part.astype(np.float32) for part in parts))
+        return features, Frame(turn.reshape(*batch, size, size), origin[..., None, :])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Encoder, (self.task, self.slots)
+
+
+def gaps(paths: Any, times: Any, obstacles: Any) -> Any:
+    """Return the distances (..., K, T, n) from points to obstacles that keep their velocity, in m.
+
+    It takes NumPy arrays or torch tensors, in any one frame. Unused slots are far away.
+
+    Args:
+        paths: (..., K, T, d) positions at `times` (T,), in s.
+        obstacles: (..., n, 2 d + 2) as in a `View`.
+    """
+    d, table, squares = paths.shape[-1], obstacles[..., None, None, :, :], 1e-6
+    for axis in range(d):
+        course = table[..., axis] + times[:, None] * table[..., d + axis]
+        squares = squares + (paths[..., axis, None] - course) ** 2
+    return squares**0.5 - (table[..., -2] + FAR * (table[..., -1] - 1))
+
+
+def level_vectors(robot: Robot) -> list[slice]:
+    """Return the parts of a state that are (x, y) of a vector in the world frame."""
+    names = robot.state_names
+    return [slice(x, x + 2) for x, name in enumerate(names) if x == 0 or name == "vx"]
+
+
+def _feature_function(task: Task, slots: int) -> ca.Function:
+    """Return a view's parts, flat → own features, the obstacles', and the parts of the frame."""
+    robot, d, size = task.robot, task.robot.dimension, len(task.robot.state_names)
+    state, goal = ca.SX.sym("state", size), ca.SX.sym("goal", task.goal_size)
+    obstacles = ca.SX.sym("obstacles", 2 * d + 2, slots)
+
+    heading = ca.SX(robot.heading(state))
+    origin = ca.gradient(heading, state) * heading
+    origin[:d] = state[:d]
+    cos, sin, turn = ca.cos(heading), ca.sin(heading), ca.SX.eye(size)
+    for part in level_vectors(robot):
+        turn[part, part] = ca.blockcat([[cos, sin], [-sin, cos]])
+    rotation, local = turn[:d, :d], turn @ (state - origin)
+    center = column(robot.center(state))
+    motion = column(robot.velocity(local, robot.neutral_input))
+
+    to_goal = rotation @ (goal[:d] - center)
+    distance = smooth_norm(to_goal)
     way = to_goal / distance
-    own = [state[..., None, d:], way, to_goal / np.hypot(distance, robot.v_max), np.log1p(distance)]
+    own = [local[d:], way, to_goal / ca.hypot(distance, robot.v_max), ca.log(1 + distance)]
     if task.heading_tolerance is not None:
-        turn = (view.goal[..., d] - frame.heading)[..., None, None]
-        own += [np.cos(turn), np.sin(turn)]
+        own += [ca.cos(goal[d] - heading), ca.sin(goal[d] - heading)]
     if d == 3:
-        floor = -np.inf if task.floor is None else task.floor
-        own.append(np.minimum(origin[..., 2:] - floor, _HIGH))
+        own.append(_HIGH if task.floor is None else ca.fmin(center[2] - task.floor, _HIGH))
 
-    offset = (view.obstacles[..., :d] - origin) @ frame.rotation - center
-    velocity, radius = view.obstacles[..., d:-2] @ frame.rotation, view.obstacles[..., -2:-1]
-    others = [velocity, radius, *_squash(offset, radius), np.tanh(offset / 4)]
-    # How each would pass if the robot kept its velocity, or made straight for the goal.
-    for drift in (velocity - motion[..., None, :], velocity - robot.v_max * way):
-        when = -_dot(offset, drift) / (_dot(drift, drift) + 0.01)
-        when = np.minimum(np.maximum(when, 0.0), _FORESIGHT)
-        others += [np.exp(-when / 2), *_squash(offset + when * drift, radius)]
-    own_features = np.concatenate(own, axis=-1)[..., 0, :]
-    return Features(own_features, np.concatenate(others, axis=-1), view.obstacles[..., -1]), frame
+    others = []
+    for one in ca.horzsplit(obstacles):
+        offset, velocity, radius = rotation @ (one[:d] - center), rotation @ one[d:-2], one[-2]
+        others += [velocity, radius, *_squash(offset, radius), ca.tanh(offset / 4)]
+        # How it would pass if the robot kept its velocity, or made straight for the goal.
+        for drift in (velocity - motion, velocity - robot.v_max * way):
+            when = -ca.dot(offset, drift) / (ca.sumsqr(drift) + 0.01)
+            when = ca.fmin(ca.fmax(when, 0.0), _FORESIGHT)
+            others += [ca.exp(-when / 2), *_squash(offset + when * drift, radius)]
+    results = [column(part) for part in (own, others, ca.vec(turn), origin)]
+    return ca.Function("features", [state, goal, ca.vec(obstacles)], results)
 
 
-def _squash(offset: Array, radius: Array) -> tuple[Array, Array]:
+def _squash(offset: ca.SX, radius: ca.SX) -> tuple[ca.SX, ca.SX]:
     """Return an offset and its nearness, bounded and finest close by, where detail matters."""
-    distance = _length(offset)
-    return offset / (distance + 0.3), np.exp(radius - np.maximum(distance, radius / 2))
-
-
-def _dot(first: Array, second: Array) -> Array:
-    return np.add.reduce(first * second, axis=-1, keepdims=True)
-
-
-def _length(vector: Array) -> Array:
-    return np.sqrt(_dot(vector, vector) + 1e-6)
+    distance = smooth_norm(offset)
+    return offset / (distance + 0.3), ca.exp(radius - ca.fmax(distance, radius / 2))

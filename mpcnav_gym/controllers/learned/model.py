@@ -19,9 +19,8 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from mpcnav_gym.controllers.learned import network
-from mpcnav_gym.controllers.learned.features import SLOTS, Features, Frame, describe, view_of
+from mpcnav_gym.controllers.learned.features import SLOTS, Features
 from mpcnav_gym.controllers.registry import CONTROLLERS
-from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.options import Options
 from mpcnav_gym.robots.algebra import Array
@@ -67,17 +66,11 @@ class Model:
         """The seed of every episode that it learned from."""
         return frozenset(seed for span in self.header.training_seeds for seed in range(*span))
 
-    def look(self, situation: Situation) -> tuple[Features, Frame]:
-        """Return what this model sees of a situation."""
-        features, frame = describe(situation.task, view_of(situation, self.header.slots))
-        return Features(*(part.astype(np.float32) for part in features)), frame
-
-    def predict(self, situation: Situation) -> tuple[Array, Array, Frame]:
-        """Return a network's plans (modes, stages, columns), their log-odds, and their frame."""
-        features, frame = self.look(situation)
+    def predict(self, features: Features) -> tuple[Array, Array]:
+        """Return a network's plans (modes, stages, columns) and their log-odds, for one view."""
         plans, scores = network.propose(self.arrays, features)
         plans = plans * self.arrays["plan.scale"] + self.arrays["plan.mean"]
-        return plans.reshape(len(scores), len(self.header.times), -1).astype(float), scores, frame
+        return plans.reshape(len(scores), len(self.header.times), -1).astype(float), scores
 
     def untrained(self) -> "Model":
         """Return the network as training began. Its plans scatter around the data's mean plan."""

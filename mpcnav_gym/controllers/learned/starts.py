@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpcnav_gym.controllers.learned.features import Features, Frame
+from mpcnav_gym.controllers.learned.features import Encoder, Features, Frame, view_of
 from mpcnav_gym.controllers.learned.model import Kind, Model, method_name, read_model, shipped_model
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.errors import InputError
@@ -42,7 +42,7 @@ class ModelStart:
                 f", not for horizon={problem.horizon} ({problem.times[-1]:.4g} s)"
             )
         self.model, self.training_seeds = model, model.training_seeds
-        self._inputs = problem.inputs
+        self._inputs, self._encode = problem.inputs, Encoder(controller.task, header.slots)
 
     def _guesses(self, plans: Array, frame: Frame, situation: Situation) -> list[Guess]:
         actions, local = plans[..., : self._inputs].clip(-1, 1), plans[..., self._inputs :]
@@ -55,7 +55,8 @@ class Learned(ModelStart):
     """The likely ones among a network's plans."""
 
     def guess(self, situation: Situation) -> list[Guess]:
-        plans, scores, frame = self.model.predict(situation)
+        features, frame = self._encode(view_of(situation, self._encode.slots))
+        plans, scores = self.model.predict(features)
         return self._guesses(plans[~(scores < scores.max() - _UNLIKELY)], frame, situation)
 
 
@@ -63,7 +64,7 @@ class Nearest(ModelStart):
     """The solutions of the three most similar problems in a table."""
 
     def guess(self, situation: Situation) -> list[Guess]:
-        features, frame = self.model.look(situation)
+        features, frame = self._encode(view_of(situation, self._encode.slots))
         arrays = self.model.arrays
         differences = arrays["keys"] - look_up_key(features) / arrays["key.scale"]
         distances = np.einsum("ij,ij->i", differences, differences)

@@ -5,9 +5,9 @@ import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-import casadi as ca
 import numpy as np
 
+from mpcnav_gym.controllers.learned.features import Encoder, gaps, view_of
 from mpcnav_gym.controllers.learned.model import Model, read_model, shipped_model
 from mpcnav_gym.controllers.mpc import time_grid
 from mpcnav_gym.controllers.situation import Situation
@@ -16,20 +16,24 @@ from mpcnav_gym.controllers.terms.goal import GoalWeights
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Cost, Stage
+from mpcnav_gym.robots.algebra import Array
 
 if TYPE_CHECKING:
     from mpcnav_gym.controllers.mpc import MPC
 
-TUNE = {"knee": 3.0, "loyal": 0.0, "power": 1.0, "cap": 0.0}
+_ROOM = 2.2
+"""A long plan is rated down where it comes within this many of the robot's radii of an obstacle."""
+_WARINESS = 50.0
+"""The log-odds that it loses by staying at an obstacle's edge throughout."""
 
 
 class LearnedTerminalCost(Term):
-    """w ρ(‖(x_N − x*) / σ‖), with a target x* that a network predicts once a step.
+    """w ‖(x_N − x*) / σ‖², for a target x* that a network predicts once a step.
 
-    σ is the network's error on validation episodes, so this is a multiple of the negative
-    log-likelihood of the teacher's state. ρ is quadratic near zero and linear beyond, so that a
-    wrong target cannot outweigh the collision penalties. w follows the pull of the running costs,
-    which grows with the distance to the goal.
+    The network proposes several long plans, x* is the best one's state when the horizon ends, and
+    σ is how much the teacher's state varies then. This cost stands for the whole way to the goal,
+    so the method's own goal cost heads for x* too: aimed at the far goal, it would put off every
+    swerve until the last stages. Once the goal is within the horizon's reach, it takes over again.
 
     Attributes:
         training_seeds: The episodes that the model learned from.
@@ -37,49 +41,49 @@ class LearnedTerminalCost(Term):
 
     def __init__(self, controller: "MPC[Any]", model: Model) -> None:
         task, options = controller.task, controller.options
-        if not isinstance(options, GoalWeights) or task.map is not None:
+        if not isinstance(options, GoalWeights):
             raise InputError(
                 "a learned terminal cost needs a method with a quadratic goal cost, such as "
-                "'db' or 'da', and an env without a map"
+                "'db' or 'da'"
             )
         model.require(task, "terminal-cost")
         steps = time_grid(task.dt, controller.options.horizon, controller.options.duration)
         end, knots = steps.sum(), np.array(model.header.times)
-        if not knots[0] - 1e-9 <= end <= knots[-1] + 1e-9:
+        if not knots[0] - 1e-6 <= end <= knots[-1] + 1e-6:
             raise InputError(
                 f"{model.name} was made for horizons of {knots[0]:.3g} to {knots[-1]:.3g} s, not "
                 f"for horizon={len(steps)} ({end:.3g} s)"
             )
         self.model, self.training_seeds = model, model.training_seeds
+        self._task, self._knots, self._reach = task, knots, task.robot.v_max * end
+        self._encode = Encoder(task, model.header.slots)
         self._blend = np.array([np.interp(end, knots, unit) for unit in np.eye(len(knots))])
-        self._spread = self._blend @ model.arrays["spread"].reshape(len(knots), -1)
-        stages = end / steps[0] + options.terminal_factor
-        pull = 2 * options.position_weight * stages
-        self._weight = controller.options.terminal_weight * pull * self._spread[0]
+        spread = self._blend @ model.arrays["plan.scale"].reshape(len(knots), -1)
+        self._gains = (controller.options.terminal_weight * options.position_weight) ** 0.5 / spread
 
     def build(self, stage: Stage) -> Iterator[Cost]:
-        size = stage.state.numel()
-        error = (stage.state - stage.parameter("terminal_target", size)) / stage.parameter(
-            "terminal_spread", size
-        )
-        # The squares of this residual sum to ρ, and Gauss-Newton steps on it do not overshoot.
-        gain = stage.parameter("terminal_gain") / (1 + ca.sumsqr(error) / TUNE["knee"] ** 2) ** 0.25
-        yield Cost(gain * error, terminal=1.0)
+        stage.parameter("goal", self._task.goal_size)
+        error = stage.state - stage.parameter("terminal_target", len(self._gains))
+        yield Cost(stage.parameter("terminal_gains", len(self._gains)) * error, terminal=1.0)
 
     def update(self, problem: Problem, situation: Situation) -> None:
-        plans, scores, frame = self.model.predict(situation)
-        if TUNE["loyal"]:
-            if "terminal" in situation.memory:
-                last = frame.to_local(situation.memory["terminal"])
-                far = np.linalg.norm(plans[:, :, :2] - last[:, :2], axis=2).mean(axis=1)
-                scores = scores - TUNE["loyal"] * far
-            situation.memory["terminal"] = frame.to_world(plans[scores.argmax()])
-        target = frame.to_world((self._blend @ plans[scores.argmax()])[None])[0]
-        d = situation.task.robot.dimension
-        distance = math.dist(situation.state[:d], situation.goal[:d])
-        problem.parameters["terminal_target"][-1] = target
-        problem.parameters["terminal_spread"][-1] = self._spread
-        problem.parameters["terminal_gain"][-1] = math.sqrt(self._weight * distance)
+        robot, values = self._task.robot, problem.parameters
+        d, target, gains = robot.dimension, situation.state, 0 * self._gains
+        if math.dist(robot.center(situation.state), situation.goal[:d]) > self._reach:
+            target, gains = self._blend @ self.long_plan(situation), self._gains
+            values["goal"][:, :d] = robot.center(target)
+        values["terminal_target"][-1], values["terminal_gains"][-1] = target, gains
+
+    def long_plan(self, situation: Situation) -> Array:
+        """Return the best-rated plan's states (T, states), at the times of the model's header."""
+        robot, view = self._task.robot, view_of(situation, self._encode.slots)
+        features, frame = self._encode(view)
+        local, scores = self.model.predict(features)
+        plans = frame.to_world(local)
+        centers = np.array(robot.center(plans[:, 1::2].T)).T
+        room = gaps(centers, self._knots[1::2], view.obstacles) / (_ROOM * robot.footprint.radius)
+        risks = np.square(np.maximum(1 - room, 0)).sum(axis=(1, 2)) / room.shape[1]
+        return plans[(scores - _WARINESS * risks).argmax()]
 
 
 def from_file(controller: "MPC[Any]", path: str | os.PathLike[str]) -> LearnedTerminalCost:
