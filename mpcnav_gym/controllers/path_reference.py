@@ -26,6 +26,7 @@ class _Route:
     goal: Array
     reviewed: float
     progress: float = 0.0
+    finished: bool = False
 
 
 class PathReference:
@@ -42,21 +43,20 @@ class PathReference:
         self._passage = Passage(radius=semi_axes[1], comfort=self._length, weight=TIGHTNESS_PRICE)
 
     def poses(self, situation: Situation) -> Array | None:
-        """Return (N + 1, 3) with headings near the robot's, or None while no way is known."""
+        """Return (N + 1, 3) with headings near the robot's, or None to head for the goal itself."""
         state = situation.state.tolist()
         center, heading = np.array(self._robot.center(state)), self._robot.heading(state)
         route = self._route(situation, center)
-        if (path := route.path) is None:
+        if (path := route.path) is None or route.finished:
             return None
         reach = 2 * self._length
         route.progress = path.project(center, route.progress - reach, route.progress + reach)
+        # The goal takes over all stages at once. If the first ones stayed on the path, they would
+        # put the turn to the goal's heading off anew at every step.
+        route.finished = path.length - route.progress < self._length
         arcs = route.progress + self._speed * situation.times
         poses = np.empty((len(arcs), 3))
         poses[:, :2], poses[:, 2] = path.at(arcs), path.heading_at(arcs)
-        if len(situation.goal) == 3 and arcs[-1] >= path.length:
-            last = path.headings[-1]
-            final = last + math.remainder(situation.goal[2] - last, math.tau)
-            poses[arcs >= path.length, 2] = final
         poses[:, 2] += math.tau * round((heading - poses[1, 2]) / math.tau)
         return poses
 
@@ -80,6 +80,8 @@ class PathReference:
     def _still_serves(self, route: _Route, situation: Situation, center: Array) -> bool:
         """Tell whether the robot is near the path, and the rest of it is as free as it was."""
         path = route.path
+        if route.finished:
+            return math.dist(center, route.goal) < 2 * self._length
         if path is None or math.dist(center, path.at(route.progress)) > self._length:
             return False
         rest, radius = path.arc_lengths >= route.progress, self._passage.radius

@@ -42,10 +42,10 @@ def overlap_figure(results: Results, seed: int) -> Figure:
     for (plane, measure, solves), (label, one) in zip(rows, trajectories.items(), strict=False):
         _draw_poses(plane, one, semi_axes)
         plane.set_title(f"{label}, seed {seed}: {outcomes[label]}", fontsize=10)
+        measure.set_yscale("symlog", linthresh=100)
         for number, history in overlap_history(one, semi_axes).items():
             measure.plot(*history.T, color=color(number + 1))
         measure.axhline(0, color="black", linewidth=0.8)
-        measure.set_yscale("symlog", linthresh=100)
         measure.set(xlabel="time (s)", ylabel="κ* (1/m⁴), negative if apart")
         solves.semilogy(one.times[:-1], 1e3 * one.solve_seconds, ".", color=color(0), markersize=3)
         solves.axhline(1e3 * results.run["scene"]["dt"], color="#b00020", linestyle="--")

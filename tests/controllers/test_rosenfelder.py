@@ -45,6 +45,14 @@ def test_the_path_leads_round_a_wall_at_which_the_papers_form_stalls():
     assert episode(UNICYCLE, options={"reference": "path"}, **scene)["outcome"] == "goal"
 
 
+def test_a_path_that_arrives_from_the_side_does_not_put_parking_off():
+    scene = {"obstacles": [], "time_limit": 20}
+    for bearing in np.linspace(0.5, 3.0, 6):
+        start = (np.cos(bearing), np.sin(bearing), 0)
+        info = episode(UNICYCLE, options={"reference": "path"}, start=start, **scene)
+        assert info["outcome"] == "goal", bearing
+
+
 def test_without_any_path_it_waits_unharmed():
     info = episode(OMNI, options={"reference": "path"}, narrow=True, gap=0.3, time_limit=20)
     assert info["outcome"] == "timeout"

@@ -17,7 +17,7 @@ ROBOTS = {"omni": "OmniEllipses-v0", "diff-drive": "DiffDriveEllipses-v0"}
 POLICIES = ("ellipsoid", "ellipsoid:reference=path", "db")
 SOLVERS = {
     "rti": "ellipsoid",
-    "rti, condensed": "ellipsoid:qp=daqp",
+    "condensed": "ellipsoid:qp=daqp",
     "ipopt": "ellipsoid:solver=ipopt",
 }
 SOLVER_EPISODES = 3
