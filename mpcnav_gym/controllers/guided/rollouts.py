@@ -105,8 +105,7 @@ class Rollouts:
         """Do what rollouts.h does, on CasADi's virtual machine."""
         points = np.moveaxis(self._points[blocks], 3, 1)
         count, states = len(points) * LANES, self._states
-        locate, move = (kernel.map("all", "serial", count) for kernel in self._kernels[:2])
-        score = self._kernels.score.map("all", "serial", count)
+        locate, move, score = (kernel.map(count) for kernel in self._kernels)
         plans = np.zeros((count, self._kernels.locate.nnz_in(1)))
         common, cost = np.tile(self._common, (count, 1)), np.zeros(count)
         remaining = np.ones(count)
@@ -130,7 +129,6 @@ class Rollouts:
 
 def _describe(raster: Raster, origin: Array) -> _Raster:
     values = raster.values
-    assert values.flags.c_contiguous and values.dtype == np.float64  # noqa: PT018
     return _Raster(values.ctypes.data, *(raster.origin - origin), raster.resolution, *values.shape)
 
 

@@ -7,12 +7,13 @@ import numpy as np
 
 from mpcnav_gym.controllers.guided.objective import Objective
 from mpcnav_gym.controllers.predictors import Forecast
+from mpcnav_gym.controllers.terms.base import FAR
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.distance_field import Raster
 
 SLOTS = 20
 """The most obstacles that a search weighs."""
-_FAR = 1e3
+_BILINEAR = np.array([[1, 0, 0, 0], [-1, 1, 0, 0], [-1, 0, 1, 0], [1, -1, -1, 1.0]])
 
 
 @dataclass(slots=True)
@@ -52,7 +53,7 @@ def tabulate(objective: Objective, forecast: Forecast, position: Array) -> Array
     table[:, :count, :dimension] = positions
     table[:, :count, dimension] = radii
     table[:, :count, dimension + 1] = comforts
-    table[:, count:] = (*(position + _FAR), 0.0, 1.0)
+    table[:, count:] = (*(position + FAR), 0.0, 1.0)
     return table
 
 
@@ -64,15 +65,18 @@ def sample(raster: Raster | None, points: Array) -> Array:
     if raster is None:
         return np.zeros((*points.shape[:-1], 3))
     values = raster.values
-    nodes = np.nan_to_num((points - raster.origin) / raster.resolution)
-    nodes = nodes.clip(0, np.array(values.shape) - 1.001)
-    i, j = nodes[..., 0].astype(int), nodes[..., 1].astype(int)
-    a, b = nodes[..., 0] - i, nodes[..., 1] - j
-    corner = values[i, j]
-    across, along = values[i + 1, j] - corner, values[i, j + 1] - corner
-    twist = values[i + 1, j + 1] - corner - across - along
-    slopes = (across + b * twist) / raster.resolution, (along + a * twist) / raster.resolution
-    return np.stack([corner + a * across + b * (along + a * twist), *slopes], axis=-1)
+    rows, columns = values.shape
+    nodes = (points.reshape(-1, 2) - raster.origin) / raster.resolution
+    nodes = np.fmin(np.fmax(nodes, 0.0), (rows - 1.001, columns - 1.001))
+    cells = nodes.astype(int)
+    a, b = (nodes - cells).T
+    corners = values.take(np.add.outer((0, columns, 1, columns + 1), cells @ (columns, 1)))
+    corner, across, along, twist = _BILINEAR @ corners
+    result = np.empty((len(nodes), 3))
+    result[:, 1], result[:, 2] = across + b * twist, along + a * twist
+    result[:, 0] = corner + a * across + b * result[:, 2]
+    result[:, 1:] /= raster.resolution
+    return result.reshape(*points.shape[:-1], 3)
 
 
 def frame_toward(direction: Array) -> Array:

@@ -1,0 +1,133 @@
+import math
+
+import casadi as ca
+import numpy as np
+import pytest
+
+from mpcnav_gym.controllers.guided.manoeuvres import draw_manoeuvres
+from mpcnav_gym.controllers.guided.rollouts import Rollouts, in_blocks
+from mpcnav_gym.controllers.guided.scene import sample
+from mpcnav_gym.controllers.registry import make_controller
+from mpcnav_gym.envs.registration import make_env
+from mpcnav_gym.ocp import compiler
+from mpcnav_gym.world.distance_field import Raster
+from mpcnav_gym.world.observation import ObservationLayout
+
+MAIN = "DiffDriveDynamicObstacles-v0"
+
+
+def start(env_id=MAIN, seed=1_000_000, policy_options=None, **options):
+    env = make_env(env_id, physics="analytic", **options).unwrapped
+    return env, make_controller("guided", env.task, **policy_options or {}), env.reset(seed=seed)[0]
+
+
+def finish(env, policy, seen):
+    info, actions = {"outcome": "running"}, []
+    while info["outcome"] == "running":
+        actions.append(policy.predict(seen)[0])
+        seen, *_, info = env.step(actions[-1])
+    return info["outcome"], np.array(actions)
+
+
+def surveyed(env_id):
+    env, policy, seen = start(env_id)
+    for _ in range(20):
+        seen, *_ = env.step(policy.predict(seen)[0])
+    situation = policy.prepare(ObservationLayout(env.task).unpack(seen), {})
+    return policy, situation, policy.search.survey(situation, situation.forecast)
+
+
+@pytest.mark.parametrize(
+    "env_id",
+    [
+        MAIN,
+        "DiffDriveCrowd-v0",
+        "DiffDriveMap-v0",
+        "CrazyflieDynamicObstacles-v0",
+        "CrazyflieBouncingBall-v0",
+    ],
+)
+def test_it_succeeds_with_each_robot_and_repeats_itself(env_id):
+    env, policy, seen = start(env_id)
+    outcome, actions = finish(env, policy, seen)
+    assert (outcome, policy.failures) == ("goal", 0)
+    np.testing.assert_array_equal(finish(env, policy, env.reset(seed=1_000_000)[0])[1], actions)
+
+
+def test_the_route_leads_out_of_a_dead_end():
+    angles = np.radians(np.arange(-75, 166, 12))
+    cup = [{"position": (7 + 4 * math.cos(a), 7 + 4 * math.sin(a)), "radius": 0.5} for a in angles]
+    options = {"obstacles": cup, "start": (6, 6, 0.8), "time_limit": 45}
+    assert finish(*start(**options))[0] == "goal"
+    assert finish(*start(**options, policy_options={"route": False}))[0] == "timeout"
+
+
+def test_a_far_threat_outranks_harmless_neighbours():
+    behind = [{"position": (1.0, 0.2 + 0.7 * i), "radius": 0.2} for i in range(6)]
+    threat = {"position": (8.0, 2.0), "radius": 0.3, "velocity": (-1.5, 0.0)}
+    _, policy, seen = start(obstacles=[*behind, threat], start=(2, 2, 0), goal=(16, 2))
+    policy.predict(seen)
+    assert 0.3 in policy.problem.parameters["threats"][:, :, 2]
+
+
+def test_a_goal_that_is_still_given_after_arrival_is_held():
+    env, policy, seen = start(obstacles=[], start=(2, 2, 0), goal=(6, 2))
+    robot, state = env.task.robot, seen["state"]
+    for step in range(400):
+        action, _ = policy.predict(seen | {"state": state, "time": np.array([step * env.dt])})
+        state = np.array(robot.advance(state, robot.to_input(action), env.dt))
+    assert math.dist(robot.center(state), (6, 2)) < 0.1
+    assert abs(state[3]) < 0.05
+
+
+def test_the_clearance_is_the_true_distance_to_the_footprint():
+    objective, state = start()[1].search.objective, ca.SX.sym("state", 5)
+    position = ca.SX.sym("position", 2)
+    clearance = ca.Function("f", [state, position], [objective.clearance(state, position, 0.1)])
+    box = np.stack(np.meshgrid(np.linspace(-0.05, 0.55, 301), np.linspace(-0.15, 0.15, 151)))
+    random = np.random.default_rng(0)
+    for heading, *point in random.uniform(-2, 2, (100, 3)):
+        body = (box[0] + 1j * box[1]) * np.exp(1j * heading)
+        distance = np.abs(body - complex(*point)).min()
+        if distance > 0.01:
+            assert clearance([0, 0, heading, 0, 0], point) == pytest.approx(
+                distance - 0.1, abs=1e-3
+            )
+
+
+def test_sampling_matches_scipy_and_finite_differences():
+    random = np.random.default_rng(0)
+    raster = Raster(np.array([-1.0, 2.0]), 0.5, random.normal(size=(7, 9)))
+    points = random.uniform((-1, 2), (1.9, 5.9), (50, 2))
+    values = sample(raster, points)
+    np.testing.assert_allclose(values[:, 0], raster.interpolate(points))
+    for axis, nudge in enumerate(1e-7 * np.eye(2)):
+        slopes = (raster.interpolate(points + nudge) - values[:, 0]) / 1e-7
+        np.testing.assert_allclose(values[:, 1 + axis], slopes, atol=1e-5)
+
+
+@pytest.mark.parametrize("env_id", [MAIN, "DiffDriveMap-v0", "CrazyflieDynamicObstacles-v0"])
+def test_a_candidate_obeys_the_model_and_is_judged_at_its_price(env_id):
+    policy, situation, _ = surveyed(env_id)
+    winner, cost = policy.search.best(situation)
+    robot, steps = policy.task.robot, policy.problem.steps
+    for k, dt in enumerate(steps):
+        following = robot.advance(winner.states[k], robot.to_input(winner.actions[k]), dt)
+        np.testing.assert_allclose(winner.states[k + 1], following, atol=1e-4)
+    assert policy.search.rollouts.judge(winner.states, winner.actions) == pytest.approx(cost, 1e-4)
+
+
+@pytest.mark.parametrize("env_id", [MAIN, "DiffDriveMap-v0"])
+def test_without_a_compiler_the_search_gives_the_same_costs(env_id, monkeypatch):
+    policy, _, scene = surveyed(env_id)
+    objective = policy.search.objective
+    manoeuvres = in_blocks(draw_manoeuvres(policy.task.robot, objective.times[-1], 32))
+    compiled = policy.search.rollouts.roll(manoeuvres)
+    monkeypatch.setattr(compiler, "load_library", lambda *arguments: None)
+    interpreted = Rollouts(objective, 2)
+    interpreted.load(scene)
+    costs = interpreted.roll(manoeuvres)
+    # Backing up is unstable, which lets single precision show in a few candidates.
+    assert np.mean(np.abs(costs / compiled - 1) < 1e-3) > 0.85
+    winner = interpreted.trajectory(int(costs.argmin()))
+    assert interpreted.judge(winner.states, winner.actions) == pytest.approx(costs.min(), 1e-4)
