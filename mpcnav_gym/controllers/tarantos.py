@@ -1,4 +1,4 @@
-"""The controllers of Tarantos, Belvedere and Oriolo (2024), for the diff-drive and the Crazyflie."""
+"""The controllers of Tarantos, Belvedere and Oriolo (2024), on the ground and in the air."""
 
 from typing import Any, ClassVar
 

@@ -40,7 +40,7 @@ class Scene:
 
 
 def tabulate(objective: Objective, forecast: Forecast, position: Array) -> Array:
-    """Return `Scene.obstacles`. If there are too many, those that pass farthest off are left out."""
+    """Return `Scene.obstacles`. Of too many, those that pass farthest off are left out."""
     speeds = np.sqrt(np.square(forecast.obstacles.velocities).sum(axis=1))
     positions, radii = forecast.positions, forecast.obstacles.radii
     comforts, dimension = objective.comforts(speeds), len(position)
@@ -80,7 +80,7 @@ def sample(raster: Raster | None, points: Array) -> Array:
 
 
 def frame_toward(direction: Array) -> Array:
-    """Return a rotation (d, d) whose first column is along `direction`, and whose second is level."""
+    """Return a rotation (d, d) with its first column along `direction` and its second level."""
     yaw = math.atan2(direction[1], direction[0])
     c, s = math.cos(yaw), math.sin(yaw)
     if len(direction) == 2:

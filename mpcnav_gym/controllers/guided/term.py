@@ -19,7 +19,7 @@ _LEAD = 1.5
 
 
 class LocalObjective(Term):
-    """Each stage sees its own `count` worst threats, the walls as planes, and a point to head for."""
+    """Each stage sees its `count` worst threats, the walls as planes, and a point to head for."""
 
     def __init__(self, objective: Objective, count: int) -> None:
         self.objective, self.count = objective, count
