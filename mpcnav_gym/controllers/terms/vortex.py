@@ -1,4 +1,4 @@
-"""The vortex field of Tarantos, Belvedere and Oriolo (2024), §6.5."""
+"""The vortex field of Tarantos, Belvedere and Oriolo (2024), §8.1."""
 
 from collections.abc import Iterator
 
