@@ -27,7 +27,8 @@ def make_policy(spec: Any, env: Any, **options: Any) -> Any:
     Args:
         spec: A method's name (`"da"`), a controller file, a stable-baselines3 `.zip`,
             `"package.module:factory"`, or any object with `predict`. Text may end with options:
-            `"da:horizon=20,solver=ipopt"`. A factory is called as `factory(env, **options)`.
+            `"da:horizon=20,solver=ipopt"`. A factory is called as `factory(env, **options)`,
+            or with the env's task if its first parameter is named `task`, as a controller's is.
             Loading a `.zip` or a factory runs code.
         env: One of this package's envs, bare, wrapped or vectorised, or a `Task`.
         options: These take precedence over the options in `spec` and in a controller file. Every
@@ -176,6 +177,8 @@ def _call_factory(target: str, env: Any, options: dict[str, Any]) -> Any:
         first = next(iter(inspect.signature(factory).parameters.values()), None)
         if first is None or first.name in options or first.kind is first.VAR_KEYWORD:
             return factory(**options)
+        if first.name == "task":
+            return factory(task_of(env), **options)
         takes_env = first.name == "env" or first.default is first.empty
         return factory(env, **options) if takes_env else factory(**options)
     except InputError:

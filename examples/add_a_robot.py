@@ -1,0 +1,50 @@
+"""Add a car, put it in the main scenario, and drive it with two of the controllers."""
+
+import numpy as np
+
+import mpcnav_gym
+from mpcnav_gym.envs.registration import register_env
+from mpcnav_gym.envs.scenarios.discs import DynamicObstacles
+from mpcnav_gym.robots.algebra import atan2, clip, cos, sin
+from mpcnav_gym.robots.base import Footprint, Limit, Robot
+
+
+class Car(Robot):
+    """A kinematic bicycle. The inputs are in m/s² and 1/m."""
+
+    name, dimension, angle_indices = "car", 2, (2,)
+    state_names, input_names = ("x", "y", "theta", "v"), ("acceleration", "curvature")
+    footprint = property(lambda self: Footprint("box", (0.25, 0.15)))
+    input_limits = property(lambda self: (np.array([-2.0, -2.5]), np.array([2.0, 2.5])))
+
+    def dynamics(self, state, inputs):
+        return [*self.velocity(state, inputs), state[3] * inputs[1], inputs[0]]
+
+    def center(self, state):
+        return [state[0], state[1]]
+
+    def velocity(self, state, inputs):
+        return [state[3] * cos(state[2]), state[3] * sin(state[2])]
+
+    def heading(self, state):
+        return state[2]
+
+    def state_limits(self, state):
+        return [Limit(state[3], self.v_max)]
+
+    def steer(self, state, direction, speed):
+        (x, y), c, s = (direction[0], direction[1]), cos(state[2]), sin(state[2])
+        turn = atan2(c * y - s * x, c * x + s * y + 1e-9) * clip(10 * state[3], -1.0, 1.0)
+        return [clip(5 * (speed - state[3]), -2.0, 2.0), clip(3 * turn, -2.5, 2.5)]
+
+
+class CarAmongDiscs(DynamicObstacles):
+    def make_task(self):
+        return super().make_task().replace(robot=Car(v_max=self.v_max))
+
+
+register_env("Car-v0", f"{__name__}:CarAmongDiscs")
+
+if __name__ == "__main__":
+    policies = ["db", "guided:duration=5"]
+    print(mpcnav_gym.compare("Car-v0", policies, episodes=2, env_options={"physics": "analytic"}))

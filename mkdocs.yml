@@ -1,0 +1,46 @@
+site_name: mpcnav-gym
+site_description: Nonlinear MPC and RL for robot navigation, compared on identical episodes
+theme:
+  name: readthedocs
+use_directory_urls: false
+markdown_extensions:
+  - toc:
+      permalink: true
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - Home: index.md
+  - Environments:
+      - Tasks and options: environments.md
+      - Scenario files: scenario-files.md
+      - Maps: maps.md
+      - File formats: file-formats.md
+  - Controllers:
+      - Overview: controllers/index.md
+      - guided: controllers/guided.md
+      - db, da and da-v: controllers/tarantos.md
+      - predictive, static and apf: controllers/lindqvist.md
+      - ciao: controllers/ciao.md
+      - ellipsoid: controllers/ellipsoid.md
+      - Predictors: controllers/predictors.md
+  - Comparing and learning:
+      - Comparing policies: comparing.md
+      - Warm starts: warm-starts.md
+      - Reinforcement learning: rl.md
+  - Results:
+      - guided: results/guided.md
+      - Tarantos et al.: results/tarantos.md
+      - Lindqvist et al.: results/lindqvist.md
+      - Schoels et al.: results/schoels.md
+      - Rosenfelder et al.: results/rosenfelder.md
+      - Speed: speed.md
+  - Extending:
+      - Add a constraint: guides/add-a-constraint.md
+      - Add a robot: guides/add-a-robot.md
+      - Add a scenario: guides/add-a-scenario.md
+      - Your own loop: guides/own-loop.md
+      - Architecture: architecture.md

@@ -1,0 +1,97 @@
+"""The examples that need no training. tests/learning runs the others."""
+
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import pytest
+
+from mpcnav_gym.cli.main import main
+from mpcnav_gym.envs.registration import ENV_IDS
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES = ROOT / "examples"
+
+
+@pytest.fixture(autouse=True)
+def users_folder(tmp_path, monkeypatch):
+    """An empty working folder. Ids and modules that an example adds are gone afterwards."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    known = set(ENV_IDS)
+    yield
+    for added in set(ENV_IDS) - known:
+        del ENV_IDS[added], gym.registry[added]
+    for copy in tmp_path.glob("*.py"):
+        sys.modules.pop(copy.stem, None)
+
+
+@pytest.fixture
+def run(capsys):
+    def example(name):
+        runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return example
+
+
+def numbers(text):
+    return [float(number) for number in re.findall(r"\d+\.\d+", text)]
+
+
+def successes(text, policy):
+    return int(re.search(rf"^{policy}\S* +(\d+)/\d+", text, re.MULTILINE)[1])
+
+
+def test_every_example_is_named_in_a_test():
+    tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
+    assert [path.name for path in EXAMPLES.glob("*.py") if f'"{path.name}"' not in tests] == []
+
+
+def test_the_added_constraint_binds(run):
+    free, gentle = numbers(run("add_a_constraint.py"))
+    assert gentle < 0.25 < free
+
+
+def test_the_added_robot_is_driven_to_its_goal(run):
+    assert successes(run("add_a_robot.py"), "guided") >= 1
+
+
+def test_the_added_scenario_takes_avoidance(run):
+    printed = run("add_a_scenario.py")
+    assert successes(printed, "blind") <= 1 < 4 <= successes(printed, "da")
+
+
+def test_the_guides_classes_work_on_the_command_line(capfd):
+    for name in ("add_a_constraint.py", "add_a_scenario.py"):
+        shutil.copy(EXAMPLES / name, name)
+    line = (
+        "compare --env add_a_scenario:Road-v0 --env-option time_limit=0.5 --episodes 1 "
+        "--policy mine=add_a_constraint:GentleMPC:sideways=0.2 --no-report"
+    )
+    assert main(line.split()) == 0, capfd.readouterr().err
+    [table] = Path().glob("results/*/episodes.csv")
+    assert "mine,0,timeout" in table.read_text()
+
+
+def test_a_loop_of_ones_own_arrives_unharmed_and_loads_no_simulator():
+    check = "import runpy, sys; runpy.run_path(sys.argv[1]); assert 'pybullet' not in sys.modules"
+    command = [sys.executable, "-c", check, EXAMPLES / "own_loop.py"]
+    _, nearest = numbers(subprocess.run(command, capture_output=True, check=True, text=True).stdout)
+    assert nearest > 0.3 + 0.335  # The person's radius and the robot's.
+
+
+def test_the_path_is_followed_to_the_goal(run):
+    assert run("follow_a_path.py").startswith("goal")
+
+
+def test_the_offline_plan_goes_round_the_discs(run):
+    printed = run("plan_offline.py")
+    length, _, clearance = numbers(printed)
+    assert printed.startswith("solved: True")
+    assert 8 < length < 12
+    assert clearance > 0
