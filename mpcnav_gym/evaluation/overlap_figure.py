@@ -61,10 +61,10 @@ def _draw_poses(axes: Any, trajectory: Trajectory, semi_axes: Array) -> None:
     for number, center, sizes, (yaw,) in zip(
         seen.ids.tolist(), seen.positions, seen.semi_axes, seen.orientations, strict=True
     ):
-        ellipse(center, sizes, yaw, color=color(number + 1), alpha=0.7, linewidth=0)
+        ellipse(center, sizes, float(yaw), color=color(number + 1), alpha=0.7, linewidth=0)
     for step in np.linspace(0, len(trajectory.times) - 1, _OUTLINES).astype(int):
         center, yaw = trajectory.positions[step], trajectory.headings[step]
-        ellipse(center, semi_axes, yaw, fill=False, color=color(0), linewidth=0.6)
+        ellipse(center, semi_axes, float(yaw), fill=False, color=color(0), linewidth=0.6)
     axes.plot(*trajectory.positions.T, color=color(0))
     axes.plot(*trajectory.goal[:2], "k+")
     axes.set(xlabel="x (m)", ylabel="y (m)")

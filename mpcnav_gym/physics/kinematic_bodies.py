@@ -40,6 +40,7 @@ class KinematicBody(Body):
 
     longest_substep = 0.01
     efforts: Sequence[float]
+    _command: list[float] | None
 
     def __init__(self, client: Client, plant: Plant) -> None:
         super().__init__(client, plant)
@@ -86,7 +87,7 @@ class KinematicBody(Body):
         inertia = self.robot.mass * self._gyration
         client.changeDynamics(self.id, -1, linearDamping=0.0, angularDamping=0.0)
         client.changeDynamics(self.id, chassis, localInertiaDiagonal=(inertia,) * 3)
-        self._command: list[float] | None = None
+        self._command = None
 
     def _shell(self, lift: float) -> int:
         """Return the look of the slab, whose middle is `lift` m above the chassis's origin."""

@@ -114,7 +114,8 @@ def test_all_forms_find_the_same_plan():
 )
 def test_a_turning_obstacle_is_predicted_where_it_comes_to_be(env_id, obstacle):
     env = make_env(env_id, physics="analytic", obstacles=[obstacle | {"spin": 0.7}])
-    policy, observation, tables = make_policy("ellipsoid", env), env.reset(seed=0)[0], []
+    policy = make_policy("ellipsoid", env, duration=None)
+    observation, tables = env.reset(seed=0)[0], []
     for _ in range(7):
         observation = env.step(policy.predict(observation)[0])[0]
         tables.append(policy.problem.parameters["ellipse_frames"].copy())
