@@ -11,6 +11,7 @@ import casadi as ca
 import numpy as np
 
 from mpcnav_gym.ocp.interpreted import InterpretedWorkspace, assess, call
+from mpcnav_gym.ocp.oracle import Frame, Piece, compile_nlp, write_out
 from mpcnav_gym.ocp.problem import HARD, Array, Problem
 from mpcnav_gym.ocp.solution import FEASIBILITY, Guess, Solution, Solver
 
@@ -65,16 +66,24 @@ class MultipleShooting(RolloutSolver):
         plugin: "ipopt" or "fatrop".
         max_iterations: The iterate at this limit is returned as it stands.
         tolerance: The plugin's own, on the scaled optimality error.
+        compiled: Evaluate the problem as machine code, instead of on CasADi's virtual machine.
     """
 
-    def __init__(self, problem: Problem, plugin: str, max_iterations: int, tolerance: float):
+    def __init__(
+        self,
+        problem: Problem,
+        plugin: str,
+        max_iterations: int,
+        tolerance: float,
+        compiled: bool = False,
+    ) -> None:
         super().__init__(problem)
         self._max_iterations = max_iterations
         self._soft = (problem.penalty > 0) & (problem.penalty < HARD)
         # Which of the columns (point, slacks) are variables at each stage.
         self._free = np.hstack([np.ones_like(self._rollout.point, dtype=bool), self._soft])
         self._free[-1, problem.states : problem.states + problem.inputs] = False
-        nlp, equality = self._transcribe()
+        frame, equality = self._transcribe()
         limit = [math.inf] * problem.states + [1.0] * problem.inputs
         slacks = self._soft.shape[1]
         self._bounds = {
@@ -86,6 +95,11 @@ class MultipleShooting(RolloutSolver):
         }
         self._bounds |= {"lbg": ca.DM(0), "ubg": ca.DM(np.where(equality, 0.0, math.inf))}
         options = _OPTIONS | _plugin_options(plugin, max_iterations, tolerance, equality)
+        if compiled:
+            nlp, derivatives = compile_nlp(frame, plugin)
+            options |= {"expand": False, "cache": derivatives}
+        else:
+            nlp = write_out(frame)
         self._solver = ca.nlpsol("nlp", plugin, nlp, options)
 
     def solve(self, guess: Guess) -> Solution:
@@ -123,8 +137,8 @@ class MultipleShooting(RolloutSolver):
             solution.duals = {"lam_x0": result["lam_x"], "lam_g0": result["lam_g"]}
         return solution
 
-    def _transcribe(self) -> tuple[dict[str, ca.MX], list[bool]]:
-        """Return the NLP in the stagewise order that Fatrop needs, and which rows are equalities."""
+    def _transcribe(self) -> tuple[Frame, list[bool]]:
+        """Return the NLP in Fatrop's stagewise order, and which rows are equalities."""
         problem, stages = self.problem, self.problem.horizon + 1
         start = ca.MX.sym("start", problem.states)
         table = ca.MX.sym("table", problem.row.numel(), stages)
@@ -132,7 +146,11 @@ class MultipleShooting(RolloutSolver):
             ca.MX.sym(name, self._soft.shape[1], stages) for name in ("lower", "upper", "penalty")
         ]
         states = [ca.MX.sym(f"state{k}", problem.states) for k in range(stages)]
-        variables, rows, equality, objective = [], [], [], 0
+        parts = problem.stage_function(problem.point, problem.row)[:3]
+        stage = ca.Function("stage", [problem.point, problem.row], [ca.vertcat(*parts)])
+        results, final = ca.MX.sym("results", stage.size1_out(0), stages), ca.MX.sym("final")
+        ends = [0, problem.states, problem.states + 1, results.size1()]
+        variables, points, rows, equality, objective = [], [], [], [], 0
 
         def require(expression: ca.MX, is_zero: bool) -> None:
             rows.append(expression)
@@ -144,11 +162,11 @@ class MultipleShooting(RolloutSolver):
             soft = np.flatnonzero(self._soft[k]).tolist()
             slack = ca.MX.sym(f"slack{k}", len(soft))
             variables += [state, action, slack]
-            point = ca.vertcat(state, ca.MX.zeros(problem.inputs) if last else action)
-            following, cost, values, _ = problem.stage_function(point, table[:, k])
+            points.append(ca.vertcat(state, ca.MX.zeros(problem.inputs) if last else action))
+            following, cost, values = ca.vertsplit(results[:, k], ends)
             objective += cost + ca.dot(penalty[soft, k], slack)
             if last:
-                objective += problem.final_function(point, table[:, k])
+                objective += final
             else:
                 require(states[k + 1] - following, True)
             if k == 0:
@@ -168,8 +186,11 @@ class MultipleShooting(RolloutSolver):
                 require(expression[np.flatnonzero(which).tolist(), 0], is_zero)
 
         data = ca.veccat(start, table, lower, upper, penalty)
-        nlp = {"x": ca.vertcat(*variables), "p": data, "f": objective, "g": ca.vertcat(*rows)}
-        return nlp, equality
+        pieces = [
+            Piece(stage, ca.horzcat(*points), table, results),
+            Piece(problem.final_function, points[-1], table[:, -1], final),
+        ]
+        return Frame(ca.vertcat(*variables), data, objective, ca.vertcat(*rows), pieces), equality
 
 
 _OPTIONS = {

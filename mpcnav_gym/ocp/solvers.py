@@ -24,6 +24,8 @@ class SolverOptions(Options):
     """The QP solver of `rti` and `sqp`. Without a compiler it is always `daqp`."""
     damping: NonNegativeFloat = 0.0
     """Shortens the steps of `rti` and `sqp`, without moving the optimum."""
+    compiled: bool = False
+    """Has `ipopt` and `fatrop` evaluate the problem as machine code, as the others always do."""
 
 
 def make_solver(problem: Problem, options: SolverOptions) -> Solver:
@@ -38,6 +40,5 @@ def make_solver(problem: Problem, options: SolverOptions) -> Solver:
         )
     if options.solver == "panoc":
         return Panoc(problem, options.max_iterations or 200, options.tolerance or 1e-3)
-    return MultipleShooting(
-        problem, options.solver, options.max_iterations or 300, options.tolerance or 1e-4
-    )
+    limit, tolerance = options.max_iterations or 300, options.tolerance or 1e-4
+    return MultipleShooting(problem, options.solver, limit, tolerance, options.compiled)
