@@ -69,7 +69,9 @@ class EllipsoidMPC(MPC[EllipsoidOptions]):
             which = "reference=path" if chosen.reference == "path" else f"cost={chosen.cost}"
             raise InputError(f"{which} is for robots on the ground, but {robot.name} flies")
         overlap = AvoidOverlap(robot, chosen.obstacles, chosen.margin, chosen.penalty, chosen.delay)
-        self._reference = PathReference(task, overlap.semi_axes, chosen.pace * robot.v_max)
+        self._reference = None
+        if chosen.reference == "path":
+            self._reference = PathReference(task, overlap.semi_axes, chosen.pace * robot.v_max)
         exponent = 4 if chosen.cost == "mixed" else 2
         regulates = chosen.cost == "regulator"
         self._cost = GoalCost(task, chosen) if regulates else PoseCost(robot, chosen, exponent)
@@ -92,7 +94,7 @@ class EllipsoidMPC(MPC[EllipsoidOptions]):
 
     def load(self, situation: Situation) -> None:
         super().load(situation)
-        if self.options.reference == "goal" or (poses := self._reference.poses(situation)) is None:
+        if self._reference is None or (poses := self._reference.poses(situation)) is None:
             return
         goals = self.problem.parameters["goal"]
         goals[:] = poses[:, : goals.shape[1]]
