@@ -32,6 +32,21 @@ def test_the_camera_sees_the_robot_and_moving_obstacles(env_id, physics):
     assert blueness.min() < -50
 
 
+def test_a_build_of_pybullet_that_returns_tuples_gives_the_same_frame(monkeypatch):
+    env = gym.make("DiffDriveCrowd-v0", render_mode="rgb_array", view="camera", render_size=32)
+    env.reset(seed=1)
+    usual, client = env.render(), env.unwrapped.physics.client
+    photograph = client.getCameraImage
+
+    def as_tuples(*arguments, **keywords):
+        return [tuple(np.ravel(part).tolist()) for part in photograph(*arguments, **keywords)]
+
+    monkeypatch.setattr(client, "getCameraImage", as_tuples)
+    frame = env.render()
+    assert frame.dtype == np.uint8
+    np.testing.assert_array_equal(frame, usual)
+
+
 def test_a_plan_is_drawn_with_y_up_until_the_next_reset():
     env = gym.make("DiffDriveStaticObstacles-v0", render_mode="rgb_array").unwrapped
     env.reset(seed=0)

@@ -39,6 +39,30 @@ assert (theirs == ours).all()
 print(envs.get_attr("task")[0].dt)
 envs.close()
 """
+
+BASELINES_WORKERS = """
+import functools, sys, gymnasium as gym
+from stable_baselines3.common.vec_env import SubprocVecEnv
+make = functools.partial(gym.make, "mpcnav_gym:DiffDriveDynamicObstacles-v0")
+envs = SubprocVecEnv([make], start_method=sys.argv[1])
+envs.seed(3)
+assert (envs.reset()["obstacle_positions"] == make().reset(seed=3)[0]["obstacle_positions"]).all()
+print(envs.get_attr("task")[0].dt)
+envs.close()
+"""
+
+THREADS = """
+import os, numpy, scipy.linalg, threadpoolctl
+def settings():
+    pools = {pool["filepath"]: pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
+    return pools | {name: value for name, value in os.environ.items() if "THREADS" in name}
+threadpoolctl.threadpool_limits(3)
+before = settings()
+import gymnasium as gym, mpcnav_gym
+mpcnav_gym.compare, mpcnav_gym.make_policy("db", gym.make("DiffDriveDynamicObstacles-v0"))
+after = settings()
+print({name: after[name] for name in after if name in before or "THREADS" in name} == before)
+"""
 LINUX = pytest.mark.skipif(sys.platform != "linux", reason="relies on Linux's displays and /proc")
 
 
@@ -66,3 +90,14 @@ def test_resets_leak_under_10_megabytes_in_2000():
 @pytest.mark.parametrize("context", ["spawn", "forkserver"])
 def test_new_processes_know_the_id(context):
     assert python(WORKERS, context).stdout == "0.031\n"
+
+
+@LINUX
+@pytest.mark.parametrize("context", ["spawn", "forkserver"])
+def test_stable_baselines_workers_know_the_id(context):
+    pytest.importorskip("stable_baselines3")
+    assert python(BASELINES_WORKERS, context).stdout == "0.031\n"
+
+
+def test_importing_and_building_change_no_thread_setting():
+    assert python(THREADS).stdout == "True\n"
