@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import PositiveFloat
 
-from mpcnav_gym.robots.algebra import Array, Scalar, Vector, atan2, clip, cos, sin
+from mpcnav_gym.robots.algebra import Array, Scalar, Vector, atan2, clip, cos, maximum, sin
 from mpcnav_gym.robots.base import Footprint, Limit, Robot
 
 
@@ -105,7 +105,7 @@ class DiffDrive(Robot):
             return clip(torque, (-limit - coasting) / effect, (limit - coasting) / effect)
 
         common = clip(trim(common, 0, self.v_max), -top, top)
-        room = top - abs(common)
+        room = top - maximum(common, -common)
         differential = clip(trim(differential, 1, self.omega_max), -room, room)
         return [common + differential, common - differential]
 
