@@ -115,6 +115,11 @@ class VortexMPC(DynamicsAwareMPC):
     """`da`, drawn around the most pressing obstacle by a vortex field instead of waiting for it."""
 
     options_type = VortexMPCOptions
+    # With the paper's values the field is seldom on, and too weak beside the pull of a far goal.
+    tunings: ClassVar = DynamicsAwareMPC.tunings | {
+        "diff-drive": DynamicsAwareMPC.tunings["diff-drive"]
+        | {"vortex_weight": 1.0, "vortex_threshold": 0.04}
+    }
 
     def terms(self) -> list[Term]:
         *others, avoidable = super().terms()

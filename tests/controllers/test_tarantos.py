@@ -121,25 +121,29 @@ def test_only_blind_drives_into_an_obstacle():
 
 
 def test_the_vortex_turns_the_way_that_the_plan_already_passes():
-    ahead = np.array([1.0, 0.0])
-    assert turning_axis(np.array([1.0, -0.2]), ahead).tolist() == [0, 0, 1]
-    assert turning_axis(np.array([1.0, 0.2]), ahead).tolist() == [0, 0, -1]
-    assert turning_axis(ahead, ahead).tolist() == [0, 0, 1]
-    over = turning_axis(np.array([1.0, 0, 0.3]), np.array([1.0, 0, 0]))
+    def axis(*displacement):
+        ahead = ca.DM([1, 0, 0][: len(displacement)])
+        return turning_axis(ca.DM(displacement), ahead).full().ravel().tolist()
+
+    assert axis(1.0, -0.2) == [0, 0, 1]
+    assert axis(1.0, 0.2) == [0, 0, -1]
+    assert axis(1.0, 0.0) == [0, 0, 1]
+    over = axis(1.0, 0.0, 0.3)
     np.testing.assert_allclose(np.cross(over, [-1, 0, 0]), [0, 0, 1])
 
 
 @pytest.mark.parametrize(
     ("discs", "chosen"),
     [
-        ([(1.0, -1.6, 0, 0, 0.3), (2.0, 0.1, 0, 0, 0.3)], (2.0, 0.1)),
+        ([(1.0, -1.6, 0, 0, 0.3), (1.7, 0.1, 0, 0, 0.3)], (1.7, 0.1)),
         ([(5.0, 0.1, 0, 0, 0.3)], None),
         ([(1.3, 1.4, -0.8, -1.3, 0.3)], None),
     ],
     ids=["the hardest to brake for, not the nearest", "easy to brake for", "the plan gets past"],
 )
 def test_the_vortex_acts_only_while_both_conditions_hold(discs, chosen):
-    policy, state, memory = make_controller("da-v", TASK), [0, 0, 0, 1.2, 0], {}
+    policy = make_controller("da-v", TASK, vortex_threshold=0.25)
+    state, memory = [0, 0, 0, 1.2, 0], {}
     _, situation = prepared(None, state, [(50, 50, 0, 0, 0.3)], policy=policy)
     policy.act(situation.observation, memory)
     prepared(None, state, discs, memory, TASK.dt, policy)

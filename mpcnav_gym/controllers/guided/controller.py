@@ -21,9 +21,14 @@ _SURPRISE = 0.05
 
 TUNINGS: dict[str, dict[str, Any]] = {
     "*": {"horizon": 32, "predictor": "kalman"},
-    "diff-drive": {"duration": 5.0},
+    "diff-drive": {
+        "duration": 5.0,
+        "caution": 0.7,
+        "doubt": 1.3,
+        "reaction_time": 1.2,
+        "risk_weight": 8.0,
+    },
     "crazyflie": {"duration": 1.5},
-    "compact": {},
 }
 
 

@@ -39,11 +39,14 @@ class Scene:
     walls: Raster | None = None
 
 
-def tabulate(objective: Objective, forecast: Forecast, position: Array) -> Array:
-    """Return `Scene.obstacles`. Of too many, those that pass farthest off are left out."""
+def tabulate(objective: Objective, forecast: Forecast, position: Array, wariness: float) -> Array:
+    """Return `Scene.obstacles`. Of too many, those that pass farthest off are left out.
+
+    `wariness` scales the part of the margins that follows from the obstacles' speeds.
+    """
     speeds = np.sqrt(np.square(forecast.obstacles.velocities).sum(axis=1))
     positions, radii = forecast.positions, forecast.obstacles.radii
-    comforts, dimension = objective.comforts(speeds), len(position)
+    comforts, dimension = objective.comforts(wariness * speeds), len(position)
     if len(radii) > SLOTS:
         reach = objective.task.robot.v_max / 2 * objective.times[:, None] + radii + comforts
         gaps = np.sqrt(np.square(positions - position).sum(axis=2)) - reach

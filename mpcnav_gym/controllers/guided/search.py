@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PositiveFloat
 
 from mpcnav_gym.controllers.guided.manoeuvres import draw_manoeuvres
 from mpcnav_gym.controllers.guided.objective import Objective, ObjectiveOptions
@@ -17,6 +17,7 @@ from mpcnav_gym.ocp.solution import Guess
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.task import Task
 
+_BOLDEST = 0.35
 _BATCHES = 16
 """Successive searches try different candidates, until they start over after this many."""
 
@@ -26,6 +27,8 @@ class SearchOptions(ObjectiveOptions):
 
     candidates: int = Field(default=256, ge=0, le=65536)
     """Manoeuvres per search, rounded up to a multiple of 16."""
+    patience: PositiveFloat = 25.0
+    """The delay, against a straight run at top speed, over which the margins shrink, in s."""
     route: bool = True
     """Plan a way out of dead ends. On a map the way is always planned."""
 
@@ -45,8 +48,9 @@ class CandidateSearch:
         """Return the scene, with obstacles forecast on this grid, and load it for what follows."""
         d, memory = self.task.robot.dimension, situation.memory
         position = np.array(self.task.robot.center(situation.state))
-        obstacles = tabulate(self.objective, forecast, position)
         arena, stay = self.objective.arena(position), self._must_stay(situation, position)
+        wariness = 1.0 if stay else self._wariness(situation, position)
+        obstacles = tabulate(self.objective, forecast, position, wariness)
         scene = Scene(situation.state, situation.goal, obstacles, arena, stay)
         if d == 2:
             route = memory.get("route") or Route(self.task, self.options.margin)
@@ -62,6 +66,20 @@ class CandidateSearch:
         if math.dist(position, goal[: len(position)]) < task.goal_tolerance:
             memory["met"] = goal
         return task.hold or task.heading_tolerance is not None or memory.get("met") == goal
+
+    def _wariness(self, situation: Situation, position: Array) -> float:
+        """Return 1 while the robot gets on, and less the longer it has been kept from its goal.
+
+        In a dense crowd no gap is as wide as the margins, and the robot would wait for ever.
+        """
+        now, goal = situation.observation.time, situation.goal[: len(position)].tolist()
+        distance, speed = math.dist(position, goal), self.task.robot.v_max
+        known, due = situation.memory.get("due", (None, 0.0))
+        if known != goal:
+            due = now + distance / speed
+            situation.memory["due"] = goal, due
+        late = max(now + distance / speed - due, 0.0) / self.options.patience
+        return _BOLDEST + (1 - _BOLDEST) * math.exp(-(late**2))
 
     def best(self, situation: Situation) -> tuple[Guess, float]:
         """Return the cheapest of this step's candidates in the surveyed scene, and its cost."""

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import casadi as ca
-import numpy as np
 from pydantic import NonNegativeFloat
 
 from mpcnav_gym.controllers.situation import Situation
@@ -13,7 +12,6 @@ from mpcnav_gym.ocp.interpreted import BoundFunction
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Cost, Stage, column
 from mpcnav_gym.options import Options
-from mpcnav_gym.robots.algebra import Array
 
 
 class VortexOptions(Options):
@@ -41,13 +39,7 @@ class VortexField(Term):
     def build(self, stage: Stage) -> Iterator[Cost]:
         constraint, dimension = self.constraint, self.constraint.robot.dimension
         braking = Braking(constraint.robot, stage.state, constraint.steepness, constraint.offset)
-        urgencies = []
-        for obstacle in constraint.obstacles(stage):
-            clearance, demand = braking.demand(obstacle)
-            urgencies.append(ca.mmax(ca.fabs(demand)) / ca.fmax(clearance, 1e-3) / 2)
-        self._inputs = ["obstacle_positions", "obstacle_velocities", constraint.reaches]
-        symbols = [stage.state, *(stage.parameters[name][0] for name in self._inputs)]
-        self._urgencies = BoundFunction(ca.Function("urgencies", symbols, [column(urgencies)]))
+        self._choose = BoundFunction(self._choice(stage, braking))
 
         # A unit axis turns the field on, and a zero axis turns it off.
         axis = stage.parameter("vortex_axis", 3)
@@ -58,30 +50,56 @@ class VortexField(Term):
         yield Cost(ca.sumsqr(axis) * braking.velocity - flow, weight, self.terminal_factor * weight)
 
     def update(self, problem: Problem, situation: Situation) -> None:
-        values = problem.parameters
-        values["vortex_axis"][:] = 0.0
-        if situation.shifted is None or situation.shifted.states is None:
+        values, shifted = problem.parameters, situation.shifted
+        if shifted is None or shifted.states is None:
+            values["vortex_axis"][:] = 0.0
             return
-        [urgencies] = self._urgencies(situation.state, *(values[name][0] for name in self._inputs))
-        slot = urgencies.argmax()
-        if not urgencies[slot] >= self.options.vortex_threshold:  # Eq. 21
-            return
-        path, planned = values["obstacle_positions"][:, slot], situation.shifted.states
-        center = self.constraint.robot.center
-        start = np.array(center(planned[0]))
-        displacement, ahead = center(planned[-1]) - start, path[-2] - start
-        if ahead @ displacement > ahead @ ahead:  # Eq. 22: the last plan already gets past.
-            return
-        values["vortex_center"][:] = path
-        values["vortex_axis"][:] = turning_axis(displacement, path[0] - start)
+        paths = values["obstacle_positions"]
+        axis, slot = self._choose(
+            situation.state,
+            shifted.states[-1],
+            paths[0],
+            paths[-2],
+            values["obstacle_velocities"][0],
+            values[self.constraint.reaches][0],
+        )
+        values["vortex_axis"][:] = axis
+        values["vortex_center"][:] = paths[:, int(slot[0])]
+
+    def _choice(self, stage: Stage, braking: Braking) -> ca.Function:
+        """Return the function that gives the field's axis, and the slot of its obstacle.
+
+        It takes the state, the last plan's final state, the obstacles' positions at stages 0 and
+        N − 1, their velocities and their reaches.
+        """
+        robot, obstacles = self.constraint.robot, self.constraint.obstacles(stage)
+        end = ca.SX.sym("end", stage.state.numel())
+        later = ca.SX.sym("later", robot.dimension, len(obstacles))
+        worst = ca.SX.zeros(2 + 2 * robot.dimension)
+        for slot, obstacle in enumerate(obstacles):
+            clearance, demand = braking.demand(obstacle)
+            urgency = ca.mmax(ca.fabs(demand)) / ca.fmax(clearance, 1e-3) / 2
+            rival = ca.vertcat(urgency, slot, obstacle.position, later[:, slot])
+            worst = ca.if_else(urgency > worst[0], rival, worst)
+
+        start = column(robot.center(stage.state))
+        displacement = column(robot.center(end)) - start
+        toward, ahead = (place - start for place in ca.vertsplit(worst[2:], robot.dimension))
+        pressing = worst[0] >= self.options.vortex_threshold  # Eq. 21
+        not_past = ca.dot(ahead, displacement) <= ca.sumsqr(ahead)  # Eq. 22
+        axis = pressing * not_past * turning_axis(displacement, toward)
+        positions, velocities, reaches = (
+            ca.vertcat(*part) for part in zip(*obstacles, strict=True)
+        )
+        arguments = [stage.state, end, positions, ca.vec(later), velocities, reaches]
+        return ca.Function("choice", arguments, [axis, worst[1]], {"cse": True})
 
 
-def turning_axis(displacement: Array, toward: Array) -> Array:
+def turning_axis(displacement: ca.SX, toward: ca.SX) -> ca.SX:
     """Return the unit axis (3,) about which a motion already passes an obstacle (eq. 20).
 
     Both arguments are (d,). In the plane, +z is counter-clockwise. Head-on, the axis is +z.
     """
-    (a, b, c), (x, y, z) = ([*vector.tolist(), 0.0][:3] for vector in (displacement, toward))
-    axis = np.array([b * z - c * y, c * x - a * z, a * y - b * x])
-    size = np.sqrt(axis @ axis)
-    return axis / size if size > 1e-12 else np.array([0.0, 0.0, 1.0])
+    axis = ca.cross(*(ca.vertcat(vector, 0)[:3] for vector in (displacement, toward)))
+    size = ca.norm_2(axis)
+    return ca.if_else(size > 1e-12, axis / ca.fmax(size, 1e-12), ca.DM([0, 0, 1]))
