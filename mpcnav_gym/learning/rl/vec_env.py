@@ -54,7 +54,7 @@ class TrainingEnv(VecEnv):
     def reset(self) -> Any:
         if any(self._options):
             raise InputError("reset takes no options; give them to gymnasium.make_vec")
-        observations, info = self.envs.reset(seed=self._seeds)
+        observations, info = self.envs.reset(seed=self._seeds)  # type: ignore[arg-type]
         self._reset_seeds()
         self.reset_infos = [_row(info, index) for index in range(self.num_envs)]
         self._returns[:], self._lengths[:] = 0.0, 0
