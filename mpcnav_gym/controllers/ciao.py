@@ -17,6 +17,7 @@ from mpcnav_gym.controllers.terms.clearance import Clearance
 from mpcnav_gym.controllers.terms.free_balls import inside_balls
 from mpcnav_gym.controllers.terms.limits import StateLimits
 from mpcnav_gym.controllers.terms.tracking import FullStop, Reference, Tracking, TrackingWeights
+from mpcnav_gym.ocp.problem import HARD
 from mpcnav_gym.ocp.solution import Guess, Solution
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.free_space import Balls, FreeSpace, enclosure
@@ -33,6 +34,8 @@ _PATIENCE = 2.0
 """The route is planned again after this long without progress, in s."""
 _STRAYED = 2.0
 """Or when the robot is this far off it, in m."""
+_WALL_ROUNDS, _WALL_PENALTY = 3, 30.0
+"""How often a plan is pushed off the walls, and at how many times the usual penalty."""
 _BLOCKED = 0.5
 """An obstacle stands on a seed that has less than this share of the clearance it needs."""
 
@@ -164,8 +167,38 @@ class FreeBallMPC(MPC[CiaoOptions]):
                 slack = shortfall(solution)
             if slack > 0 and situation.shifted is not None:
                 solution.success &= shortfall(self.solver.evaluate(situation.shifted)) > 0
+            if slack > 0 and solution.success and len(situation.forecast):
+                solution = self._spare_the_walls(situation, solution)
+                slack = shortfall(solution)
         if math.isfinite(slack):
             solution.violation = slack
+        return solution
+
+    def _spare_the_walls(self, now: Corridor, solution: Solution) -> Solution:
+        """Solve again while a plan takes its slack at a wall, with those stages held off the walls.
+
+        One ball cannot tell a wall from a person's margin, and a cornered robot would flee into it.
+        """
+        walls, problem, clearance = self.task.map, self.problem, self._clearance
+        if walls is None:
+            return solution
+        largest, rows = self.options.largest_ball + clearance.least, problem.rows["obstacles"]
+        nobody = now.forecast.positions[:, :0], np.empty(0)
+        roomy = self._grower.maximise(now.seeds, *nobody, largest, _GRID_TOLERANCE)
+        balls, usual = Balls(*map(np.array, now.balls)), problem.penalty[:, rows].copy()
+        for _ in range(_WALL_ROUNDS):
+            too_near = clearance.required(solution.states) > walls.distance(solution.outputs)
+            if not too_near[1:].any():
+                break
+            for ours, theirs in zip(balls, roomy, strict=True):
+                ours[too_near] = theirs[too_near]
+            clearance.write(problem, now.space, now.seeds, balls)
+            problem.penalty[too_near, rows] = np.minimum(_WALL_PENALTY * usual[too_near], HARD / 2)
+            again = self.solver.solve(Guess(solution.actions, None, solution.duals))
+            again.iterations += solution.iterations
+            solution = again if again.success else solution
+        problem.penalty[:, rows] = usual
+        clearance.write(problem, now.space, now.seeds, now.balls)
         return solution
 
     def _formulate(self) -> Clearance:

@@ -121,6 +121,16 @@ def test_inside_a_margin_it_reports_slack_and_moves_out():
     assert np.linalg.norm(drive.state[:2] - (0.6, 0.0)) > 0.25 + ROBOT.footprint.radius + 0.2
 
 
+@pytest.mark.parametrize("predictor", ["static", "linear"])
+def test_pressed_by_a_person_it_does_not_flee_into_a_wall(predictor):
+    walls = ShapeMap([[-0.9, 0, 0, 0.5, 4], [0, 0.9, 0, 4, 0.5], [0, -0.9, 0, 4, 0.5]], [])
+    drive = Drive(walls, goal=(3.0, 0.0), predictor=predictor)
+    for x in np.arange(0.8, 0.25, -0.02):
+        drive.go(people=(x, 0.0), velocity=(-0.2, 0.0))
+    assert drive.policy.last_solve.violation > 0
+    assert walls.distance(drive.trail).min() > ROBOT.footprint.radius
+
+
 def test_a_plan_outside_the_true_balls_is_refused_for_the_rest_of_the_last_one(monkeypatch):
     drive = Drive(doorway(1.0))
     last = drive.go(10).plan
