@@ -1,12 +1,14 @@
-"""What a file of ten times the size costs to read: `python benchmarks/file_size.py`."""
+"""What a file of ten times the size costs to read."""
 
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
+from benchmarks.page import ms
+from benchmarks.timing import timed
+from mpcnav_gym.evaluation.tables import Table, number
 from mpcnav_gym.formats.maps import read_map
 from mpcnav_gym.formats.scenario_file import read_scenario_file
 from mpcnav_gym.formats.tracks import read_tracks
@@ -44,20 +46,21 @@ def scenario(path, count):
     return lambda: read_scenario_file(path)
 
 
-def seconds(read):
-    began = time.process_time()
-    read()
-    return time.process_time() - began
+_FILES = {
+    "10,000 track samples": (tracks, 10_000),
+    "A map of a million cells": (grid, 1_000_000),
+    "A world of 300 boxes": (world, 300),
+    "A scenario of 300 obstacles": (scenario, 300),
+}
 
 
-def main():
-    print(f"{'':10}{'size':>9}{'ms':>8}{'ms at 10 x':>12}{'ratio':>7}")
+def measure(args):
     with tempfile.TemporaryDirectory() as folder:
-        for write, count in ((tracks, 10_000), (grid, 1_000_000), (world, 300), (scenario, 300)):
+        for name, (write, count) in _FILES.items():
             reads = [write(Path(folder) / str(size), size) for size in (count, 10 * count)]
-            a, b = (1e3 * min(seconds(read) for _ in range(3)) for read in reads)
-            print(f"{write.__name__:10}{count:9}{a:8.0f}{b:12.0f}{b / a:7.1f}")
+            yield name, np.min([[timed(read)[0] for read in reads] for _ in range(3)], 0).tolist()
 
 
-if __name__ == "__main__":
-    main()
+def report(results):
+    rows = [[name, ms(a), ms(b), number(b / a)] for name, (a, b) in results["files"].items()]
+    yield Table("Reading a file", ["File", "ms", "At ten times the size", "Ratio"], rows)

@@ -1,0 +1,1 @@
+"""Other projects, set up for the same work as ours."""
