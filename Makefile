@@ -8,7 +8,7 @@ TORCH ?= torch
 .PHONY: demo test lint
 
 demo: $(VENV)/.base
-	$(BIN)/mpcnav compare --env DiffDriveDynamicObstacles-v0 --policy db --policy da \
+	$(BIN)/mpcnav compare --env DiffDriveDynamicObstacles-v0 --policy db --policy da --policy guided \
 		--episodes 25 --workers 2 --out results/demo
 
 test: $(VENV)/.test
