@@ -5,7 +5,7 @@ import numpy as np
 import mpcnav_gym
 from mpcnav_gym.envs.registration import register_env
 from mpcnav_gym.envs.scenarios.discs import DynamicObstacles
-from mpcnav_gym.robots.algebra import atan2, clip, cos, sin
+from mpcnav_gym.robots.algebra import bearing, clip, cos, seen_from, sin
 from mpcnav_gym.robots.base import Footprint, Limit, Robot
 
 
@@ -33,8 +33,7 @@ class Car(Robot):
         return [Limit(state[3], self.v_max)]
 
     def steer(self, state, direction, speed):
-        (x, y), c, s = (direction[0], direction[1]), cos(state[2]), sin(state[2])
-        turn = atan2(c * y - s * x, c * x + s * y + 1e-9) * clip(10 * state[3], -1.0, 1.0)
+        turn = bearing(*seen_from(state[2], direction)) * clip(10 * state[3], -1.0, 1.0)
         return [clip(5 * (speed - state[3]), -2.0, 2.0), clip(3 * turn, -2.5, 2.5)]
 
 

@@ -52,6 +52,18 @@ def wrap_angle(angle: Scalar) -> Scalar:
     return atan2(sin(angle), cos(angle))
 
 
+def seen_from(heading: Scalar, direction: Vector) -> tuple[Scalar, Scalar]:
+    """Return the parts of a planar direction that lie ahead of a heading and to its left."""
+    c, s = cos(heading), sin(heading)
+    return c * direction[0] + s * direction[1], c * direction[1] - s * direction[0]
+
+
+def bearing(ahead: Scalar, left: Scalar) -> Scalar:
+    """Return the angle to turn left by to face a direction, in rad; zero for a zero direction."""
+    # The offset keeps a zero direction from reading as "behind" through a negative zero.
+    return atan2(left, ahead + 1e-9)
+
+
 def runge_kutta(
     rate: Callable[[Sequence[Scalar]], Sequence[Scalar]], state: Sequence[Scalar], dt: Scalar
 ) -> list[Scalar]:

@@ -5,7 +5,18 @@ from typing import Self
 import numpy as np
 from pydantic import PositiveFloat
 
-from mpcnav_gym.robots.algebra import Array, Scalar, Vector, atan2, clip, cos, maximum, sin, sqrt
+from mpcnav_gym.robots.algebra import (
+    Array,
+    Scalar,
+    Vector,
+    bearing,
+    clip,
+    cos,
+    maximum,
+    seen_from,
+    sin,
+    sqrt,
+)
 from mpcnav_gym.robots.base import Footprint, Limit, Robot
 
 _SPEED_GAIN, _RATE_GAIN, _HEADING_GAIN = 6.0, 9.0, 3.5
@@ -66,10 +77,8 @@ class Compact(Robot):
         return [Limit(state[3], self.v_max), Limit(state[4], self.omega_max)]
 
     def steer(self, state: Vector, direction: Vector, speed: Scalar) -> list[Scalar]:
-        c, s = cos(state[2]), sin(state[2])
-        ahead, left = c * direction[0] + s * direction[1], c * direction[1] - s * direction[0]
-        # The offset keeps a zero direction from reading as "behind" through a negative zero.
-        turn = atan2(left, ahead + 1e-9)
+        ahead, left = seen_from(state[2], direction)
+        turn = bearing(ahead, left)
         # Proportional near the heading; farther off, a rate that can still be stopped in time.
         braking = self.max_angular_acceleration / self.load
         rate = turn / sqrt(1 / _HEADING_GAIN**2 + maximum(turn, -turn) / (2 * braking))

@@ -3,7 +3,17 @@
 import numpy as np
 from pydantic import PositiveFloat
 
-from mpcnav_gym.robots.algebra import Array, Scalar, Vector, atan2, clip, cos, maximum, sin
+from mpcnav_gym.robots.algebra import (
+    Array,
+    Scalar,
+    Vector,
+    bearing,
+    clip,
+    cos,
+    maximum,
+    seen_from,
+    sin,
+)
 from mpcnav_gym.robots.base import Footprint, Limit, Robot
 
 
@@ -77,10 +87,8 @@ class DiffDrive(Robot):
         return [Limit(state[3], self.v_max), Limit(state[4], self.omega_max)]
 
     def steer(self, state: Vector, direction: Vector, speed: Scalar) -> list[Scalar]:
-        c, s = cos(state[2]), sin(state[2])
-        ahead, left = c * direction[0] + s * direction[1], c * direction[1] - s * direction[0]
-        # The offset keeps a zero direction from reading as "behind" through a negative zero.
-        turn = atan2(left, ahead + 1e-9)
+        ahead, left = seen_from(state[2], direction)
+        turn = bearing(ahead, left)
         v_drift, omega_drift = self._drift(state)
         v_gain, omega_gain = self._gains
         common = (5.0 * (speed * clip(ahead, 0.0, 1.0) - state[3]) - v_drift) / v_gain

@@ -5,7 +5,17 @@ import math
 import numpy as np
 from pydantic import PositiveFloat
 
-from mpcnav_gym.robots.algebra import Array, Scalar, Vector, atan2, clip, cos, maximum, sin
+from mpcnav_gym.robots.algebra import (
+    Array,
+    Scalar,
+    Vector,
+    bearing,
+    clip,
+    cos,
+    maximum,
+    seen_from,
+    sin,
+)
 from mpcnav_gym.robots.base import Footprint, Limit, Robot
 
 _TURN_GAIN = 4.0
@@ -49,14 +59,7 @@ class Kinematic(Robot):
     def state_limits(self, state: Vector) -> list[Limit]:
         return []
 
-    def _seen_from(self, state: Vector, direction: Vector) -> tuple[Scalar, Scalar]:
-        """Return a direction's parts ahead of the robot and to its left."""
-        c, s = cos(state[2]), sin(state[2])
-        return c * direction[0] + s * direction[1], c * direction[1] - s * direction[0]
-
-    def _turn_rate(self, sine: Scalar, cosine: Scalar, share: float = 1.0) -> Scalar:
-        # The offset keeps a zero direction from reading as "behind" through a negative zero.
-        angle = share * atan2(sine, cosine + 1e-9)
+    def _turn_rate(self, angle: Scalar) -> Scalar:
         return clip(_TURN_GAIN * angle, -self.omega_max, self.omega_max)
 
 
@@ -80,8 +83,9 @@ class Omnidirectional(Kinematic):
         vx, vy = speed * direction[0], speed * direction[1]
         largest = maximum(maximum(vx, -vx), maximum(vy, -vy))
         scale = self.v_max / maximum(largest, self.v_max)
-        ahead, left = self._seen_from(state, direction)
-        return [scale * vx, scale * vy, self._turn_rate(2 * ahead * left, ahead**2 - left**2, 0.5)]
+        ahead, left = seen_from(state[2], direction)
+        turn = 0.5 * bearing(ahead**2 - left**2, 2 * ahead * left)
+        return [scale * vx, scale * vy, self._turn_rate(turn)]
 
 
 class Unicycle(Kinematic):
@@ -97,6 +101,6 @@ class Unicycle(Kinematic):
         return [inputs[0] * cos(state[2]), inputs[0] * sin(state[2])]
 
     def steer(self, state: Vector, direction: Vector, speed: Scalar) -> list[Scalar]:
-        ahead, left = self._seen_from(state, direction)
+        ahead, left = seen_from(state[2], direction)
         forward = clip(speed, -self.v_max, self.v_max) * clip(ahead, 0.0, 1.0) ** 2
-        return [forward, self._turn_rate(left, ahead)]
+        return [forward, self._turn_rate(bearing(ahead, left))]
