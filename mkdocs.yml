@@ -34,6 +34,7 @@ nav:
   - Results:
       - guided: results/guided.md
       - Tarantos et al.: results/tarantos.md
+      - Tarantos et al., in flight: results/tarantos-flight.md
       - Lindqvist et al.: results/lindqvist.md
       - Schoels et al.: results/schoels.md
       - Rosenfelder et al.: results/rosenfelder.md

@@ -8,12 +8,21 @@ class InputError(ValueError):
     """A bad name, option, file or observation. The message is one line that names the cause."""
 
 
+class UnknownNameError(InputError):
+    """The `name` given for some `kind` of thing is none of the valid ones."""
+
+    kind: str
+    name: object
+
+
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """Return the error for a misspelt name, with the nearest valid one and the whole list."""
     names = {choice.lower(): choice for choice in sorted(valid)}
     if not names:
         return InputError(f"unknown {kind} {name!r}; there are none")
     nearest = names[get_close_matches(str(name).lower(), names, n=1, cutoff=0.0)[0]]
-    return InputError(
+    error = UnknownNameError(
         f"unknown {kind} {name!r}; did you mean {nearest!r}? (valid: {', '.join(names.values())})"
     )
+    error.kind, error.name = kind, name
+    return error

@@ -5,13 +5,9 @@ import shutil
 import sys
 from typing import Any
 
-from mpcnav_gym.evaluation.specs import parse_options
+from mpcnav_gym.evaluation.specs import parse_options, split_pairs
 
 DEFAULT_ENV = "DiffDriveDynamicObstacles-v0"
-POLICY_HELP = (
-    "a method (da, da:horizon=20,solver=sqp), a controller's .yaml, an agent's .zip, "
-    "or package.module:factory"
-)
 
 
 def add_env(parser: argparse.ArgumentParser) -> None:
@@ -29,13 +25,26 @@ def add_env_options(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="an option of the env, such as v_max=1.2; may be repeated",
+        help="options of the env, such as v_max=1.2,physics=analytic; may be repeated",
     )
 
 
 def env_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the options of the env."""
-    return parse_options(args.env_option)
+    return parse_options(pair for text in args.env_option for pair in split_pairs(text))
+
+
+def add_policies(parser: argparse.ArgumentParser) -> None:
+    """Add `--policy`, which takes one policy or more."""
+    parser.add_argument(
+        "--policy",
+        action="extend",
+        nargs="+",
+        required=True,
+        metavar="[LABEL=]POLICY",
+        help="a method (da, da:horizon=20,solver=sqp), a controller's .yaml, an agent's .zip, "
+        "or package.module:factory; may be repeated",
+    )
 
 
 def add_seeds(parser: argparse.ArgumentParser, episodes: int | None = 100, seed: int = 0) -> None:

@@ -9,13 +9,7 @@ from mpcnav_gym.cli import arguments
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags."""
     arguments.add_env(parser)
-    parser.add_argument(
-        "--policy",
-        action="append",
-        required=True,
-        metavar="[LABEL=]POLICY",
-        help=f"{arguments.POLICY_HELP}; repeat it for each policy",
-    )
+    arguments.add_policies(parser)
     arguments.add_seeds(parser)
     arguments.add_execution(parser)
     parser.add_argument(

@@ -14,7 +14,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 import mpcnav_gym
-from mpcnav_gym.errors import InputError, unknown_name
+from mpcnav_gym.errors import InputError, UnknownNameError, unknown_name
 
 COMMANDS = {
     "compare": "run policies on identical episodes, and write a report",
@@ -60,6 +60,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(argv: list[str]) -> None:
+    if argv[:1] == ["help"]:
+        argv = [*argv[1:2], "--help"]
     if not argv or argv[0].startswith("-"):
         overview = _overview()
         overview.parse_args(argv)
@@ -72,11 +74,27 @@ def _dispatch(argv: list[str]) -> None:
     parser = _Parser(prog=f"mpcnav {name}", description=COMMANDS[name], allow_abbrev=False)
     command.add_arguments(parser)
     flags = list(parser._option_string_actions)
-    nested = parser._subparsers is not None
-    for flag in (word.partition("=")[0] for word in rest if word.startswith("--") and word != "--"):
-        if flag not in flags and not nested:
-            raise unknown_name("flag", flag, flags)
-    command.run(parser.parse_args(rest))
+    given = [word.partition("=")[0] for word in rest if word.startswith("--") and word != "--"]
+    try:
+        for flag in given:
+            if flag not in flags:
+                raise unknown_name("flag", flag, flags)
+        command.run(parser.parse_args(rest))
+    except UnknownNameError as error:
+        if error.kind in ("flag", "option") and {"--env-option", "--policy"} <= set(flags):
+            _redirect(error, flags)
+        raise
+
+
+def _redirect(error: UnknownNameError, flags: list[str]) -> None:
+    """For a name that is right but in the wrong place, say where it goes instead of guessing."""
+    from mpcnav_gym.cli.option_help import where_it_belongs
+
+    option = str(error.name).removeprefix("--").replace("-", "_")
+    if error.kind == "option" and f"--{error.name}" in flags:
+        raise InputError(f"{error.name} is no option; give it as --{error.name}")
+    if place := where_it_belongs(option):
+        raise InputError(f"unknown {error.kind} {error.name!r} here; {place}")
 
 
 def _overview() -> argparse.ArgumentParser:

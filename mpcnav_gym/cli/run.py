@@ -8,13 +8,7 @@ from mpcnav_gym.cli import arguments, replay
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags."""
     arguments.add_env(parser)
-    parser.add_argument(
-        "--policy",
-        action="append",
-        required=True,
-        metavar="[LABEL=]POLICY",
-        help=f"{arguments.POLICY_HELP}; repeat it to see several side by side",
-    )
+    arguments.add_policies(parser)
     parser.add_argument("--seed", type=int, default=0, help="picks the episode; default: 0")
     replay.add_film(parser)
 

@@ -73,4 +73,16 @@ def make_env(env_id: str | os.PathLike[str], /, **options: Any) -> gym.Env:
         raise unknown_name("env", name, ENV_IDS)
     if options.get("render_mode") not in (None, "human", "rgb_array", "rgb_array_list"):
         raise unknown_name("render_mode", options["render_mode"], ("human", "rgb_array"))
-    return gym.make(name, **options)
+    return gym.make(name, **options) if name in ENV_IDS else _make_other(name, options)
+
+
+def _make_other(name: str, options: dict[str, Any]) -> gym.Env:
+    """Return an env that was registered elsewhere, if it wraps or extends one of ours."""
+    try:
+        env = gym.make(name, **options)
+    except (TypeError, gym.error.Error) as error:
+        raise InputError(f"cannot make {name}: {error}") from error
+    if not hasattr(env.unwrapped, "snapshot"):
+        env.close()
+        raise InputError(f"{name} is not an mpcnav-gym env; `mpcnav list` names those that are")
+    return env

@@ -63,8 +63,11 @@ def _build(target: str, written: dict[str, Any], env: Any, options: dict[str, An
         written = tuning | written
     elif (parts := target.partition(":"))[0] in _registry().CONTROLLERS and parts[1]:
         raise InputError(f"expected an option as NAME=VALUE, got {parts[2]!r}")
-    elif target not in _registry().CONTROLLERS and Path(target).is_file():
-        raise InputError(f"{target}: a policy file is a controller's .yaml or an agent's .zip")
+    elif target not in _registry().CONTROLLERS and (suffix or Path(target).is_file()):
+        raise InputError(
+            f"{target}: a policy file is a controller's .yaml or an agent's .zip; "
+            "name Python code as module:factory"
+        )
     return _registry().make_controller(target, task_of(env), **written | options)
 
 
@@ -99,6 +102,8 @@ def factory_module(target: str) -> ModuleType | None:
     except Exception as error:
         if match[1] in _registry().CONTROLLERS:
             raise InputError(f"expected an option as NAME=VALUE, got {match[2]!r}") from None
+        if match[1].endswith(".py"):
+            raise InputError(f"name the module without .py: {match[1][:-3]}:{match[2]}") from None
         raise InputError(f"cannot import the policy {target!r}: {one_line(error)}") from error
 
 

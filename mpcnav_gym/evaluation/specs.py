@@ -26,12 +26,17 @@ def parse_options(pairs: Iterable[str]) -> dict[str, Any]:
     return options
 
 
+def split_pairs(text: str) -> list[str]:
+    """Split `goal=4,5,v_max=1` at the commas that a name and an equals sign follow."""
+    return _NEXT_OPTION.split(text)
+
+
 def split_spec(spec: str) -> tuple[str, dict[str, Any]]:
     """Split `da:horizon=20,solver=ipopt` into what to build and its options."""
     start = re.search(rf":\s*(?={_NAME}\s*=)", spec)
     if not start:
         return spec.strip(), {}
-    return spec[: start.start()].strip(), parse_options(_NEXT_OPTION.split(spec[start.end() :]))
+    return spec[: start.start()].strip(), parse_options(split_pairs(spec[start.end() :]))
 
 
 def split_label(text: str) -> tuple[str | None, str]:

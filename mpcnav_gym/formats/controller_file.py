@@ -20,6 +20,8 @@ def read_controller_file(path: FilePath) -> tuple[str, dict[str, Any]]:
     path, taken from the YAML file's folder.
     """
     content = read_yaml(path)
+    if "env" in content and "method" not in content:
+        raise InputError(f"{path}: this is a scenario file, not a policy; give it as the env")
     check_version(path, content, VERSION)
     check_keys(path, content, required=("version", "method"), optional=("options", "description"))
     method, options = content["method"], content.get("options")

@@ -18,6 +18,10 @@ def read_scenario_file(path: FilePath) -> tuple[str | None, dict[str, Any]]:
     A file that an option names comes back as an absolute path, taken from the YAML file's folder.
     """
     options = read_yaml(path)
+    if "method" in options and "env" not in options:
+        raise InputError(f"{path}: this is a controller file, not a scenario; give it as a policy")
+    if "image" in options and "version" not in options:
+        raise InputError(f"{path}: this is a map, not a scenario; give it as the option map=")
     check_version(path, options, VERSION)
     del options["version"]
     env_id = options.pop("env", None)

@@ -62,7 +62,8 @@ def test_list_names_everything_and_shows_options(mpcnav):
     for name in [*ENV_IDS, *CONTROLLERS]:
         code, out, _ = mpcnav(f"list {name}")
         assert (code, "PydanticUndefined" in out) == (0, False)
-    assert "horizon" in mpcnav("list da")[1]
+    assert "horizon 30 The number of stages." in " ".join(mpcnav("list da")[1].split())
+    assert "guided" not in mpcnav("list envs")[1]
 
 
 def test_reproduce_prints_the_papers_table_beside_ours(mpcnav, tmp_path, monkeypatch):
@@ -92,6 +93,18 @@ def test_reproduce_prints_the_papers_table_beside_ours(mpcnav, tmp_path, monkeyp
         ("compare --policy da --workers 0", "workers"),
         ("compare --policy da --env DiffDriveCrowd-v0 --env-option tracks=bad.txt", "line 2"),
         ("compare --policy blind --out bad.txt", "is a file"),
+        ("compare --policy da --env-option horizon=20", "--policy db:horizon=VALUE"),
+        ("compare --policy da --horizon 20", "--policy db:horizon=VALUE"),
+        ("compare --policy db:steepness=3", "an option of da, da-v"),
+        ("compare --policy da:v_max=1", "--env-option v_max=VALUE"),
+        ("compare --policy da --env-option map=a.yaml", "an option of DiffDriveMap-v0"),
+        ("compare --policy da --env-option seed=3", "give it as --seed"),
+        ("compare --policy db dda", "did you mean 'da'"),
+        ("compare --policy da --env-option v_max=1,fysics=analytic", "did you mean 'physics'"),
+        ("compare --policy da --env CartPole-v1", "not an mpcnav-gym env"),
+        ("plan --env CartPole-v1 --env-option v_max=1", "cannot make CartPole-v1"),
+        ("compare --policy mine.py", "module:factory"),
+        ("compare --policy mine.py:Policy", "without .py: mine:Policy"),
         ("run --policy da --out film.avi", ".gif or an .mp4"),
         ("report nowhere", "holds no results"),
         ("reproduce tarantoss", "did you mean 'tarantos'"),
@@ -108,12 +121,26 @@ def test_a_mistake_is_one_line_and_exit_code_2(mpcnav, tmp_path, line, message):
     assert [path.name for path in tmp_path.iterdir()] == ["bad.txt"]
 
 
+@pytest.mark.parametrize(
+    ("flag", "content", "message"),
+    [
+        ("--policy", "version: 1\nenv: DiffDriveCrowd-v0", "is a scenario file"),
+        ("--env", "version: 1\nmethod: da", "is a controller file"),
+        ("--env", "image: office.pgm\nresolution: 0.05", "is a map"),
+    ],
+)
+def test_a_file_of_another_kind_is_recognised(mpcnav, tmp_path, flag, content, message):
+    (tmp_path / "a.yaml").write_text(content)
+    assert message in mpcnav(f"compare --policy blind {flag} a.yaml")[2]
+
+
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_has_help(mpcnav, capfd, command):
     assert command in mpcnav("")[1]
-    with pytest.raises(SystemExit, match="0"):
-        mpcnav(f"{command} --help")
-    assert f"usage: mpcnav {command}" in capfd.readouterr().out
+    for line in (f"{command} --help", f"help {command}"):
+        with pytest.raises(SystemExit, match="0"):
+            mpcnav(line)
+        assert f"usage: mpcnav {command}" in capfd.readouterr().out
 
 
 def test_help_loads_no_heavy_library():

@@ -1,0 +1,44 @@
+"""What options mean and where they belong, read from the classes that declare them."""
+
+import ast
+import inspect
+import pkgutil
+from itertools import pairwise
+
+from mpcnav_gym.controllers.registry import CONTROLLERS
+from mpcnav_gym.envs.registration import ENV_IDS
+
+
+def meanings(kind: type) -> dict[str, str]:
+    """Return the docstring below each field that has one, in a class and its bases."""
+    found = {}
+    for base in reversed(kind.__mro__):
+        if not base.__module__.startswith("mpcnav_gym"):
+            continue
+        # Pydantic can do this too, but would then parse the source on every import.
+        [definition] = ast.parse(inspect.getsource(base)).body
+        for pair in pairwise(getattr(definition, "body", [])):
+            match pair:
+                case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    found[name] = " ".join(text.replace("`", "").split())
+    return found
+
+
+def where_it_belongs(option: str) -> str | None:
+    """Say which policies or envs have an option of this name, and how to give it to them."""
+    policies = [
+        name
+        for name, entry in CONTROLLERS.items()
+        if option in entry.load().options_type.model_fields
+    ]
+    envs = [
+        name for name, home in ENV_IDS.items() if option in pkgutil.resolve_name(home).model_fields
+    ]
+    places = []
+    if policies:
+        owner = "every MPC policy" if len(policies) == len(CONTROLLERS) else ", ".join(policies)
+        places.append(f"{owner} (--policy {policies[0]}:{option}=VALUE)")
+    if envs:
+        owner = "every env" if len(envs) == len(ENV_IDS) else ", ".join(envs)
+        places.append(f"{owner} (--env-option {option}=VALUE)")
+    return f"{option} is an option of {' and of '.join(places)}" if places else None
