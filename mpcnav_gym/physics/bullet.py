@@ -111,7 +111,8 @@ class BulletPhysics(Physics):
         if substep != self._substep:
             self.client.setTimeStep(substep)
             self._substep = substep
+        (engine, world), push = self.client.bare, self.body.push
         for weight in weights:
-            self.body.push(applied, substep, weight)
-            self.client.stepSimulation()
+            push(applied, substep, weight)
+            engine.stepSimulation(world)
         return self.body.read()

@@ -30,7 +30,12 @@ def _import_quietly() -> Any:
 
 
 class Client:
-    """Offers PyBullet's functions and constants, bound to a world of its own."""
+    """Offers PyBullet's functions and constants, bound to a world of its own.
+
+    Attributes:
+        bare: The module and the world's id, for inner loops: PyBullet is slow to parse keywords.
+            It is gone once the world is closed, so look it up for each use.
+    """
 
     def __init__(self) -> None:
         self._module = _import_quietly()
@@ -38,6 +43,7 @@ class Client:
         if self._id < 0:
             raise RuntimeError("PyBullet has no connection left; close the envs that are done")
         self._disconnect = weakref.finalize(self, self._module.disconnect, self._id)
+        self.bare = self._module, self._id
 
     def __getattr__(self, name: str) -> Any:
         if not self._disconnect.alive:

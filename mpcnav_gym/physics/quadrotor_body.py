@@ -55,16 +55,16 @@ class QuadrotorBody(Body):
         return [*position, *quaternion, *velocity, *rates, *self._rotors]
 
     def push(self, inputs: list[float], substep: float, weight: float) -> None:
-        client = self.client
+        engine, world = self.client.bare
         if substep not in self._loads:
             self._loads[substep] = Traced(lambda x: self._load(x, substep), 18 + len(inputs))
-        position, quaternion = client.getBasePositionAndOrientation(self.id)
-        velocity, spin = client.getBaseVelocity(self.id)
+        position, quaternion = engine.getBasePositionAndOrientation(self.id, world)
+        velocity, spin = engine.getBaseVelocity(self.id, world)
         load = self._loads[substep](
             (*position, *quaternion, *velocity, *spin, *self._rotors, *inputs, weight)
         )
-        client.applyExternalForce(self.id, -1, load[:3], position, client.WORLD_FRAME)
-        client.applyExternalTorque(self.id, -1, load[3:6], client.WORLD_FRAME)
+        engine.applyExternalForce(self.id, -1, load[:3], position, engine.WORLD_FRAME, world)
+        engine.applyExternalTorque(self.id, -1, load[3:6], engine.WORLD_FRAME, world)
         self._rotors = load[6:]
 
     def _load(self, values: list[Scalar], substep: float) -> list[Scalar]:

@@ -1,5 +1,6 @@
 """Equations turned into one call, since a step of the simulator has only microseconds to spend."""
 
+import struct
 from collections.abc import Callable, Sequence
 
 import casadi as ca
@@ -25,9 +26,11 @@ class Traced:
         self._buffer, self._evaluate = self._all.buffer()
         self._buffer.set_arg(0, self._arguments.data)
         self._buffer.set_res(0, self._results.data)
+        # Several times faster than NumPy at copying a few Python floats.
+        self._write = struct.Struct(f"{size}d").pack_into
 
     def __call__(self, arguments: Sequence[float]) -> list[float]:
-        self._arguments[:] = arguments
+        self._write(self._arguments, 0, *arguments)
         self._evaluate()
         return self._results.tolist()
 

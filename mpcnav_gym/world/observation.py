@@ -47,7 +47,7 @@ class ObservationLayout:
 
     def __init__(self, task: Task) -> None:
         robot, slots = task.robot, task.max_obstacles
-        self._slots = slots
+        self._slots, self._ones = slots, np.ones(slots)
         self.sizes = {
             "state": len(robot.state_names),
             "goal": task.goal_size,
@@ -66,22 +66,28 @@ class ObservationLayout:
 
     def pack(self, observation: Observation) -> dict[str, Array]:
         """Return the dictionary. Obstacles beyond the last slot are left out."""
-        seen = observation.obstacles[: self._slots]
+        seen = observation.obstacles
+        if (count := len(seen)) > self._slots:
+            seen = seen[: self._slots]
         values = (
             observation.state,
             observation.goal,
             np.array([observation.time]),
             observation.last_actions,
-            np.ones(len(seen)),
+            self._ones[:count],
             seen.ids,
             seen.positions,
             seen.velocities,
             seen.semi_axes,
             seen.orientations,
         )
-        packed = {key: np.zeros(size) for key, size in self.sizes.items()}
-        for entry, value in zip(packed.values(), values, strict=True):
-            entry[: value.size] = value.ravel()
+        packed = {}
+        for (key, size), value in zip(self.sizes.items(), values, strict=True):
+            if value.size == size:
+                packed[key] = value.ravel().astype(float)
+            else:
+                packed[key] = entry = np.zeros(size)
+                entry[: value.size] = value.ravel()
         return packed
 
     def unpack(self, packed: Mapping[str, Any]) -> Observation:
