@@ -22,8 +22,8 @@ from mpcnav_gym.options import Options
 
 STORED = Path(__file__).parent / "stored" / "interface.json"
 DOCUMENTED = {
-    "controllers.classifier": "TrajectoryClassifier",
-    "controllers.kalman": "KalmanFilter",
+    "controllers.estimation.classifier": "TrajectoryClassifier",
+    "controllers.estimation.kalman": "KalmanFilter",
     "controllers.mpc": "MPC MPCOptions",
     "controllers.offline": "plan_trajectory",
     "controllers.path_planning": "Passage PathPlanner plan_path",

@@ -52,13 +52,13 @@ class MPCOptions(SolverOptions):
     delay: NonNegativeFloat = 0.0
     """The time from an observation until its action takes effect, in s."""
     predictor: Any = "linear"
-    """A name in `PREDICTORS`, or a `Predictor`."""
+    """`linear`, `static`, `classifier`, `kalman`, or a `Predictor`."""
     warm_start: Any = "shift"
-    """A name in `WARM_STARTS`, a model file, a dataset's folder, or a `WarmStart`."""
+    """A name such as `shift`, `cold` or `learned`, a model file, a dataset, or a `WarmStart`."""
     guard: bool | None = None
     """Keep the shifted plan if it costs less than the guess. On, unless the start is `cold`."""
     terminal_cost: Any = None
-    """A name in `TERMINAL_COSTS`, a model file, or a `Term` to add to the method's own."""
+    """`learned`, a model file, or a `Term` to add to the method's own."""
     terminal_weight: PositiveFloat = 10.0
     """The weight of a learned terminal cost, as a multiple of `position_weight`."""
 

@@ -38,8 +38,12 @@ CONTROLLERS = {
 PREDICTORS = {
     "linear": Entry("predictors:ConstantVelocity", "obstacles keep their velocity"),
     "static": Entry("predictors:Still", "obstacles stay where they are"),
-    "classifier": Entry("classifier:TrajectoryClassifier", "static, linear or projectile"),
-    "kalman": Entry("kalman:KalmanFilter", "the same, filtered, for noisy or occluded sensing"),
+    "classifier": Entry(
+        "estimation.classifier:TrajectoryClassifier", "static, linear or projectile"
+    ),
+    "kalman": Entry(
+        "estimation.kalman:KalmanFilter", "the same, filtered, for noisy or occluded sensing"
+    ),
 }
 """Each is built from the task."""
 

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
 from typing import Any
 
-from mpcnav_gym.controllers.classifier import MOTIONS, TrajectoryClassifier
+from mpcnav_gym.controllers.estimation.classifier import MOTIONS, TrajectoryClassifier
 from mpcnav_gym.world.observation import ObservationLayout
 
 SETTLED = 5

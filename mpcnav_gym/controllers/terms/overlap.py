@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import casadi as ca
 import numpy as np
 
+from mpcnav_gym.controllers.estimation.turning import forecast_axes
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import FAR, Term
-from mpcnav_gym.controllers.turning import forecast_axes
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Constraint, Stage, column
 from mpcnav_gym.robots.base import Robot

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from mpcnav_gym.controllers.ballistics import BallisticPredictor, Ballistics
+from mpcnav_gym.controllers.estimation.ballistics import BallisticPredictor, Ballistics
+from mpcnav_gym.controllers.estimation.tracking import ForEachTrack, TrackTable, track_function
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.predictors import Forecast
-from mpcnav_gym.controllers.tracking import ForEachTrack, TrackTable, track_function
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import GRAVITY
 from mpcnav_gym.world.observation import Observation

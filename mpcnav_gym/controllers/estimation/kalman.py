@@ -9,11 +9,11 @@ import casadi as ca
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers.ballistics import BallisticPredictor, Ballistics
-from mpcnav_gym.controllers.motion_filter import FilterBank
+from mpcnav_gym.controllers.estimation.ballistics import BallisticPredictor, Ballistics
+from mpcnav_gym.controllers.estimation.motion_filter import FilterBank
+from mpcnav_gym.controllers.estimation.tracking import ForEachTrack, TrackTable, track_function
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.predictors import Forecast, extrapolate
-from mpcnav_gym.controllers.tracking import ForEachTrack, TrackTable, track_function
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.obstacles import ORIENTATION_SIZE, Obstacles

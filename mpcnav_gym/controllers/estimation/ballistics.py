@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat
 
+from mpcnav_gym.controllers.estimation.tracking import ForEachTrack
 from mpcnav_gym.controllers.predictors import Forecast, extrapolate
-from mpcnav_gym.controllers.tracking import ForEachTrack
 from mpcnav_gym.options import Options
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import GRAVITY

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from mpcnav_gym.controllers.ballistics import Ballistics
+from mpcnav_gym.controllers.estimation.ballistics import Ballistics
 
 _CHANGING, _STATIC, _LINEAR, _PROJECTILE = range(4)
 _WANDER = {_CHANGING: 1.0, _STATIC: 0.0, _LINEAR: 0.01, _PROJECTILE: 0.02}

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from mpcnav_gym.controllers.classifier import MOTIONS, TrajectoryClassifier
-from mpcnav_gym.controllers.kalman import KalmanFilter
-from mpcnav_gym.controllers.tracking import TrackTable
+from mpcnav_gym.controllers.estimation.classifier import MOTIONS, TrajectoryClassifier
+from mpcnav_gym.controllers.estimation.kalman import KalmanFilter
+from mpcnav_gym.controllers.estimation.tracking import TrackTable
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.crazyflie import CrazyflieAttitude
 from mpcnav_gym.robots.diff_drive import DiffDrive
