@@ -78,7 +78,7 @@ class Replica:
 
     def solve(self, situation: Situation, guess: Guess | None) -> Solution:
         """Solve the loaded problem from exactly this guess; None is the shifted plan."""
-        self.controller.use_warm_start(_Given(guess), guard=False)
+        self.controller.use_warm_start(Given(guess), guard=False)
         return self.controller.optimise(situation)
 
     def kind(self, step: Step) -> str:
@@ -149,7 +149,14 @@ def resample(plan: Plan, times: Array) -> Guess:
     return Guess(plan.actions[stages], states)
 
 
-class _Given(NamedTuple):
+def rank(solution: Solution) -> tuple[bool, float]:
+    """Order solutions by their cost, with failures last."""
+    return not solution.success, solution.cost
+
+
+class Given(NamedTuple):
+    """The warm start that always proposes one guess."""
+
     given: Guess | None
 
     def guess(self, situation: Situation) -> Guess | None:

@@ -17,7 +17,7 @@ from mpcnav_gym.evaluation.contenders import Contender
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.evaluation.files import Locate, NamedFiles
 from mpcnav_gym.evaluation.job import Record
-from mpcnav_gym.learning.problems import KINDS, Replica, Step, resample
+from mpcnav_gym.learning.problems import KINDS, Replica, Step, rank, resample
 from mpcnav_gym.options import Options
 from mpcnav_gym.world.observation import ObservationLayout
 
@@ -100,7 +100,7 @@ class Recorder:
             if lesson is not None:
                 guesses.append(resample(lesson, situation.times))
         solutions = [self.replica.solve(situation, guess) for guess in guesses]
-        best = min(solutions, key=lambda solution: (not solution.success, solution.cost))
+        best = min(solutions, key=rank)
         valid = 1.0 if best.success else np.nan
         found = {name: valid * getattr(best, name) for name in ("actions", "states", "cost")}
         return found | {"converged": best.converged}

@@ -13,16 +13,17 @@ import pandas as pd
 from pydantic import PositiveFloat, PositiveInt
 from threadpoolctl import threadpool_limits
 
-from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.policies import build_policy, make_policy
 from mpcnav_gym.learning.dataset import Dataset
-from mpcnav_gym.learning.problems import KINDS, STEP_ARRAYS, Replica, Step
+from mpcnav_gym.learning.problems import KINDS, STEP_ARRAYS, Given, Replica, Step, rank
 from mpcnav_gym.learning.start_results import StartResults
-from mpcnav_gym.ocp.solution import Solution
+from mpcnav_gym.ocp.solution import Guess, Solution
 from mpcnav_gym.options import Options
 
 SHIPPED_STARTS = ("nearest", "untrained", "learned")
+ORACLE = "oracle"
+"""Starts from the best solution that the others found: what a perfect network would propose."""
 _BASELINES = ("cold", "shift")
 
 
@@ -45,7 +46,8 @@ def compare_starts(
     """Solve a dataset's problems from `cold`, from `shift`, and from each start.
 
     Each start runs alone and with the guard. The shifted plan is the same solver's converged
-    solution of the step before, with its multipliers, as it would be in closed loop.
+    solution of the step before, with its multipliers, as it would be in closed loop. The last
+    row, `oracle`, starts from the solution itself.
 
     Args:
         dataset: A folder that `collect` wrote. It needs no solutions.
@@ -110,7 +112,7 @@ def _build(student: Any, starts: Any, seeds: list[int]) -> dict[str, tuple[Any, 
     for label, start in labelled:
         if label in _BASELINES and label == start:
             continue
-        if label in contenders:
+        if label in (*contenders, ORACLE):
             raise InputError(f"two starts are labelled {label!r}")
         builder.use_warm_start(start)
         contenders[label] = builder.warm_start, False
@@ -147,8 +149,11 @@ def _solve(
     posed, controller = replica.pose(step, converge=True), replica.controller
     # A guard's choice is one of the other guesses, whose solve need not be repeated.
     solved: dict[tuple[bytes, bool], tuple[Solution, float]] = {}
-    for label, (start, guard) in contenders.items():
-        situation: Situation = replace(posed, memory=dict(posed.memory))
+    for label, (start, guard) in [*contenders.items(), (ORACLE, (None, False))]:
+        if label == ORACLE:
+            best = min((one for one, _ in solved.values()), key=rank)
+            start = Given(Guess(best.actions, best.states))
+        situation = replace(posed, memory=dict(posed.memory))
         controller.use_warm_start(start, guard)
         dropped, begun = controller.dropped_guesses, thread_time()
         guess = controller.guess(situation)
