@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import inspect
+import json
 import math
 import os
 import platform
@@ -64,6 +65,34 @@ def describe(value: Any, depth: int = 0) -> Any:
     if inspect.isroutine(value) or inspect.isclass(value):
         return value.__qualname__
     return {"class": type(value).__qualname__} | inner(_settings(value))
+
+
+def first_difference(stored: Any, ours: Any, where: str = "") -> str | None:
+    """Name the first place where two descriptions differ."""
+    if stored == ours:
+        return None
+    if isinstance(stored, list) and isinstance(ours, list):
+        before, now = _labels(stored), _labels(ours)
+        if before != now:
+            return f"the {where} were {', '.join(before)} and are now {', '.join(now)}"
+        if len(stored) == len(ours):
+            names = now if len(now) == len(ours) else range(len(ours))
+            stored, ours = (dict(zip(names, side, strict=True)) for side in (stored, ours))
+    if isinstance(stored, dict) and isinstance(ours, dict):
+        for key in {**ours, **stored}:
+            if stored.get(key) != ours.get(key):
+                if where == "files" and key in stored and key in ours:
+                    return f"the contents of {key} have changed"
+                return first_difference(
+                    stored.get(key), ours.get(key), f"{where}.{key}".lstrip(".")
+                )
+    return f"{where} was {json.dumps(stored)[:80]} and is now {json.dumps(ours)[:80]}"
+
+
+def _labels(entries: list[Any]) -> list[str]:
+    return [
+        str(entry["label"]) for entry in entries if isinstance(entry, dict) and "label" in entry
+    ]
 
 
 def _settings(value: Any) -> dict[str, Any]:

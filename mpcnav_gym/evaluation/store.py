@@ -17,6 +17,7 @@ from typing import Any, Self
 from filelock import FileLock, Timeout
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.evaluation.identity import first_difference
 from mpcnav_gym.evaluation.job import Record
 
 FORMAT_VERSION = 1
@@ -176,7 +177,7 @@ class Store:
             write_whole(self.folder / "episodes.csv", lines())
 
     def _warn_of_other_versions(self) -> None:
-        change = _difference(read_run(self.folder).get("versions"), self._run.get("versions"), "")
+        change = first_difference(read_run(self.folder).get("versions"), self._run.get("versions"))
         if change:
             warnings.warn(f"{self.folder} was begun with other versions: {change}", stacklevel=1)
 
@@ -185,7 +186,7 @@ class Store:
         if (self.folder / "run.json").exists():
             stored = read_run(self.folder)
             ours = {key: value for key, value in self._run.items() if key not in _NOT_COMPARED}
-            change = _difference({key: stored.get(key) for key in ours}, ours, "")
+            change = first_difference({key: stored.get(key) for key in ours}, ours)
             if change:
                 raise InputError(f"{self.folder} holds another run: {change}; choose a new folder")
             return True
@@ -226,29 +227,3 @@ def _csv_line(values: Iterable[Any]) -> bytes:
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow(cells)
     return line.getvalue().encode(errors="replace")
-
-
-def _labels(entries: list[Any]) -> list[str]:
-    return [
-        str(entry["label"]) for entry in entries if isinstance(entry, dict) and "label" in entry
-    ]
-
-
-def _difference(stored: Any, ours: Any, where: str) -> str | None:
-    """Name the first place where two descriptions differ."""
-    if stored == ours:
-        return None
-    if isinstance(stored, list) and isinstance(ours, list):
-        before, now = _labels(stored), _labels(ours)
-        if before != now:
-            return f"the {where} were {', '.join(before)} and are now {', '.join(now)}"
-        if len(stored) == len(ours):
-            names = now if len(now) == len(ours) else range(len(ours))
-            stored, ours = (dict(zip(names, side, strict=True)) for side in (stored, ours))
-    if isinstance(stored, dict) and isinstance(ours, dict):
-        for key in {**ours, **stored}:
-            if stored.get(key) != ours.get(key):
-                if where == "files" and key in stored and key in ours:
-                    return f"the contents of {key} have changed"
-                return _difference(stored.get(key), ours.get(key), f"{where}.{key}".lstrip("."))
-    return f"{where} was {json.dumps(stored)[:80]} and is now {json.dumps(ours)[:80]}"
