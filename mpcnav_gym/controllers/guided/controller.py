@@ -29,6 +29,9 @@ TUNINGS: dict[str, dict[str, Any]] = {
         "risk_weight": 8.0,
     },
     "crazyflie": {"duration": 1.5},
+    # These park a few centimetres from obstacles.
+    "omnidirectional": {"margin": 0.01, "comfort": 0.06},
+    "unicycle": {"margin": 0.01, "comfort": 0.06},
 }
 
 
