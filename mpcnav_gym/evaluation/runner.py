@@ -4,7 +4,7 @@ import signal
 import sys
 import threading
 from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 
 import cloudpickle
 from pydantic import Field
@@ -119,7 +119,8 @@ def _keep(
         refresh_per_second=2,
         disable=not (execution.progress and (console.is_terminal or console.is_jupyter)),
     )
-    with closing(records), bar:
+    # Older releases of rich print an empty line when even a disabled bar stops.
+    with closing(records), nullcontext() if bar.disable else bar:
         task = bar.add_task(escape(title), total=len(job), completed=len(store))
         for index, record in records:
             store.add(index, record)

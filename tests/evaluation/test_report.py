@@ -36,8 +36,8 @@ def open_report(browser):
 
         def load(results):
             page, address = context.new_page(), results.write_report().as_uri()
-            page.on("pageerror", faults.append)
-            page.on("dialog", faults.append)
+            page.on("pageerror", lambda event: faults.append(event))
+            page.on("dialog", lambda event: faults.append(event))
             page.on("console", lambda line: line.type == "error" and faults.append(line.text))
             page.on("request", lambda r: r.url.startswith(("data:", address)) or faults.append(r))
             page.goto(address)
