@@ -12,7 +12,7 @@ from benchmarks.commands import megabytes
 from benchmarks.page import Target, ms
 from benchmarks.timing import record, timed
 from mpcnav_gym import make_policy
-from mpcnav_gym.controllers.path_planning import plan_path
+from mpcnav_gym.controllers.planning.paths import plan_path
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.evaluation.tables import Table, number
 

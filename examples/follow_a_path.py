@@ -3,7 +3,7 @@
 import gymnasium as gym
 import numpy as np
 
-from mpcnav_gym.controllers.path_planning import plan_path
+from mpcnav_gym.controllers.planning.paths import plan_path
 
 env = gym.make("DiffDriveMap-v0", map_seed=1)  # or map="office.yaml"
 task = env.unwrapped.task

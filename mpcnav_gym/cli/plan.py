@@ -11,7 +11,7 @@ from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.specs import parse_options
 
 if TYPE_CHECKING:
-    from mpcnav_gym.controllers.offline import PlanResult
+    from mpcnav_gym.controllers.planning.offline import PlanResult
     from mpcnav_gym.robots.algebra import Array
     from mpcnav_gym.robots.base import Robot
     from mpcnav_gym.world.free_space import FreeSpace
@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Plan from an episode's start to its goal, print the measures, and save what was asked for."""
-    from mpcnav_gym.controllers.offline import plan_trajectory
+    from mpcnav_gym.controllers.planning.offline import plan_trajectory
     from mpcnav_gym.evaluation.plan_measures import measure_plan
 
     if args.seed < 0:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
 
-from mpcnav_gym.controllers.offline import PlanResult
+from mpcnav_gym.controllers.planning.offline import PlanResult
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.boxes import Boxes

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers.ball_growth import BallGrower
 from mpcnav_gym.controllers.mpc import MAX_HORIZON, MPC, MPCOptions
+from mpcnav_gym.controllers.planning.ball_growth import BallGrower
+from mpcnav_gym.controllers.planning.timed_route import Route, braking, plan_route
 from mpcnav_gym.controllers.policy import Memory
-from mpcnav_gym.controllers.reference import Route, braking, plan_route
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.ball_rivals import ActualDistance, LinearisedDistance, LogBarrier
 from mpcnav_gym.controllers.terms.clearance import Clearance

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from mpcnav_gym.controllers.mpc import MPC
-from mpcnav_gym.controllers.path_reference import PathReference
+from mpcnav_gym.controllers.planning.path_reference import PathReference
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.tarantos import BlindMPC, RegulatorOptions

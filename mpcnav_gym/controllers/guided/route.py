@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mpcnav_gym.controllers.path_planning import NoPathError, Passage, PathPlanner
+from mpcnav_gym.controllers.planning.paths import NoPathError, Passage, PathPlanner, bounds_of
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.distance_field import DistanceField, Raster
 from mpcnav_gym.world.obstacle_field import ObstacleField
@@ -78,7 +78,7 @@ class Route:
             standing = Obstacles(*map(np.concatenate, parts))
             round_ones = Obstacles.spheres(standing.positions, standing.velocities, standing.radii)
             fields.insert(0, ObstacleField(round_ones, task.map))
-        bounds = None if task.bounds is None else (*task.bounds[0], *task.bounds[1])
+        bounds = bounds_of(task)
         # Prefer a way on which the robot can turn anywhere; failing that, any that it fits.
         radii = robot.footprint.radius, min(robot.footprint.half_extents)
         for known in fields:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpcnav_gym.controllers.offline import plan_trajectory
+from mpcnav_gym.controllers.planning.offline import plan_trajectory
 from mpcnav_gym.controllers.registry import make_controller
 from mpcnav_gym.evaluation.comparison import Seeds
 from mpcnav_gym.evaluation.episode_job import EnvRecipe

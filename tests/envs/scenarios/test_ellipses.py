@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mpcnav_gym.controllers.path_planning import NoPathError, Passage, PathPlanner
+from mpcnav_gym.controllers.planning.paths import NoPathError, Passage, PathPlanner
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.base import Footprint

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from mpcnav_gym.controllers.path_planning import plan_path
+from mpcnav_gym.controllers.planning.paths import plan_path
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.barn import find_barn_worlds

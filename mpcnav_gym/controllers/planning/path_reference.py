@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpcnav_gym.controllers.path_planning import NoPathError, Passage, Path, PathPlanner
+from mpcnav_gym.controllers.planning.paths import NoPathError, Passage, Path, PathPlanner, bounds_of
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.distance_field import Bounds
 from mpcnav_gym.world.obstacle_field import ObstacleField
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
@@ -40,10 +39,7 @@ class PathReference:
 
     def __init__(self, task: Task, semi_axes: list[float], speed: float) -> None:
         self._robot, self._speed, self._length = task.robot, speed, max(semi_axes)
-        self._bounds: Bounds | None = None
-        if task.bounds is not None:
-            (xmin, ymin), (xmax, ymax) = task.bounds
-            self._bounds = xmin, ymin, xmax, ymax
+        self._bounds = bounds_of(task)
         self._passage = Passage(radius=semi_axes[1], comfort=self._length, weight=TIGHTNESS_PRICE)
 
     def poses(self, situation: Situation) -> Array | None:

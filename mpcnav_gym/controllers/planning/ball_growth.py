@@ -21,7 +21,7 @@ class BallGrower:
 
     def __init__(self, walls: Map | None, box: Array | None, stages: int, dimension: int) -> None:
         self.walls, self.box = walls, box
-        source = (Path(__file__).parent / "native" / "free_balls.c").read_text("utf-8")
+        source = (Path(__file__).parent / "free_balls.c").read_text("utf-8")
         self._library = load_library([source], lambda: {"free_balls.c": source})
         if self._library is None:
             return

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from mpcnav_gym.controllers import ball_growth
-from mpcnav_gym.controllers.ball_growth import BallGrower
+from mpcnav_gym.controllers.planning import ball_growth
+from mpcnav_gym.controllers.planning.ball_growth import BallGrower
 from mpcnav_gym.world.free_space import FreeSpace
 from mpcnav_gym.world.grid_map import GridMap
 from mpcnav_gym.world.maps import FREE, OCCUPIED

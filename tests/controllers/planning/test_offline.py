@@ -2,9 +2,13 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from mpcnav_gym.controllers.offline import PlanOptions, TrajectoryOptimiser, plan_trajectory
-from mpcnav_gym.controllers.path_planning import NoPathError
-from mpcnav_gym.controllers.rrt import arc_lengths, points_at, rrt_path
+from mpcnav_gym.controllers.planning.offline import (
+    PlanOptions,
+    TrajectoryOptimiser,
+    plan_trajectory,
+)
+from mpcnav_gym.controllers.planning.paths import NoPathError
+from mpcnav_gym.controllers.planning.rrt import arc_lengths, points_at, rrt_path
 from mpcnav_gym.controllers.terms.tracking import Reference
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.plan_measures import measure_plan

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from mpcnav_gym.controllers.path_planning import NoPathError, Passage, PathPlanner, plan_path
+from mpcnav_gym.controllers.planning.paths import NoPathError, Passage, PathPlanner, plan_path
 from mpcnav_gym.formats.barn import GOAL, START
 from mpcnav_gym.formats.maps import read_map
 from mpcnav_gym.world.grid_map import GridMap

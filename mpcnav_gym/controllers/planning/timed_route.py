@@ -5,13 +5,12 @@ import math
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mpcnav_gym.controllers.path_planning import NoPathError, Passage, PathPlanner
-from mpcnav_gym.controllers.rrt import arc_lengths, points_at, rrt_path
+from mpcnav_gym.controllers.planning.paths import NoPathError, Passage, PathPlanner, bounds_of
+from mpcnav_gym.controllers.planning.rrt import arc_lengths, points_at, rrt_path
 from mpcnav_gym.controllers.terms.clearance import motion_bounds
 from mpcnav_gym.controllers.terms.tracking import Reference
 from mpcnav_gym.robots.algebra import Array
@@ -105,8 +104,7 @@ def plan_route(
         attempts.append((ObstacleField(obstacles, task.map), _SPARE[0]))
     if task.map is not None:
         attempts += [(task.map, spare) for spare in _SPARE]
-    bounds: Any = task.bounds and (*task.bounds[0][:2], *task.bounds[1][:2])
-    blocked = task.map is not None
+    bounds, blocked = bounds_of(task), task.map is not None
     for field, spare in attempts:
         try:
             path = PathPlanner(field, start, end, Passage(radius=clearance + spare), bounds).path

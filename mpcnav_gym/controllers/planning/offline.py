@@ -2,7 +2,6 @@
 
 import math
 import time
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -11,10 +10,15 @@ from numpy.typing import ArrayLike
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from mpcnav_gym.controllers.mpc import robot_model
-from mpcnav_gym.controllers.path_planning import NoPathError
 from mpcnav_gym.controllers.plan import Plan
-from mpcnav_gym.controllers.reference import braking
-from mpcnav_gym.controllers.rrt import arc_lengths, points_at, rrt_path
+from mpcnav_gym.controllers.planning.first_guess import (
+    LIMIT_RESERVE,
+    find_path,
+    follow,
+    reference_along,
+)
+from mpcnav_gym.controllers.planning.rrt import arc_lengths
+from mpcnav_gym.controllers.planning.timed_route import braking
 from mpcnav_gym.controllers.terms.free_balls import inside_balls
 from mpcnav_gym.controllers.terms.limits import StateLimits
 from mpcnav_gym.controllers.terms.tracking import FullStop, Reference, Tracking, TrackingWeights
@@ -30,10 +34,6 @@ from mpcnav_gym.world.task import Task
 MAX_STEPS = 5000
 _FEASIBLE = 1e-4
 """The most by which a plan may miss the goal state, or exceed a limit as a share of it."""
-_GUESS_ROOM = (0.1, 0.02)
-"""What the guess keeps beyond the clearance at rest: the first of these that has a way, in m."""
-_LIMIT_RESERVE = 0.005
-"""The share of each state limit that the solver leaves unused."""
 _GOAL_BAND = 2e-5
 """An interior-point method needs an interior, so the final state has this much play."""
 _PENALTY_FACTORS = (10.0, 10.0)
@@ -143,7 +143,7 @@ class TrajectoryOptimiser:
         self._limits = slice(rows["obstacles"].stop, None)
         self._lower, self._upper = lower[:, self._limits].copy(), upper[:, self._limits].copy()
         for bounds, sign in ((lower, -1), (upper, 1)):
-            bounds[:, rows["obstacles"].stop : rows["stop"].start] *= 1 - _LIMIT_RESERVE
+            bounds[:, rows["obstacles"].stop : rows["stop"].start] *= 1 - LIMIT_RESERVE
             bounds[:, rows["stop"]] = sign * _GOAL_BAND
         self.problem.set_start(start)
         tracking.write(self.problem, reference)
@@ -203,7 +203,9 @@ def plan_trajectory(
     chosen, size = PlanOptions(**options), robot.dimension
     state, target = _start_state(robot, start), _numbers("goal", goal, {size, size + 1})
     began = time.thread_time()
-    path = _find_path(robot, space, np.array(robot.center(state)), target[:size], chosen)
+    center = np.array(robot.center(state))
+    least = robot.footprint.radius + chosen.margin + chosen.reserve
+    path = find_path(space, center, target[:size], least, chosen.guesses, chosen.seed)
     length, spent = arc_lengths(path)[-1], time.thread_time() - began
     stopping = robot.v_max / braking(robot)
     duration = chosen.duration or 2 * length / robot.v_max + 4 * stopping + 2.0
@@ -211,12 +213,12 @@ def plan_trajectory(
         raise InputError(f"duration={duration:g} s is too short to reach the goal at top speed")
     times = np.linspace(0, duration, chosen.steps + 1)
     began = time.thread_time()
-    guess, seeds = _follow(robot, state, path, times)
+    guess, seeds = follow(robot, state, path, times)
     spent += time.thread_time() - began
     if len(target) > size and guess.states is not None:
         reached = float(robot.heading(guess.states[-1]))
         target[size] = reached + math.remainder(target[size] - reached, math.tau)
-    reference = _reference(robot, path, target, times, chosen.reference == "path")
+    reference = reference_along(robot, path, target, times, chosen.reference == "path")
     optimiser = TrajectoryOptimiser(robot, space, state, reference, duration, chosen)
 
     began = time.thread_time()
@@ -243,84 +245,6 @@ def plan_trajectory(
     return PlanResult(
         violations[-1] <= _FEASIBLE, plan, path, tuple(costs), tuple(violations), spent
     )
-
-
-def _find_path(
-    robot: Robot, space: FreeSpace, start: Array, goal: Array, options: PlanOptions
-) -> Array:
-    least = robot.footprint.radius + options.margin + options.reserve
-    ends = np.array([start, goal])
-    distances = space.distance(ends)
-    for name, point, distance in zip(("start", "goal"), ends, distances, strict=True):
-        if distance < least + _GUESS_ROOM[-1]:
-            place = ", ".join(f"{value:g}" for value in point)
-            raise InputError(
-                f"the {name} ({place}) is {max(distance, 0):.3g} m from an obstacle, "
-                f"but a plan needs {least + _GUESS_ROOM[-1]:.3g} m around the robot's centre"
-            )
-    rng, around = np.random.default_rng(options.seed), 3.0 + math.dist(start, goal) / 4
-    # A wide way nearby is the best guess, and a narrow one far off the last resort.
-    attempts = [(_GUESS_ROOM[0], around, 2000), (_GUESS_ROOM[0], 3 * around, 4000)]
-    for room, spread, samples in [*attempts, (_GUESS_ROOM[1], 6 * around, 20_000)]:
-        region = np.array([ends.min(axis=0) - spread, ends.max(axis=0) + spread])
-        clearance = min(least + room, *distances)
-        try:
-            paths = [rrt_path(space, start, goal, clearance, space.clip(region), rng, samples)]
-        except NoPathError as error:
-            failure = error
-            continue
-        for _ in range(options.guesses - 1):
-            with suppress(NoPathError):
-                paths += [rrt_path(space, start, goal, clearance, space.clip(region), rng, samples)]
-        return min(paths, key=lambda path: arc_lengths(path)[-1])
-    raise failure
-
-
-def _progress(robot: Robot, length: float, times: Array) -> tuple[Array, float]:
-    """Return the distances covered from rest to rest at top speed, and the time that takes."""
-    grip = braking(robot)
-    top = min((1 - _LIMIT_RESERVE) * robot.v_max, math.sqrt(grip * length)) + 1e-9
-    ramp = top / grip
-    total = length / top + ramp
-    now = np.minimum(times, total)
-    slowing = np.maximum(now - total + ramp, 0.0)
-    speeding = np.minimum(now, ramp)
-    return top * (now - speeding) + grip * (speeding**2 - slowing**2) / 2, total
-
-
-def _reference(robot: Robot, path: Array, goal: Array, times: Array, guide: bool) -> Reference:
-    """Return Algorithm 2's reference. The goal alone would lure the plan into dead ends."""
-    length, size = arc_lengths(path)[-1], robot.dimension
-    covered, total = _progress(robot, length, times)
-    arrived = (times >= min(total, times[-1])) | (not guide)
-    positions = points_at(path, np.where(arrived, length, covered))
-    velocities = np.gradient(positions, times, axis=0) * ~arrived[:, None]
-    if len(goal) == size:
-        return Reference(positions, velocities, 0.0, 0.0)
-    # A robot on wheels needs its heading for steering until it is there.
-    return Reference(positions, velocities, goal[size], (arrived | (size == 3)).astype(float))
-
-
-def _follow(robot: Robot, start: Array, path: Array, times: Array) -> tuple[Guess, Array]:
-    """Steer the robot after a point that runs along the path; return that and its places."""
-    length, lag = arc_lengths(path)[-1], 0.5 * robot.v_max / braking(robot) + 0.3
-    arrival = min(0.8 * times[-1], 1.6 * _progress(robot, length, times)[1])
-    seeds = points_at(path, length * np.minimum(times / arrival, 1.0))
-    ahead = np.column_stack([np.interp(times + lag, times, axis) for axis in seeds.T])
-    states, inputs = [start.tolist()], []
-    for target, step in zip(ahead, np.diff(times).tolist(), strict=False):
-        offset = target - robot.center(states[-1])
-        gap = math.hypot(*offset)
-        direction = (offset / max(gap, 0.05)).tolist()
-        # `steer` is only stable at short periods, so its inputs are averaged over a long stage.
-        parts = math.ceil(step / 0.05)
-        state, total = states[-1], np.zeros(len(robot.input_names))
-        for _ in range(parts):
-            applied = robot.steer(state, direction, min(gap / lag, robot.v_max))
-            state, total = robot.advance(state, applied, step / parts), total + applied
-        states.append(state)
-        inputs.append(total / parts)
-    return Guess(robot.to_action(np.array(inputs)).clip(-1, 1), np.array(states)), seeds
 
 
 def _start_state(robot: Robot, start: ArrayLike) -> Array:

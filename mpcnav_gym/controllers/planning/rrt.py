@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mpcnav_gym.controllers.path_planning import NoPathError
+from mpcnav_gym.controllers.planning.paths import NoPathError
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.free_space import FreeSpace
 

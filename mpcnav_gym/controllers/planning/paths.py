@@ -13,6 +13,7 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.distance_field import Bounds, DistanceField, Raster
 from mpcnav_gym.world.grid_search import SearchTree, search_between
 from mpcnav_gym.world.lattice import NoPathError, Passage
+from mpcnav_gym.world.task import Task
 from mpcnav_gym.world.wall_geometry import to_complex, to_points
 
 __all__ = ["NoPathError", "Passage", "Path", "PathPlanner", "plan_path"]
@@ -132,6 +133,14 @@ class PathPlanner:
         if self._cost_to_go is None:
             self._cost_to_go = _filled(self._tree)
         return self._cost_to_go
+
+
+def bounds_of(task: Task) -> Bounds | None:
+    """Return the task's bounds on the ground, as a `PathPlanner` takes them."""
+    if task.bounds is None:
+        return None
+    lower, upper = task.bounds
+    return lower[0], lower[1], upper[0], upper[1]
 
 
 def plan_path(field: DistanceField, start: ArrayLike, goal: ArrayLike, radius: float) -> Path:

@@ -1,0 +1,1 @@
+"""Ways to the goal that look beyond one horizon: paths, references along them, offline plans."""
