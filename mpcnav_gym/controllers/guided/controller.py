@@ -4,7 +4,7 @@ import math
 from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from mpcnav_gym.controllers.guided.scene import SLOTS, Scene
 from mpcnav_gym.controllers.guided.search import CandidateSearch, SearchOptions
@@ -15,7 +15,6 @@ from mpcnav_gym.controllers.terms.base import Term
 from mpcnav_gym.controllers.terms.limits import StateLimits
 from mpcnav_gym.ocp.solution import Guess, Solution
 
-_LIMIT_PENALTY = 30.0
 _SURPRISE = 0.05
 """A rise in the plan's cost by this much calls for a search at once."""
 
@@ -26,7 +25,10 @@ TUNINGS: dict[str, dict[str, Any]] = {
         "caution": 0.7,
         "doubt": 1.3,
         "reaction_time": 1.2,
-        "risk_weight": 8.0,
+        "risk_weight": 10.0,
+        # Beside margins this wide, a lower price makes grazing an obstacle cheaper than braking.
+        "penalty": 2000.0,
+        "limit_penalty": 3000.0,
     },
     "crazyflie": {"duration": 1.5},
     # These park a few centimetres from obstacles.
@@ -40,6 +42,8 @@ class GuidedOptions(SearchOptions, MPCOptions):
 
     obstacles: int = Field(default=3, ge=1, le=SLOTS)
     """How many obstacles each stage of the NMPC has constraints for."""
+    limit_penalty: PositiveFloat = 30.0
+    """The cost of exceeding a state limit by its own size for one stage."""
     rivalry: NonNegativeFloat = 0.3
     """A candidate is refined too if it costs at most this much more than the refined plan."""
     search_period: NonNegativeFloat = 0.09
@@ -60,7 +64,7 @@ class GuidedMPC(MPC[GuidedOptions]):
         times = time_points(time_grid(self.task.dt, chosen.horizon, chosen.duration))
         self.search = CandidateSearch(self.task, chosen, times)
         self._objective = LocalObjective(self.search.objective, chosen.obstacles)
-        return [self._objective, StateLimits(self.task, _LIMIT_PENALTY, floor_margin=None)]
+        return [self._objective, StateLimits(self.task, chosen.limit_penalty, floor_margin=None)]
 
     def load(self, situation: Situation) -> None:
         super().load(situation)
