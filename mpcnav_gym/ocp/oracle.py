@@ -18,7 +18,7 @@ class Piece(NamedTuple):
     Attributes:
         function: (point, table row) → a dense column.
         points: Each entry is a variable of the NLP, or zero.
-        table: Depends on the NLP's parameters only.
+        table: Each entry is one of the NLP's data.
         results: The symbol that stands for the function's results in the NLP, a column each.
     """
 
@@ -55,7 +55,8 @@ def write_out(frame: Frame) -> dict[str, ca.MX]:
 
 def compile_nlp(frame: Frame, plugin: str) -> tuple[dict[str, ca.MX], dict[str, ca.Function]]:
     """Return the NLP on compiled pieces, and the derivatives that the plugin would derive."""
-    x, p, affine = frame.variables, frame.data, frame.function().expand()
+    x, p = ca.MX.sym("x", frame.variables.numel()), ca.MX.sym("p", frame.data.numel())
+    affine = frame.function().expand()
     variables, data, *symbols = affine.sx_in()
     objective, rows = affine(variables, data, *symbols)
     lam_f, lam_g = ca.MX.sym("lam_f"), ca.MX.sym("lam_g", rows.numel())
@@ -67,7 +68,8 @@ def compile_nlp(frame: Frame, plugin: str) -> tuple[dict[str, ca.MX], dict[str, 
     for (function, points, table, _), symbol in zip(frame.pieces, symbols, strict=True):
         in_objective = ca.evalf(ca.gradient(objective, symbol))
         in_rows = ca.evalf(ca.jacobian(rows, symbol))
-        spread = ca.evalf(ca.jacobian(points, x))
+        spread = ca.evalf(ca.jacobian(points, frame.variables))
+        points, table = _gather(points, frame.variables, x), _gather(table, frame.data, p)
         costs = np.flatnonzero(in_objective.full().any(axis=1)).tolist()
         value, slope, tangent, curvature = [
             each.map(points.size2()) for each in compiled(*_differentiate(function, costs))
@@ -109,6 +111,13 @@ def _differentiate(function: ca.Function, costs: list[int]) -> list[ca.Function]
             ("piece_curvature", [weights], [first, second]),
         ]
     ]
+
+
+def _gather(matrix: ca.MX, symbols: ca.MX, vector: ca.MX) -> ca.MX:
+    """Return a matrix of `symbols` and zeros as one copy out of `vector`, not one per symbol."""
+    numbers = ca.Function("numbers", [symbols], [matrix])(np.arange(1.0, symbols.numel() + 1))
+    places = numbers.full().ravel(order="F").astype(int).tolist()
+    return ca.reshape(ca.vertcat(0, vector)[places], matrix.shape)
 
 
 def _place(left: ca.DM, blocks: ca.MX, right: ca.DM, count: int) -> ca.MX:
