@@ -4,6 +4,7 @@ import argparse
 from collections import Counter
 
 from mpcnav_gym.cli import arguments
+from mpcnav_gym.envs.navigation import TRAINING_SEEDS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="solve nothing, which is enough for a terminal cost and for compare-starts",
     )
-    arguments.add_seeds(parser, seed=1_000_000)
+    arguments.add_seeds(parser, seed=TRAINING_SEEDS[0])
     arguments.add_execution(parser)
     parser.add_argument(
         "--out", required=True, metavar="DIR", help="the dataset, where the same command resumes"

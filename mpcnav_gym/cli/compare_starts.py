@@ -28,7 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the most ordinary steps to solve, and the most hard ones; default: %(default)s",
     )
-    parser.add_argument("--tolerance", type=float, help="default: each solver's own")
+    parser.add_argument(
+        "--tolerance", type=float, default=1e-4, help="of every solver; default: %(default)s"
+    )
     parser.add_argument("--policy", help="in place of the dataset's student, with its horizon")
     parser.add_argument(
         "--out", metavar="DIR", help="for the tables and the plot; default: results/NAME-starts"

@@ -9,6 +9,7 @@ from typing import Any
 
 from mpcnav_gym.controllers.learned.model import method_name
 from mpcnav_gym.controllers.learned.starts import TABLE_FILE
+from mpcnav_gym.envs.navigation import TRAINING_SEEDS
 from mpcnav_gym.evaluation.comparison import Seeds
 from mpcnav_gym.evaluation.contenders import Contender
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
@@ -19,9 +20,6 @@ from mpcnav_gym.learning.dataset import DATASET_VERSION, Dataset
 from mpcnav_gym.learning.recording import COLUMNS, CollectJob, Recorder, Recording
 from mpcnav_gym.learning.training import train
 
-FIRST_TRAINING_SEED = 1_000_000
-"""Evaluation counts its seeds from 0, so these stay clear of them."""
-
 
 def collect(
     env: str | os.PathLike[str],
@@ -29,7 +27,7 @@ def collect(
     out: str | os.PathLike[str],
     episodes: int = 100,
     *,
-    seed: int = FIRST_TRAINING_SEED,
+    seed: int = TRAINING_SEEDS[0],
     env_options: Mapping[str, Any] | None = None,
     teacher: Any = None,
     workers: int | None = None,

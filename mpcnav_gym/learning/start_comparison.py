@@ -30,7 +30,7 @@ _BASELINES = ("cold", "shift")
 class _Settings(Options):
     solvers: tuple[str, ...]
     problems: PositiveInt
-    tolerance: PositiveFloat | None
+    tolerance: PositiveFloat
 
 
 def compare_starts(
@@ -39,7 +39,7 @@ def compare_starts(
     *,
     solvers: str | Sequence[str] = ("sqp", "ipopt"),
     problems: int = 100,
-    tolerance: float | None = None,
+    tolerance: float = 1e-4,
     policy: Any = None,
     out: str | os.PathLike[str] | None = None,
 ) -> StartResults:
@@ -53,7 +53,8 @@ def compare_starts(
         dataset: A folder that `collect` wrote. It needs no solutions.
         starts: A list of what `warm_start=` takes, or a dictionary of them by label.
         problems: The most ordinary steps to solve, and the most hard ones.
-        tolerance: In place of each solver's own.
+        tolerance: For `sqp` the relative fall in cost that a step still promises; for the others
+            their own optimality error.
         policy: In place of the dataset's student. It must have the same horizon.
         out: A folder for the table of all solves, the summary and the plot.
     """

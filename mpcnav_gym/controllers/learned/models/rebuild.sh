@@ -1,6 +1,6 @@
 #!/bin/sh
 # Rebuilds the shipped models beside this file: rebuild.sh NAME [FOLDER FOR THE DATASETS]
-# NAME is db32, db10, da, terminal or crazyflie. Each takes under 5 minutes on one core.
+# NAME is db32, db10, da, terminal or crazyflie. Each takes about 2 to 5 minutes on one core.
 set -eu
 models=$(dirname "$0")
 data=${2:-results/datasets}
@@ -45,7 +45,12 @@ crazyflie)
     mpcnav collect $air --policy blind --teacher $teacher --every 3 --no-solutions --episodes 100 \
         --seed 1000100 --out "$data/near-misses"
     mpcnav train "$data/flights" "$data/near-misses" --kind terminal-cost --epochs 25 --modes 6 \
-        --width 128 --out "$models/crazyflie.terminal-cost.safetensors"
+        --width 128 --out "$data/first-flyer.safetensors"
+    mpcnav collect $air --env-option time_limit=5 --teacher $teacher --every 4 --no-solutions \
+        --policy "da:terminal_cost=$data/first-flyer.safetensors" --episodes 60 --seed 1000200 \
+        --out "$data/corrected-flights"
+    mpcnav train "$data/flights" "$data/near-misses" "$data/corrected-flights" --kind terminal-cost \
+        --epochs 20 --modes 6 --width 128 --out "$models/crazyflie.terminal-cost.safetensors"
     ;;
 *)
     echo "usage: $0 db32|db10|da|terminal|crazyflie [FOLDER]" >&2
