@@ -74,7 +74,7 @@ def _rehearse(job: CollectJob) -> dict[str, Any]:
         student, teacher = job.student.build(env), job.teacher and job.teacher.build(env)
         Recorder(env, student, teacher, job.recording)
         env_options = describe(env.unwrapped.options)
-    given = {"env": job.env.id, "env_options": job.env.options}
+    given: dict[str, Any] = {"env": job.env.id, "env_options": job.env.options}
     if isinstance(job.student.target, str):
         given["policy"] = [job.student.target, job.student.options]
     return {

@@ -110,7 +110,7 @@ def _header(datasets: Sequence[Dataset], tasks: Sequence[Task], kind: Kind) -> H
             if fit[name] != fits[0][name]:
                 what = "horizon" if name == "times" else name.replace("_", " ")
                 raise InputError(f"{dataset.folder} has another {what} than {datasets[0].folder}")
-    spans = [(int(run[0]), int(run[-1]) + 1) for run in runs if len(run)]
+    spans = tuple((int(run[0]), int(run[-1]) + 1) for run in runs if len(run))
     return Header(kind=kind, training_seeds=spans, **fits[0])
 
 

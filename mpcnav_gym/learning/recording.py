@@ -64,7 +64,7 @@ class Recorder:
                     self._teacher.predict(obs)
                 problems.append(self._label(step, kind))
             driven = _plan_of(self._driver)
-            plan = driven and resample(driven, self.replica.controller.problem.times)
+            plan = resample(driven, self.replica.controller.problem.times) if driven else None
             obs, _, terminated, truncated, info = self._env.step(action)
             before, steps, ended = step.observation, steps + 1, terminated or truncated
 

@@ -58,7 +58,7 @@ def compare_starts(
         policy: In place of the dataset's student. It must have the same horizon.
         out: A folder for the table of all solves, the summary and the plot.
     """
-    names = (solvers,) if isinstance(solvers, str) else solvers
+    names = (solvers,) if isinstance(solvers, str) else tuple(solvers)
     settings = _Settings(solvers=names, problems=problems, tolerance=tolerance)
     if not settings.solvers or "rti" in settings.solvers:
         raise InputError("name solvers that iterate to a tolerance, such as sqp and ipopt")
@@ -88,7 +88,8 @@ def _student(data: Dataset, policy: Any) -> Any:
     if policy is None and "policy" not in given:
         raise InputError(f"{data.folder} was collected with a ready policy; name it as policy=")
     if policy is None:
-        student = build_policy(*given["policy"], task, warm_start="shift")
+        target, options = given["policy"]
+        student = build_policy(target, options, task, warm_start="shift")
     else:
         student = make_policy(policy, task)
     times = getattr(getattr(student, "problem", None), "times", np.zeros(0))
