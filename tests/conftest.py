@@ -1,4 +1,5 @@
 import os
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -15,3 +16,20 @@ def data_dir():
     if not folder:
         pytest.skip("MPCNAV_TEST_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture
+def full_disk():
+    """As on a full disk, a write stops at this many bytes and raises."""
+    resource = pytest.importorskip("resource")
+
+    @contextmanager
+    def limit(size):
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+        try:
+            yield
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+    return limit

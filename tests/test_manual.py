@@ -41,13 +41,21 @@ def test_links_from_outside_the_manual_lead_to_files(page):
     assert [target for target in targets if not (ROOT / target).exists()] == []
 
 
+def test_every_file_that_is_named_exists():
+    pattern = r"(?<![\w/.])(?:benchmarks|controllers|envs|examples|tests)/[\w/-]+\.(?:py|yaml|sh)\b"
+    named = {name for page in PAGES for name in re.findall(pattern, page.read_text("utf-8"))}
+    homes = (ROOT, ROOT / "mpcnav_gym")
+    assert named
+    assert {name for name in named if not any((home / name).exists() for home in homes)} == set()
+
+
 @pytest.mark.parametrize("page", [README, ROOT / "docs/controllers/index.md"], ids=name_of)
 def test_the_code_runs(page, tmp_path, monkeypatch):
     """A page's blocks run as one script, with each comparison cut to one episode."""
     whole = comparison.compare
 
     def brief(env, policies, episodes=1, **settings):
-        return whole(env, policies, 1, **settings | {"workers": 1})
+        return whole(env, policies, 1, **settings | {"workers": None})
 
     monkeypatch.setattr(comparison, "compare", brief)
     monkeypatch.chdir(tmp_path)

@@ -12,8 +12,6 @@ from mpcnav_gym.evaluation.job import Record
 from mpcnav_gym.evaluation.runner import Execution, run_job
 from mpcnav_gym.evaluation.store import Store, data_path, read_rows
 
-resource = pytest.importorskip("resource")
-
 
 class Squares:
     def __init__(self, count, size=10):
@@ -36,21 +34,10 @@ def run(job, folder):
     return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
 
 
-@contextmanager
-def room_for(size):
-    """As on a full disk, a write stops partway and raises."""
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-
-
 @pytest.mark.parametrize("size", [1, 100], ids=["in the journal", "in a data file"])
 @pytest.mark.parametrize("room", [0, 20, 100, 333, 401])
-def test_a_full_disk_keeps_finished_work_and_the_run_resumes(tmp_path, size, room):
-    with pytest.raises(InputError, match="finished work is kept"), room_for(room):
+def test_a_full_disk_keeps_finished_work_and_the_run_resumes(full_disk, tmp_path, size, room):
+    with pytest.raises(InputError, match="finished work is kept"), full_disk(room):
         run(Squares(12, size), tmp_path / "cut")
     kept = [index for index, _ in read_rows(tmp_path / "cut")]
     assert bool(kept) == (room >= 100)

@@ -1,6 +1,3 @@
-import resource
-from contextlib import contextmanager
-
 import numpy as np
 import pytest
 
@@ -48,19 +45,3 @@ def same_data():
         np.testing.assert_equal(first.arrays(*names), second.arrays(*names))
 
     return check
-
-
-@pytest.fixture
-def full_disk():
-    """As on a full disk, a write stops at this many bytes and raises."""
-
-    @contextmanager
-    def limit(size):
-        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
-        try:
-            yield
-        finally:
-            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-
-    return limit
