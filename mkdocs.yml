@@ -2,6 +2,9 @@ site_name: mpcnav-gym
 site_description: Nonlinear MPC and RL for robot navigation, compared on identical episodes
 theme:
   name: readthedocs
+  # It would be fetched from the web, and the manual should work offline.
+  highlightjs: false
+extra_css: [manual.css]
 use_directory_urls: false
 markdown_extensions:
   - toc:
