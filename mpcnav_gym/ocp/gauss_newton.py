@@ -15,7 +15,10 @@ _STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.03, 0.01)
 _DRIFT = 0.1
 """If a guess's actions miss its states by more than this, tracking them with feedback is tried."""
 _LEAST_DAMPING = 1e-6
-TUNE = {"feedback": True, "full": False, "armijo": 0.1, "qp_tol": 0.03}
+_SUFFICIENT = 0.1
+"""The share of its promised fall in cost that a step must deliver."""
+_SINGLE_STEP_ACCURACY = 0.03
+"""Of the actions in the QP of a real-time iteration, which the next period corrects anyway."""
 
 
 class GaussNewton(Solver):
@@ -46,7 +49,7 @@ class GaussNewton(Solver):
         )
         self._max_iterations, self._tolerance = max_iterations, tolerance
         self._condense, self._damping = condense, max(damping, _LEAST_DAMPING)
-        self._qp_tolerance = TUNE["qp_tol"] if max_iterations == 1 else math.sqrt(tolerance)
+        self._qp_tolerance = _SINGLE_STEP_ACCURACY if max_iterations == 1 else math.sqrt(tolerance)
 
     def evaluate(self, guess: Guess) -> Solution:
         return self._solution(self._start(guess))
@@ -101,8 +104,8 @@ class GaussNewton(Solver):
         """Leave the next iterate in `trial`, and return the step's length and the new cost."""
         work = self.workspace
         for length in _STEP_LENGTHS[:1] if converged else _STEP_LENGTHS:
-            trial = work.simulate(length, TUNE["feedback"])
-            if trial <= cost - TUNE["armijo"] * length * max(promise, 0.0) or TUNE["full"]:
+            trial = work.simulate(length, True)
+            if trial <= cost - _SUFFICIENT * length * max(promise, 0.0):
                 return length, trial
         return 0.0, work.simulate(0.0, False)
 
