@@ -68,7 +68,7 @@ class BlindMPC(MPC[Any]):
     """Heads for the goal within the robot's limits, and ignores obstacles."""
 
     options_type = RegulatorOptions
-    tunings: ClassVar = {"*": {"horizon": 32}} | _SHARED
+    tunings: ClassVar[dict[str, dict[str, Any]]] = {"*": {"horizon": 32}} | _SHARED
 
     def terms(self) -> list[Term]:
         return [
@@ -92,7 +92,7 @@ class DynamicsAwareMPC(BlindMPC):
     """Keeps the robot able to brake for every near obstacle on a collision course."""
 
     options_type = DynamicsAwareOptions
-    tunings: ClassVar = _SHARED | {
+    tunings: ClassVar[dict[str, dict[str, Any]]] = _SHARED | {
         "*": {"horizon": 30},
         "diff-drive": _SHARED["diff-drive"] | {"steepness": 6.0},
     }
@@ -116,7 +116,7 @@ class VortexMPC(DynamicsAwareMPC):
 
     options_type = VortexMPCOptions
     # With the paper's values the field is seldom on, and too weak beside the pull of a far goal.
-    tunings: ClassVar = DynamicsAwareMPC.tunings | {
+    tunings: ClassVar[dict[str, dict[str, Any]]] = DynamicsAwareMPC.tunings | {
         "diff-drive": DynamicsAwareMPC.tunings["diff-drive"]
         | {"vortex_weight": 1.0, "vortex_threshold": 0.04}
     }

@@ -83,5 +83,8 @@ def contenders_of(policies: Any) -> list[Contender]:
 
 
 def _is_installed(file: str) -> bool:
-    homes = [*map(sysconfig.get_path, ("purelib", "platlib", "stdlib")), str(Path(__file__).parents[1])]
+    homes = [
+        *map(sysconfig.get_path, ("purelib", "platlib", "stdlib")),
+        str(Path(__file__).parents[1]),
+    ]
     return any(Path(file).is_relative_to(home) for home in homes)

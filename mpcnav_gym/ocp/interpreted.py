@@ -4,13 +4,14 @@ from functools import cached_property
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mpcnav_gym.ocp import condensing, derivatives
 from mpcnav_gym.ocp.problem import HARD, Array, Problem
 from mpcnav_gym.ocp.workspace import Workspace
 
 
-def call(function: ca.Function, *arguments: Array) -> list[Array]:
+def call(function: ca.Function, *arguments: ArrayLike) -> list[Array]:
     """Call a function on arrays with a row per stage, far faster than through CasADi's types."""
     buffer, run = function.buffer()
     inputs = [np.ascontiguousarray(argument, dtype=float) for argument in arguments]

@@ -27,7 +27,7 @@ class Traced:
         self._buffer.set_arg(0, self._arguments.data)
         self._buffer.set_res(0, self._results.data)
         # Several times faster than NumPy at copying a few Python floats.
-        self._write = struct.Struct(f"{size}d").pack_into
+        self._write: Callable[..., None] = struct.Struct(f"{size}d").pack_into
 
     def __call__(self, arguments: Sequence[float]) -> list[float]:
         self._write(self._arguments, 0, *arguments)

@@ -28,7 +28,7 @@ def draw_manoeuvres(robot: Robot, duration: float, count: int) -> Array:
         spread = random.choice([0.3, 0.8, 5.0], count, p=[0.3, 0.35, 0.35])
         direction = random.standard_normal((robot.dimension, count)) * spread
         direction[0] += 1.0
-        follows = random.random(count) < follow_chance
+        follows = (random.random(count) < follow_chance).astype(float)
         share = either(0.45, 1.0, either(0.15, 0.0, random.uniform(-0.6, 1.0, count)))
         return [*direction / np.linalg.norm(direction, axis=0), follows, robot.v_max * share, ends]
 

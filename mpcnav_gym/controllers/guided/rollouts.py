@@ -113,6 +113,7 @@ class Rollouts:
             plans[:] = manoeuvres.transpose(0, 2, 1).reshape(count, -1)
             points[:, :, 0, :states] = self._common[:states]
         for k, row in enumerate(self._rows):
+            action: NDArray[Any]
             state, action = np.split(points[:, :, k].reshape(count, -1), [states], axis=1)
             probes = call(locate, state, plans)[0].reshape(count, -1, 2) + self._origin[:2]
             samples = [sample(self._scene.detours, probes[:, :2])]

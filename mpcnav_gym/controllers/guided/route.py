@@ -72,6 +72,7 @@ class Route:
     def _plan(self, time: float, position: Array) -> None:
         self._planned, self._outdated, self.detours = time, False, None
         task, robot = self.task, self.task.robot
+        assert self._goal is not None
         fields: list[DistanceField] = [] if task.map is None else [task.map]
         if self._standing:
             parts = [[getattr(one, name) for one in self._standing.values()] for name in _PARTS]
