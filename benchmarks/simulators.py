@@ -16,7 +16,8 @@ from benchmarks.peers import stepping
 from mpcnav_gym.evaluation.tables import Table, number
 
 PEERS = {"ir-sim": "ir-sim==2.12.0", "pyflyt": "PyFlyt==0.29.0"}
-BATCH, ROUNDS = 256, 8
+BATCH, ROUNDS = 256, 10
+_SETTINGS = {"ir-sim": ("defaults", "tuned", "halting discs"), "pyflyt": ("defaults", "tuned")}
 _MANY = {"moving_obstacles": 190}
 _OURS = {
     "Diff-drive, PyBullet": (MAIN, {}),
@@ -33,14 +34,14 @@ def measure(args):
     with ExitStack() as stack:
         # Name → (what takes a number of steps, the steps of a round, the envs in a step).
         contenders = {
-            f"{peer}, {setting}": (_start_peer(stack, peer, setting), 100, 1)
+            f"{peer}, {setting}": (_start_peer(stack, peer, setting), 80, 1)
             for peer in PEERS
-            for setting in ("defaults", "fastest")
+            for setting in _SETTINGS[peer]
         }
         for name, (env_id, options) in _OURS.items():
             env = stack.enter_context(gym.make(env_id, **options))
-            contenders[name] = partial(stepping.run, *stepping.random_steps(env)), 400, 1
-        contenders[_BATCHED] = partial(stepping.run, _batched_step(), None), 250, BATCH
+            contenders[name] = partial(stepping.run, *stepping.random_steps(env)), 300, 1
+        contenders[_BATCHED] = partial(stepping.run, _batched_step(), None), 160, BATCH
         seconds = {name: np.zeros(2) for name in contenders}
         for run, *_ in contenders.values():
             run(100)
@@ -63,7 +64,7 @@ def _batched_step():
 
 
 def _start_peer(stack, peer, setting):
-    command = [_python_with(peer), stepping.__file__, peer, setting]
+    command = [_python_with(peer), "-Wignore", stepping.__file__, peer, setting]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     headless = os.environ | {"MPLBACKEND": "Agg"}
     process = stack.enter_context(subprocess.Popen(command, env=headless, **pipes))
@@ -96,17 +97,17 @@ def report(results):
     for name, row in own.items():
         peer = "pyflyt" if name.startswith(("Crazyflie", "pyflyt")) else "ir-sim"
         rates = [f"{1 / t:,.0f}" for t in (row["step"], row["step"] + row["reset"])]
-        ratios = [number(step[f"{peer}, {how}"] / row["step"]) for how in ("defaults", "fastest")]
+        ratios = [number(step[f"{peer}, {how}"] / row["step"]) for how in ("defaults", "tuned")]
         rows.append((peer, [name.replace("pyflyt", "PyFlyt"), *rates, *ratios]))
-    header = ["Simulator", "Steps/s", "With resets", "× peer's defaults", "× peer's fastest"]
+    header = ["Simulator", "Steps/s", "With resets", "× defaults", "× tuned"]
     yield Table("Random actions", header, [row for _, row in sorted(rows, key=lambda r: r[0])])
     for name, peer, bound in [
         ("Diff-drive, PyBullet", "ir-sim", 3),
         ("Crazyflie, PyBullet", "PyFlyt", 5),
         (_BATCHED, "ir-sim", 200),
     ]:
-        best = min(step[f"{peer.lower()}, {how}"] for how in ("defaults", "fastest"))
-        yield Target(f"Step: {name}", f"{peer} at its fastest", best / step[name], bound)
+        best = min(step[f"{peer.lower()}, {how}"] for how in ("defaults", "tuned"))
+        yield Target(f"Step: {name}", f"{peer}, its faster setting", best / step[name], bound)
     for physics in ("PyBullet", "analytic"):
         ratio = step[f"Diff-drive, {physics}, 200 obstacles"] / step[f"Diff-drive, {physics}"]
         yield Target(f"Step with 200 obstacles, {physics}", "20", ratio, 3, "×", upper=True)

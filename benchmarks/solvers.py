@@ -51,12 +51,13 @@ def report(results):
         ]
         floor = own["floor"]
         floors.append([name, case.env_id, str(own["stages"]), ms(floor), number(fast / floor)])
-        for solver, bound in [("ipopt", case.lead), ("fatrop, compiled", 5)]:
-            if bound:
-                targets[solver].append(Target(name, f"its own {solver}", ratios[solver], bound))
+        if case.lead:
+            targets["ipopt"].append(Target(name, "its own ipopt", ratios["ipopt"], case.lead))
+        least = min(ratios["fatrop"], ratios["fatrop, compiled"])
+        targets["fatrop"].append(Target(name, "its own fatrop, compiled if faster", least, 5))
     header = ["Policy", "Solver", "Median ms", "× rti", "Iterations", "Solved", "Goals"]
     note = "The plan gap is the median of the largest distance from Ipopt's plan."
     yield Table("A whole predict", [*header, "Plan gap, mm"], rows, note, names=2)
     header = ["Policy", "Scenario", "Stages", "Floor, ms", "Predict over floor"]
     yield Table("The floor: one compiled linearisation of all stages", header, floors, names=2)
-    yield from targets["ipopt"] + targets["fatrop, compiled"]
+    yield from targets["ipopt"] + targets["fatrop"]

@@ -1,8 +1,5 @@
 """do-mpc on the problem of `db`: the same symbols, with the same numbers at every step."""
 
-import contextlib
-import hashlib
-import io
 import warnings
 
 import casadi as ca
@@ -11,7 +8,6 @@ import numpy as np
 from benchmarks.timing import timed
 from mpcnav_gym.controllers.plan import Plan, SolveRecord
 from mpcnav_gym.controllers.tarantos import DistanceBasedMPC
-from mpcnav_gym.ocp.compiler import cache_folder
 
 _WARM = {
     "ipopt.tol": 1e-4,
@@ -29,7 +25,7 @@ class DoMpc(DistanceBasedMPC):
     do-mpc constrains every stage but its last, so it gets one more, of zero length and cost.
 
     Args:
-        tuned: Warm-start Ipopt as our `ipopt` solver does, store nothing, and compile the NLP.
+        tuned: Warm-start Ipopt as our `ipopt` solver does, and store nothing.
     """
 
     def __init__(self, task, tuned=False):
@@ -47,8 +43,8 @@ class DoMpc(DistanceBasedMPC):
         state[2] = memory["heading"] = np.unwrap([memory.get("heading", state[2]), state[2]])[1]
         seconds, action = timed(peer.make_step, state)
 
-        states = np.hstack(peer.opt_x_num["_x", :-1, 0, -1]).T
-        actions = np.hstack(peer.opt_x_num["_u", :-1, 0]).T
+        states = ca.horzcat(*peer.opt_x_num["_x", :-1, 0, -1]).full().T
+        actions = ca.horzcat(*peer.opt_x_num["_u", :-1, 0]).full().T
         positions = np.column_stack(self.task.robot.center(states.T))
         plan, stats = Plan(problem.times, states, actions, positions), peer.solver_stats
         self.last_solve = SolveRecord(stats["success"], stats["iter_count"], seconds, np.nan, plan)
@@ -67,6 +63,8 @@ class DoMpc(DistanceBasedMPC):
 
 
 def _set_up(problem, tuned):
+    # do-mpc applies NumPy functions to CasADi's values.
+    warnings.filterwarnings("ignore", r"\s*casadi: a numpy function", FutureWarning)
     with warnings.catch_warnings(action="ignore"):  # It lists its optional features.
         import do_mpc
 
@@ -74,9 +72,10 @@ def _set_up(problem, tuned):
     state = model.set_variable("_x", "state", problem.states)
     action = model.set_variable("_u", "action", problem.inputs)
     row = model.set_variable("_tvp", "row", problem.row.numel())
-    following, cost, values, _ = problem.stage_function(ca.vertcat(state, action), row)
-    model.set_rhs("state", following)
-    model.setup()
+    model.set_rhs("state", problem.stage_function(ca.vertcat(state, action), row)[0])
+    model.setup()  # It replaces the symbols.
+    point = ca.vertcat(model.x["state"], model.u["action"])
+    _, cost, values, _ = problem.stage_function(point, model.tvp["row"])
 
     peer = do_mpc.controller.MPC(model)
     peer.settings.n_horizon, peer.settings.t_step = problem.horizon + 1, problem.steps[0]
@@ -96,10 +95,4 @@ def _set_up(problem, tuned):
     peer.set_tvp_fun(lambda _: table)
     peer.setup()
     peer.set_initial_guess()
-    if tuned:
-        key = hashlib.sha256(peer.S.oracle().serialize().encode()).hexdigest()[:32]
-        folder = cache_folder() / f"do-mpc-{key}"
-        folder.mkdir(parents=True, exist_ok=True)
-        with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()):
-            peer.compile_nlp(libname=str(folder / "nlp.so"))
     return peer

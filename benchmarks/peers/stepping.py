@@ -1,4 +1,4 @@
-"""Step a peer's simulator in the peer's own venv: `python stepping.py PEER defaults|fastest`.
+"""Step a peer's simulator in the peer's own venv: `python stepping.py PEER SETTING`.
 
 For each count on standard input it takes that many steps, and prints their CPU time and that of
 the resets between them. It imports nothing of ours.
@@ -37,7 +37,7 @@ def random_steps(env):
     return lambda: any(env.step(actions[next(order) % len(actions)])[2:4]), env.reset
 
 
-def ir_sim(fastest):
+def ir_sim(setting):
     """The main scenario: a rectangular diff-drive, 10 static discs and 10 moving ones."""
     import irsim
 
@@ -63,8 +63,10 @@ def ir_sim(fastest):
         ],
     }
     options = {"display": False}
-    if fastest:
+    if setting != "halting discs":
+        # Left to itself, ir-sim stops a disc for good once it touches another, and then skips it.
         world["world"]["collision_mode"] = "unobstructed_obstacles"
+    if setting != "defaults":
         options |= {"headless": True, "log_level": "ERROR"}
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder) / "world.yaml").write_text(json.dumps(world))
@@ -78,20 +80,21 @@ def ir_sim(fastest):
     return step, env.reset
 
 
-def pyflyt(fastest):
+def pyflyt(setting):
     import gymnasium
     import PyFlyt.gym_envs  # noqa: F401
 
+    tuned = setting == "tuned"
     options = {"sparse_reward": True, "flight_mode": -1, "disable_env_checker": True}
-    env = gymnasium.make("PyFlyt/QuadX-Hover-v4", **options if fastest else {})
-    return random_steps(env.unwrapped if fastest else env)
+    env = gymnasium.make("PyFlyt/QuadX-Hover-v4", **options if tuned else {})
+    return random_steps(env.unwrapped if tuned else env)
 
 
 def main():
     # The peers print banners, also from C, which must not mix with the answers.
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    step, reset = {"ir-sim": ir_sim, "pyflyt": pyflyt}[sys.argv[1]](sys.argv[2] == "fastest")
+    step, reset = {"ir-sim": ir_sim, "pyflyt": pyflyt}[sys.argv[1]](sys.argv[2])
     for line in sys.stdin:
         print(*run(step, reset, int(line)), file=answers, flush=True)
 

@@ -1,0 +1,72 @@
+"""The benchmarks' bookkeeping. Nothing here is timed."""
+
+import itertools
+import shutil
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+
+@pytest.fixture
+def load(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[1])
+    return lambda name: import_module(f"benchmarks.{name}")
+
+
+@pytest.fixture
+def page(load, monkeypatch, tmp_path):
+    page = load("page")
+    for name in ("PAGE", "RESULTS"):
+        monkeypatch.setattr(page, name, Path(shutil.copy(getattr(page, name), tmp_path)))
+    return page
+
+
+@pytest.fixture
+def sections(load):
+    return {name: load(name) for name in load("__main__").SECTIONS}
+
+
+def test_the_speed_page_shows_the_stored_numbers(page, sections):
+    before = page.PAGE.read_text("utf-8")
+    page.write(sections)
+    assert page.PAGE.read_text("utf-8") == before
+
+
+def test_a_section_merges_and_a_missed_target_says_so(page, sections):
+    before = page.load()
+    page.store("workers", "db", {"episodes": 10, "together": 4.0, "apart": 3.0})
+    page.write(sections)
+    assert "| 75.0% of the rate | ≥ 90 | no |" in page.PAGE.read_text("utf-8")
+    assert page.load() | {"workers": {}} == before | {"workers": {}}
+
+
+def test_a_window_poses_the_problems_of_its_episode(load):
+    timing, case = load("timing"), load("cases").CASES["db"]
+    env = case.env(physics="analytic", time_limit=2.0)
+    policy, other = case.build(env, solver="sqp"), case.build(env, solver="sqp")
+    window = timing.windows(env, policy, 0, 2)[-1]
+    policy.reset()
+    observation, _ = env.reset(seed=0)
+    while observation["time"] <= window.observations[-1]["time"]:
+        observation = env.step(policy.predict(observation)[0])[0]
+    _, last = window.run(other)[-1]
+    np.testing.assert_allclose(last.plan.positions, policy.last_solve.plan.positions, atol=1e-3)
+
+
+@pytest.mark.parametrize("fault", [np.nan, 1e9, -1e9])
+def test_the_soak_notices_a_bad_observation_and_names_the_episode(load, fault):
+    runner = load("soak").Runner("OmniEllipses-v0", "analytic", "random", itertools.count(7))
+    rng = np.random.default_rng(0)
+    runner.run(2, rng)
+    step = runner.env.step
+
+    def faulty(action):
+        observation, *rest = step(action)
+        observation["goal"][0] = fault
+        return observation, *rest
+
+    runner.env.step = faulty
+    with pytest.raises(ValueError, match=r"(?s)outside its space.*OmniEllipses-v0.*seed 7"):
+        runner.run(1, rng)
