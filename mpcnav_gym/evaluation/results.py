@@ -13,6 +13,7 @@ from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.evaluation.measures import COLUMNS, SolveTimes
 from mpcnav_gym.evaluation.replay import replay
+from mpcnav_gym.evaluation.specs import as_typed
 from mpcnav_gym.evaluation.statistics import compare_pairs, summarize
 from mpcnav_gym.evaluation.store import data_path, read_rows, read_run
 from mpcnav_gym.evaluation.summary import outcome_table, pair_table, solve_table
@@ -84,7 +85,7 @@ class Results:
     def options_given(self) -> str:
         """The options of the env that were not left to their defaults."""
         given = self.run["arguments"]["env_options"]
-        return ", ".join(f"{name}={value}" for name, value in given.items())
+        return ", ".join(f"{name}={as_typed(value)}" for name, value in given.items())
 
     def verdicts(self) -> list[str]:
         """Return what each pair shows, in plain words."""
@@ -145,7 +146,10 @@ class Results:
         """
         from mpcnav_gym.evaluation.report import write_report
 
-        return write_report(self, self.folder if folder is None else Path(folder).expanduser())
+        target = self.folder if folder is None else Path(folder).expanduser()
+        if target.is_file():
+            raise InputError(f"{target} is a file; a report needs a folder")
+        return write_report(self, target)
 
     def __repr__(self) -> str:
         return self.to_text()

@@ -61,6 +61,11 @@ def literal(value: Any) -> Any:
     return {"true": True, "false": False}.get(value.lower(), value)
 
 
+def as_typed(value: Any) -> str:
+    """Return a value as a command line would give it: a list's entries have no quotes."""
+    return f"[{','.join(map(as_typed, value))}]" if isinstance(value, list) else str(value)
+
+
 def _value(text: str) -> Any:
     if text.lower() in ("none", "null"):
         return None

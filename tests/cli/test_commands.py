@@ -150,3 +150,13 @@ def test_help_loads_no_heavy_library():
         "assert not {'casadi', 'pybullet', 'pandas', 'matplotlib', 'torch'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
+
+
+def test_one_flag_takes_several_policies_or_options(mpcnav, tmp_path):
+    options = "goal=5,5,time_limit=0.1,physics=analytic"
+    _, out, _ = mpcnav(
+        f"compare --policy blind db --env-option {options} --episodes 1 --out a --no-report"
+    )
+    assert "goal=[5,5], time_limit=0.1, physics=analytic" in out
+    assert "blind and db never succeed" in out
+    assert "a report needs a folder" in mpcnav("report a --out a/run.json")[2]
