@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
 
+from mpcnav_gym.cli.sketch import draw_map
 from mpcnav_gym.controllers.planning.offline import PlanResult
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
@@ -16,7 +17,6 @@ from mpcnav_gym.world.maps import Map
 
 _ROOM = 2.0
 """Around the plan, in m."""
-_PIXELS = 900
 _SHADE = (0.3, 0.3, 0.3, 0.3)
 
 
@@ -43,12 +43,7 @@ def save_plan_picture(robot: Robot, space: FreeSpace, result: PlanResult, target
 def _draw_obstacles(axes: Axes, space: FreeSpace, shown: list[int], region: Array) -> None:
     walls = space.walls
     if isinstance(walls, Map):
-        (xmin, ymin), (xmax, ymax) = region.tolist()
-        width, height = (_PIXELS * np.ptp(region, axis=0) / np.ptp(region, axis=0).max()).astype(
-            int
-        )
-        picture = walls.image((xmin, ymin, xmax, ymax), width, height)
-        axes.imshow(picture, "gray", vmin=0, vmax=255, extent=(xmin, xmax, ymin, ymax))
+        draw_map(axes, walls, region)
     elif isinstance(walls, Boxes):
         for center, half in zip(walls.centers[:, shown], walls.half_extents[:, shown], strict=True):
             axes.add_patch(Rectangle(center - half, 2 * half[0], 2 * half[1], facecolor=_SHADE))

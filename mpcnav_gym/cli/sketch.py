@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.drawing import draw
 from mpcnav_gym.world.maps import Map
 from mpcnav_gym.world.tracks import Tracks
@@ -26,7 +27,7 @@ def save_sketch(content: Any, title: str, target: Path) -> None:
     axes.set_title(title, parse_math=False)
     axes.grid(alpha=0.3, linewidth=0.5)
     if isinstance(content, Map):
-        _draw_map(axes, content)
+        draw_map(axes, content, np.add(content.free_bounds, (-1, -1, 1, 1)))
     elif isinstance(content, Tracks):
         lines = [content.positions[span] for span in content.spans()]
         colors = [f"C{index}" for index in range(10)]
@@ -41,8 +42,9 @@ def save_sketch(content: Any, title: str, target: Path) -> None:
     figure.savefig(target, dpi=_DPI, bbox_inches="tight")
 
 
-def _draw_map(axes: Axes, walls: Map) -> None:
-    xmin, ymin, xmax, ymax = np.add(walls.free_bounds, (-1, -1, 1, 1)).tolist()
+def draw_map(axes: Axes, walls: Map, box: Array) -> None:
+    """Draw the part of a map between the lowest and the highest corner of a box, in m."""
+    xmin, ymin, xmax, ymax = box.ravel().tolist()
     scale = 0.75 * _INCHES * _DPI / max(xmax - xmin, ymax - ymin)
     width, height = (max(round(scale * span), 1) for span in (xmax - xmin, ymax - ymin))
     picture = walls.image((xmin, ymin, xmax, ymax), width, height)
