@@ -14,8 +14,8 @@ from mpcnav_gym.evaluation.tables import Table
 ROUNDS = 10
 PYBULLET_SHARE = 0.25
 """Of the random steps. MPC always drives PyBullet."""
-GROWTH = 0.05
-"""The share by which memory may grow after the first half, once the caches have filled."""
+GROWTH = 20.0
+"""How much memory may grow after the first half, once the caches have filled, in MB."""
 
 
 def policies_for(env_id, task):
@@ -95,7 +95,7 @@ def measure(args):
         gc.collect()
         memory.append(psutil.Process().memory_info().rss / 1e6)
         print(f"soak: round {done} of {ROUNDS}, {memory[-1]:.0f} MB", flush=True)
-    if memory[-1] > (1 + GROWTH) * memory[ROUNDS // 2 - 1]:
+    if memory[-1] > memory[ROUNDS // 2 - 1] + GROWTH:
         raise RuntimeError(f"memory keeps growing: {[round(mb) for mb in memory]} MB")
     totals = {}
     for runner in shares:
