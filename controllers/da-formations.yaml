@@ -5,3 +5,4 @@ description: >-
 method: da
 options:
   caution: 0.05
+  overrun: 0

@@ -5,3 +5,4 @@ description: >-
 method: db
 options:
   caution: 0.05
+  overrun: 0

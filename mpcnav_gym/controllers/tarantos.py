@@ -18,6 +18,8 @@ class RegulatorOptions(MPCOptions, GoalWeights):
 
     caution: NonNegativeFloat = 0.0
     """The margin grows by what an obstacle travels in this time, in s."""
+    overrun: NonNegativeFloat = 0.0
+    """It also grows by what the robot travels in this time, in s, which leaves room to brake."""
     penalty: PositiveFloat = 1e4
     """The cost of violating a collision constraint by 1 m for one stage."""
     limit_penalty: PositiveFloat = 1e5
@@ -44,6 +46,7 @@ _SHARED: dict[str, dict[str, Any]] = {
     "diff-drive": {
         "margin": 0.005,
         "caution": 0.3,
+        "overrun": 0.04,
         "effort_weight": 0.05,
         "terminal_factor": 60.0,
         "penalty": 3e3,
@@ -83,7 +86,12 @@ class DistanceBasedMPC(BlindMPC):
     def terms(self) -> list[Term]:
         chosen = self.options
         distance = KeepDistance(
-            self.task.robot, chosen.obstacles, chosen.margin, chosen.penalty, chosen.caution
+            self.task.robot,
+            chosen.obstacles,
+            chosen.margin,
+            chosen.penalty,
+            chosen.caution,
+            chosen.overrun,
         )
         return [*super().terms(), distance]
 
@@ -107,6 +115,7 @@ class DynamicsAwareMPC(BlindMPC):
             chosen.steepness,
             chosen.offset,
             chosen.caution,
+            chosen.overrun,
         )
         return [*super().terms(), avoidable]
 

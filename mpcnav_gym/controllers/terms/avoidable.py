@@ -81,8 +81,9 @@ class AvoidableCollision(ObstacleTerm):
         steepness: float,
         offset: float,
         caution: float = 0.0,
+        overrun: float = 0.0,
     ) -> None:
-        super().__init__(robot, count, margin, caution)
+        super().__init__(robot, count, margin, caution, overrun)
         self.penalty, self.steepness, self.offset = penalty, steepness, offset
 
     def build(self, stage: Stage) -> Iterator[Constraint]:

@@ -1,5 +1,6 @@
 """What navigation terms share."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -50,14 +51,17 @@ class ObstacleSymbols(NamedTuple):
 class ObstacleTerm(Term):
     """A term on each of `situation.nearby`. Unused slots hold far, still stand-ins.
 
-    The clearance to keep is `margin` in m, plus what an obstacle travels in `caution` seconds.
+    The clearance to keep is `margin` in m, plus what an obstacle travels in `caution` seconds,
+    plus what the robot travels in `overrun` seconds.
     """
 
-    def __init__(self, robot: Robot, count: int, margin: float, caution: float = 0.0) -> None:
-        self.robot, self.count, self.caution = robot, count, caution
+    def __init__(
+        self, robot: Robot, count: int, margin: float, caution: float = 0.0, overrun: float = 0.0
+    ) -> None:
+        self.robot, self.count, self.caution, self.overrun = robot, count, caution, overrun
         self.padding = robot.footprint.radius + margin
         # Terms share the obstacles' motion, but each kind and margin has its own reaches.
-        self.reaches = f"reaches of {type(self).__name__} with margin {margin}, {caution}"
+        self.reaches = f"reaches of {type(self).__name__} with margin {margin, caution, overrun}"
 
     def obstacles(self, stage: Stage) -> list[ObstacleSymbols]:
         """Declare the obstacles' parameters, and return their symbols."""
@@ -78,6 +82,9 @@ class ObstacleTerm(Term):
         reaches = nearby.obstacles.radii + self.padding
         if self.caution:
             reaches += self.caution * np.hypot.reduce(nearby.obstacles.velocities, axis=1)
+        if self.overrun:
+            velocity = self.robot.velocity(situation.state.tolist(), self.robot.neutral_input)
+            reaches += self.overrun * math.hypot(*velocity)
         values[self.reaches][:, :used] = reaches
         if used < self.count:
             values["obstacle_positions"][:, used:] = situation.state[: self.robot.dimension] + FAR

@@ -11,9 +11,15 @@ class KeepDistance(ObstacleTerm):
     """‖y − o‖ ≥ ρ_a: the bounding circles stay a margin apart, at `penalty` per m and stage."""
 
     def __init__(
-        self, robot: Robot, count: int, margin: float, penalty: float, caution: float = 0.0
+        self,
+        robot: Robot,
+        count: int,
+        margin: float,
+        penalty: float,
+        caution: float = 0.0,
+        overrun: float = 0.0,
     ) -> None:
-        super().__init__(robot, count, margin, caution)
+        super().__init__(robot, count, margin, caution, overrun)
         self.penalty = penalty
 
     def build(self, stage: Stage) -> Iterator[Constraint]:

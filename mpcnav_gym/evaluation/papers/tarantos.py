@@ -16,7 +16,7 @@ from mpcnav_gym.evaluation.tables import Table, interval, number, percent
 DYNAMIC = "DiffDriveDynamicObstacles-v0"
 SPEEDS = (0.9, 1.1, 1.2)
 PAPER_EPISODES = 25
-FORMATION_OPTIONS = "caution=0.05"
+FORMATION_OPTIONS = "caution=0.05,overrun=0"
 """The gaps of a formation are only 0.13 m wider than the robot's bounding circle."""
 DELAY = 0.093
 """Three control periods, in s."""
