@@ -7,7 +7,7 @@ from benchmarks.commands import finish, start
 from benchmarks.page import Target
 from mpcnav_gym.evaluation.tables import Table
 
-EPISODES = 140
+EPISODES = 120
 
 
 def measure(args):
