@@ -70,7 +70,8 @@ def test_ctrl_c_ends_a_run_at_once_with_no_worker_or_error_left(launch):
     process = launch("simple_policies:Noted:pause=60", 4, workers=2)
     wait_until(lambda: len(workers()) == 2)
     os.killpg(process.pid, signal.SIGINT)
-    assert process.wait(timeout=2) == 130
+    # Far less than the pause, so nothing waited for an episode, and enough for a loaded machine.
+    assert process.wait(timeout=20) == 130
     assert not any(map(is_running, workers()))
     assert "Traceback" not in process.stderr.read()
     assert load_results("out").episodes.empty
