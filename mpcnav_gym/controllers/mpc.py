@@ -252,8 +252,3 @@ def time_grid(period: float, horizon: int, duration: float | None) -> Array:
     powers = np.minimum(np.arange(horizon) / max(horizon // 4, 1), 1)
     last = brentq(lambda ratio: period * np.sum(ratio**powers) - duration, 1, duration / period)
     return period * last**powers
-
-
-def time_points(steps: Array) -> Array:
-    """Return the times (N + 1,) at which stages of these lengths begin and end."""
-    return np.append(0.0, np.cumsum(steps))

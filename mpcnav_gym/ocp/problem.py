@@ -42,7 +42,7 @@ class Problem:
         self.model = model
         self.steps = np.array(steps, dtype=float)
         self.horizon = len(self.steps)
-        self.times = np.concatenate([[0.0], np.cumsum(self.steps)])
+        self.times = time_points(self.steps)
 
         stage = Stage(model)
         parts = [part for term in terms for part in term.build(stage)]
@@ -133,6 +133,11 @@ class Problem:
                 self.rows[constraint.name] = rows
         steered = _uses(self.constraints, stage.action)
         self.penalty[0, ~steered] = self.penalty[-1, steered] = 0.0
+
+
+def time_points(steps: Array) -> Array:
+    """Return the times (N + 1,) at which stages of these lengths begin and end."""
+    return np.append(0.0, np.cumsum(steps))
 
 
 def total(costs: Iterable[Cost]) -> ca.SX:

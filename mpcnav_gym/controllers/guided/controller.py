@@ -9,10 +9,11 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from mpcnav_gym.controllers.guided.scene import SLOTS, Scene
 from mpcnav_gym.controllers.guided.search import CandidateSearch, SearchOptions
 from mpcnav_gym.controllers.guided.term import LocalObjective
-from mpcnav_gym.controllers.mpc import MPC, MPCOptions, time_grid, time_points
+from mpcnav_gym.controllers.mpc import MPC, MPCOptions, time_grid
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import Term
 from mpcnav_gym.controllers.terms.limits import StateLimits
+from mpcnav_gym.ocp.problem import time_points
 from mpcnav_gym.ocp.solution import Guess, Solution
 
 _SURPRISE = 0.05

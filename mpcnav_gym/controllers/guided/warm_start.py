@@ -5,9 +5,10 @@ from typing import Any
 
 from mpcnav_gym.controllers.guided.controller import GuidedMPC
 from mpcnav_gym.controllers.guided.search import CandidateSearch
-from mpcnav_gym.controllers.mpc import MPC, time_grid, time_points
+from mpcnav_gym.controllers.mpc import MPC, time_grid
 from mpcnav_gym.controllers.plan import resampling
 from mpcnav_gym.controllers.situation import Situation
+from mpcnav_gym.ocp.problem import time_points
 from mpcnav_gym.ocp.solution import Guess
 
 
