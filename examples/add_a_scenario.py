@@ -6,7 +6,7 @@ import mpcnav_gym
 from mpcnav_gym.envs.registration import register_env
 from mpcnav_gym.envs.scenario import Episode, Scenario
 from mpcnav_gym.robots.diff_drive import DiffDrive
-from mpcnav_gym.world.motion import Mover
+from mpcnav_gym.world.movers.motion import Mover
 
 
 class Road(Scenario):

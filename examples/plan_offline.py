@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpcnav_gym.controllers.planning.offline import plan_trajectory
-from mpcnav_gym.evaluation.plan_measures import measure_plan
+from mpcnav_gym.papers.plan_measures import measure_plan
 from mpcnav_gym.robots.compact import Compact
 from mpcnav_gym.world.free_space import FreeSpace
 

@@ -3,9 +3,10 @@
 Importing this package only registers the Gymnasium ids. Everything else loads on first use.
 """
 
-from importlib import import_module
-from typing import Any
+import sys
 
+from mpcnav_gym._lazy import lazy_names
+from mpcnav_gym._moves import MovedModules
 from mpcnav_gym.envs.registration import register_envs
 
 __version__ = "0.1.0"
@@ -13,24 +14,15 @@ __version__ = "0.1.0"
 _HOMES = {
     "InputError": "errors",
     "Task": "world.task",
-    "collect": "learning.collection",
+    "collect": "learning.starts.collection",
     "compare": "evaluation.comparison",
-    "compare_starts": "learning.start_comparison",
+    "compare_starts": "learning.starts.comparison",
     "load_results": "evaluation.results",
-    "make_policy": "evaluation.policies",
-    "train": "learning.training",
+    "make_policy": "policies.building",
+    "train": "learning.starts.training",
 }
 __all__ = list(_HOMES)
+__getattr__, __dir__ = lazy_names(__name__, _HOMES)
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted([*globals(), *_HOMES])
-
-
+sys.meta_path.insert(0, MovedModules())
 register_envs()

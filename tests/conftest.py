@@ -1,12 +1,24 @@
 import os
+import shutil
+import sys
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+import mpcnav_gym
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+
+SHORT = {
+    "physics": "analytic",
+    "goal": (4.5, 6.5),
+    "region": (2.0, 3.5, 5.5, 5.0),
+    "static_obstacles": 1,
+    "time_limit": 7.0,
+}
 
 
 @pytest.fixture(scope="session")
@@ -33,3 +45,43 @@ def full_disk():
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
     return limit
+
+
+@pytest.fixture
+def workdir(tmp_path, monkeypatch):
+    """A user's working folder, which holds the module `simple_policies`."""
+    folder = tmp_path / "work"
+    folder.mkdir()
+    shutil.copy(Path(__file__).with_name("simple_policies.py"), folder)
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr(sys, "path", [str(folder), *sys.path])
+    yield folder
+    sys.modules.pop("simple_policies", None)
+
+
+@pytest.fixture
+def short():
+    """Options for episodes of about a hundred steps, in which some seeds block the way."""
+    return dict(SHORT)
+
+
+@pytest.fixture
+def quick(workdir, short):
+    """`compare` on short episodes."""
+
+    def run(policies, episodes=4, env_options=None, **settings):
+        options = short | (env_options or {})
+        settings = {"report": False, "progress": False} | settings
+        return mpcnav_gym.compare(
+            "DiffDriveStaticObstacles-v0", policies, episodes, env_options=options, **settings
+        )
+
+    return run
+
+
+@pytest.fixture
+def untimed():
+    """Give the columns of results that no clock affects."""
+    return lambda results: results.episodes.drop(
+        columns=["solve_mean_ms", "solve_max_ms", "deadline_misses"]
+    )

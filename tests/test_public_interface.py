@@ -55,7 +55,7 @@ DOCUMENTED = {
     "world.placement": "Placer",
     "world.snapshot": "Snapshot",
 }
-"""What the manual uses from below the top level, by module."""
+"""What the manual uses from below the top level, by the module that it was released in."""
 
 
 def parameters(function):

@@ -5,7 +5,7 @@ import shutil
 import sys
 from typing import Any
 
-from mpcnav_gym.evaluation.specs import parse_options, split_pairs
+from mpcnav_gym.policies.notation import parse_options, split_pairs
 
 DEFAULT_ENV = "DiffDriveDynamicObstacles-v0"
 

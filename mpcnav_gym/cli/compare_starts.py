@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mpcnav_gym.cli import arguments
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation.specs import split_label
+from mpcnav_gym.policies.notation import split_label
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Run the comparison and print its tables."""
-    from mpcnav_gym.learning.start_comparison import SHIPPED_STARTS, compare_starts
+    from mpcnav_gym.learning.starts.comparison import SHIPPED_STARTS, compare_starts
 
     starts: dict[str, str] = {}
     for text in args.start or SHIPPED_STARTS:

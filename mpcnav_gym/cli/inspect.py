@@ -17,8 +17,8 @@ from mpcnav_gym.formats.scenario_file import read_scenario_file
 from mpcnav_gym.formats.text import FileWarning, read_text
 from mpcnav_gym.formats.tracks import read_tracks
 from mpcnav_gym.formats.yaml_file import read_yaml
-from mpcnav_gym.world.grid_map import GridMap
-from mpcnav_gym.world.maps import FREE, OCCUPIED, UNKNOWN
+from mpcnav_gym.world.mapping.grid_map import GridMap
+from mpcnav_gym.world.mapping.maps import FREE, OCCUPIED, UNKNOWN
 
 Reading = tuple[dict[str, Any], Any]
 """What to print, and what to draw."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mpcnav_gym.cli import arguments
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation.specs import parse_options
+from mpcnav_gym.policies.notation import parse_options
 
 if TYPE_CHECKING:
     from mpcnav_gym.controllers.planning.offline import PlanResult
@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     """Plan from an episode's start to its goal, print the measures, and save what was asked for."""
     from mpcnav_gym.controllers.planning.offline import plan_trajectory
-    from mpcnav_gym.evaluation.plan_measures import measure_plan
+    from mpcnav_gym.papers.plan_measures import measure_plan
 
     if args.seed < 0:
         raise InputError(f"--seed must not be negative, got {args.seed}")
@@ -84,9 +84,9 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _request(args: argparse.Namespace) -> _Request:
+    from mpcnav_gym.envs.layouts import astrobee_room
     from mpcnav_gym.envs.registration import make_env
     from mpcnav_gym.robots.astrobee import Astrobee
-    from mpcnav_gym.world import astrobee_room
     from mpcnav_gym.world.free_space import FreeSpace, enclosure
 
     options = arguments.env_options(args)

@@ -11,9 +11,9 @@ from mpcnav_gym.cli.sketch import draw_map
 from mpcnav_gym.controllers.planning.offline import PlanResult
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
-from mpcnav_gym.world.boxes import Boxes
 from mpcnav_gym.world.free_space import FreeSpace
-from mpcnav_gym.world.maps import Map
+from mpcnav_gym.world.geometry.boxes import Boxes
+from mpcnav_gym.world.mapping.maps import Map
 
 _ROOM = 2.0
 """Around the plan, in m."""

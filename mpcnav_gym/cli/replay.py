@@ -31,8 +31,8 @@ def add_film(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Save a stored episode."""
-    from mpcnav_gym.evaluation.animation import Film
     from mpcnav_gym.evaluation.results import load_results
+    from mpcnav_gym.reports.animation import Film
 
     film = Film(path=args.out, speed=args.speed, size=args.size, view=args.view)
     results = load_results(args.folder)
@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
 
 def save(results: Any, seed: int, policies: Sequence[str], film: Any) -> None:
     """Write the film, and say how each episode ended."""
-    from mpcnav_gym.evaluation.animation import animate
+    from mpcnav_gym.reports.animation import animate
 
     animate(results, seed, policies, film)
     rows = results.episodes

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from mpcnav_gym.cli import arguments
-from mpcnav_gym.evaluation.papers import PAPERS
+from mpcnav_gym.papers import PAPERS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,8 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Run the experiments, and print each table once it is known."""
-    from mpcnav_gym.evaluation.runner import Execution
-    from mpcnav_gym.evaluation.study import Study
+    from mpcnav_gym.jobs.runner import Execution
+    from mpcnav_gym.papers.study import Study
 
     study = Study(
         out=(args.out or Path("results", args.paper)).expanduser(),

@@ -15,8 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Run one episode, and save it."""
-    from mpcnav_gym.evaluation.animation import Film
     from mpcnav_gym.evaluation.comparison import compare
+    from mpcnav_gym.reports.animation import Film
 
     film = Film(path=args.out, speed=args.speed, size=args.size)
     options = arguments.env_options(args)

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.drawing import draw
-from mpcnav_gym.world.maps import Map
-from mpcnav_gym.world.tracks import Tracks
+from mpcnav_gym.world.mapping.maps import Map
+from mpcnav_gym.world.movers.tracks import Tracks
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _INCHES, _DPI = 8.0, 150

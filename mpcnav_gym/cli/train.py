@@ -4,7 +4,7 @@ import argparse
 from typing import get_args
 
 from mpcnav_gym.controllers.learned.model import Kind
-from mpcnav_gym.learning.training import Training, train
+from mpcnav_gym.learning.starts.training import Training, train
 
 _SETTINGS = {
     "epochs": "passes over the examples; 0 gives an untrained network, as a control",

@@ -6,7 +6,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from mpcnav_gym.controllers.mpc import MPC, MPCOptions
 from mpcnav_gym.controllers.terms.avoidable import AvoidableCollision
-from mpcnav_gym.controllers.terms.base import Term
+from mpcnav_gym.controllers.terms.base import Margin, Term
 from mpcnav_gym.controllers.terms.distance import KeepDistance
 from mpcnav_gym.controllers.terms.goal import GoalCost, GoalWeights
 from mpcnav_gym.controllers.terms.limits import StateLimits
@@ -67,6 +67,10 @@ _SHARED: dict[str, dict[str, Any]] = {
 }
 
 
+def _margin(options: RegulatorOptions) -> Margin:
+    return Margin(options.margin, options.caution, options.overrun)
+
+
 class BlindMPC(MPC[Any]):
     """Heads for the goal within the robot's limits, and ignores obstacles."""
 
@@ -84,15 +88,8 @@ class DistanceBasedMPC(BlindMPC):
     """Keeps its distance from the nearest obstacles at every stage."""
 
     def terms(self) -> list[Term]:
-        chosen = self.options
-        distance = KeepDistance(
-            self.task.robot,
-            chosen.obstacles,
-            chosen.margin,
-            chosen.penalty,
-            chosen.caution,
-            chosen.overrun,
-        )
+        robot, chosen = self.task.robot, self.options
+        distance = KeepDistance(robot, chosen.obstacles, _margin(chosen), chosen.penalty)
         return [*super().terms(), distance]
 
 
@@ -106,17 +103,9 @@ class DynamicsAwareMPC(BlindMPC):
     }
 
     def terms(self) -> list[Term]:
-        chosen = self.options
-        avoidable = AvoidableCollision(
-            self.task.robot,
-            chosen.obstacles,
-            chosen.margin,
-            chosen.penalty,
-            chosen.steepness,
-            chosen.offset,
-            chosen.caution,
-            chosen.overrun,
-        )
+        robot, chosen, margin = self.task.robot, self.options, _margin(self.options)
+        gate = chosen.steepness, chosen.offset
+        avoidable = AvoidableCollision(robot, chosen.obstacles, margin, chosen.penalty, *gate)
         return [*super().terms(), avoidable]
 
 

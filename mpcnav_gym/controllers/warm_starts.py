@@ -1,7 +1,7 @@
 """Warm starts: where the solver begins."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +9,6 @@ from numpy.typing import ArrayLike
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.ocp.solution import Guess
-
-if TYPE_CHECKING:
-    from mpcnav_gym.controllers.mpc import MPC
 
 
 class WarmStart(Protocol):
@@ -27,7 +24,8 @@ class WarmStart(Protocol):
 class Cold:
     """The neutral input, rolled out."""
 
-    def __init__(self, controller: "MPC[Any]") -> None:
+    def __init__(self, controller: Any) -> None:
+        """`controller` has a `task` and a `problem`, as an `MPC` does."""
         robot = controller.task.robot
         neutral = robot.to_action(robot.neutral_input)
         self._guess = Guess(np.tile(neutral, (controller.problem.horizon, 1)))

@@ -14,10 +14,10 @@ from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.algebra import Array, Vector
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.robots.plant import Plant
-from mpcnav_gym.world.motion import Drift, Motion, Mover
+from mpcnav_gym.world.geometry.shapes import clearance
+from mpcnav_gym.world.movers.motion import Drift, Motion, Mover
+from mpcnav_gym.world.movers.obstacle_spec import Numbers, ObstacleSpec, label, parse_obstacles
 from mpcnav_gym.world.observation import ACTION_HISTORY
-from mpcnav_gym.world.obstacle_spec import Numbers, ObstacleSpec, label, parse_obstacles
-from mpcnav_gym.world.shapes import clearance
 from mpcnav_gym.world.task import Task
 
 

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from mpcnav_gym.envs.scenario import Scenario, Streams
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.contact import ContactMonitor, Pose, gaps_from
+from mpcnav_gym.world.geometry.shapes import ray_distances
 from mpcnav_gym.world.obstacles import Obstacles
-from mpcnav_gym.world.shapes import ray_distances
 
 
 class Sensor:

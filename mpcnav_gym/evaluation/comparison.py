@@ -17,12 +17,12 @@ from pydantic import Field
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.contenders import contenders_of
 from mpcnav_gym.evaluation.episode_job import EnvRecipe, EpisodeJob
-from mpcnav_gym.evaluation.identity import describe, provenance
 from mpcnav_gym.evaluation.measures import COLUMNS
 from mpcnav_gym.evaluation.results import Results, load_results
-from mpcnav_gym.evaluation.runner import Execution, run_job
-from mpcnav_gym.evaluation.scene import describe_scene
-from mpcnav_gym.evaluation.store import Store
+from mpcnav_gym.evaluation.task_description import describe_scene
+from mpcnav_gym.jobs.run_description import describe, provenance
+from mpcnav_gym.jobs.runner import Execution, run_job
+from mpcnav_gym.jobs.store import Store
 from mpcnav_gym.options import Options
 
 

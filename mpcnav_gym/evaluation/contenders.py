@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation.agents import Trained, companions, is_algorithm
-from mpcnav_gym.evaluation.files import Locate
-from mpcnav_gym.evaluation.policies import build_policy, factory_module, make_policy
-from mpcnav_gym.evaluation.specs import split_label, split_spec
+from mpcnav_gym.jobs.named_files import Locate
+from mpcnav_gym.policies.building import build_policy, factory_module, make_policy
+from mpcnav_gym.policies.notation import split_label, split_spec
+from mpcnav_gym.policies.sb3_agents import Trained, companions, is_algorithm
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation.policies import one_line
 from mpcnav_gym.evaluation.trajectory import Trajectory
+from mpcnav_gym.policies.building import one_line
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.snapshot import Snapshot
 from mpcnav_gym.world.task import Task

@@ -10,9 +10,9 @@ import gymnasium as gym
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.evaluation.contenders import Contender
 from mpcnav_gym.evaluation.episode import run_episode
-from mpcnav_gym.evaluation.files import Locate, NamedFiles
-from mpcnav_gym.evaluation.job import Record
 from mpcnav_gym.evaluation.measures import measure
+from mpcnav_gym.jobs.job import Record
+from mpcnav_gym.jobs.named_files import Locate, NamedFiles
 
 
 class EnvRecipe:

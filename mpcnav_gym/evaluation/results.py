@@ -1,6 +1,7 @@
 """Stored comparisons."""
 
 import os
+import pkgutil
 import textwrap
 from collections.abc import Iterator
 from functools import cached_property
@@ -13,14 +14,16 @@ from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.evaluation.measures import COLUMNS, SolveTimes
 from mpcnav_gym.evaluation.replay import replay
-from mpcnav_gym.evaluation.specs import as_typed
 from mpcnav_gym.evaluation.statistics import compare_pairs, summarize
-from mpcnav_gym.evaluation.store import data_path, read_rows, read_run
 from mpcnav_gym.evaluation.summary import outcome_table, pair_table, solve_table
 from mpcnav_gym.evaluation.tables import Table, plain_markdown
 from mpcnav_gym.evaluation.trajectory import Trajectory
 from mpcnav_gym.evaluation.verdicts import verdict
+from mpcnav_gym.jobs.store import data_path, read_rows, read_run
+from mpcnav_gym.policies.notation import as_typed
 
+_REPORTER = "mpcnav_gym.reports.report:write_report"
+"""Reports are made from results, so results know them only by name."""
 _TEXTS = ("policy", "outcome", "error")
 _COUNTS = ("seed", "steps", "deadline_misses", "solver_failures")
 
@@ -144,12 +147,10 @@ class Results:
 
         They go beside the results, unless another folder is given.
         """
-        from mpcnav_gym.evaluation.report import write_report
-
         target = self.folder if folder is None else Path(folder).expanduser()
         if target.is_file():
             raise InputError(f"{target} is a file; a report needs a folder")
-        return write_report(self, target)
+        return pkgutil.resolve_name(_REPORTER)(self, target)
 
     def __repr__(self) -> str:
         return self.to_text()

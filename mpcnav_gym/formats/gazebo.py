@@ -14,7 +14,7 @@ from mpcnav_gym.formats import limits
 from mpcnav_gym.formats.text import FilePath, read_text, warn
 from mpcnav_gym.formats.xml_file import parse_xml
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.shape_map import ShapeMap
+from mpcnav_gym.world.mapping.shape_map import ShapeMap
 
 FLOOR, HEADROOM = 0.01, 2.0
 """A shape is a wall if any of it lies between these heights, in m."""

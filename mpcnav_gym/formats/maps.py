@@ -6,7 +6,7 @@ from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.gazebo import read_gazebo_world
 from mpcnav_gym.formats.ros_map import read_ros_map
 from mpcnav_gym.formats.text import FilePath, read_text
-from mpcnav_gym.world.maps import Map
+from mpcnav_gym.world.mapping.maps import Map
 
 IMAGE_SUFFIXES = (".pgm", ".ppm", ".pbm", ".png", ".bmp", ".jpg", ".jpeg", ".gif", ".tif", ".tiff")
 

@@ -15,8 +15,8 @@ from mpcnav_gym.formats import limits
 from mpcnav_gym.formats.text import FilePath, beside, read_bytes, warn
 from mpcnav_gym.formats.yaml_file import read_yaml
 from mpcnav_gym.options import Options
-from mpcnav_gym.world.grid_map import GridMap
-from mpcnav_gym.world.maps import FREE, OCCUPIED, UNKNOWN
+from mpcnav_gym.world.mapping.grid_map import GridMap
+from mpcnav_gym.world.mapping.maps import FREE, OCCUPIED, UNKNOWN
 
 # Pillow hands some other formats, such as EPS, to an outside program.
 _IMAGE_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "GIF", "TIFF")

@@ -14,7 +14,7 @@ from mpcnav_gym.formats.table import MISSING, Column, LineError, decimal_mark, i
 from mpcnav_gym.formats.text import FilePath, read_text, warn
 from mpcnav_gym.formats.track_layouts import Layout, find_layout
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.tracks import Tracks
+from mpcnav_gym.world.movers.tracks import Tracks
 
 WALKING_SPEEDS = (0.5, 2.0)
 """The range in which the median speed of a walking crowd lies, in m/s."""

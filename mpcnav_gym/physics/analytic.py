@@ -5,7 +5,7 @@ from mpcnav_gym.physics.traced import Traced
 from mpcnav_gym.robots.algebra import Scalar
 from mpcnav_gym.robots.plant import Plant
 from mpcnav_gym.world.contact import ContactMonitor
-from mpcnav_gym.world.maps import Map
+from mpcnav_gym.world.mapping.maps import Map
 
 
 class AnalyticPhysics(Physics):

@@ -20,7 +20,7 @@ from mpcnav_gym.robots.diff_drive import DiffDrive
 from mpcnav_gym.robots.kinematic import Omnidirectional, Unicycle
 from mpcnav_gym.robots.plant import Plant
 from mpcnav_gym.world.contact import ContactMonitor
-from mpcnav_gym.world.maps import Map
+from mpcnav_gym.world.mapping.maps import Map
 from mpcnav_gym.world.snapshot import Snapshot
 
 BODIES: dict[type, type[Body]] = {

@@ -8,8 +8,8 @@ import numpy as np
 
 from mpcnav_gym.physics.client import Client
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.maps import Map
-from mpcnav_gym.world.wall_geometry import box_distance, to_complex
+from mpcnav_gym.world.geometry.wall_geometry import box_distance, to_complex
+from mpcnav_gym.world.mapping.maps import Map
 
 HEIGHT = 0.6
 """In m."""

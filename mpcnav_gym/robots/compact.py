@@ -17,23 +17,20 @@ from mpcnav_gym.robots.algebra import (
     sin,
     sqrt,
 )
-from mpcnav_gym.robots.base import Footprint, Limit, Robot
+from mpcnav_gym.robots.two_wheeled import TwoWheeled
 
 _SPEED_GAIN, _RATE_GAIN, _HEADING_GAIN = 6.0, 9.0, 3.5
 """Of `steer`, in 1/s."""
 
 
-class Compact(Robot):
+class Compact(TwoWheeled):
     """Two wheels on an axle through the centre, whose drives follow the accelerations asked for.
 
     State: (x, y, θ, v, ω). Input: v̇ in m/s² and ω̇ in rad/s².
     """
 
     name = "compact"
-    dimension = 2
-    state_names = ("x", "y", "theta", "v", "omega")
     input_names = ("acceleration", "angular_acceleration")
-    angle_indices = (2,)
 
     v_max: PositiveFloat = 2.0
     omega_max: PositiveFloat = 2.0
@@ -46,10 +43,6 @@ class Compact(Robot):
     width: PositiveFloat = 0.33
     load: PositiveFloat = 1.0
     """The mass over that which the drives are tuned for. It divides both accelerations."""
-
-    @property
-    def footprint(self) -> Footprint:
-        return Footprint("box", (self.length / 2, self.width / 2))
 
     @property
     def input_limits(self) -> tuple[Array, Array]:
@@ -69,12 +62,6 @@ class Compact(Robot):
 
     def velocity(self, state: Vector, inputs: Vector) -> list[Scalar]:
         return [state[3] * cos(state[2]), state[3] * sin(state[2])]
-
-    def heading(self, state: Vector) -> Scalar:
-        return state[2]
-
-    def state_limits(self, state: Vector) -> list[Limit]:
-        return [Limit(state[3], self.v_max), Limit(state[4], self.omega_max)]
 
     def steer(self, state: Vector, direction: Vector, speed: Scalar) -> list[Scalar]:
         ahead, left = seen_from(state[2], direction)

@@ -14,10 +14,10 @@ from mpcnav_gym.robots.algebra import (
     seen_from,
     sin,
 )
-from mpcnav_gym.robots.base import Footprint, Limit, Robot
+from mpcnav_gym.robots.two_wheeled import TwoWheeled
 
 
-class DiffDrive(Robot):
+class DiffDrive(TwoWheeled):
     """A heavy two-wheeled robot whose centre of mass lies ahead of its axle.
 
     State: (x_b, y_b, θ, v, ω) of the axle's midpoint. Input: right and left wheel torque, in N m.
@@ -27,10 +27,7 @@ class DiffDrive(Robot):
     """
 
     name = "diff-drive"
-    dimension = 2
-    state_names = ("x", "y", "theta", "v", "omega")
     input_names = ("torque_right", "torque_left")
-    angle_indices = (2,)
 
     v_max: PositiveFloat = 1.2
     mass: PositiveFloat = 50.0
@@ -54,10 +51,6 @@ class DiffDrive(Robot):
         return 20 / 3 * self.v_max
 
     @property
-    def footprint(self) -> Footprint:
-        return Footprint("box", (self.length / 2, self.width / 2))
-
-    @property
     def input_limits(self) -> tuple[Array, Array]:
         return np.full(2, -self.max_torque), np.full(2, self.max_torque)
 
@@ -79,12 +72,6 @@ class DiffDrive(Robot):
     def velocity(self, state: Vector, inputs: Vector) -> list[Scalar]:
         c, s, sideways = cos(state[2]), sin(state[2]), self.offset * state[4]
         return [state[3] * c - sideways * s, state[3] * s + sideways * c]
-
-    def heading(self, state: Vector) -> Scalar:
-        return state[2]
-
-    def state_limits(self, state: Vector) -> list[Limit]:
-        return [Limit(state[3], self.v_max), Limit(state[4], self.omega_max)]
 
     def steer(self, state: Vector, direction: Vector, speed: Scalar) -> list[Scalar]:
         ahead, left = seen_from(state[2], direction)

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from mpcnav_gym.robots.algebra import Array, Scalar
 from mpcnav_gym.robots.base import Footprint
-from mpcnav_gym.world.motion import Motion
+from mpcnav_gym.world.geometry.shapes import clearance
+from mpcnav_gym.world.movers.motion import Motion
 from mpcnav_gym.world.obstacles import Obstacles
-from mpcnav_gym.world.shapes import clearance
 from mpcnav_gym.world.task import Task
 
 _SAMPLE_SPACING = 0.1

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.contact import ContactMonitor, Pose, may_dip, swing
-from mpcnav_gym.world.motion import Drift, Motion
+from mpcnav_gym.world.movers.motion import Drift, Motion
 from mpcnav_gym.world.obstacles import ORIENTATION_SIZE, Obstacles
 from mpcnav_gym.world.task import Task
 

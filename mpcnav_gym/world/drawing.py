@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from PIL import Image, ImageDraw, ImageFont
 
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.maps import Map
-from mpcnav_gym.world.shapes import rotations
+from mpcnav_gym.world.geometry.shapes import rotations
+from mpcnav_gym.world.mapping.maps import Map
 from mpcnav_gym.world.snapshot import Snapshot
 from mpcnav_gym.world.task import Task
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.distance_field import DistanceField
+from mpcnav_gym.world.geometry.distance_field import DistanceField
 from mpcnav_gym.world.task import Task
 
 FAR = 1e3

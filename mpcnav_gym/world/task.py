@@ -7,7 +7,7 @@ from pydantic import Field, PositiveFloat, SerializeAsAny, field_serializer
 
 from mpcnav_gym.options import Options
 from mpcnav_gym.robots.base import Robot
-from mpcnav_gym.world.maps import Map
+from mpcnav_gym.world.mapping.maps import Map
 
 MAX_OBSTACLE_SLOTS = 1024
 

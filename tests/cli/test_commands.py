@@ -9,7 +9,7 @@ from PIL import Image
 from mpcnav_gym.cli.main import COMMANDS, main
 from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.envs.registration import ENV_IDS
-from mpcnav_gym.evaluation.papers import tarantos
+from mpcnav_gym.papers import tarantos
 
 BRIEF = "--env-option physics=analytic --env-option time_limit=1"
 

@@ -6,13 +6,13 @@ import pytest
 from mpcnav_gym.controllers.registry import make_controller
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation.plan_measures import oversample
 from mpcnav_gym.formats.barn import find_barn_worlds
 from mpcnav_gym.ocp.solution import Guess
+from mpcnav_gym.papers.plan_measures import oversample
 from mpcnav_gym.robots.compact import Compact
+from mpcnav_gym.world.mapping.shape_map import ShapeMap
 from mpcnav_gym.world.observation import Observation, ObservationLayout
 from mpcnav_gym.world.obstacles import Obstacles
-from mpcnav_gym.world.shape_map import ShapeMap
 from mpcnav_gym.world.task import Task
 
 ROBOT = Compact()

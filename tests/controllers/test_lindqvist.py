@@ -7,7 +7,7 @@ import pytest
 from mpcnav_gym.controllers.registry import make_controller
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation.policies import make_policy
+from mpcnav_gym.policies.building import make_policy
 from mpcnav_gym.world.observation import ObservationLayout
 
 PROJECTILE, PEDESTRIAN = "CrazyflieProjectile-v0", "CrazyfliePedestrian-v0"

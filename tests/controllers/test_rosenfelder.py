@@ -7,7 +7,7 @@ import pytest
 from mpcnav_gym import make_policy
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation.study import Study
+from mpcnav_gym.papers.study import Study
 
 OMNI, UNICYCLE, FLIGHT = "OmniEllipses-v0", "DiffDriveEllipses-v0", "CrazyflieEllipsoids-v0"
 ROOT = Path(__file__).parents[2]

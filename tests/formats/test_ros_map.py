@@ -11,7 +11,7 @@ from PIL import Image
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.maps import read_map
 from mpcnav_gym.formats.text import FileWarning
-from mpcnav_gym.world.maps import FREE, OCCUPIED, UNKNOWN
+from mpcnav_gym.world.mapping.maps import FREE, OCCUPIED, UNKNOWN
 
 GREYS = np.array([[0, 254, 254], [254, 254, 205]], np.uint8)
 CELLS = [[FREE, FREE, UNKNOWN], [OCCUPIED, FREE, FREE]]

@@ -6,7 +6,7 @@ import pytest
 
 from mpcnav_gym import InputError
 from mpcnav_gym.envs.registration import make_env
-from mpcnav_gym.world.shapes import rotations
+from mpcnav_gym.world.geometry.shapes import rotations
 
 ROOT = Path(__file__).parents[2]
 MAIN, FLIGHT = "DiffDriveDynamicObstacles-v0", "CrazyflieDynamicObstacles-v0"

@@ -6,8 +6,8 @@ from mpcnav_gym.robots.base import Footprint
 from mpcnav_gym.robots.crazyflie import Crazyflie
 from mpcnav_gym.robots.diff_drive import DiffDrive
 from mpcnav_gym.world.contact import ContactMonitor, Pose
-from mpcnav_gym.world.motion import Drift, Mover
-from mpcnav_gym.world.shapes import clearance, ray_distances, rotations
+from mpcnav_gym.world.geometry.shapes import clearance, ray_distances, rotations
+from mpcnav_gym.world.movers.motion import Drift, Mover
 from mpcnav_gym.world.task import Task
 
 ANGLES = np.linspace(0, 2 * np.pi, 3000)

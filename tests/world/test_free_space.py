@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mpcnav_gym.envs.layouts.astrobee_room import draw_room
+from mpcnav_gym.envs.layouts.rooms import generate_rooms
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.crazyflie import Crazyflie
-from mpcnav_gym.world.astrobee_room import draw_room
-from mpcnav_gym.world.boxes import Boxes
 from mpcnav_gym.world.free_space import FreeSpace, enclosure
-from mpcnav_gym.world.rooms import generate_rooms
+from mpcnav_gym.world.geometry.boxes import Boxes
 from mpcnav_gym.world.task import Task
 
 LARGEST = 3.0

@@ -5,8 +5,8 @@ from scipy.spatial.transform import Rotation
 
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.world.geometry.shapes import rotations
 from mpcnav_gym.world.obstacles import Obstacles
-from mpcnav_gym.world.shapes import rotations
 
 
 def forecast_axes(seen: Obstacles, now: float, times: Array, memory: Memory) -> Array:

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers.guided.scene import SLOTS, Scene
 from mpcnav_gym.controllers.guided.search import CandidateSearch, SearchOptions
+from mpcnav_gym.controllers.guided.surroundings import SLOTS, Scene
 from mpcnav_gym.controllers.guided.term import LocalObjective
 from mpcnav_gym.controllers.mpc import MPC, MPCOptions, time_grid
 from mpcnav_gym.controllers.situation import Situation

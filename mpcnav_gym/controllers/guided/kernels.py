@@ -13,7 +13,7 @@ from mpcnav_gym.controllers.guided.objective import (
     Weights,
     hinge,
 )
-from mpcnav_gym.controllers.guided.scene import SLOTS
+from mpcnav_gym.controllers.guided.surroundings import SLOTS
 from mpcnav_gym.controllers.terms.base import robot_inputs, smooth_norm
 from mpcnav_gym.ocp.terms import column
 

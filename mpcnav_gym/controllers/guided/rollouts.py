@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from mpcnav_gym.controllers.guided.kernels import Kernels, make_kernels
 from mpcnav_gym.controllers.guided.objective import Objective
-from mpcnav_gym.controllers.guided.scene import Scene, frame_toward, sample
+from mpcnav_gym.controllers.guided.surroundings import Scene, frame_toward, sample
 from mpcnav_gym.ocp import compiler, lanes
 from mpcnav_gym.ocp.interpreted import call
 from mpcnav_gym.ocp.lanes import LANES
 from mpcnav_gym.ocp.solution import Guess
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.distance_field import Raster
+from mpcnav_gym.world.geometry.distance_field import Raster
 
 Floats = NDArray[np.float32]
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from mpcnav_gym.controllers.planning.paths import NoPathError, Passage, PathPlanner, bounds_of
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.distance_field import DistanceField, Raster
-from mpcnav_gym.world.obstacle_field import ObstacleField
+from mpcnav_gym.world.geometry.distance_field import DistanceField, Raster
+from mpcnav_gym.world.mapping.obstacle_field import ObstacleField
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
 

@@ -9,7 +9,7 @@ from mpcnav_gym.controllers.guided.manoeuvres import draw_manoeuvres
 from mpcnav_gym.controllers.guided.objective import Objective, ObjectiveOptions
 from mpcnav_gym.controllers.guided.rollouts import Rollouts, in_blocks
 from mpcnav_gym.controllers.guided.route import Route
-from mpcnav_gym.controllers.guided.scene import Scene, sample, tabulate
+from mpcnav_gym.controllers.guided.surroundings import Scene, sample, tabulate
 from mpcnav_gym.controllers.predictors import Forecast
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.ocp.lanes import LANES

@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from mpcnav_gym.controllers.guided.objective import ARRIVAL, WALL_SHARE, Objective, hinge
-from mpcnav_gym.controllers.guided.scene import Scene, sample
+from mpcnav_gym.controllers.guided.surroundings import Scene, sample
 from mpcnav_gym.controllers.terms.base import Term, smooth_norm
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Constraint, Cost, Stage, column

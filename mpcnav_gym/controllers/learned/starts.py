@@ -2,20 +2,18 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mpcnav_gym.controllers.learned.features import Encoder, Features, Frame, view_of
 from mpcnav_gym.controllers.learned.model import Kind, Model, method_name, read_model, shipped_model
+from mpcnav_gym.controllers.mpc import MPC
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.ocp.solution import Guess
 from mpcnav_gym.robots.algebra import Array
-
-if TYPE_CHECKING:
-    from mpcnav_gym.controllers.mpc import MPC
 
 TABLE_FILE = "nearest.safetensors"
 """The look-up table in a dataset's folder."""
@@ -31,7 +29,7 @@ class ModelStart:
         training_seeds: The episodes that the model learned from.
     """
 
-    def __init__(self, controller: "MPC[Any]", model: Model) -> None:
+    def __init__(self, controller: MPC[Any], model: Model) -> None:
         model.require(controller.task, "start", "nearest")
         header, problem = model.header, controller.problem
         if header.method != (method := method_name(controller)):
@@ -79,7 +77,7 @@ def look_up_key(features: Features) -> NDArray[Any]:
     return np.concatenate([features.own, others.reshape(*others.shape[:-2], -1)], axis=-1)
 
 
-def from_file(controller: "MPC[Any]", path: str | os.PathLike[str]) -> Learned | Nearest:
+def from_file(controller: MPC[Any], path: str | os.PathLike[str]) -> Learned | Nearest:
     """Return the start in a model file, or the look-up in a dataset's folder."""
     path = Path(path).expanduser()
     if path.is_dir() and not (path / TABLE_FILE).exists():
@@ -88,21 +86,21 @@ def from_file(controller: "MPC[Any]", path: str | os.PathLike[str]) -> Learned |
     return (Nearest if model.header.kind == "nearest" else Learned)(controller, model)
 
 
-def learned(controller: "MPC[Any]") -> Learned:
+def learned(controller: MPC[Any]) -> Learned:
     """Return the shipped network for a controller."""
     return Learned(controller, _shipped(controller, "start"))
 
 
-def untrained(controller: "MPC[Any]") -> Learned:
+def untrained(controller: MPC[Any]) -> Learned:
     """Return that network with random layers, as a control."""
     return Learned(controller, _shipped(controller, "start").untrained())
 
 
-def nearest(controller: "MPC[Any]") -> Nearest:
+def nearest(controller: MPC[Any]) -> Nearest:
     """Return the shipped look-up table for a controller."""
     return Nearest(controller, _shipped(controller, "nearest"))
 
 
-def _shipped(controller: "MPC[Any]", kind: Kind) -> Model:
+def _shipped(controller: MPC[Any], kind: Kind) -> Model:
     robot, horizon = controller.task.robot.name, controller.problem.horizon
     return shipped_model(kind, robot, method_name(controller), horizon)

@@ -3,13 +3,13 @@
 import math
 import os
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mpcnav_gym.controllers.learned.features import Encoder, gaps, view_of
 from mpcnav_gym.controllers.learned.model import Model, read_model, shipped_model
-from mpcnav_gym.controllers.mpc import time_grid
+from mpcnav_gym.controllers.mpc import MPC, time_grid
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import Term
 from mpcnav_gym.controllers.terms.goal import GoalWeights
@@ -17,9 +17,6 @@ from mpcnav_gym.errors import InputError
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Cost, Stage
 from mpcnav_gym.robots.algebra import Array
-
-if TYPE_CHECKING:
-    from mpcnav_gym.controllers.mpc import MPC
 
 _ROOM = 2.2
 """A long plan is rated down where it comes within this many of the robot's radii of an obstacle."""
@@ -39,7 +36,7 @@ class LearnedTerminalCost(Term):
         training_seeds: The episodes that the model learned from.
     """
 
-    def __init__(self, controller: "MPC[Any]", model: Model) -> None:
+    def __init__(self, controller: MPC[Any], model: Model) -> None:
         task, options = controller.task, controller.options
         if not isinstance(options, GoalWeights):
             raise InputError(
@@ -86,20 +83,20 @@ class LearnedTerminalCost(Term):
         return plans[(scores - _WARINESS * risks).argmax()]
 
 
-def from_file(controller: "MPC[Any]", path: str | os.PathLike[str]) -> LearnedTerminalCost:
+def from_file(controller: MPC[Any], path: str | os.PathLike[str]) -> LearnedTerminalCost:
     """Return the terminal cost in a model file."""
     return LearnedTerminalCost(controller, read_model(path))
 
 
-def learned(controller: "MPC[Any]") -> LearnedTerminalCost:
+def learned(controller: MPC[Any]) -> LearnedTerminalCost:
     """Return the shipped terminal cost for a controller's robot."""
     return LearnedTerminalCost(controller, _shipped(controller))
 
 
-def untrained(controller: "MPC[Any]") -> LearnedTerminalCost:
+def untrained(controller: MPC[Any]) -> LearnedTerminalCost:
     """Return that terminal cost with random layers, as a control."""
     return LearnedTerminalCost(controller, _shipped(controller).untrained())
 
 
-def _shipped(controller: "MPC[Any]") -> Model:
+def _shipped(controller: MPC[Any]) -> Model:
     return shipped_model("terminal-cost", controller.task.robot.name)

@@ -8,7 +8,7 @@ import numpy as np
 from mpcnav_gym.ocp.compiler import load_library
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.free_space import Balls, FreeSpace
-from mpcnav_gym.world.maps import Map
+from mpcnav_gym.world.mapping.maps import Map
 
 
 class BallGrower:

@@ -8,7 +8,7 @@ import numpy as np
 from mpcnav_gym.controllers.planning.paths import NoPathError, Passage, Path, PathPlanner, bounds_of
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.obstacle_field import ObstacleField
+from mpcnav_gym.world.mapping.obstacle_field import ObstacleField
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
 

@@ -10,11 +10,11 @@ from scipy.linalg import solveh_banded
 from scipy.ndimage import distance_transform_edt
 
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.distance_field import Bounds, DistanceField, Raster
-from mpcnav_gym.world.grid_search import SearchTree, search_between
-from mpcnav_gym.world.lattice import NoPathError, Passage
+from mpcnav_gym.world.geometry.distance_field import Bounds, DistanceField, Raster
+from mpcnav_gym.world.geometry.wall_geometry import to_complex, to_points
+from mpcnav_gym.world.mapping.grid_search import SearchTree, search_between
+from mpcnav_gym.world.mapping.lattice import NoPathError, Passage
 from mpcnav_gym.world.task import Task
-from mpcnav_gym.world.wall_geometry import to_complex, to_points
 
 __all__ = ["NoPathError", "Passage", "Path", "PathPlanner", "plan_path"]
 

@@ -15,9 +15,9 @@ from mpcnav_gym.controllers.terms.clearance import motion_bounds
 from mpcnav_gym.controllers.terms.tracking import Reference
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
-from mpcnav_gym.world.distance_field import DistanceField
 from mpcnav_gym.world.free_space import FreeSpace, enclosure
-from mpcnav_gym.world.obstacle_field import ObstacleField
+from mpcnav_gym.world.geometry.distance_field import DistanceField
+from mpcnav_gym.world.mapping.obstacle_field import ObstacleField
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import casadi as ca
 
 from mpcnav_gym.controllers.terms.base import (
+    Margin,
     ObstacleSymbols,
     ObstacleTerm,
     robot_inputs,
@@ -76,14 +77,14 @@ class AvoidableCollision(ObstacleTerm):
         self,
         robot: Robot,
         count: int,
-        margin: float,
+        margin: Margin | float,
         penalty: float,
         steepness: float,
         offset: float,
-        caution: float = 0.0,
-        overrun: float = 0.0,
+        *rest: float,
+        **named: float,
     ) -> None:
-        super().__init__(robot, count, margin, caution, overrun)
+        super().__init__(robot, count, margin, *rest, **named)
         self.penalty, self.steepness, self.offset = penalty, steepness, offset
 
     def build(self, stage: Stage) -> Iterator[Constraint]:

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -48,20 +48,29 @@ class ObstacleSymbols(NamedTuple):
     """The distance to keep between its centre and the robot's: both radii and the margin."""
 
 
+class Margin(NamedTuple):
+    """The clearance to keep: `fixed` in m, plus what an obstacle travels in `caution` seconds,
+    plus what the robot travels in `overrun` seconds."""
+
+    fixed: float
+    caution: float = 0.0
+    overrun: float = 0.0
+
+
 class ObstacleTerm(Term):
     """A term on each of `situation.nearby`. Unused slots hold far, still stand-ins.
 
-    The clearance to keep is `margin` in m, plus what an obstacle travels in `caution` seconds,
-    plus what the robot travels in `overrun` seconds.
+    `margin` is a `Margin`, or its fixed part with the other two given after it.
     """
 
     def __init__(
-        self, robot: Robot, count: int, margin: float, caution: float = 0.0, overrun: float = 0.0
+        self, robot: Robot, count: int, margin: Any, caution: float = 0.0, overrun: float = 0.0
     ) -> None:
-        self.robot, self.count, self.caution, self.overrun = robot, count, caution, overrun
-        self.padding = robot.footprint.radius + margin
+        whole = margin if isinstance(margin, Margin) else Margin(margin, caution, overrun)
+        fixed, self.caution, self.overrun = whole
+        self.robot, self.count, self.padding = robot, count, robot.footprint.radius + fixed
         # Terms share the obstacles' motion, but each kind and margin has its own reaches.
-        self.reaches = f"reaches of {type(self).__name__} with margin {margin, caution, overrun}"
+        self.reaches = f"reaches of {type(self).__name__} with margin {tuple(whole)}"
 
     def obstacles(self, stage: Stage) -> list[ObstacleSymbols]:
         """Declare the obstacles' parameters, and return their symbols."""

@@ -1,6 +1,7 @@
 """The distance-based collision constraint."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from mpcnav_gym.controllers.terms.base import ObstacleTerm, smooth_norm
 from mpcnav_gym.ocp.terms import Constraint, Stage, column
@@ -11,15 +12,9 @@ class KeepDistance(ObstacleTerm):
     """‖y − o‖ ≥ ρ_a: the bounding circles stay a margin apart, at `penalty` per m and stage."""
 
     def __init__(
-        self,
-        robot: Robot,
-        count: int,
-        margin: float,
-        penalty: float,
-        caution: float = 0.0,
-        overrun: float = 0.0,
+        self, robot: Robot, count: int, margin: Any, penalty: float, *rest: float, **named: float
     ) -> None:
-        super().__init__(robot, count, margin, caution, overrun)
+        super().__init__(robot, count, margin, *rest, **named)
         self.penalty = penalty
 
     def build(self, stage: Stage) -> Iterator[Constraint]:

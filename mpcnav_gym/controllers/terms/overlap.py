@@ -12,7 +12,7 @@ from mpcnav_gym.controllers.terms.base import FAR, Term
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Constraint, Stage, column
 from mpcnav_gym.robots.base import Robot
-from mpcnav_gym.world.overlap import planar_frame, separation
+from mpcnav_gym.world.geometry.overlap import planar_frame, separation
 
 
 def enclosing_semi_axes(robot: Robot, margin: float) -> list[float]:

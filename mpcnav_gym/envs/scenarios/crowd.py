@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 from pydantic import Field, PositiveFloat
 
+from mpcnav_gym.envs.layouts.placement import ATTEMPTS
 from mpcnav_gym.envs.scenario import Episode, Scenario, Streams
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.tracks import read_tracks
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.diff_drive import DiffDrive
-from mpcnav_gym.world.crowd import Recording, Replay, generated_tracks
-from mpcnav_gym.world.placement import ATTEMPTS
+from mpcnav_gym.world.movers.crowd import Recording, Replay, generated_tracks
+from mpcnav_gym.world.movers.tracks import Tracks
 from mpcnav_gym.world.task import Task
-from mpcnav_gym.world.tracks import Tracks
 
 SHORTEST_TRIP = 8.0
 ROOM = 2.5

@@ -6,13 +6,13 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, PositiveFloat
 
+from mpcnav_gym.envs.layouts.placement import Placer
 from mpcnav_gym.envs.scenario import Episode, Scenario, Streams, check_box
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.diff_drive import DiffDrive
 from mpcnav_gym.robots.elliptic_drive import EllipticDrive
-from mpcnav_gym.world.motion import Mover
-from mpcnav_gym.world.obstacle_spec import Numbers
-from mpcnav_gym.world.placement import Placer
+from mpcnav_gym.world.movers.motion import Mover
+from mpcnav_gym.world.movers.obstacle_spec import Numbers
 from mpcnav_gym.world.task import Task
 
 STATIC_RADII = (0.3, 0.7)

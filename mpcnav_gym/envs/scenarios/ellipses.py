@@ -7,15 +7,15 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
+from mpcnav_gym.envs.layouts.ellipse_layouts import EllipseLayout
 from mpcnav_gym.envs.scenario import Episode, Scenario, Streams
 from mpcnav_gym.envs.scenarios.flight import Airspace
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.robots.elliptic_drive import EllipticDrive
 from mpcnav_gym.robots.kinematic import Omnidirectional, Unicycle
-from mpcnav_gym.world.ellipse_layouts import EllipseLayout
-from mpcnav_gym.world.motion import Mover
-from mpcnav_gym.world.obstacle_spec import Numbers
+from mpcnav_gym.world.movers.motion import Mover
+from mpcnav_gym.world.movers.obstacle_spec import Numbers
 from mpcnav_gym.world.task import Task
 
 # Lengths on the ground are multiples of the robot's longer semi-axis.

@@ -6,14 +6,14 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from mpcnav_gym.envs.layouts.placement import ATTEMPTS
 from mpcnav_gym.envs.scenario import Episode, Scenario, Streams
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.crazyflie import Airframe, Crazyflie, CrazyflieAttitude
 from mpcnav_gym.robots.quadrotor_plant import QuadrotorPlant
-from mpcnav_gym.world.motion import Mover
-from mpcnav_gym.world.obstacle_spec import Numbers
-from mpcnav_gym.world.placement import ATTEMPTS
+from mpcnav_gym.world.movers.motion import Mover
+from mpcnav_gym.world.movers.obstacle_spec import Numbers
 from mpcnav_gym.world.task import Task
 
 RADIUS = 0.2

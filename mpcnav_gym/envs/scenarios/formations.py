@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 from pydantic import Field, PositiveFloat
 
+from mpcnav_gym.envs.layouts.placement import Placer, Point
 from mpcnav_gym.envs.scenario import Episode, Streams
 from mpcnav_gym.envs.scenarios.discs import MOVING_RADIUS, MOVING_ROOM, OpenField
-from mpcnav_gym.world.motion import Mover
-from mpcnav_gym.world.placement import Placer, Point
+from mpcnav_gym.world.movers.motion import Mover
 
 
 class Formation(OpenField):

@@ -6,15 +6,15 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, PositiveFloat
 
+from mpcnav_gym.envs.layouts.placement import ATTEMPTS
 from mpcnav_gym.envs.scenario import Episode, Streams
 from mpcnav_gym.envs.scenarios.flight import AIM_ERROR, Airspace, level_direction, point_in_ball
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.motion import Mover, Together
-from mpcnav_gym.world.obstacle_spec import Numbers
-from mpcnav_gym.world.placement import ATTEMPTS
+from mpcnav_gym.world.movers.motion import Mover, Together
+from mpcnav_gym.world.movers.obstacle_spec import Numbers
+from mpcnav_gym.world.movers.throws import Ball, Throw
 from mpcnav_gym.world.task import Task
-from mpcnav_gym.world.throws import Ball, Throw
 
 BALL_RADIUS, PEDESTRIAN_RADIUS, DRONE_RADIUS = 0.1, 0.3, 0.1
 DRAGS, RESTITUTIONS = (0.05, 0.15), (0.7, 0.85)

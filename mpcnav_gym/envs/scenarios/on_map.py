@@ -6,6 +6,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field, model_validator
 
+from mpcnav_gym.envs.layouts.rooms import generate_rooms
+from mpcnav_gym.envs.layouts.trips import Places, free_point, places_in_reach, scatter
 from mpcnav_gym.envs.scenario import Episode, Scenario, Streams
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.maps import read_map
@@ -13,15 +15,13 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.robots.compact import Compact
 from mpcnav_gym.robots.diff_drive import DiffDrive
-from mpcnav_gym.world import walkers
-from mpcnav_gym.world.distance_field import Bounds, DistanceField
-from mpcnav_gym.world.lattice import Passage, connect
-from mpcnav_gym.world.maps import Map
-from mpcnav_gym.world.motion import Drift, Motion
-from mpcnav_gym.world.obstacle_field import ObstacleField
-from mpcnav_gym.world.rooms import generate_rooms
+from mpcnav_gym.world.geometry.distance_field import Bounds, DistanceField
+from mpcnav_gym.world.mapping.lattice import Passage, connect
+from mpcnav_gym.world.mapping.maps import Map
+from mpcnav_gym.world.mapping.obstacle_field import ObstacleField
+from mpcnav_gym.world.movers import walkers
+from mpcnav_gym.world.movers.motion import Drift, Motion
 from mpcnav_gym.world.task import Task
-from mpcnav_gym.world.trips import Places, free_point, places_in_reach, scatter
 
 ROBOTS: dict[str, tuple[type[Robot], float]] = {
     "compact": (Compact, 0.1),

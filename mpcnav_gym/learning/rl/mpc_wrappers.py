@@ -9,10 +9,10 @@ from gymnasium.utils import RecordConstructorArgs
 from mpcnav_gym.controllers.safety_filter import SafetyFilter
 from mpcnav_gym.envs.actuation import checked_action
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation.policies import task_of
 from mpcnav_gym.learning.rl.recipe import Recipe
 from mpcnav_gym.learning.rl.steering import STEERINGS
 from mpcnav_gym.learning.rl.wrappers import several_steps
+from mpcnav_gym.policies.building import task_of
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
 

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from mpcnav_gym.controllers.situation import Situation
-from mpcnav_gym.evaluation.policies import make_policy
 from mpcnav_gym.learning.rl.features import Frame
 from mpcnav_gym.options import Options
+from mpcnav_gym.policies.building import make_policy
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.task import Task
 

@@ -13,8 +13,8 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from mpcnav_gym.envs.navigation import TRAINING_SEEDS, checked_seed
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation.policies import task_of
 from mpcnav_gym.learning.rl.recipe import Recipe, as_batch, encoded, repeated
+from mpcnav_gym.policies.building import task_of
 
 
 class TrainingEnv(VecEnv):

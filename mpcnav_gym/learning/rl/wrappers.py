@@ -6,8 +6,8 @@ import gymnasium as gym
 from gymnasium.utils import RecordConstructorArgs
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation.policies import task_of
 from mpcnav_gym.learning.rl.recipe import as_batch, encoded, repeated
+from mpcnav_gym.policies.building import task_of
 
 
 class FeatureObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):

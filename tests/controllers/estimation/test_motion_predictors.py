@@ -12,10 +12,10 @@ from mpcnav_gym.controllers.estimation.tracking import TrackTable
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.crazyflie import CrazyflieAttitude
 from mpcnav_gym.robots.diff_drive import DiffDrive
+from mpcnav_gym.world.movers.throws import Ball, Throw
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
-from mpcnav_gym.world.throws import Ball, Throw
 
 DT = 0.05
 AIR = Task(robot=CrazyflieAttitude(), dt=DT, floor=0.0)

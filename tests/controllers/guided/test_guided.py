@@ -6,11 +6,11 @@ import pytest
 
 from mpcnav_gym.controllers.guided.manoeuvres import draw_manoeuvres
 from mpcnav_gym.controllers.guided.rollouts import Rollouts, in_blocks
-from mpcnav_gym.controllers.guided.scene import sample
+from mpcnav_gym.controllers.guided.surroundings import sample
 from mpcnav_gym.controllers.registry import make_controller
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.ocp import compiler
-from mpcnav_gym.world.distance_field import Raster
+from mpcnav_gym.world.geometry.distance_field import Raster
 from mpcnav_gym.world.observation import ObservationLayout
 
 MAIN = "DiffDriveDynamicObstacles-v0"

@@ -4,9 +4,9 @@ import pytest
 from mpcnav_gym.controllers.planning import ball_growth
 from mpcnav_gym.controllers.planning.ball_growth import BallGrower
 from mpcnav_gym.world.free_space import FreeSpace
-from mpcnav_gym.world.grid_map import GridMap
-from mpcnav_gym.world.maps import FREE, OCCUPIED
-from mpcnav_gym.world.shape_map import ShapeMap
+from mpcnav_gym.world.mapping.grid_map import GridMap
+from mpcnav_gym.world.mapping.maps import FREE, OCCUPIED
+from mpcnav_gym.world.mapping.shape_map import ShapeMap
 
 STAGES = 200
 

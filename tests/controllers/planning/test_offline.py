@@ -10,15 +10,15 @@ from mpcnav_gym.controllers.planning.offline import (
 from mpcnav_gym.controllers.planning.paths import NoPathError
 from mpcnav_gym.controllers.planning.rrt import arc_lengths, points_at, rrt_path
 from mpcnav_gym.controllers.terms.tracking import Reference
+from mpcnav_gym.envs.layouts.astrobee_room import draw_room
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation.plan_measures import measure_plan
 from mpcnav_gym.ocp.solution import Guess
+from mpcnav_gym.papers.plan_measures import measure_plan
 from mpcnav_gym.robots.astrobee import Astrobee
 from mpcnav_gym.robots.compact import Compact
 from mpcnav_gym.robots.kinematic import Unicycle
-from mpcnav_gym.world.astrobee_room import draw_room
-from mpcnav_gym.world.boxes import Boxes
 from mpcnav_gym.world.free_space import FreeSpace
+from mpcnav_gym.world.geometry.boxes import Boxes
 
 START, GOAL = (0.0, 0.0, 0.0), (8.0, 0.0)
 

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from mpcnav_gym.controllers.planning.paths import NoPathError, Passage, PathPlanner, plan_path
+from mpcnav_gym.envs.layouts.rooms import generate_rooms
 from mpcnav_gym.formats.barn import GOAL, START
 from mpcnav_gym.formats.maps import read_map
-from mpcnav_gym.world.grid_map import GridMap
-from mpcnav_gym.world.maps import FREE, OCCUPIED
-from mpcnav_gym.world.obstacle_field import ObstacleField
+from mpcnav_gym.world.mapping.grid_map import GridMap
+from mpcnav_gym.world.mapping.maps import FREE, OCCUPIED
+from mpcnav_gym.world.mapping.obstacle_field import ObstacleField
+from mpcnav_gym.world.mapping.shape_map import ShapeMap
 from mpcnav_gym.world.obstacles import Obstacles
-from mpcnav_gym.world.rooms import generate_rooms
-from mpcnav_gym.world.shape_map import ShapeMap
 
 ROOMS = generate_rooms(0)
 NOTHING = ObstacleField(Obstacles.spheres(np.empty((0, 2)), np.empty((0, 2)), np.empty(0)))

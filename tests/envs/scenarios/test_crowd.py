@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from mpcnav_gym import InputError
-from mpcnav_gym.world.crowd import Recording, Replay
-from mpcnav_gym.world.tracks import Tracks
+from mpcnav_gym.world.movers.crowd import Recording, Replay
+from mpcnav_gym.world.movers.tracks import Tracks
 
 
 def make(**options):

@@ -5,8 +5,8 @@ from mpcnav_gym.controllers.planning.paths import NoPathError, Passage, PathPlan
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.base import Footprint
-from mpcnav_gym.world.obstacle_field import ObstacleField
-from mpcnav_gym.world.shapes import clearance, ray_distances
+from mpcnav_gym.world.geometry.shapes import clearance, ray_distances
+from mpcnav_gym.world.mapping.obstacle_field import ObstacleField
 
 PARKING = [
     ("OmniEllipses-v0", {}, 3),

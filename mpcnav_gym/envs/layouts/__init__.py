@@ -1,0 +1,1 @@
+"""Seeded arrangements of obstacles, rooms and trips, which scenarios draw from."""

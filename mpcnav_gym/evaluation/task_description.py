@@ -1,0 +1,40 @@
+"""What a picture of an episode needs besides its trajectory, kept with the results."""
+
+import io
+from typing import Any
+
+from PIL import Image
+
+from mpcnav_gym.jobs.run_description import describe
+from mpcnav_gym.world.task import Task
+
+MAP_FILE = "map.png"
+_MAP_PIXELS_PER_METRE = 40
+_MAP_MAX_PIXELS = 2000
+
+
+def describe_scene(task: Task) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """Return the `scene` entry of `run.json`, and the files that go with it."""
+    robot, walls = task.robot, task.map
+    scene = {
+        "robot": robot.name,
+        "dimension": robot.dimension,
+        "footprint": {"kind": robot.footprint.kind, "half_extents": robot.footprint.half_extents},
+        "state_names": robot.state_names,
+        "input_names": robot.input_names,
+        "input_limits": robot.input_limits,
+        "v_max": robot.v_max,
+        "dt": task.dt,
+        "goal_tolerance": task.goal_tolerance,
+        "area": task.area or task.bounds,
+        "floor": task.floor,
+        "map_bounds": None if walls is None else walls.bounds,
+    }
+    if walls is None:
+        return describe(scene), {}
+    xmin, ymin, xmax, ymax = walls.bounds
+    scale = min(_MAP_PIXELS_PER_METRE, _MAP_MAX_PIXELS / max(xmax - xmin, ymax - ymin))
+    width, height = (max(1, round(scale * side)) for side in (xmax - xmin, ymax - ymin))
+    file = io.BytesIO()
+    Image.fromarray(walls.image(walls.bounds, width, height)).save(file, "PNG")
+    return describe(scene), {MAP_FILE: file.getvalue()}

@@ -1,0 +1,1 @@
+"""Resumable work, in this process, on local workers or on a cluster."""

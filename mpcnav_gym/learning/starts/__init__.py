@@ -1,0 +1,1 @@
+"""Datasets of solved problems, and warm starts trained and compared on them."""

@@ -1,0 +1,101 @@
+"""Records a controller's problems and their solutions."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from mpcnav_gym.controllers.learned.model import method_name
+from mpcnav_gym.controllers.learned.starts import TABLE_FILE
+from mpcnav_gym.envs.navigation import TRAINING_SEEDS
+from mpcnav_gym.evaluation.comparison import Seeds
+from mpcnav_gym.evaluation.contenders import Contender
+from mpcnav_gym.evaluation.episode_job import EnvRecipe
+from mpcnav_gym.jobs.run_description import describe, provenance
+from mpcnav_gym.jobs.runner import Execution, run_job
+from mpcnav_gym.jobs.store import Store
+from mpcnav_gym.learning.starts.dataset import DATASET_VERSION, Dataset
+from mpcnav_gym.learning.starts.recording import COLUMNS, CollectJob, Recorder, Recording
+from mpcnav_gym.learning.starts.training import train
+
+
+def collect(
+    env: str | os.PathLike[str],
+    policy: Any,
+    out: str | os.PathLike[str],
+    episodes: int = 100,
+    *,
+    seed: int = TRAINING_SEEDS[0],
+    env_options: Mapping[str, Any] | None = None,
+    teacher: Any = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+    **recording: Any,
+) -> Dataset:
+    """Run episodes, and record the problems that an MPC policy meets in them.
+
+    The arguments are those of `compare`, and the same call resumes an unfinished run.
+
+    Args:
+        policy: The student, whose problems are recorded and solved to convergence.
+        out: The dataset's folder. With solutions in it, it can be a `warm_start=` itself.
+        teacher: An MPC policy with a longer horizon, such as `"guided"`. Its plans are the labels
+            of a terminal cost, and one more start for each solution.
+        recording: `driver`, `every` and `solutions`; see `Recording`.
+    """
+    execution = Execution(workers=workers, scheduler=scheduler, progress=progress)
+    job = CollectJob(
+        EnvRecipe(os.fspath(env), env_options or {}),
+        Contender.of(policy),
+        None if teacher is None else Contender.of(teacher),
+        Recording(**recording),
+        Seeds(episodes=episodes, seed=seed).all,
+    )
+    folder = Path(out).expanduser()
+    run_job(job, Store(folder, _rehearse(job), COLUMNS), execution, job.env.id)
+    dataset = Dataset(folder)
+    if lost := [row for row in dataset.rows if row["outcome"] == "error"]:
+        warnings.warn(
+            f"{len(lost)} episodes were lost; seed {lost[0]['seed']}: {lost[0]['error']}",
+            stacklevel=2,
+        )
+    if any(row["solved"] for row in dataset.rows):
+        train([folder], folder / TABLE_FILE, kind="nearest")
+    return dataset
+
+
+def _rehearse(job: CollectJob) -> dict[str, Any]:
+    """Build everything once, so that a mistake shows before a file is written; describe the run."""
+    with closing(job.env.build()) as env:
+        env.reset(seed=job.seeds[0])
+        student, teacher = job.student.build(env), job.teacher and job.teacher.build(env)
+        Recorder(env, student, teacher, job.recording)
+        env_options = describe(env.unwrapped.options)
+    given: dict[str, Any] = {"env": job.env.id, "env_options": job.env.options}
+    if isinstance(job.student.target, str):
+        given["policy"] = [job.student.target, job.student.options]
+    return {
+        "kind": "dataset",
+        "dataset_version": DATASET_VERSION,
+        "env": job.env.id,
+        "env_options": env_options,
+        "files": job.files.digests(),
+        "student": _describe(student),
+        "teacher": teacher and _describe(teacher),
+        "recording": describe(job.recording),
+        "seed": job.seeds.start,
+        "episodes": len(job.seeds),
+        "arguments": describe(job.files.absolute(given)),
+        **provenance(),
+    }
+
+
+def _describe(policy: Any) -> dict[str, Any]:
+    return {
+        "method": method_name(policy),
+        "options": describe(policy.options),
+        "times": policy.problem.times.round(9).tolist(),
+    }

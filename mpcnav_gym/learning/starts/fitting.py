@@ -1,0 +1,230 @@
+"""Fits the network with PyTorch."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from safetensors import SafetensorError
+from safetensors.torch import load_file, save
+
+from mpcnav_gym.controllers.learned import network
+from mpcnav_gym.controllers.learned.features import Features, gaps, level_vectors
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.jobs.store import write_whole
+from mpcnav_gym.learning.starts.training_options import Training
+from mpcnav_gym.learning.starts.training_pairs import Examples
+
+_RATING = 0.02
+"""The weight of rating the plans, beside that of the best plan's error."""
+_HARD = 2.0
+"""The weight of a hard step beside an ordinary one."""
+_CHUNK = 4096
+_CAUTION = 3.0
+"""The weight of a long plan's passing an obstacle 1 m closer than the teacher, at one moment."""
+_ROOM = 3.0
+"""Passing closer than the teacher is free beyond this many of the robot's radii."""
+_WATCHED = 4
+"""That is checked for this many obstacles: those that the teacher passes closest."""
+
+
+def fit_network(
+    examples: Examples,
+    training: Training,
+    checkpoint: Path,
+    on_epoch: Callable[[int, float, float], None] | None,
+) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
+    """Return a network's arrays, and notes on its training."""
+    taught, held = examples.split(training.validation, training.seed)
+    with _one_thread():
+        fitter = Fitter(taught, training)
+        for epoch in range(fitter.resume(checkpoint), training.epochs):
+            loss = fitter.run_epoch(epoch)
+            write_whole(checkpoint, [fitter.checkpoint(epoch + 1)])
+            if on_epoch:
+                on_epoch(epoch + 1, loss, fitter.validate(held)[0])
+        loss, errors = fitter.validate(held)
+    arrays = {name: tensor.detach().numpy() for name, tensor in fitter.weights.items()}
+    if not all(np.abs(array).max() < np.finfo(np.float16).max for array in arrays.values()):
+        checkpoint.unlink(missing_ok=True)
+        raise InputError(f"training diverged; lower learning_rate={training.learning_rate:g}")
+    if training.kind == "terminal-cost":
+        arrays["spread"] = _pool(errors.reshape(held.plans.shape[1:]), examples).ravel() + 1e-3
+    notes = training.model_dump(exclude={"kind", "entries"}) | {
+        "examples": len(taught),
+        "validation_seeds": np.unique(held.seeds).tolist(),
+        "validation_loss": round(loss, 5),
+    }
+    return arrays, notes
+
+
+class Fitter:
+    """Only the plan nearest to a label learns from it, so left and right are not averaged.
+
+    The scores learn which plan that is.
+    """
+
+    def __init__(self, examples: Examples, training: Training) -> None:
+        self._training = training
+        features, plans = examples.features, examples.plans
+        sizes = (features.own.shape[-1], features.obstacles.shape[-1], plans[0].size)
+        shapes = network.shapes(*sizes, training.modes, training.width)
+        layers = network.random_layers(shapes, training.seed)
+        self.weights = {
+            name: torch.tensor(each, requires_grad=True) for name, each in layers.items()
+        }
+        self._optimiser = torch.optim.AdamW(self.weights.values(), weight_decay=0.02, fused=True)
+        self._layers = list(layers)
+
+        used = features.obstacles[features.mask > 0]
+        used = used if len(used) else features.obstacles[0]
+        spread = np.maximum(_pool(plans.std(axis=0), examples), 0.01)
+        spread[:, : examples.inputs] = 0.5
+        for name, mean, scale in [
+            ("own", features.own.mean(axis=0), features.own.std(axis=0) + 0.05),
+            ("obstacles", used.mean(axis=0), used.std(axis=0) + 0.05),
+            ("plan", plans.mean(axis=0).ravel(), spread.ravel()),
+        ]:
+            self.weights[f"{name}.mean"] = torch.tensor(mean)
+            self.weights[f"{name}.scale"] = torch.tensor(scale)
+        # The solver clips actions, so beyond a bound is as good as on it.
+        limit = np.full(plans.shape[1:], np.inf, np.float32)
+        limit[:, : examples.inputs] = 1.0
+        self._bounds = [self._standardise(sign * limit[None]) for sign in (-1, 1)]
+        self._robot = examples.task.robot
+        self._times = torch.tensor(examples.header.times)
+        self._data = self._tensors(examples)
+        identity = hashlib.sha256(training.model_dump_json().encode())
+        for array in (*features, plans):
+            identity.update(array.data)
+        self._identity = torch.tensor(list(identity.digest()))
+
+    def run_epoch(self, epoch: int) -> float:
+        """Take every example once, and return the mean loss."""
+        training, count = self._training, len(self._data[0])
+        order = torch.tensor(np.random.default_rng([training.seed, epoch]).permutation(count))
+        batches, total = order.split(training.batch_size), 0.0
+        for index, batch in enumerate(batches):
+            done = (epoch + (index + 0.5) / len(batches)) / training.epochs
+            rate = training.learning_rate * min(done / 0.03, 1.0, (1 - done) / 0.7)
+            self._optimiser.param_groups[0]["lr"] = rate
+            # At first all plans learn a little, or those that start badly would never be used.
+            loss, _ = self._loss(
+                [part[batch] for part in self._data], 0.3 * max(1 - 4 * done, 0.01)
+            )
+            self._optimiser.zero_grad()
+            loss.backward()
+            self._optimiser.step()
+            total += loss.item() * len(batch)
+        return total / count
+
+    def validate(self, examples: Examples) -> tuple[float, NDArray[Any]]:
+        """Return the loss, and the best-rated plan's mean absolute errors, in SI units."""
+        total, errors = 0.0, 0.0 * self.weights["plan.scale"]
+        with torch.no_grad():
+            for data in zip(*(part.split(_CHUNK) for part in self._tensors(examples)), strict=True):
+                loss, chosen = self._loss(list(data), 0.0)
+                total, errors = total + loss.item() * len(chosen), errors + chosen.sum(0)
+        return total / len(examples), (errors * self.weights["plan.scale"]).numpy() / len(examples)
+
+    def checkpoint(self, epochs: int) -> bytes:
+        """Return all that `resume` needs after this many epochs."""
+        tensors = {"identity": self._identity, "epochs": torch.tensor(epochs)}
+        for name in self._layers:
+            tensors[name] = self.weights[name].detach()
+            moments = self._optimiser.state[self.weights[name]]
+            tensors |= {f"{name}:{key}": value for key, value in moments.items()}
+        return save(tensors)
+
+    def resume(self, path: Path) -> int:
+        """Take up a checkpoint, if there is one, and return the number of finished epochs."""
+        if not path.exists():
+            return 0
+        try:
+            tensors = load_file(path)
+        except SafetensorError:
+            raise InputError(f"{path} is damaged; delete it to start over") from None
+        if "identity" not in tensors or not torch.equal(tensors["identity"], self._identity):
+            raise InputError(
+                f"{path} holds unfinished training on other data or settings; delete it, or "
+                "choose another name"
+            )
+        for name in self._layers:
+            self.weights[name].data.copy_(tensors[name])
+            self._optimiser.state[self.weights[name]] = {
+                key.partition(":")[2]: value.clone()
+                for key, value in tensors.items()
+                if key.startswith(f"{name}:")
+            }
+        return int(tensors["epochs"])
+
+    def _standardise(self, plans: NDArray[Any]) -> torch.Tensor:
+        flat = torch.from_numpy(plans).flatten(1)
+        return (flat - self.weights["plan.mean"]) / self.weights["plan.scale"]
+
+    def _tensors(self, examples: Examples) -> list[torch.Tensor]:
+        importance = np.where(examples.hard & (examples.inputs > 0), _HARD, 1.0).astype(np.float32)
+        inputs = map(torch.from_numpy, (*examples.features, importance))
+        data = [*inputs, self._standardise(examples.plans)]
+        if examples.inputs:
+            return data
+        watched, rooms = [], []
+        arrays = (examples.plans, examples.obstacles)
+        chunks = (torch.from_numpy(array).split(_CHUNK) for array in arrays)
+        for plans, obstacles in zip(*chunks, strict=True):
+            kept = self._gaps(plans[:, None], obstacles)
+            closest = kept.amin((1, 2)).argsort(dim=1, stable=True)[:, :_WATCHED]
+            watched.append(obstacles.take_along_dim(closest[..., None], 1))
+            rooms.append(kept.take_along_dim(closest[:, None, None], 3))
+        room = torch.cat(rooms).clamp(max=_ROOM * self._robot.footprint.radius)
+        return [*data, torch.cat(watched), room]
+
+    def _gaps(self, plans: torch.Tensor, obstacles: torch.Tensor) -> torch.Tensor:
+        return gaps(plans[:, :, 1::2, : self._robot.dimension], self._times[1::2], obstacles)
+
+    def _loss(self, data: list[torch.Tensor], sharing: float) -> tuple[torch.Tensor, torch.Tensor]:
+        """Return the loss, and the standardised absolute errors of each best-rated plan."""
+        *features, importance, labels = data[:5]
+        plans, scores = network.propose(self.weights, Features(*features), torch.amax)
+        (lower, upper), labels = self._bounds, labels[:, None]
+        # Only a bound that the label lies on clips, so that a wrong plan keeps its gradient.
+        least = torch.where(labels > upper - 0.01, 0.0, torch.inf)
+        most = torch.where(labels < lower + 0.01, 0.0, -torch.inf)
+        errors = (plans - labels).clamp(most, least).abs()
+        misses = errors.mean(-1)
+        best, winner = misses.min(-1)
+        rating = torch.nn.functional.cross_entropy(scores, winner, reduction="none")
+        losses = (1 - sharing) * best + sharing * misses.mean(-1) + _RATING * rating
+        if data[5:]:
+            # A near miss in imitation can be a collision, so the likely plans must keep clear too.
+            watched, room = data[5:]
+            states = plans * self.weights["plan.scale"] + self.weights["plan.mean"]
+            kept = self._gaps(states.unflatten(-1, (len(self._times), -1)), watched)
+            intrusions = (room - kept).relu().sum(-1).mean(-1)
+            losses = losses + _CAUTION * (scores.softmax(-1) * intrusions).sum(-1)
+        chosen = errors.detach()[torch.arange(len(errors)), scores.argmax(-1)]
+        return (importance * losses).mean(), chosen
+
+
+def _pool(spread: NDArray[Any], examples: Examples) -> NDArray[Any]:
+    """Give both axes of a level vector one spread (stages, columns), which holds in any frame."""
+    pooled = spread.copy()
+    states = pooled[:, examples.inputs :]
+    for part in level_vectors(examples.task.robot):
+        states[:, part] = states[:, part].mean(axis=1, keepdims=True)
+    return pooled
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """So small a network gains little from more, and its weights would depend on their number."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

@@ -1,0 +1,69 @@
+"""From datasets to a model file."""
+
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpcnav_gym._lazy import load
+from mpcnav_gym.controllers.learned.model import Model, read_model
+from mpcnav_gym.controllers.learned.starts import look_up_key
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.jobs.store import write_whole, writing
+from mpcnav_gym.learning.starts.dataset import Dataset
+from mpcnav_gym.learning.starts.training_options import Training
+from mpcnav_gym.learning.starts.training_pairs import Examples, load_examples
+
+_FITTER = f"{__package__}.fitting:fit_network"
+
+
+def train(
+    datasets: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    out: str | os.PathLike[str],
+    *,
+    on_epoch: Callable[[int, float, float], None] | None = None,
+    **options: Any,
+) -> Model:
+    """Fit a model to the datasets in some folders, write it to `out`, and return it.
+
+    Each epoch is kept in `OUT.checkpoint` until the end, so the same call resumes after a kill.
+
+    Args:
+        on_epoch: Is given each finished epoch's number, training loss and validation loss.
+        options: See `Training`.
+    """
+    training, path = Training(**options), Path(out).expanduser()
+    if path.suffix != ".safetensors" or path.is_dir():
+        raise InputError(f"{path}: a model goes into a file whose name ends in .safetensors")
+    folders = [datasets] if isinstance(datasets, str | os.PathLike) else list(datasets)
+    if not folders:
+        raise InputError("training needs at least one dataset")
+    fit = None if training.kind == "nearest" else load(_FITTER, "training")
+    examples = load_examples([Dataset(folder) for folder in folders], training.kind)
+    checkpoint = path.with_name(f"{path.name}.checkpoint")
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if fit is None:
+            arrays, notes = _tabulate(examples, training)
+        else:
+            arrays, notes = fit(examples, training, checkpoint, on_epoch)
+        header = examples.header.replace(training=notes)
+        write_whole(path, [Model(str(path), header, arrays).to_bytes()])
+        checkpoint.unlink(missing_ok=True)
+    return read_model(path)
+
+
+def _tabulate(
+    examples: Examples, training: Training
+) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
+    kept = examples[np.random.default_rng(training.seed).permutation(len(examples))]
+    kept = kept[np.arange(min(len(kept), training.entries))]
+    keys, own = look_up_key(kept.features), kept.features.own.shape[1]
+    # The robot's own motion decides most of a plan, so all obstacles together weigh as much.
+    scale = keys.std(axis=0) + 0.05
+    scale[own:] *= 2 * ((keys.shape[1] - own) / own) ** 0.5
+    arrays = {"keys": keys / scale, "key.scale": scale, "plans": kept.plans}
+    return arrays, {"examples": len(examples), "entries": len(kept)}

@@ -1,0 +1,84 @@
+"""Running a paper's experiments: many comparisons, with one budget and one folder."""
+
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from mpcnav_gym.errors import InputError, unknown_name
+from mpcnav_gym.evaluation.comparison import compare
+from mpcnav_gym.evaluation.results import Results
+from mpcnav_gym.evaluation.tables import Table
+from mpcnav_gym.jobs.runner import Execution
+from mpcnav_gym.jobs.store import write_whole, writing
+from mpcnav_gym.papers import PAPERS
+from mpcnav_gym.reports.figures import pdf_bytes
+
+
+@dataclass(frozen=True)
+class Study:
+    """What the user chose for all experiments of a paper.
+
+    Attributes:
+        out: Gets a folder for each comparison, the figures and the tables.
+        episodes: For each policy and setting. None leaves it to the experiment.
+        seed: That of the first episode.
+        env_options: These take precedence over an experiment's own.
+        data: The user's file or folder, for experiments that need one.
+        policies: The user's, in place of the `POLICIES` of a benchmark that has them.
+    """
+
+    out: Path
+    episodes: int | None = None
+    seed: int = 0
+    env_options: Mapping[str, Any] = field(default_factory=dict)
+    execution: Execution = field(default_factory=Execution)
+    data: Path | None = None
+    policies: Sequence[str] = ()
+
+    def compare(
+        self, name: str, env: str, policies: Any, /, episodes: int = 100, **env_options: Any
+    ) -> Results:
+        """Run or resume a comparison in the folder `name`; `episodes` is the default number."""
+        if self.execution.progress:
+            print(f"Running {name}", file=sys.stderr)
+        return compare(
+            env,
+            policies,
+            episodes if self.episodes is None else self.episodes,
+            seed=self.seed,
+            env_options={**env_options, **self.env_options},
+            out=self.out / name,
+            report=False,
+            **self.execution.model_dump(),
+        )
+
+    def save_figure(self, name: str, figure: Any) -> None:
+        """Keep a Matplotlib figure as `name.pdf`."""
+        self._save(f"{name}.pdf", pdf_bytes(figure))
+
+    def reproduce(self, paper: str, only: Sequence[str] = ()) -> Iterator[Table]:
+        """Yield the tables of all experiments, or of some; keep each experiment's in its files."""
+        if paper not in PAPERS:
+            raise unknown_name("paper", paper, PAPERS)
+        module = import_module(f"{__package__}.{paper}")
+        experiments = module.EXPERIMENTS
+        if self.policies and not hasattr(module, "POLICIES"):
+            raise InputError(f"{paper} runs its own methods; use `mpcnav compare` for others")
+        for name in only:
+            if name not in experiments:
+                raise unknown_name("experiment", name, experiments)
+        for name in only or experiments:
+            tables = []
+            for table in experiments[name](self):
+                tables.append(table)
+                yield table
+            for suffix, write in (("md", Table.markdown), ("tex", Table.latex)):
+                self._save(f"{name}.{suffix}", ("\n\n".join(map(write, tables)) + "\n").encode())
+
+    def _save(self, name: str, content: bytes) -> None:
+        with writing(self.out):
+            self.out.mkdir(parents=True, exist_ok=True)
+            write_whole(self.out / name, [content])

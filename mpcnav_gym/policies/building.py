@@ -1,0 +1,192 @@
+"""One way to get a policy, whatever it is made from."""
+
+import inspect
+import re
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from os import PathLike, fspath
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.formats.controller_file import read_controller_file
+from mpcnav_gym.policies import filtering, sb3_agents
+from mpcnav_gym.policies.notation import literal, split_spec
+from mpcnav_gym.world.task import Task
+
+_FACTORY = re.compile(r"([A-Za-z_][\w.]*):([A-Za-z_][\w.]*)")
+
+
+def make_policy(spec: Any, env: Any, **options: Any) -> Any:
+    """Return a policy with stable-baselines3's `predict`, and `reset`.
+
+    Args:
+        spec: A method's name (`"da"`), a controller file, a stable-baselines3 `.zip`,
+            `"package.module:factory"`, or any object with `predict`. Text may end with options:
+            `"da:horizon=20,solver=ipopt"`. A factory is called as `factory(env, **options)`,
+            or with the env's task if its first parameter is named `task`, as a controller's is.
+            Loading a `.zip` or a factory runs code.
+        env: One of this package's envs, bare, wrapped or vectorised, or a `Task`.
+        options: These take precedence over the options in `spec` and in a controller file. Every
+            policy takes `safety_filter`: true, or a dictionary of the filter's options.
+    """
+    if not isinstance(spec, str | PathLike):
+        options, asked = filtering.split_options(options)
+        if options:
+            raise InputError(f"a ready policy takes no options, got {', '.join(options)}")
+        return filtering.filtered(_complete(spec, env), lambda: task_of(env), asked)
+    target, written = split_spec(spec) if isinstance(spec, str) else (fspath(spec), {})
+    return build_policy(target, written, env, **options)
+
+
+def build_policy(target: str, written: dict[str, Any], env: Any, /, **options: Any) -> Any:
+    """Return the policy of a spec that is already split into its target and its written options."""
+    (written, asked), (options, also_asked) = map(filtering.split_options, (written, options))
+    policy = _build(target, written, env, options)
+    return filtering.filtered(policy, lambda: task_of(env), asked | also_asked)
+
+
+def _build(target: str, written: dict[str, Any], env: Any, options: dict[str, Any]) -> Any:
+    suffix = Path(target).suffix.lower()
+    if suffix == ".zip":
+        trained = sb3_agents.Trained.load(Path(target).expanduser(), **written | options)
+        return trained.policy(task_of(env), target)
+    if factory_module(target):
+        typed = {name: literal(value) for name, value in written.items()}
+        return _complete(_call_factory(target, env, typed | options), env)
+    if suffix in (".yaml", ".yml"):
+        target, tuning = read_controller_file(Path(target).expanduser())
+        written = tuning | written
+    elif (parts := target.partition(":"))[0] in _registry().CONTROLLERS and parts[1]:
+        raise InputError(f"expected an option as NAME=VALUE, got {parts[2]!r}")
+    elif target not in _registry().CONTROLLERS and (suffix or Path(target).is_file()):
+        raise InputError(
+            f"{target}: a policy file is a controller's .yaml or an agent's .zip; "
+            "name Python code as module:factory"
+        )
+    return _registry().make_controller(target, task_of(env), **written | options)
+
+
+def task_of(env: Any) -> Task:
+    """Return the fixed description of an env, through any wrappers and vector envs."""
+    if isinstance(env, Task):
+        return env
+    core = getattr(env, "unwrapped", env)
+    if isinstance(getattr(core, "task", None), Task):
+        return core.task
+    try:
+        tasks = list(core.get_attr("task"))
+    except AttributeError:
+        tasks = []
+    if not tasks or not isinstance(tasks[0], Task):
+        raise InputError(f"expected an mpcnav-gym env or a Task, got {type(core).__name__}")
+    if any((task.robot, task.dt) != (tasks[0].robot, tasks[0].dt) for task in tasks):
+        raise InputError("the envs of this vector differ in robot or period; one policy fits one")
+    return tasks[0]
+
+
+def factory_module(target: str) -> ModuleType | None:
+    """Import the module of `package.module:factory`; return None for any other kind of policy."""
+    match = _FACTORY.fullmatch(target)
+    if not match or target.lower().endswith((".yaml", ".yml", ".zip")):
+        return None
+    # A console script leaves the working folder off the path, and that is where users' code is.
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    try:
+        return import_module(match[1])
+    except Exception as error:
+        if match[1] in _registry().CONTROLLERS:
+            raise InputError(f"expected an option as NAME=VALUE, got {match[2]!r}") from None
+        if match[1].endswith(".py"):
+            raise InputError(f"name the module without .py: {match[1][:-3]}:{match[2]}") from None
+        raise InputError(f"cannot import the policy {target!r}: {one_line(error)}") from error
+
+
+def one_line(error: BaseException) -> str:
+    """Return an exception's kind and message, cut to fit a row of a table."""
+    return " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")[:500]
+
+
+class Adapted:
+    """Gives a user's object the whole protocol, however little of it the object takes.
+
+    Its `predict` may leave out keyword arguments and return a bare action, and `reset` is
+    optional. Other attributes are the object's own.
+    """
+
+    def __init__(self, wrapped: Any) -> None:
+        self.wrapped = wrapped
+        self._keywords = _keywords(wrapped.predict)
+
+    def predict(
+        self, obs: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Any, Any]:
+        """Return the action and the recurrent state."""
+        given = {"state": state, "episode_start": episode_start, "deterministic": deterministic}
+        answer = self.wrapped.predict(obs, **{name: given[name] for name in self._keywords})
+        if isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]) > 0:
+            return answer
+        return answer, None
+
+    def reset(self, seed: int | None = None) -> None:
+        """Clear the object's memory, if it has a way to, and pass the seed, if it takes one."""
+        reset = getattr(self.wrapped, "reset", lambda: None)
+        reset(**{"seed": seed} if "seed" in inspect.signature(reset).parameters else {})
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "wrapped":
+            raise AttributeError(name)
+        return getattr(self.wrapped, name)
+
+
+def _registry() -> ModuleType:
+    # Loaded late, so that comparing agents alone builds no solver library.
+    from mpcnav_gym.controllers import registry
+
+    return registry
+
+
+def _complete(policy: Any, env: Any) -> Any:
+    if sb3_agents.is_algorithm(policy):
+        policy = sb3_agents.Trained.of(policy)
+    if isinstance(policy, sb3_agents.Trained):
+        return policy.policy(task_of(env))
+    if isinstance(policy, type) or not callable(getattr(policy, "predict", None)):
+        raise InputError(f"a policy is a name, a file or an object with `predict`, got {policy!r}")
+    whole = hasattr(policy, "reset") and hasattr(policy, "last_solve")
+    return policy if whole and len(_keywords(policy.predict)) == 3 else Adapted(policy)
+
+
+def _keywords(predict: Callable[..., Any]) -> list[str]:
+    parameters = inspect.signature(predict).parameters
+    takes_all = any(entry.kind is entry.VAR_KEYWORD for entry in parameters.values())
+    # The first parameter is the observation, even where it is called `state`.
+    named = list(parameters)[1:]
+    first = next(iter(parameters), None)
+    names = ("state", "episode_start", "deterministic")
+    return [name for name in names if name in named or (takes_all and name != first)]
+
+
+def _call_factory(target: str, env: Any, options: dict[str, Any]) -> Any:
+    factory: Any = factory_module(target)
+    try:
+        for name in target.partition(":")[2].split("."):
+            factory = getattr(factory, name)
+        if not callable(factory) and not options:
+            return factory
+        first = next(iter(inspect.signature(factory).parameters.values()), None)
+        if first is None or first.name in options or first.kind is first.VAR_KEYWORD:
+            return factory(**options)
+        if first.name == "task":
+            return factory(task_of(env), **options)
+        takes_env = first.name == "env" or first.default is first.empty
+        return factory(env, **options) if takes_env else factory(**options)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"cannot build the policy {target!r}: {one_line(error)}") from error

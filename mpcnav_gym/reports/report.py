@@ -1,0 +1,92 @@
+"""The files that present a comparison: one page that works offline, tables and figures."""
+
+import base64
+import json
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from mpcnav_gym.evaluation.measures import OUTCOMES
+from mpcnav_gym.evaluation.results import Results
+from mpcnav_gym.evaluation.task_description import MAP_FILE
+from mpcnav_gym.jobs.store import write_whole, writing
+from mpcnav_gym.reports import figures
+from mpcnav_gym.reports.clips import pack_clips
+
+_GRID_WIDTH = 50
+_GRID_CELLS = 20_000
+_ERRORS_LISTED = 20
+_MARKS = dict(zip(OUTCOMES, ("", "×", "↗", "–", "!"), strict=True))
+"""Outcomes differ by more than colour."""
+
+
+def write_report(results: Results, folder: Path) -> Path:
+    """Write `report.html`, `tables.md`, `tables.tex` and `figures/*.pdf`; return the first."""
+    clips = pack_clips(results)
+    charts = {
+        "success": figures.success_figure(results),
+        "solve_times": figures.solve_time_figure(results),
+    }
+    pictures = {name: _uri("svg+xml", figures.svg_bytes(chart)) for name, chart in charts.items()}
+    if clips:
+        charts["paths"] = figures.path_figure(results, next(iter(clips)))
+    files = {
+        "report.html": _page(results, clips, pictures).encode(errors="replace"),
+        "tables.md": results.to_markdown().encode(),
+        "tables.tex": results.to_latex().encode(),
+        **{f"figures/{name}.pdf": figures.pdf_bytes(chart) for name, chart in charts.items()},
+    }
+    with writing(folder):
+        (folder / "figures").mkdir(parents=True, exist_ok=True)
+        for name, content in files.items():
+            write_whole(folder / name, [content])
+    return folder / "report.html"
+
+
+def _page(results: Results, clips: dict[int, str], pictures: dict[str, str]) -> str:
+    def asset(name: str) -> str:
+        return (resources.files(__package__) / "page" / name).read_text(encoding="utf-8")
+
+    scene, episodes = results.run["scene"], results.episodes
+    data = {
+        "policies": results.policies,
+        "colors": [figures.color(index) for index in range(len(results.policies))],
+        "scene": scene,
+        "map": scene["map_bounds"] and _uri("png", (results.folder / MAP_FILE).read_bytes()),
+        "first": next(iter(clips), None),
+        "clips": clips,
+    }
+    jinja = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    return jinja.from_string(asset("report.html")).render(
+        results=results,
+        tables=results.tables(),
+        pictures=pictures,
+        marks=_MARKS,
+        errors=list(episodes[episodes.outcome == "error"].head(_ERRORS_LISTED).itertuples()),
+        clips=clips,
+        settings=json.dumps(results.run, indent=2, ensure_ascii=False),
+        data=data,
+        style=asset("report.css"),
+        script=asset("drawing.js") + asset("player.js"),
+        **_grid(results),
+    )
+
+
+def _grid(results: Results) -> dict[str, Any]:
+    seeds = sorted(set(results.episodes.seed))
+    shown = seeds[: _GRID_CELLS // len(results.policies)]
+    rows = results.episodes[results.episodes.seed.isin(shown)]
+    return {
+        "blocks": [
+            shown[start : start + _GRID_WIDTH] for start in range(0, len(shown), _GRID_WIDTH)
+        ],
+        "outcomes": {(row.policy, row.seed): row.outcome for row in rows.itertuples()},
+        "seed_count": len(seeds),
+        "seeds_shown": len(shown),
+    }
+
+
+def _uri(kind: str, content: bytes) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"

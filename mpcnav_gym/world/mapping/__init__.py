@@ -1,0 +1,1 @@
+"""Maps of what stands still, and the ways through them."""

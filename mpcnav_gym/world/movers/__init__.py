@@ -1,0 +1,1 @@
+"""Obstacles that move: discs, thrown balls and people."""

@@ -1,0 +1,50 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from mpcnav_gym.cli.main import main
+from mpcnav_gym.papers.study import Study
+
+WORLD = """<sdf version="1.6"><world name="default"><model name="post"><static>1</static>
+<pose>-2.25 8 0.5 0 0 0</pose><link name="link"><collision name="collision"><geometry>
+<cylinder><radius>0.075</radius><length>1</length></cylinder>
+</geometry></collision></link></model></world></sdf>"""
+
+
+def test_table_2_sets_our_plans_beside_the_papers(tmp_path):
+    table, measures = Study(tmp_path, episodes=2).reproduce("schoels", ["astrobee"])
+    runs = pd.read_csv(tmp_path / "astrobee" / "episodes.csv")
+    paper, ours, gusto = table.rows
+    assert (paper[3], gusto[3]) == ("14.792 ± 11.966", "131.367 ± 130.743")
+    assert ours[2] == "2 of 2"
+    assert float(ours[4].split()[0]) == pytest.approx(runs.iterations.mean())
+    assert float(measures.rows[-1][2]) == pytest.approx(runs.clearance_m.min(), rel=0.01)
+
+
+def test_table_1_has_a_row_of_ours_under_each_of_the_papers(tmp_path):
+    (tmp_path / "post.world").write_text(WORLD)
+    trip = {"map": str(tmp_path / "post.world"), "start": (0, 0, 0), "goal": (0.5, 0)}
+    study = Study(tmp_path, episodes=1, env_options=trip | {"physics": "analytic"})
+    (table,) = study.reproduce("schoels", ["formulations"])
+    runs = pd.read_csv(tmp_path / "formulations" / "episodes.csv")
+    assert [row[0] for row in table.rows[:5:2]] == ["actual", "linear", "ciao"]
+    assert [row[1] for row in table.rows[4:8]] == ["paper", "ours, ipopt", "ours, rti", "paper"]
+    assert (runs.outcome == "goal").all()
+    assert float(table.rows[6][5]) == pytest.approx(runs.time_s.iloc[-1])
+
+
+def test_barn_scores_any_policy_by_the_challenges_rule(tmp_path, capsys):
+    (tmp_path / "world_7.world").write_text(WORLD)
+    np.save(tmp_path / "path_7.npy", np.array([[15, 0], [15, 30]]))
+    policies = ["--policy", "ciao", "--policy", "slow=ciao:speed=0.5"]
+    out = ["--out", str(tmp_path / "out"), "--env-option", "physics=analytic"]
+    assert main(["reproduce", "barn", str(tmp_path), *policies, *out]) == 0
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()]
+    scores = {row[0]: float(row[1]) for row in rows if row[:1] in (["ciao"], ["slow"])}
+    seconds = pd.read_csv(tmp_path / "out" / "world_7" / "episodes.csv").time_s[1]
+    assert scores == pytest.approx({"ciao": 0.5, "slow": 5.0 / seconds}, abs=1e-3)
+
+
+def test_barn_asks_for_its_folder(tmp_path, capsys):
+    assert main(["reproduce", "barn", "--out", str(tmp_path)]) == 2
+    assert "mpcnav reproduce barn DIR" in capsys.readouterr().err

@@ -1,0 +1,181 @@
+import json
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mpcnav_gym
+from mpcnav_gym.jobs.store import data_path
+from mpcnav_gym.reports import clips
+
+STRAIGHT = "simple_policies:Straight"
+ODD_NAMES = ["</script><img src=x onerror=alert(1)>", r"_$\frac{$ & {{7*7}} 机器人"]
+BLUE, GREY, PURPLE = (0, 114, 178), (140, 145, 153), (148, 70, 189)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
+    if path is None:
+        pytest.skip("Chromium is not on PATH")
+    with (
+        playwright.sync_playwright() as driver,
+        driver.chromium.launch(executable_path=path) as app,
+    ):
+        yield app
+
+
+@pytest.fixture
+def open_report(browser):
+    """Open a report with no network, and fail on any error, dialog or request."""
+    faults = []
+    with browser.new_context(offline=True) as context:
+
+        def load(results):
+            page, address = context.new_page(), results.write_report().as_uri()
+            page.on("pageerror", lambda event: faults.append(event))
+            page.on("dialog", lambda event: faults.append(event))
+            page.on("console", lambda line: line.type == "error" and faults.append(line.text))
+            page.on("request", lambda r: r.url.startswith(("data:", address)) or faults.append(r))
+            page.goto(address)
+            page.wait_for_selector("#player[data-shown]")
+            return page
+
+        yield load
+    assert not faults
+
+
+def seek(page, time):
+    page.locator("#time").evaluate("(e, t) => { e.value = t; e.oninput(); }", time)
+
+
+def pixel(page, point):
+    """The colour that the first view has at a point of the world."""
+    script = """point => {
+        const canvas = document.querySelector("#views canvas");
+        const [x, y] = new View(canvas, shown.box, camera).at(point);
+        draw();
+        return [...canvas.getContext("2d").getImageData(x, y, 1, 1).data].slice(0, 3);
+    }"""
+    return tuple(page.evaluate(script, list(point)))
+
+
+def test_the_player_shows_the_recorded_episode_and_names_stay_text(quick, open_report):
+    results = quick(dict(zip(ODD_NAMES, [STRAIGHT, f"{STRAIGHT}:speed=0.3"], strict=True)), 6)
+    page = open_report(results)
+    assert page.locator("#outcomes td.name").all_inner_texts() == ODD_NAMES
+    assert page.locator("#views b").all_inner_texts() == ODD_NAMES
+    assert page.locator("#verdicts li").all_inner_texts() == results.verdicts()
+    assert page.locator("img").evaluate_all("all => all.map(e => e.naturalWidth > 0)") == [True] * 2
+    cells = page.locator("#grid td").evaluate_all("all => all.map(e => e.className)")
+    assert cells == [o for n in ODD_NAMES for o in results.episodes.query("policy == @n").outcome]
+    assert page.locator("#curves canvas").count() == 3
+
+    page.locator("td[data-seed='2']").first.click()
+    page.wait_for_selector("#player[data-shown='2']")
+    trajectory = results.trajectory(ODD_NAMES[0], 2)
+    step = trajectory.frames[12]
+    center, heading = trajectory.positions[step], trajectory.headings[step]
+    ahead = np.array([np.cos(heading), np.sin(heading)])
+    assert pixel(page, center - 0.15 * ahead) != BLUE
+    seek(page, trajectory.times[step])
+    assert pixel(page, center - 0.15 * ahead) == BLUE
+    assert pixel(page, trajectory.plan(12).mean(axis=0)) == pytest.approx(PURPLE, abs=60)
+    page.click("#play")
+    page.wait_for_function("() => byId('time').valueAsNumber > 1.3")
+
+
+def test_an_ellipse_is_drawn_turned_as_it_lies(quick, open_report):
+    ellipse = {"position": [8, 4], "semi_axes": [2.0, 0.4], "orientation": 0.6}
+    page = open_report(quick(STRAIGHT, 1, {"obstacles": [ellipse], "time_limit": 0.3}))
+    along = 1.7 * np.array([np.cos(0.6), np.sin(0.6)])
+    assert pixel(page, np.add((8, 4), along)) == GREY
+    assert pixel(page, np.add((8, 4), along * (1, -1))) != GREY
+
+
+def test_a_map_is_drawn_where_its_walls_are(workdir, open_report):
+    options = {"physics": "analytic", "time_limit": 0.3}
+    results = mpcnav_gym.compare("DiffDriveMap-v0", STRAIGHT, 1, env_options=options)
+    walls = results.env.build().unwrapped.task.map
+    page = open_report(results)
+    page.wait_for_function("() => walls.complete")
+    view = page.evaluate("shown.box")
+    points = np.random.default_rng(0).uniform(
+        *np.clip(view, walls.bounds[:2], walls.bounds[2:]), (3000, 2)
+    )
+    depth = np.array([walls.distance(point) for point in points])
+    assert all(max(pixel(page, point)) < 130 for point in points[np.argsort(depth)[:5]])
+    assert all(max(pixel(page, point)) > 150 for point in points[np.argsort(depth)[-5:]])
+
+
+def test_a_flight_is_shown_in_space_and_can_be_turned(workdir, open_report):
+    options = {"physics": "analytic", "time_limit": 0.3}
+    results = mpcnav_gym.compare("CrazyflieDynamicObstacles-v0", STRAIGHT, 1, env_options=options)
+    page = open_report(results)
+    seek(page, 1)
+    end = results.trajectory(STRAIGHT, 0).positions[-1]
+    assert pixel(page, end) == BLUE != pixel(page, end + np.array([0, 0, 0.4]))
+    assert page.locator("#curves canvas").count() == 5
+    canvas = page.locator("#views canvas")
+    before = canvas.evaluate("e => e.toDataURL()")
+    canvas.drag_to(
+        canvas, source_position={"x": 50, "y": 200}, target_position={"x": 200, "y": 220}
+    )
+    assert canvas.evaluate("e => e.toDataURL()") != before
+
+
+def test_seeds_where_policies_disagree_come_first():
+    ends = ["gg", "gg", "cc", "gc", "gc", "gc", "cg"]
+    rows = [
+        {
+            "seed": seed,
+            "policy": policy,
+            "outcome": "goal" if end == "g" else "collision",
+            "time_s": policy * seed,
+        }
+        for seed, pair in enumerate(ends)
+        for policy, end in enumerate(pair)
+    ]
+    assert clips.telling_seeds(pd.DataFrame(rows)) == [5, 6, 2, 1, 4, 0, 3]
+
+
+def test_a_thousand_crowded_episodes_stay_under_ten_megabytes(workdir):
+    class Wandering:
+        def predict(self, obs):
+            return np.sin(1e4 * obs["time"] * (1, 2)) / 20
+
+    # A long episode of obstacles that never move alike, stored under a thousand seeds.
+    options = {"physics": "analytic", "time_limit": 0.1}
+    mpcnav_gym.compare(
+        "DiffDriveCluttered-v0", Wandering(), 1, env_options=options, out="o", report=False
+    )
+    folder, random = workdir / "o", np.random.default_rng(0)
+    trajectory = mpcnav_gym.load_results(folder).trajectory("Wandering", 0)
+    rows = np.tile(trajectory.obstacle_rows[:1], (30_000, 1))
+    rows[:, 0], rows[:, 1:3] = np.arange(30_000) % 3, random.uniform(0, 1000, (30_000, 2))
+    starts = np.array([0, 29_997, 29_997, 30_000])
+    data_path(folder, 0).write_bytes(
+        replace(trajectory, obstacle_rows=rows, obstacle_starts=starts).to_bytes()
+    )
+    row = json.loads((folder / "journal.jsonl").read_text())["row"]
+    with (folder / "journal.jsonl").open("a") as journal:
+        for seed in range(1, 1000):
+            print(json.dumps({"item": seed, "row": row | {"seed": seed}}), file=journal)
+            data_path(folder, seed).hardlink_to(data_path(folder, 0))
+    page = mpcnav_gym.load_results(folder).write_report()
+    assert clips.BYTE_BUDGET * 0.75 < page.stat().st_size < 10e6
+    assert page.read_text().count('title="seed ') == 1000
+
+
+def test_a_report_of_nothing_and_one_with_a_lost_file_are_still_written(quick):
+    results = quick(STRAIGHT, 2)
+    data_path(results.folder, 0).unlink()
+    with pytest.warns(UserWarning, match="cannot play seed 0"):
+        assert "1 most telling of 2" in results.write_report().read_text()
+    (results.folder / "journal.jsonl").write_text("")
+    assert (
+        "unfinished: 0 of 2" in mpcnav_gym.load_results(results.folder).write_report().read_text()
+    )
