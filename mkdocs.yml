@@ -32,6 +32,7 @@ nav:
       - Predictors: controllers/predictors.md
   - Comparing and learning:
       - Comparing policies: comparing.md
+      - Reports and figures: reports.md
       - Warm starts: warm-starts.md
       - Reinforcement learning: rl.md
   - Results:
