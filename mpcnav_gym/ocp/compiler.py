@@ -17,7 +17,9 @@ import casadi as ca
 import platformdirs
 from filelock import FileLock
 
+_EXPORT = "__declspec(dllexport)" if os.name == "nt" else '__attribute__((visibility("default")))'
 _COMMON_FLAGS = ["-fPIC", "-fno-math-errno", "-fno-trapping-math", "-w"]
+_COMMON_FLAGS += [f"-DMPCNAV_EXPORT={_EXPORT}", "-DCASADI_SYMBOL_EXPORT=MPCNAV_EXPORT"]
 _TUNED_FLAGS = ["-O3", "-fopenmp-simd"]
 # CasADi's straight-line code gains little from more, and would take several times as long.
 _GENERATED_FLAGS = ["-O1"]
@@ -46,7 +48,8 @@ def load_library(
     Args:
         identity: Texts that together determine the sources. The cache key adds the compiler, the
             CPU and CasADi's version.
-        write_sources: Returns file name → text. It is only called for a build.
+        write_sources: Returns file name → text. It is only called for a build. Each function that
+            Python calls starts with the macro `MPCNAV_EXPORT`.
 
     Returns:
         None, with one warning, if there is no working C compiler (`CC`, or `cc` on the path).

@@ -33,6 +33,7 @@ static void sample(const Raster *raster, const Lanes *restrict point, Lanes *res
 }
 
 /* Without manoeuvres, `points` holds given trajectories, which are only scored. */
+MPCNAV_EXPORT
 void run(int blocks, int stages, const Lanes *manoeuvres, const float *common, const float *rows,
          const Raster *rasters, Lanes *points, Lanes *costs) {
     static const Lanes nothing[MANOEUVRE];

@@ -145,6 +145,7 @@ static void grow(const Scene *s, int k, int walls, const double *centers, const 
 }
 
 /* centers is (stages, spheres, dimension). */
+MPCNAV_EXPORT
 void maximise(const Scene *s, const double *centers, const double *radii, int spheres,
               double largest, double tolerance) {
     const int walls = gather(s, s->seeds, s->stages, largest);

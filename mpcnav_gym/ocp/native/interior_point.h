@@ -21,7 +21,7 @@ typedef struct {
 enum { SIDE_ARRAYS = 15 };
 static int padded_stages(long long horizon) { return (horizon + 4) / 4 * 4; }
 
-long long scratch_size(long long horizon) {
+MPCNAV_EXPORT long long scratch_size(long long horizon) {
     const long long each = sizeof(Factor) / sizeof(double) + NNZ + NC + NZ + SIDE_ARRAYS * NS;
     return each * padded_stages(horizon);
 }
@@ -209,7 +209,7 @@ static double promise(const Workspace *w, Row *gradient) {
 }
 
 /* Stops once a nearly full step moves no action by more than `tolerance`. */
-double solve_qp(Workspace *w, double damping, double tolerance, int most_iterations) {
+MPCNAV_EXPORT double solve_qp(Workspace *w, double damping, double tolerance, int most_iterations) {
     const Barrier b = carve(w);
     const int horizon = w->horizon;
     Row gradient[horizon + 1];

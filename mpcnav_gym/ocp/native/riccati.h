@@ -89,7 +89,7 @@ static void copy_hessians(const Workspace *w, Factor *stages, double damping) {
     }
 }
 
-void regulate(Workspace *w, double damping) {
+MPCNAV_EXPORT void regulate(Workspace *w, double damping) {
     Factor *stages = (Factor *)w->scratch;
     copy_hessians(w, stages, damping);
     factorise(w, stages);

@@ -6,7 +6,7 @@ GENERATED(final_value);
 GENERATED(stage_derivative);
 GENERATED(final_derivative);
 
-double simulate(Workspace *w, double length, int feedback) {
+MPCNAV_EXPORT double simulate(Workspace *w, double length, int feedback) {
     const int horizon = w->horizon;
     long long integers[WORK_INTEGERS];
     double reals[WORK_REALS], state[NX], values[NC], cost, merit = 0.0, soft = 0.0, hard = 0.0;
@@ -40,7 +40,7 @@ double simulate(Workspace *w, double length, int feedback) {
     return merit + cost;
 }
 
-void linearise(Workspace *w) {
+MPCNAV_EXPORT void linearise(Workspace *w) {
     const int horizon = w->horizon;
     long long integers[WORK_INTEGERS];
     double reals[WORK_REALS], later[NX], costate[NX];
