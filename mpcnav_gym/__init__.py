@@ -12,6 +12,7 @@ from mpcnav_gym.envs.registration import register_envs
 __version__ = "0.1.0"
 
 _HOMES = {
+    "ControlWarning": "errors",
     "InputError": "errors",
     "Task": "world.task",
     "collect": "learning.starts.collection",

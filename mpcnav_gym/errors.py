@@ -1,4 +1,4 @@
-"""The error raised for anything a user can fix."""
+"""The error raised for anything a user can fix, and the warning of a controller in trouble."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -13,6 +13,10 @@ class UnknownNameError(InputError):
 
     kind: str
     name: object
+
+
+class ControlWarning(RuntimeWarning):
+    """A controller is in trouble. The message is its name and the reason."""
 
 
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:

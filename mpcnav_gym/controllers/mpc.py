@@ -77,6 +77,7 @@ class MPC(Controller[OptionsT]):
     """
 
     options_type = MPCOptions
+    revision = 1
 
     def __init__(self, task: Task, **options: Any) -> None:
         super().__init__(task, **options)

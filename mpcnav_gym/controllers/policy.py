@@ -1,5 +1,6 @@
 """The base of every controller: stable-baselines3's `predict` protocol, with memory per episode."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
@@ -7,7 +8,8 @@ from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 import numpy as np
 
 from mpcnav_gym.controllers.plan import SolveRecord
-from mpcnav_gym.errors import InputError
+from mpcnav_gym.controllers.registry import CONTROLLERS
+from mpcnav_gym.errors import ControlWarning, InputError
 from mpcnav_gym.options import Options
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.observation import Observation, ObservationLayout
@@ -34,6 +36,8 @@ class Controller(ABC, Generic[OptionsT]):
     tunings: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
     """A robot's name, or "*" for all → the defaults that differ from the options' own."""
     uses_map: ClassVar[bool] = False
+    revision: ClassVar[int] = 0
+    """Raised whenever the method is corrected, so that stored results can be told apart."""
 
     def __init__(self, task: Task, **options: Any) -> None:
         if getattr(task, "map", None) is not None and not self.uses_map:
@@ -86,6 +90,22 @@ class Controller(ABC, Generic[OptionsT]):
         if len(starts) != len(batch):
             raise InputError(f"episode_start has {len(starts)} entries for a batch of {len(batch)}")
         return np.array([self._step(i, seen, starts[i]) for i, seen in enumerate(batch)]), None
+
+    def _warn(self, memory: Memory, reason: str) -> None:
+        """Issue a `ControlWarning`, once for each episode and reason.
+
+        Keep whatever varies between episodes out of `reason`. Python then shows it once in a run.
+        """
+        said = memory.setdefault("warned", set())
+        if reason not in said:
+            said.add(reason)
+            warnings.warn(f"{self._name()}: {reason}", ControlWarning, stacklevel=1)
+
+    @classmethod
+    def _name(cls) -> str:
+        """Return the registered name, or else the class's."""
+        home = f"{cls.__module__}:{cls.__name__}".removeprefix(f"{__package__}.")
+        return next((name for name, one in CONTROLLERS.items() if one.home == home), cls.__name__)
 
     def _unpack_batch(self, batch: Mapping[str, Any]) -> list[Observation]:
         size, keys = len(batch["time"]), [key for key in self._layout.sizes if key in batch]
