@@ -6,11 +6,19 @@ from typing import Any
 from PIL import Image
 
 from mpcnav_gym.jobs.run_description import describe
+from mpcnav_gym.robots.compact import Compact
+from mpcnav_gym.robots.crazyflie import Crazyflie, CrazyflieAttitude
+from mpcnav_gym.robots.diff_drive import DiffDrive
+from mpcnav_gym.robots.kinematic import Omnidirectional, Unicycle
 from mpcnav_gym.world.task import Task
 
 MAP_FILE = "map.png"
 _MAP_PIXELS_PER_METRE = 40
 _MAP_MAX_PIXELS = 2000
+_KNOWN_UNITS = {
+    (robot.name, *robot.input_names): robot.input_units
+    for robot in (DiffDrive, Compact, Crazyflie, CrazyflieAttitude, Omnidirectional, Unicycle)
+}
 
 
 def describe_scene(task: Task) -> tuple[dict[str, Any], dict[str, bytes]]:
@@ -30,6 +38,9 @@ def describe_scene(task: Task) -> tuple[dict[str, Any], dict[str, bytes]]:
         "floor": task.floor,
         "map_bounds": None if walls is None else walls.bounds,
     }
+    # Units that can be looked up are left out, so the scene equals that of an older folder.
+    if len(robot.input_units) == len(robot.input_names) and input_units(scene) != robot.input_units:
+        scene["input_units"] = robot.input_units
     if walls is None:
         return describe(scene), {}
     xmin, ymin, xmax, ymax = walls.bounds
@@ -38,3 +49,10 @@ def describe_scene(task: Task) -> tuple[dict[str, Any], dict[str, bytes]]:
     file = io.BytesIO()
     Image.fromarray(walls.image(walls.bounds, width, height)).save(file, "PNG")
     return describe(scene), {MAP_FILE: file.getvalue()}
+
+
+def input_units(scene: dict[str, Any]) -> tuple[str, ...]:
+    """Return the unit of each input in a stored scene, or "SI" if its robot names none."""
+    names = scene["input_names"]
+    known = _KNOWN_UNITS.get((scene["robot"], *names), ("SI",) * len(names))
+    return tuple(scene.get("input_units", known))

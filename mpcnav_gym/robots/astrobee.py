@@ -26,6 +26,7 @@ class Astrobee(Robot):
     dimension = 3
     state_names = ("x", "y", "z", "roll", "pitch", "yaw", "vx", "vy", "vz", "wx", "wy", "wz")
     input_names = ("force_x", "force_y", "force_z", "torque_x", "torque_y", "torque_z")
+    input_units = ("N", "N", "N", "N m", "N m", "N m")
     angle_indices = (3, 4, 5)
 
     v_max: PositiveFloat = 0.5

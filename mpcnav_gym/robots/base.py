@@ -53,6 +53,8 @@ class Robot(Options, ABC):
     state_names: ClassVar[tuple[str, ...]]
     """The first `dimension` entries of a state are a position."""
     input_names: ClassVar[tuple[str, ...]]
+    input_units: ClassVar[tuple[str, ...]] = ()
+    """The SI unit of each input, such as "N m", for reports. It may be left out."""
     angle_indices: ClassVar[tuple[int, ...]]
     """The entries of the state that observations wrap to ±π."""
 

@@ -31,6 +31,7 @@ class Compact(TwoWheeled):
 
     name = "compact"
     input_names = ("acceleration", "angular_acceleration")
+    input_units = ("m/s²", "rad/s²")
 
     v_max: PositiveFloat = 2.0
     omega_max: PositiveFloat = 2.0

@@ -73,6 +73,7 @@ class Crazyflie(Airframe):
     name = "crazyflie"
     state_names = ("x", "y", "z", "roll", "pitch", "yaw", "vx", "vy", "vz", "wx", "wy", "wz")
     input_names = ("thrust", "torque_x", "torque_y", "torque_z")
+    input_units = ("N", "N m", "N m", "N m")
     angle_indices = (3, 4, 5)
 
     max_tilt: PositiveFloat = 1.0
@@ -155,6 +156,7 @@ class CrazyflieAttitude(Airframe):
     name = "crazyflie-attitude"
     state_names = ("x", "y", "z", "vx", "vy", "vz", "roll", "pitch")
     input_names = ("thrust", "roll_reference", "pitch_reference")
+    input_units = ("m/s²", "rad", "rad")
     angle_indices = (6, 7)
 
     lag: PositiveFloat = 0.5

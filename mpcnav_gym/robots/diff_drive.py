@@ -28,6 +28,7 @@ class DiffDrive(TwoWheeled):
 
     name = "diff-drive"
     input_names = ("torque_right", "torque_left")
+    input_units = ("N m", "N m")
 
     v_max: PositiveFloat = 1.2
     mass: PositiveFloat = 50.0

@@ -71,6 +71,7 @@ class Omnidirectional(Kinematic):
 
     name = "omnidirectional"
     input_names = ("vx", "vy", "omega")
+    input_units = ("m/s", "m/s", "rad/s")
 
     semi_axes: tuple[PositiveFloat, PositiveFloat] = (0.35, 0.2)
     mass: PositiveFloat = 5.0
@@ -93,6 +94,7 @@ class Unicycle(Kinematic):
 
     name = "unicycle"
     input_names = ("v", "omega")
+    input_units = ("m/s", "rad/s")
 
     semi_axes: tuple[PositiveFloat, PositiveFloat] = (0.2, 0.1)
     mass: PositiveFloat = 2.0
