@@ -3,14 +3,16 @@
 import math
 import time
 from abc import abstractmethod
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import casadi as ca
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
+from mpcnav_gym.controllers._safety import headway, lookout
+from mpcnav_gym.controllers._safety.stopping import brake, shortest_horizon
 from mpcnav_gym.controllers.delay import DelayCompensator
-from mpcnav_gym.controllers.plan import Plan, SolveRecord, shift
+from mpcnav_gym.controllers.plan import Plan, SolveRecord, resampling, shift
 from mpcnav_gym.controllers.policy import Controller, Memory
 from mpcnav_gym.controllers.predictors import Forecast, Predictor
 from mpcnav_gym.controllers.registry import (
@@ -26,7 +28,7 @@ from mpcnav_gym.controllers.terms.base import Term, robot_inputs
 from mpcnav_gym.controllers.warm_starts import Shift, WarmStart, as_guesses, is_finite
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.ocp.problem import Problem
-from mpcnav_gym.ocp.solution import Guess, Solution
+from mpcnav_gym.ocp.solution import FEASIBILITY, Guess, Solution
 from mpcnav_gym.ocp.solvers import SolverOptions, make_solver
 from mpcnav_gym.ocp.terms import Model, column
 from mpcnav_gym.robots.algebra import Array
@@ -78,6 +80,12 @@ class MPC(Controller[OptionsT]):
 
     options_type = MPCOptions
     revision = 1
+    _avoids: ClassVar[bool] = True
+    """If false, the method is not meant to avoid anything, and is left to collide."""
+    _seeks_goal: ClassVar[bool] = True
+    """If false, standing short of the goal is no stall."""
+    _always_brakes: ClassVar[bool] = False
+    """If false, a plan that meets the method's own constraints is followed wherever it leads."""
 
     def __init__(self, task: Task, **options: Any) -> None:
         super().__init__(task, **options)
@@ -99,6 +107,7 @@ class MPC(Controller[OptionsT]):
         self.solver = make_solver(self.problem, chosen)
         self._shift = Shift(self)
         self._forecast_times = self.problem.times + chosen.delay
+        self._short_horizon = self._check_horizon()
 
     @abstractmethod
     def terms(self) -> list[Term]:
@@ -132,6 +141,7 @@ class MPC(Controller[OptionsT]):
         else:
             self.failures += 1
             action = self._fall_back(situation)
+        self._watch(situation, solution, plan, action)
         seconds = time.perf_counter() - started
         self.last_solve = SolveRecord(
             solution.success, solution.iterations, seconds, solution.cost, plan, solution.violation
@@ -198,14 +208,59 @@ class MPC(Controller[OptionsT]):
         return cost if math.isfinite(cost) else math.inf
 
     def _fall_back(self, situation: Situation) -> Array:
-        """Follow the rest of the last good plan, then brake or hover."""
-        if situation.shifted is not None:
-            return np.clip(situation.shifted.actions[0], -1.0, 1.0)
-        robot = self.task.robot
-        with np.errstate(all="ignore"):
-            inputs = np.array(robot.steer(situation.state, np.zeros(robot.dimension), 0.0))
-        usable = inputs if np.isfinite(inputs).all() else robot.neutral_input
-        return np.clip(robot.to_action(usable), -1.0, 1.0)
+        """Follow the rest of the last good plan while it is clear, then brake or hover."""
+        if situation.shifted is None:
+            self._warn(situation.memory, "its solver finds no plan, so it brakes")
+            return brake(self.task.robot, situation.state)
+        actions = np.clip(situation.shifted.actions, -1.0, 1.0)
+        action = actions[0].copy()
+        if self._avoids:
+            rest = self.solver.evaluate(Guess(actions))
+            plan = Plan(self.problem.times, rest.states, rest.actions, rest.outputs)
+            self._review(situation, plan, action, may_brake=True, stale=True)
+        return action
+
+    def _watch(self, situation: Situation, solution: Solution, plan: Plan, action: Array) -> None:
+        """Run every step's quick tests for trouble. What they call may overwrite `action`."""
+        if self._short_horizon:
+            self._warn(situation.memory, self._short_horizon)
+        if self._avoids and solution.success and lookout.is_near(situation, plan.positions):
+            may_brake = self._always_brakes or solution.violation > FEASIBILITY
+            self._review(situation, plan, action, may_brake=may_brake, stale=False)
+        if self._seeks_goal and headway.is_overdue(situation):
+            self._explain_stall(situation)
+
+    def _review(self, situation: Situation, plan: Plan, action: Array, **case: bool) -> None:
+        """Warn of a plan that leads into something, and perhaps put a stop in its place."""
+        reason, stop = lookout.review(situation, plan, action, **case)
+        if stop is not None:
+            action[:] = stop.actions[0]
+            # The next solve starts from the stop: the plan may be caught behind an obstacle.
+            on_actions, on_states = resampling(stop.times, plan.times)
+            parts = on_states @ stop.states, on_actions @ stop.actions, on_states @ stop.positions
+            situation.memory["plan"] = Plan(plan.times, *parts), situation.observation.time, None
+        if reason == lookout.COLLIDES or (reason and not _has_no_way(situation.memory)):
+            self._warn(situation.memory, reason)
+
+    def _explain_stall(self, situation: Situation) -> None:
+        if (reason := headway.explain(situation)) and not _has_no_way(situation.memory):
+            self._warn(situation.memory, reason)
+
+    def _check_horizon(self) -> str | None:
+        """Return the warning for a horizon that is too short to brake in, if it is."""
+        robot, lasts = self.task.robot, self.problem.times[-1]
+        if not self._avoids or lasts >= (needed := shortest_horizon(robot, self.options.margin)):
+            return None
+        return (
+            f"its horizon of {lasts:.2g} s is too short to brake from v_max={robot.v_max:g} m/s; "
+            f"give it duration={math.ceil(12 * needed) / 10:g}, or lower v_max"
+        )
+
+
+def _has_no_way(memory: Memory) -> bool:
+    """Tell whether the method's route has already said why the robot will stop short."""
+    route = memory.get("route")
+    return bool(getattr(route, "trouble", None) or getattr(route, "blocked", False))
 
 
 def nearest_in_stable_order(forecast: Forecast, count: int, memory: Memory) -> Forecast:

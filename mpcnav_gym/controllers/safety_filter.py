@@ -67,6 +67,7 @@ class SafetyFilter(MPC[FilterOptions]):
         "*": {"horizon": 16, "duration": 2.0, "margin": 0.05},
         "crazyflie": {"duration": 1.0},
     }
+    _seeks_goal = False
 
     def __init__(self, task: Task, **options: Any) -> None:
         if task.map is not None:

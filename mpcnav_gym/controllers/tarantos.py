@@ -76,6 +76,7 @@ class BlindMPC(MPC[Any]):
 
     options_type = RegulatorOptions
     tunings: ClassVar[dict[str, dict[str, Any]]] = {"*": {"horizon": 32}} | _SHARED
+    _avoids: ClassVar[bool] = False
 
     def terms(self) -> list[Term]:
         return [
@@ -86,6 +87,8 @@ class BlindMPC(MPC[Any]):
 
 class DistanceBasedMPC(BlindMPC):
     """Keeps its distance from the nearest obstacles at every stage."""
+
+    _avoids: ClassVar[bool] = True
 
     def terms(self) -> list[Term]:
         robot, chosen = self.task.robot, self.options
@@ -99,8 +102,11 @@ class DynamicsAwareMPC(BlindMPC):
     options_type = DynamicsAwareOptions
     tunings: ClassVar[dict[str, dict[str, Any]]] = _SHARED | {
         "*": {"horizon": 30},
-        "diff-drive": _SHARED["diff-drive"] | {"steepness": 6.0},
+        # A softer gate is only half open head-on, and so counts on brakes that the robot lacks.
+        "diff-drive": _SHARED["diff-drive"] | {"steepness": 15.0},
     }
+    revision = 2
+    _avoids: ClassVar[bool] = True
 
     def terms(self) -> list[Term]:
         robot, chosen, margin = self.task.robot, self.options, _margin(self.options)

@@ -59,6 +59,8 @@ class GuidedMPC(MPC[GuidedOptions]):
     options_type = GuidedOptions
     tunings: ClassVar = TUNINGS
     uses_map = True
+    revision = 2
+    _always_brakes = True
 
     def terms(self) -> list[Term]:
         chosen = self.options

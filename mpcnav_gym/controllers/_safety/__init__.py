@@ -1,0 +1,1 @@
+"""What keeps every MPC from hitting standing things, or giving up, without a word."""

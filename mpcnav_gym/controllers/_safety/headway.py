@@ -1,0 +1,72 @@
+"""Notices a robot that gets nowhere.
+
+`is_overdue` runs at every step. `explain` is only for the steps that it picks.
+"""
+
+import math
+
+import numpy as np
+
+from mpcnav_gym.controllers._safety.hazards import comes_within, in_traffic
+from mpcnav_gym.controllers.plan import Plan
+from mpcnav_gym.controllers.situation import Situation
+
+_PATIENCE, _PATIENCE_IN_TRAFFIC = 5.0, 20.0
+"""How long the robot may make no headway, in s."""
+_ROAM = 0.75
+"""Going as far as top speed does in this time is headway, in any direction, in s."""
+_GAIN = 0.1
+"""So is coming nearer to the goal than ever, by this share of that way or of the way left."""
+_SINCE, _DUE, _BEST, _PLACES = range(4)
+"""`memory["headway"]` holds two times and a distance, then the last position and the goal."""
+
+BLOCKED = (
+    "has stalled short of its goal: something stands in the way, and any gap that it finds is too "
+    "narrow for its margins"
+)
+WAITING = "has stalled short of its goal: moving obstacles keep it from getting on"
+SETTLED = "has stalled short of its goal with nothing in the way: no plan it finds costs less"
+
+
+def is_overdue(situation: Situation) -> bool:
+    """Note where the robot is, and tell whether it has long made no headway."""
+    task, now, d = situation.task, situation.observation.time, situation.task.robot.dimension
+    position, goal = task.robot.center(situation.state.tolist()), situation.observation.goal[:d]
+    distance, roam = math.dist(position, goal), _ROAM * task.robot.v_max
+    log = situation.memory.get("headway")
+    if log is None or math.dist(goal, log[_PLACES + d :]) > task.goal_tolerance:
+        best = distance
+    elif (
+        distance < log[_BEST] - _GAIN * min(roam, distance)
+        or math.dist(position, log[_PLACES : _PLACES + d]) > roam
+    ):
+        best = min(distance, log[_BEST])
+    else:
+        return bool(now > log[_DUE])
+    situation.memory["headway"] = np.array([now, now + _PATIENCE, best, *position, *goal])
+    return False
+
+
+def explain(situation: Situation) -> str | None:
+    """Return why the robot has stalled, or None if it has arrived or is only giving way."""
+    log, now = situation.memory["headway"], situation.observation.time
+    log[_DUE] = now + _PATIENCE
+    if _has_arrived(situation):
+        log[_SINCE] = now
+        return None
+    if in_traffic(situation, 2.0):
+        return WAITING if now - log[_SINCE] > _PATIENCE_IN_TRAFFIC else None
+    robot, state = situation.task.robot, situation.state
+    ends = np.array([robot.center(state), situation.observation.goal[: robot.dimension]])
+    straight = Plan(np.arange(2.0), np.array([state, state]), np.empty((1, 0)), ends)
+    return BLOCKED if comes_within(situation, straight, 2 * robot.footprint.radius) else SETTLED
+
+
+def _has_arrived(situation: Situation) -> bool:
+    task, state, goal = situation.task, situation.state, situation.observation.goal
+    robot = task.robot
+    if math.dist(robot.center(state), goal[: robot.dimension]) > task.goal_tolerance:
+        return False
+    if task.heading_tolerance is None:
+        return True
+    return abs(math.remainder(robot.heading(state) - goal[-1], math.tau)) <= task.heading_tolerance

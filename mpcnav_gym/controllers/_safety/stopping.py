@@ -1,0 +1,71 @@
+"""How a robot comes to rest under its own `steer` law."""
+
+import functools
+import math
+
+import numpy as np
+
+from mpcnav_gym.controllers.plan import Plan
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.robots.base import Robot
+
+_STEP = 0.02
+"""The shortest step of a simulation, in s."""
+_LONGEST = 30.0
+"""The longest that a robot is given to stop, or to reach its top speed, in s."""
+_AT_REST = 0.01
+"""In m/s."""
+_TAIL = 0.1
+"""`steer` eases off near rest, so this share of its way may lie beyond a horizon."""
+
+
+def brake(robot: Robot, state: Array) -> Array:
+    """Return the action (inputs,) that brakes or hovers."""
+    with np.errstate(all="ignore"):
+        inputs = np.array(robot.steer(state, np.zeros(robot.dimension), 0.0))
+    usable = inputs if np.isfinite(inputs).all() else robot.neutral_input
+    return np.clip(robot.to_action(usable), -1.0, 1.0)
+
+
+def stop(robot: Robot, state: Array, period: float, first: Array | None = None) -> Plan:
+    """Return the way to rest from `state`, after one `period` (in s) of the action `first`."""
+    step, nowhere = max(period, _STEP), [0.0] * robot.dimension
+    states, inputs = [state.tolist()], []
+    wanted = robot.steer(states[0], nowhere, 0.0) if first is None else robot.to_input(first)
+    centers, heading = [robot.center(states[0])], robot.heading(states[0])
+    for _ in range(math.ceil(_LONGEST / step)):
+        inputs.append(wanted)
+        now = robot.advance(states[-1], robot.govern(states[-1], wanted, step), step)
+        states.append(now)
+        centers.append(robot.center(now))
+        turn, heading = abs(robot.heading(now) - heading), robot.heading(now)
+        travel = math.dist(*centers[-2:]) + turn * robot.footprint.radius
+        if len(inputs) > 1 and not travel > _AT_REST * step:
+            break
+        wanted = robot.steer(now, nowhere, 0.0)
+    actions = robot.to_action(np.array(inputs, dtype=float)).clip(-1.0, 1.0)
+    times = np.arange(len(states), dtype=float) * step
+    return Plan(times, np.array(states), actions, np.array(centers))
+
+
+@functools.lru_cache(maxsize=32)
+def stop_from_top_speed(robot: Robot) -> tuple[Array, Array]:
+    """Return the times (n,) of a straight stop from `v_max` in s, and the way left at each in m."""
+    forward = np.eye(robot.dimension)[0].tolist()
+    state = robot.state_at_rest(np.zeros(robot.dimension), 0.0).tolist()
+    for _ in range(round(_LONGEST / _STEP)):
+        inputs = robot.steer(state, forward, robot.v_max)
+        if robot.velocity(state, inputs)[0] > 0.995 * robot.v_max:
+            break
+        state = robot.advance(state, inputs, _STEP)
+    way = stop(robot, np.array(state), _STEP)
+    return way.times, way.positions[-1, 0] - way.positions[:, 0]
+
+
+def shortest_horizon(robot: Robot, margin: float) -> float:
+    """Return how long a plan must last for the robot to stop within `margin` m of its end, in s.
+
+    A plan may end at speed against a constraint. What is left of the stop then goes beyond it.
+    """
+    times, left = stop_from_top_speed(robot)
+    return float(times[np.argmax(left <= max(margin, _TAIL * left[0]))])
