@@ -15,7 +15,10 @@ def compiled(*functions: ca.Function) -> list[ca.Function]:
     if library is None:
         return list(functions)
     try:
-        return [ca.external(function.name(), library._name) for function in functions]
+        twins = [ca.external(function.name(), library._name) for function in functions]
     except RuntimeError:
         # With no usable cache folder, the file is gone once it is loaded.
         return list(functions)
+    for twin, function in zip(twins, functions, strict=True):
+        twin._symbolic = function  # Translated code finds the library by it.
+    return twins

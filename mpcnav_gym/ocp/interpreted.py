@@ -31,6 +31,7 @@ class BoundFunction:
     """
 
     def __init__(self, function: ca.Function) -> None:
+        self._function = function
         self._buffer, self._run = function.buffer()
         self._inputs = [np.zeros(function.nnz_in(index)) for index in range(function.n_in())]
         self._results = [np.zeros(function.nnz_out(index)) for index in range(function.n_out())]
@@ -44,6 +45,27 @@ class BoundFunction:
             array[:] = argument.ravel()
         self._run()
         return self._results
+
+
+class _ForEachRow:
+    """Runs a function of one row on each row of some tables.
+
+    The function's last argument is common to all rows. Its other arguments and its results are
+    dense. A call overwrites the results of the last.
+    """
+
+    def __init__(self, function: ca.Function) -> None:
+        self._function = function
+        self._many: dict[int, BoundFunction] = {}
+
+    def __call__(self, *arguments: Array) -> list[Array]:
+        count = len(arguments[0])
+        if not count:
+            return [np.zeros((0, self._function.nnz_out(i))) for i in range(self._function.n_out())]
+        if count not in self._many:
+            mapped = self._function.map("rows", "serial", count, [len(arguments) - 1], [])
+            self._many[count] = BoundFunction(mapped)
+        return [result.reshape(count, -1) for result in self._many[count](*arguments)]
 
 
 def assess(problem: Problem, points: Array, costs: Array, values: Array) -> tuple[float, ...]:
