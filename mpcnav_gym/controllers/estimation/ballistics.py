@@ -55,7 +55,9 @@ class BallisticPredictor(Generic[OptionsT]):
     def __init__(self, task: Task, **options: Any) -> None:
         self.task = task
         self.options: OptionsT = self.options_type(**options)  # type: ignore[assignment]
-        self._flights: dict[int, ForEachTrack] = {}
+        self._flights = functools.cache(
+            lambda moments: ForEachTrack(_flight(self.options, moments))
+        )
 
     def resting_heights(self, obstacles: Obstacles) -> Array:
         """Return the heights (n,) of these obstacles' centres if they lay on the floor, in m."""
@@ -63,18 +65,19 @@ class BallisticPredictor(Generic[OptionsT]):
 
     def move_on(self, obstacles: Obstacles, thrown: NDArray[Any], times: Array) -> Forecast:
         """Let the obstacles fly that are `thrown` (n,), and the others keep their velocity."""
-        forecast, [which] = extrapolate(obstacles, times), thrown.nonzero()
-        if self.task.robot.dimension == 3 and len(times) not in self._flights:
-            # Made at the first step, so that it doesn't delay the one that sees a throw.
-            self._flights[len(times)] = ForEachTrack(_flight(self.options, len(times)))
-        if not len(which):
+        forecast = extrapolate(obstacles, times)
+        if self.task.robot.dimension == 2:
             return forecast
-        motions = np.concatenate([obstacles.positions, obstacles.velocities], axis=1)[which]
-        [paths] = self._flights[len(times)](motions, self.resting_heights(obstacles)[which], times)
-        paths = paths.reshape(len(which), len(times), 6).swapaxes(0, 1)
-        forecast.velocities = forecast.velocities.repeat(len(times), axis=0)
-        forecast.positions[:, which], forecast.velocities[:, which] = paths[..., :3], paths[..., 3:]
-        return forecast
+        # Made at the first step, so that it doesn't delay the one that sees a throw.
+        fly, which = self._flights(len(times)), np.flatnonzero(thrown)
+        positions, velocities = forecast.positions, np.empty(forecast.positions.shape)
+        velocities[:] = forecast.velocities
+        if len(which):
+            motions = np.concatenate([obstacles.positions, obstacles.velocities], axis=1)[which]
+            [paths] = fly(motions, self.resting_heights(obstacles)[which], times)
+            paths = paths.reshape(len(which), len(times), 6).transpose(1, 0, 2)
+            positions[:, which], velocities[:, which] = paths[..., :3], paths[..., 3:]
+        return Forecast(obstacles, positions, velocities)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Compiled code doesn't pickle, and all that a predictor remembers is in `memory`.

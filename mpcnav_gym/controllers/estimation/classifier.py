@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from mpcnav_gym.controllers.estimation._association import lasting_ids
 from mpcnav_gym.controllers.estimation.ballistics import BallisticPredictor, Ballistics
 from mpcnav_gym.controllers.estimation.tracking import ForEachTrack, TrackTable, track_function
 from mpcnav_gym.controllers.policy import Memory
@@ -62,7 +63,8 @@ class TrajectoryClassifier(BallisticPredictor[ClassifierOptions]):
             width = (history + 1) * (2 + 2 * self.task.robot.dimension)
             memory["classifier"] = TrackTable(width, patience=history * self.task.dt)
         tracks: TrackTable = memory["classifier"]
-        found = tracks.match(seen.ids, observation.time)
+        ids = lasting_ids(seen, observation.time, history * self.task.dt, memory, "classifier ids")
+        found = tracks.match(ids, observation.time)
         if not len(found):
             return found
         lowest = self.resting_heights(seen)

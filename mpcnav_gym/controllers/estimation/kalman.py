@@ -2,28 +2,31 @@
 
 import functools
 import math
-from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any
 
 import casadi as ca
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
+from mpcnav_gym.controllers.estimation._association import follow, header_size, unseen_for
 from mpcnav_gym.controllers.estimation.ballistics import BallisticPredictor, Ballistics
 from mpcnav_gym.controllers.estimation.motion_filter import FilterBank
-from mpcnav_gym.controllers.estimation.tracking import ForEachTrack, TrackTable, track_function
+from mpcnav_gym.controllers.estimation.tracking import ForEachTrack, track_function
 from mpcnav_gym.controllers.policy import Memory
-from mpcnav_gym.controllers.predictors import Forecast, extrapolate
+from mpcnav_gym.controllers.predictors import Forecast
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.obstacles import ORIENTATION_SIZE, Obstacles
 from mpcnav_gym.world.task import Task
 
-_FIRST_NOISE = (0.05, 0.03)
-"""What is assumed of a position in m and a velocity in m/s until there are measurements."""
+_UNLEARNED = np.array([[0.05**2, 0.0], [0.03**2, 0.0]])
+"""The variances assumed of a position in m² and a velocity in m²/s², each after no samples."""
 _LEAST_NOISE = (1e-4, 1e-3)
 _NOISE_SAMPLES = 200
 """Older measurements of the noise than this many fade out."""
+_FADING = 2.0
+"""In the order of a forecast, an unseen obstacle recedes at this speed, in m/s."""
 
 
 class KalmanOptions(Ballistics):
@@ -39,24 +42,8 @@ class KalmanOptions(Ballistics):
     """How long an obstacle that went out of sight is still predicted, in s."""
 
 
-@dataclass
-class _Noise:
-    """A sensor's variance, as a running mean of logarithms, which a turn hardly moves."""
-
-    variance: float
-    samples: float = 0.0
-
-    def learn(self, count: float, logarithms: float) -> None:
-        if count:
-            self.samples = min(self.samples, _NOISE_SAMPLES) + count
-            self.variance *= math.exp((logarithms - count * math.log(self.variance)) / self.samples)
-
-
-@dataclass
-class _Episode:
-    tracks: TrackTable
-    time: float
-    noises: list[_Noise] = field(default_factory=lambda: [_Noise(x**2) for x in _FIRST_NOISE])
+_Episode = _Noise = SimpleNamespace
+"""Policies pickled by release 0.1 name these."""
 
 
 class KalmanFilter(BallisticPredictor[KalmanOptions]):
@@ -64,7 +51,8 @@ class KalmanFilter(BallisticPredictor[KalmanOptions]):
 
     An observed velocity is used only if it says something new: not if it is zero, as from a sensor
     that gives none, nor if it is the difference of the last two positions. Obstacles that went out
-    of sight stay in the forecast for a while, which never holds more than `task.max_obstacles`.
+    of sight stay in the forecast for a while, in those of `task.max_obstacles` places that the
+    others leave.
 
     Args:
         **options: Those of `KalmanOptions`.
@@ -78,39 +66,52 @@ class KalmanFilter(BallisticPredictor[KalmanOptions]):
         self._update, self._width = ForEachTrack(update), update.nnz_in(0)
 
     def forecast(self, observation: Observation, times: Array, memory: Memory) -> Forecast:
-        seen, dimension = observation.obstacles, self.task.robot.dimension
-        if "kalman" not in memory:
-            tracks = TrackTable(self._width, self.options.patience)
-            memory["kalman"] = _Episode(tracks, observation.time)
-        episode: _Episode = memory["kalman"]
-        tracks, dt = episode.tracks, observation.time - episode.time
-        found, episode.time = tracks.match(seen.ids, observation.time), observation.time
-        if not len(tracks.rows):
-            return extrapolate(seen, times)
+        d, most, now = self.task.robot.dimension, self.task.max_obstacles, observation.time
+        seen, header = observation.obstacles[:most], header_size(d)
+        table = memory.setdefault("kalman tracks", np.zeros((2 * most, header + self._width)))
+        noises = memory.setdefault("kalman noises", _UNLEARNED.copy())
+        count, before = memory.get("kalman", (0, now))
+        variances = self._variances(noises)
+        tracks = follow(table[:count], seen, now, self.options.patience, math.sqrt(variances[0]))
+        tracks, count = tracks[: len(table)], min(len(tracks), len(table))
+        memory["kalman"] = count, now
 
-        lowest = self.resting_heights(seen)
-        parts = [seen.positions, seen.velocities, lowest[:, None], seen.ids[:, None]]
-        measured = np.concatenate([*parts, seen.semi_axes, seen.orientations], axis=1)
-        sightings = np.zeros((len(tracks.rows), 1 + measured.shape[1]))
-        sightings[found, 0], sightings[found, 1:] = 1.0, measured
-        center = self.task.robot.center(observation.state)
-        common = np.array([dt, *self._variances(episode), *center])
-        tracks.rows[:], estimates, evidence = self._update(tracks.rows, sightings, common)
-        totals = evidence.sum(axis=0).tolist()
-        episode.noises[0].learn(*totals[:2])
-        episode.noises[1].learn(*totals[2:])
+        parts = [seen.positions, seen.velocities, self.resting_heights(seen)[:, None]]
+        measured = np.concatenate([*parts, seen.ids[:, None], seen.semi_axes, seen.orientations], 1)
+        sightings = np.zeros((len(tracks), 1 + measured.shape[1]))
+        sightings[: len(seen), 0], sightings[: len(seen), 1:] = 1.0, measured
+        common = np.array([now - before, *variances, *self.task.robot.center(observation.state)])
+        table[:count, :header] = tracks[:, :header]
+        table[:count, header:], estimates, evidence = self._update(
+            tracks[:, header:], sightings, common
+        )
+        # A sensor may give no velocities, so the next sighting is expected by the estimated ones.
+        table[: len(seen), 2 + d : header] = estimates[: len(seen), 3 + d : 3 + 2 * d]
+        totals = evidence.sum(axis=0)
+        _learn(noises[0], totals[0], totals[1])
+        _learn(noises[1], totals[2], totals[3])
 
-        nearest = estimates[estimates[:, 0].argsort(kind="stable")[: self.task.max_obstacles]]
+        ranks = estimates[:, 0] + _FADING * unseen_for(tracks, now)
+        remembered = np.arange(len(tracks)) >= len(seen)
+        kept = np.sort((ranks + 1e9 * remembered).argsort(kind="stable")[:most])
+        nearest = estimates[kept[ranks[kept].argsort(kind="stable")]]
         ids, rest = nearest[:, 2].astype(seen.ids.dtype), nearest[:, 3:]
-        known = Obstacles(ids, *(rest[:, k * dimension : (k + 1) * dimension] for k in range(4)))
+        known = Obstacles(ids, *(rest[:, k * d : (k + 1) * d] for k in range(4)))
         return self.move_on(known, nearest[:, 1], times)
 
-    def _variances(self, episode: _Episode) -> list[float]:
+    def _variances(self, noises: Array) -> list[float]:
         given = (self.options.position_noise, self.options.velocity_noise)
         return [
-            max(learned.variance if told is None else told**2, least**2)
-            for told, learned, least in zip(given, episode.noises, _LEAST_NOISE, strict=True)
+            max(learned if told is None else told**2, least**2)
+            for told, learned, least in zip(given, noises[:, 0], _LEAST_NOISE, strict=True)
         ]
+
+
+def _learn(noise: Array, count: float, logarithms: float) -> None:
+    """Update (variance, samples) by a running mean of logarithms, which a turn hardly moves."""
+    if count:
+        noise[1] = min(noise[1], _NOISE_SAMPLES) + count
+        noise[0] *= math.exp((logarithms - count * math.log(noise[0])) / noise[1])
 
 
 @functools.lru_cache(maxsize=8)

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpcnav_gym.ocp.external import compiled
-from mpcnav_gym.ocp.interpreted import BoundFunction
+from mpcnav_gym.ocp.interpreted import _ForEachRow
 from mpcnav_gym.robots.algebra import Array
 
 
@@ -41,23 +41,8 @@ class TrackTable:
         return found
 
 
-class ForEachTrack:
-    """Runs a function of one track on a table of them, at a fraction of NumPy's overhead.
-
-    The function's last argument is common to all tracks. Its other arguments and its results are
-    dense, and those of a call have a row per track. A call overwrites the results of the last.
-    """
-
-    def __init__(self, function: ca.Function) -> None:
-        self._one = function
-        self._many: dict[int, BoundFunction] = {}
-
-    def __call__(self, *arguments: Array) -> list[Array]:
-        count = len(arguments[0])
-        if count not in self._many:
-            common = [len(arguments) - 1]
-            self._many[count] = BoundFunction(self._one.map("tracks", "serial", count, common, []))
-        return [result.reshape(count, -1) for result in self._many[count](*arguments)]
+class ForEachTrack(_ForEachRow):
+    """Runs a function of one track on a table of them, at a fraction of NumPy's overhead."""
 
 
 def track_function(arguments: list[ca.SX], results: list[ca.SX]) -> ca.Function:

@@ -165,11 +165,48 @@ def test_kalman_carries_a_hidden_obstacle_on_and_then_forgets_it():
     frames = [frame[1:] if step in hidden else frame for step, frame in enumerate(frames)]
     forecasts = watch(KalmanFilter(GROUND), frames)
     for step in range(30, 79):
-        assert forecasts[step].obstacles.ids.tolist() == [0, 1]
-        np.testing.assert_allclose(forecasts[step].positions[0], paths[step], atol=0.12)
-        np.testing.assert_allclose(forecasts[step].velocities[0, 0], [-1, 0], atol=0.15)
+        by_id = forecasts[step][forecasts[step].obstacles.ids.argsort()]
+        assert by_id.obstacles.ids.tolist() == [0, 1]
+        np.testing.assert_allclose(by_id.positions[0], paths[step], atol=0.12)
+        np.testing.assert_allclose(by_id.velocities[0, 0], [-1, 0], atol=0.15)
+    # The hidden one is the nearer throughout, but its memory fades.
+    assert [forecasts[step].obstacles.ids[0] for step in (30, 44, 45)] == [0, 1, 0]
     assert forecasts[10].obstacles.ids.tolist() == [1, 0]
     assert forecasts[81].obstacles.ids.tolist() == [1]
+
+
+TRACKERS = {
+    "one id for all": lambda order, step: 0 * order,
+    "new ids at every frame": lambda order, step: order + 100 * step,
+    "ids that are places in the list": lambda order, step: np.arange(len(order)),
+}
+
+
+@both
+@pytest.mark.parametrize("tracker", TRACKERS)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_forecast_does_not_depend_on_the_trackers_ids(kind, tracker, seed):
+    random = np.random.default_rng(seed)
+    lanes = np.column_stack([random.uniform(-3, 3, 8), np.arange(8) - 3.6])
+    velocities = np.column_stack([random.uniform(-2, 2, 8) * (np.arange(8) % 2), np.zeros(8)])
+
+    def frames(ids):
+        for step in range(60):
+            positions = lanes + step * DT * velocities
+            order = np.linalg.norm(positions, axis=1).argsort()
+            yield spheres(positions[order], velocities[order], ids(order, step))
+
+    lasting = watch(kind(GROUND), frames(lambda order, step: order))
+    for ours, right in zip(watch(kind(GROUND), frames(TRACKERS[tracker])), lasting, strict=True):
+        np.testing.assert_allclose(ours.positions, right.positions, atol=1e-9)
+
+
+def test_a_seen_obstacle_keeps_its_place_against_nearer_remembered_ones():
+    near, far = [[1, 0], [0, 1]], [[8, 0], [0, 9]]
+    frames = [spheres(near, np.zeros((2, 2))), spheres(far, np.zeros((2, 2)), [2, 3])]
+    assert watch(KalmanFilter(GROUND.replace(max_obstacles=3)), frames)[
+        -1
+    ].obstacles.ids.tolist() == [0, 2, 3]
 
 
 def test_kalman_forecasts_no_more_obstacles_than_there_are_slots():
