@@ -1,16 +1,15 @@
 """Gazebo SDF worlds of upright cylinders and boxes, seen from above."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from xml.etree.ElementTree import Element
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats import limits
+from mpcnav_gym.formats._sdf import Document, is_true, name_of
 from mpcnav_gym.formats.text import FilePath, read_text, warn
 from mpcnav_gym.formats.xml_file import parse_xml
 from mpcnav_gym.robots.algebra import Array
@@ -22,6 +21,15 @@ FLOOR, HEADROOM = 0.01, 2.0
 _TILT = 5e-3  # rad; covers π/2 written as 1.57, and bodies that have settled under gravity
 _SCENERY = re.compile(r"(.*/)?(sun|ground[ _]plane|ground%20plane)(/\d*)?", re.IGNORECASE)
 _STANDARD_PLUGIN = re.compile(r"(lib)?(gz-sim|ignition-gazebo|gazebo_ros)")
+# SDF 1.12 renamed what <state> holds.
+_SAVED = {"model": "model", "model_state": "model", "link": "link", "link_state": "link"}
+_STRUCTURE = ("model", "link", "collision", "pose", "include", "state")
+_CHILDREN = {
+    "world": ("model", "link", "include", "state"),
+    "model": ("model", "link", "include", "pose"),
+    "link": ("collision", "pose"),
+    "collision": ("pose",),
+}
 
 
 def read_gazebo_world(path: FilePath) -> ShapeMap:
@@ -30,56 +38,56 @@ def read_gazebo_world(path: FilePath) -> ShapeMap:
     What cannot be represented is an `InputError` that names it, and what is left out or taken as
     still is named in a `FileWarning`.
     """
-    text = read_text(path)
-    if text.count("</collision>") > limits.WORLD_SHAPES:
-        raise InputError(f"{path}: over the limit of {limits.WORLD_SHAPES:,} shapes")
+    text, after_the_end = read_text(path), list[str]()
     try:
-        root = parse_xml(text)
+        root = parse_xml(text, after_the_end.append)
     except InputError as error:
         moves = "; it also has plugins, and motion in compiled code cannot be read"
         raise InputError(f"{path}: {error}{moves if '<plugin' in text else ''}") from None
-    world = _World()
     with _naming(str(path)):
-        world.read(root)
-        shapes = ShapeMap(np.array(world.boxes), np.array(world.cylinders))
-    for note, names in world.notes.items():
-        more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-        warn(path, f"{note}: {', '.join(map(repr, names[:3]))}{more}")
+        world = _World(root)
+        if after_the_end:
+            world.notes[f"ignored, as they follow </{root.tag}>"] = after_the_end
+        remarks = [_remark(note, names) for note, names in world.notes.items()]
+        try:
+            shapes = ShapeMap(np.array(world.boxes), np.array(world.cylinders))
+        except InputError as error:
+            raise InputError("; ".join([str(error), *remarks])) from None
+    for remark in remarks:
+        warn(path, remark)
     return shapes
 
 
 class _World:
     """Collects shapes while walking the tree. Poses are 4 x 4 matrices in the world frame."""
 
-    def __init__(self) -> None:
+    def __init__(self, root: Element) -> None:
         self.boxes: list[list[float]] = []
         self.cylinders: list[list[float]] = []
-        self.notes: dict[str, list[str]] = defaultdict(list)
-
-    def read(self, root: Element) -> None:
-        if root.tag not in ("sdf", "gazebo"):
-            raise InputError(f"not a Gazebo world: it starts with <{root.tag}>, not <sdf>")
-        if not re.fullmatch(r"1\.\d+", version := root.get("version", "1.0").strip()):
-            raise InputError(f"unknown SDF version {version!r}; only 1.x can be read")
-        world, state = _only(root, "world"), None
+        self._sdf = Document(root)
+        self.notes = self._sdf.notes
+        world, state = self._sdf.first(root, "world"), None
         if world is not None:
-            if root.find("model") is not None:
-                raise InputError("a <model> stands outside the <world>")
-            state = _only(world, "state")
+            for model in root.findall("model"):
+                self.notes["ignored, as they stand outside the <world>"].append(name_of(model))
+            state = self._sdf.first(world, "state")
             for plugin in world.findall("plugin"):
                 if not _STANDARD_PLUGIN.match(plugin.get("filename", "")):
-                    self.notes["world plugins are not run"].append(_name(plugin))
+                    self.notes["world plugins are not run"].append(name_of(plugin))
         for change in ("insertions", "deletions"):
             if state is not None and state.find(f"{change}/*") is not None:
                 raise InputError(f"<state> has <{change}>; edit the models themselves instead")
-        self._read_children(root if world is None else world, np.eye(4), state, static=False)
+        self._top = root if world is None else world
+        self._read_children(self._top, np.eye(4), state, static=False)
 
     def _read_children(
         self, parent: Element, pose: Array, state: Element | None, static: bool
     ) -> None:
-        states = {(item.tag, _name(item)): item for item in ([] if state is None else state)}
+        saved = [item for item in ([] if state is None else state) if item.tag in _SAVED]
+        states = {(_SAVED[item.tag], name_of(item)): item for item in saved}
+        self._note_strays(parent)
         for child in parent:
-            name = _name(child)
+            name = name_of(child)
             if child.tag == "include":
                 uri = child.findtext("uri", "").strip()
                 if not _SCENERY.fullmatch(uri):
@@ -89,64 +97,87 @@ class _World:
             elif child.tag in ("actor", "population"):
                 raise InputError(f"{child.tag} {name!r} cannot be represented in a map")
             elif child.tag in ("model", "link"):
+                own_state = states.pop((child.tag, name), None)
                 with _naming(f"{child.tag} {name!r}"):
-                    self._read_part(
-                        child, parent, pose, states.pop((child.tag, name), None), static
-                    )
-            elif child.tag.lower() in ("model", "link", "collision"):
-                raise InputError(f"<{child.tag}> is misspelt or misplaced in <{parent.tag}>")
-        for tag, name in states:
-            if tag in ("model", "link"):
-                self.notes["ignored, as they appear only under <state>"].append(name)
+                    place = self._saved_pose(own_state)
+                    if place is None:
+                        place = pose @ self._sdf.pose(child, parent)
+                    if child.tag == "link":
+                        self._read_link(child, parent, place)
+                    else:
+                        self._read_model(child, place, own_state, static)
+            elif child.tag == "model_state" and child.find(".//pose") is not None:
+                note = "a <model_state> outside the world's <state> is not applied, in"
+                self.notes[note].append(name_of(parent))
+        for _, name in states:
+            self.notes["ignored, as they appear only under <state>"].append(name)
 
-    def _read_part(
-        self,
-        part: Element,
-        parent: Element,
-        parent_pose: Array,
-        state: Element | None,
-        static: bool,
-    ) -> None:
-        # Gazebo saves the poses under <state> in the world frame, and they win when it loads.
-        if state is not None and state.find("pose") is not None:
-            pose = _pose(state, "world")
-        else:
-            pose = parent_pose @ _pose(part, "__model__" if parent.tag == "model" else "world")
-        scaled = state is not None and state.find("scale") is not None
-        if state is not None and scaled and abs(_numbers(state, "scale", 3) - 1).max() > 1e-6:
+    def _saved_pose(self, state: Element | None) -> Array | None:
+        """Gazebo saves the poses under <state> in the world frame, and they win when it loads."""
+        if state is None:
+            return None
+        scaled = state.find("scale") is not None
+        if scaled and abs(self._sdf.numbers(state, "scale", (1, 1, 1)) - 1).max() > 1e-6:
             raise InputError("its <scale> is ambiguous; give the true size and a scale of 1 1 1")
-        if part.tag == "link":
-            name, collisions = f"{_name(parent)}::{_name(part)}", part.findall("collision")
-            if not collisions and part.find("visual") is not None:
-                self.notes["left out, as they have no <collision>"].append(name)
-            for collision in collisions:
-                self._read_shape(collision, pose @ _pose(collision, _name(part)), name)
-            return
-        if (plugin := part.find("plugin")) is not None:
-            raise InputError(f"its plugin {_name(plugin)!r} is compiled code, which may move it")
-        if part.get("placement_frame"):
-            raise InputError("placement_frame is not supported; give the model's own pose")
-        static = static or part.findtext("static", "").strip().lower() in ("1", "true")
-        if not static and part.find("link") is not None:
-            self.notes["taken as fixed, although not <static>"].append(_name(part))
-        self._read_children(part, pose, state, static)
+        if state.find("pose") is None:
+            return None
+        pose, base = self._sdf.written_pose(state)
+        return self._sdf.frame(base, self._top) @ pose if base else pose
 
-    def _read_shape(self, collision: Element, pose: Array, link: str) -> None:
-        shapes = collision.findall("geometry/*")
-        if len(shapes) != 1:
-            raise InputError(f"a <collision> has {len(shapes)} shapes; expected one")
-        shape, (x, y, z), axes = shapes[0], pose[:3, 3], pose[:3, :3]
+    def _read_model(self, model: Element, pose: Array, state: Element | None, static: bool) -> None:
+        if (plugin := model.find("plugin")) is not None:
+            raise InputError(f"its plugin {name_of(plugin)!r} is compiled code, which may move it")
+        static = static or is_true(model.findtext("static"))
+        if not static and model.find("link") is not None:
+            self.notes["taken as fixed, although not <static>"].append(name_of(model))
+        self._read_children(model, pose, state, static)
+
+    def _read_link(self, link: Element, model: Element, pose: Array) -> None:
+        name, collisions = f"{name_of(model)}::{name_of(link)}", link.findall("collision")
+        self._note_strays(link)
+        if not collisions and link.find("visual") is not None:
+            self.notes["left out, as they have no <collision>"].append(name)
+        for collision in collisions:
+            self._note_strays(collision)
+            if (shape := self._shape_of(collision, name)) is not None:
+                place = pose @ self._sdf.collision_pose(collision, link, model)
+                self._read_shape(shape, place, name)
+
+    def _note_strays(self, parent: Element) -> None:
+        for child in parent:
+            allowed = _CHILDREN.get(parent.tag, _CHILDREN["world"])
+            if child.tag.lower() in _STRUCTURE and child.tag not in allowed:
+                note = f"ignored as in Gazebo, since <{child.tag}> is misspelt or misplaced, in"
+                self.notes[note].append(name_of(parent) or parent.tag)
+
+    def _shape_of(self, collision: Element, link: str) -> Element | None:
+        geometry = self._sdf.first(collision, "geometry")
+        children = [] if geometry is None else list(geometry)
+        shapes = [one for one in children if ":" not in one.tag and one.tag != "empty"]
+        if not shapes:
+            self.notes["left out, as a <collision> of theirs has no shape"].append(link)
+            return None
+        # Gazebo looks for a box first, and then for a cylinder.
+        shape = min(shapes, key=lambda one: {"box": 0, "cylinder": 1}.get(one.tag, 2))
+        if len(shapes) > 1:
+            self.notes[f"of a <geometry>, only the first <{shape.tag}> is used in"].append(link)
+        return shape
+
+    def _read_shape(self, shape: Element, pose: Array, link: str) -> None:
+        (x, y, z), axes = pose[:3, 3], pose[:3, :3]
         if shape.tag == "plane":
             given = shape.find("normal") is not None
-            normal = axes @ (_numbers(shape, "normal", 3) if given else (0, 0, 1))
+            normal = axes @ (self._sdf.numbers(shape, "normal", (0, 0, 1)) if given else (0, 0, 1))
             if np.hypot(*normal[:2]) >= _TILT * normal[2] or z > FLOOR:
                 raise InputError("a <plane> other than the floor cannot be represented")
             return
         if shape.tag == "box":
-            half = _numbers(shape, "size", 3) / 2
+            half = self._sdf.numbers(shape, "size", (1, 1, 1)) / 2
             up = int(np.abs(axes[2]).argmax())
         elif shape.tag == "cylinder":
-            radius, length = (_numbers(shape, tag, 1)[0] for tag in ("radius", "length"))
+            radius, length = (
+                self._sdf.numbers(shape, tag, (1,))[0] for tag in ("radius", "length")
+            )
             half, up = np.array([radius, radius, length / 2]), 2
         else:
             uri = f" ({shape.findtext('uri', '').strip()})" if shape.findtext("uri") else ""
@@ -163,53 +194,13 @@ class _World:
         else:
             a, b = (axis for axis in range(3) if axis != up)
             self.boxes.append([x, y, np.arctan2(axes[1, a], axes[0, a]), half[a], half[b]])
+        if len(self.boxes) + len(self.cylinders) > limits.WORLD_SHAPES:
+            raise InputError(f"the world is over the limit of {limits.WORLD_SHAPES:,} shapes")
 
 
-def _pose(owner: Element, parent_frame: str) -> Array:
-    matrix, element = np.eye(4), _only(owner, "pose")
-    if element is None:
-        return matrix
-    frame = (element.get("relative_to") or element.get("frame") or "").strip()
-    if frame and frame != parent_frame:
-        raise InputError(f"a pose relative to {frame!r} is not supported; give it in its parent")
-    if not (element.text or "").strip() and not len(element):
-        return matrix
-    if element.get("rotation_format", "").strip() == "quat_xyzw":
-        values = _numbers(owner, "pose", 7)
-        if np.linalg.norm(values[3:]) < 1e-9:
-            raise InputError("the quaternion in <pose> is zero")
-        matrix[:3, :3] = Rotation.from_quat(values[3:]).as_matrix()
-    elif (values := _numbers(owner, "pose", 6))[3:].any():
-        degrees = element.get("degrees", "").strip().lower() in ("1", "true")
-        matrix[:3, :3] = Rotation.from_euler("xyz", values[3:], degrees=degrees).as_matrix()
-    matrix[:3, 3] = values[:3]
-    return matrix
-
-
-def _numbers(parent: Element, tag: str, count: int) -> Array:
-    element = _only(parent, tag)
-    if element is None:
-        raise InputError(f"<{parent.tag}> has no <{tag}>")
-    words = (element.text or "").split()
-    try:
-        values = np.array([float(word) for word in words])
-    except ValueError:
-        values = np.empty(0)
-    if len(values) != count or not (np.abs(values) <= limits.COORDINATE).all():
-        wanted = f"{count} finite numbers" if count > 1 else "a finite number"
-        raise InputError(f"<{tag}> must be {wanted} with decimal points: {' '.join(words)[:80]!r}")
-    return values
-
-
-def _only(parent: Element, tag: str) -> Element | None:
-    found = parent.findall(tag)
-    if len(found) > 1:
-        raise InputError(f"<{parent.tag}> has {len(found)} <{tag}> elements; expected one")
-    return found[0] if found else None
-
-
-def _name(element: Element) -> str:
-    return element.get("name", "").strip()
+def _remark(note: str, names: list[str]) -> str:
+    more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+    return f"{note}: {', '.join(map(repr, names[:3]))}{more}"
 
 
 @contextmanager

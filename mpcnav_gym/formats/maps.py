@@ -6,6 +6,7 @@ from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.gazebo import read_gazebo_world
 from mpcnav_gym.formats.ros_map import read_ros_map
 from mpcnav_gym.formats.text import FilePath, read_text
+from mpcnav_gym.formats.xml_file import is_xml
 from mpcnav_gym.world.mapping.maps import Map
 
 IMAGE_SUFFIXES = (".pgm", ".ppm", ".pbm", ".png", ".bmp", ".jpg", ".jpeg", ".gif", ".tif", ".tiff")
@@ -19,5 +20,4 @@ def read_map(path: FilePath) -> Map:
     """
     if Path(path).suffix.lower() in IMAGE_SUFFIXES:
         raise InputError(f"{path}: an image has no scale; give the map's YAML file instead")
-    is_xml = read_text(path).lstrip().startswith("<")
-    return read_gazebo_world(path) if is_xml else read_ros_map(path)
+    return read_gazebo_world(path) if is_xml(read_text(path)) else read_ros_map(path)
