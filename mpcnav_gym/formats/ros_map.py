@@ -1,25 +1,23 @@
 """ROS map_server maps: a YAML description and a picture of the cells."""
 
-import io
-import warnings
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
 from pydantic import Field, model_validator
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats import limits
-from mpcnav_gym.formats.text import FilePath, beside, read_bytes, warn
+from mpcnav_gym.formats._map_image import read_pixels
+from mpcnav_gym.formats.text import FilePath, beside, warn
 from mpcnav_gym.formats.yaml_file import read_yaml
 from mpcnav_gym.options import Options
 from mpcnav_gym.world.mapping.grid_map import GridMap
 from mpcnav_gym.world.mapping.maps import FREE, OCCUPIED, UNKNOWN
 
-# Pillow hands some other formats, such as EPS, to an outside program.
-_IMAGE_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "GIF", "TIFF")
+_UNKNOWN_GREY = 205
+"""What map_saver writes for a cell that was never seen."""
 
 _Coordinate = Annotated[float, Field(ge=-limits.COORDINATE, le=limits.COORDINATE)]
 
@@ -53,11 +51,13 @@ def read_ros_map(path: FilePath) -> GridMap:
                 unknown = f" (unknown keys: {extra})" if extra else ""
                 raise InputError(f"the map's key {key!r} is missing or has no value{unknown}")
         description = _Description(**known)
-        cells = _cells(beside(path, description.image.strip()), description)
+        cells, notes = _cells(beside(path, description.image.strip()), description)
         x, y, yaw = description.origin
         grid = GridMap(cells[::-1], description.resolution, (x, y, yaw))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    for note in notes:
+        warn(path, note)
     if extra:
         warn(path, f"ignored keys that map_server does not know: {extra}")
     if abs(yaw) > 6.3:
@@ -65,11 +65,14 @@ def read_ros_map(path: FilePath) -> GridMap:
     return grid
 
 
-def _cells(image: Path, description: _Description) -> NDArray[np.uint8]:
-    levels, white, transparent = _read_image(image)
+def _cells(image: Path, description: _Description) -> tuple[NDArray[np.uint8], list[str]]:
+    """Return the kind of each pixel's cell, and what the user should be told."""
+    levels, white, transparent, notes = read_pixels(image)
     shades = np.arange(white + 1)
     if description.mode == "raw":
         occupancy = np.round(shades * 255 / white) / 100
+        if description.negate:
+            notes.append("`negate` is ignored with `mode: raw`, as in Nav2; ROS 1 would apply it")
     else:
         occupancy = (shades if description.negate else white - shades) / white
     kinds = np.full(white + 1, UNKNOWN, np.uint8)
@@ -78,36 +81,14 @@ def _cells(image: Path, description: _Description) -> NDArray[np.uint8]:
     cells = kinds[levels]
     if transparent is not None:
         cells[transparent] = UNKNOWN
-    return cells
 
-
-def _read_image(path: Path) -> tuple[NDArray[Any], int, NDArray[np.bool_] | None]:
-    """Return each pixel's brightness, the brightness of white, and which pixels are not opaque."""
-    try:
-        data = read_bytes(path, limits.IMAGE_BYTES)
-    except InputError as error:
-        raise InputError(f"its image {error}") from None
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", Image.DecompressionBombWarning)
-            image = Image.open(io.BytesIO(data), formats=_IMAGE_FORMATS)
-        if image.width * image.height > limits.IMAGE_PIXELS:
-            raise Image.DecompressionBombError
-        image.load()
-    except Image.DecompressionBombError:
-        raise InputError(
-            f"its image {path} is over the limit of {limits.IMAGE_PIXELS:,} pixels"
-        ) from None
-    except Image.UnidentifiedImageError:
-        raise InputError(f"its image {path} is not a PGM, PNG, BMP, JPEG, GIF or TIFF") from None
-    except (OSError, ValueError, SyntaxError, EOFError) as error:
-        raise InputError(f"its image {path} is damaged or cut short ({error})") from None
-
-    if image.mode.startswith("I;16") or (image.mode == "I" and image.format != "TIFF"):
-        return np.asarray(image), 65535, None
-    if image.mode in ("I", "F"):
-        raise InputError(f"its image {path} has 32-bit values; save it with 8 or 16 bits")
-    if image.mode == "L" and not image.has_transparency_data:
-        return np.asarray(image), 255, None
-    pixels = np.asarray(image.convert("RGBA"))
-    return pixels[..., :3].sum(axis=2, dtype=np.uint16), 3 * 255, pixels[..., 3] < 255
+    freed_greys = (np.round(occupancy * 255) == 255 - _UNKNOWN_GREY) & (kinds == FREE)
+    if description.mode != "raw" and freed_greys.any():
+        count = np.count_nonzero(freed_greys[levels] & (cells == FREE))
+        grey = 255 - _UNKNOWN_GREY if description.negate else _UNKNOWN_GREY
+        if count:
+            notes.append(
+                f"free_thresh: {description.free_thresh:g} makes free space of {count:,} cells of "
+                f"the grey {grey}, which usually marks unknown space; 0.196 keeps the robot out"
+            )
+    return cells, notes

@@ -1,5 +1,8 @@
 import io
 import math
+import struct
+import warnings
+import zlib
 
 import numpy as np
 import pytest
@@ -27,6 +30,30 @@ def encoded(pixels, mode=None, kind="PNG"):
     image, stream = Image.fromarray(pixels), io.BytesIO()
     (image.convert(mode) if mode else image).save(stream, kind)
     return stream.getvalue()
+
+
+def png(samples, depth, colour_type, transparent=()):
+    """One row, written from the specification: Pillow cannot save most depths."""
+    bits = "".join(f"{value:0{depth}b}" for value in np.ravel(samples))
+    bits += "0" * (-len(bits) % 8)
+    chunks = {
+        b"IHDR": struct.pack(">IIBBBBB", len(samples), 1, depth, colour_type, 0, 0, 0),
+        b"tRNS": struct.pack(f">{len(transparent)}H", *transparent),
+        b"IDAT": zlib.compress(b"\0" + int(bits, 2).to_bytes(len(bits) // 8)),
+        b"IEND": b"",
+    }
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
+        for kind, data in chunks.items()
+        if data or kind == b"IEND"
+    )
+
+
+def tiff(data, width, depth, photometric):
+    """One row of greys. A photometric interpretation of 0 says that white is zero."""
+    tags = {256: width, 257: 1, 258: depth, 259: 1, 262: photometric, 273: 8, 279: len(data)}
+    entries = b"".join(struct.pack("<HHII", tag, 3, 1, value) for tag, value in tags.items())
+    return struct.pack("<2sHI", b"II", 42, 8 + len(data)) + data + b"\7\0" + entries + bytes(4)
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +90,8 @@ def test_cells_follow_map_servers_formula(read, greys, negate, free):
     greys[0, 0] = 0 if negate else 255
     p = greys / 255 if negate else (255 - greys) / 255
     expected = np.where(p >= 0.65, OCCUPIED, np.where(p <= free, FREE, UNKNOWN))
-    grid = read(encoded(greys), negate=int(negate), free_thresh=free)
+    with warnings.catch_warnings(action="ignore"):
+        grid = read(encoded(greys), negate=int(negate), free_thresh=free)
     np.testing.assert_array_equal(grid.cells[::-1], expected)
 
 
@@ -80,6 +108,58 @@ def test_raw_values_are_percentages_and_transparency_is_unknown(read):
     assert read(encoded(raw), mode="raw").cells.tolist() == CELLS
     see_through = np.dstack([np.where(GREYS == 205, 254, GREYS), np.where(GREYS == 205, 0, 255)])
     assert read(encoded(see_through.astype(np.uint8)), mode="scale").cells.tolist() == CELLS
+
+
+@pytest.mark.parametrize(
+    "image",
+    [
+        png([0, 14, 15], 4, 0, [15]),
+        png([0, 254, 255], 8, 0, [255]),
+        png([0, 65534, 65535], 16, 0, [65535]),
+        png([[0] * 3, [254] * 3, [255] * 3], 8, 2, [255] * 3),
+        png([[0] * 3, [65535] * 3, [65535, 65534, 65535]], 16, 2, [65535, 65534, 65535]),
+        png([[0, 65535], [65535, 65535], [65535, 65534]], 16, 4),
+        png([[0, 0, 0, 65535], [65535] * 4, [65535, 65535, 65535, 65534]], 16, 6),
+        tiff(bytes([255, 0, 128, 0]), 3, 8, photometric=0),
+        tiff(struct.pack("<3H", 65535, 0, 30000), 3, 16, photometric=0),
+        tiff(struct.pack("<3H", 0, 65535, 30000), 3, 16, photometric=1),
+        tiff(bytes.fromhex("000fff800000"), 3, 12, photometric=1),
+        b"P5 3 1 15\n\x00\x0f\x08",
+        b"P5 3 1 4095\n" + struct.pack(">3H", 0, 4095, 2000),
+    ],
+    ids=range(13),
+)
+def test_what_an_image_states_as_white_or_transparent_is_used_at_every_depth(read, image):
+    assert read(image).cells.tolist() == [[OCCUPIED, FREE, UNKNOWN]]
+
+
+def test_the_transparent_one_of_four_greys_is_unknown(read):
+    assert read(png([0, 3, 0], 2, 0, [0])).cells.tolist() == [[UNKNOWN, FREE, UNKNOWN]]
+
+
+@pytest.mark.parametrize(
+    ("greys", "negate"), [(GREYS, 0), (GREYS.astype(np.uint16) * 257, 0), (255 - GREYS, 1)]
+)
+def test_thresholds_that_free_the_unknown_grey_are_followed_with_a_warning(read, greys, negate):
+    with pytest.warns(FileWarning, match="0.25 makes free space of 1 cells of the grey (205|50)"):
+        assert read(encoded(greys), negate=negate, free_thresh=0.25).cells[0, 2] == FREE
+    assert read(encoded(greys[:, :2]), negate=negate, free_thresh=0.25).cells[0, 1] == FREE
+
+
+def test_what_is_stated_and_not_used_is_named(read):
+    stream, turned = io.BytesIO(), Image.Exif()
+    turned[274] = 3
+    Image.fromarray(GREYS).save(stream, "PNG", exif=turned)
+    with pytest.warns(FileWarning, match="EXIF orientation is ignored"):
+        assert read(stream.getvalue()).cells.tolist() == CELLS
+    stream = io.BytesIO()
+    Image.fromarray(GREYS).save(
+        stream, "TIFF", save_all=True, append_images=[Image.new("L", (1, 1))]
+    )
+    with pytest.warns(FileWarning, match="only the first is used"):
+        assert read(stream.getvalue()).cells.tolist() == CELLS
+    with pytest.warns(FileWarning, match="`negate` is ignored"):
+        read(mode="raw", negate=1)
 
 
 def test_an_unknown_key_is_named(read):
@@ -125,5 +205,6 @@ def test_a_missing_image_and_a_bare_image_are_named(write):
     ],
 )
 def test_published_maps_have_their_known_cells(data_dir, folder, counts):
+    warnings.filterwarnings("ignore", ".*depot.*8,894 cells of the grey 205")
     cells = read_map(next((data_dir / "maps" / folder).glob("*.yaml"))).cells
     assert [np.count_nonzero(cells == kind) for kind in (OCCUPIED, FREE, UNKNOWN)] == counts
