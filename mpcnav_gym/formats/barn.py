@@ -21,6 +21,8 @@ START = (-2.25, 3.0, math.pi / 2)
 GOAL = (-2.25, 13.0)
 GOAL_TOLERANCE, TIME_LIMIT, TOP_SPEED = 1.0, 100.0, 2.0
 """In m, s and m/s."""
+CLOCK_DISTANCE = 0.1
+"""The clock, and with it the time limit, starts once the robot is this far from its start, in m."""
 
 _CELL = 0.15
 _FIRST_CELL = np.array([-4.575, 5.075])
@@ -47,9 +49,17 @@ class BarnWorld:
         return {"map": str(self.file), "start": START, "goal": GOAL, **rules}
 
     def score(self, success: bool, time: float) -> float:
-        """Return the score of a run that took `time` seconds. The most is 0.5."""
+        """Return the score of a run of `time` seconds from its `clock_start`. The most is 0.5."""
         best = self.optimal_time
         return best / min(max(time, 2 * best), 8 * best) if success else 0.0
+
+
+def clock_start(times: Array, positions: Array) -> float | None:
+    """Return when the clock starts in a run with positions (n, 2) at times (n,), if it does."""
+    distances = np.linalg.norm(positions - positions[0], axis=1)
+    step = int(np.argmax(distances >= CLOCK_DISTANCE))
+    around = slice(step - 1, step + 1)
+    return float(np.interp(CLOCK_DISTANCE, distances[around], times[around])) if step else None
 
 
 def find_barn_worlds(folder: FilePath) -> list[BarnWorld]:

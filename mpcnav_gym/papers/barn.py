@@ -1,12 +1,22 @@
 """The BARN benchmark of Perille, Truong, Xiao and Stone (2020), on a folder of its worlds."""
 
+import math
 from collections.abc import Iterator
 
 import pandas as pd
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.tables import Table, number
-from mpcnav_gym.formats.barn import find_barn_worlds
+from mpcnav_gym.formats.barn import (
+    GOAL,
+    GOAL_TOLERANCE,
+    TIME_LIMIT,
+    TOP_SPEED,
+    BarnWorld,
+    clock_start,
+    find_barn_worlds,
+)
 from mpcnav_gym.papers.study import Study
 
 POLICIES = ("guided", "ciao")
@@ -17,13 +27,7 @@ def score(study: Study) -> Iterator[Table]:
     """Every policy in every world, under the challenge's rules."""
     if study.data is None:
         raise InputError("barn needs the folder of its worlds: mpcnav reproduce barn DIR")
-    parts = []
-    for world in find_barn_worlds(study.data):
-        policies, name = list(study.policies or POLICIES), f"world_{world.number}"
-        # Nothing in a world is drawn from the seed, so one episode says it all.
-        rows = study.compare(name, "DiffDriveMap-v0", policies, 1, **world.env_options).episodes
-        scores = map(world.score, rows.outcome == "goal", rows.time_s)
-        parts.append(rows.assign(world=world.number, score=list(scores)))
+    parts = [_runs_in(world, study) for world in find_barn_worlds(study.data)]
     runs = pd.concat(parts, ignore_index=True)
 
     by_world = [
@@ -47,14 +51,46 @@ def score(study: Study) -> Iterator[Table]:
     header = ["policy", "score", "goals", "collisions", "timeouts", "time (s)", "clearance (m)"]
     note = (
         "A run scores success × T / clip(time, 2T, 8T), where T is the reference path's length "
-        "over 2 m/s; the most is 0.5. The time is the mean over goals, and the clearance the least "
-        "of all. The challenge's DWA baseline scores 0.17 with 88% success, but in Gazebo and with "
-        "a lidar instead of a map, so the two are not directly comparable."
+        "over 2 m/s; the most is 0.5. The clock starts once the robot has moved 0.1 m. The time is "
+        "the mean over goals, and the clearance the least of all. By this formula, the published "
+        "runs of the challenge's DWA baseline on the 50 test worlds score 0.159 with 85% success, "
+        "but in Gazebo and with a lidar, so the two are not directly comparable."
     )
     yield Table(f"BARN, {len(parts)} worlds", header, totals, note)
 
 
 EXPERIMENTS = {"score": score}
+
+
+def _runs_in(world: BarnWorld, study: Study) -> pd.DataFrame:
+    """Return the episodes in one world with their scores, timed by the challenge's clock."""
+
+    def run(name: str, time_limit: float) -> pd.DataFrame:
+        options = world.env_options | {"time_limit": time_limit}
+        # Nothing in a world is drawn from the seed, so one episode says it all.
+        policies = list(study.policies or POLICIES)
+        return _clocked(study.compare(name, "DiffDriveMap-v0", policies, 1, **options))
+
+    rows = run(f"world_{world.number}", TIME_LIMIT)
+    # The env's limit counts from the reset. Whoever set off late is owed the time spent waiting.
+    if rows.owed.any() and "time_limit" not in study.env_options:
+        longer = run(f"world_{world.number}_late", 2 * TIME_LIMIT)
+        longer.loc[longer.time_s > TIME_LIMIT, "outcome"] = "timeout"
+        rows.loc[rows.owed] = longer.loc[rows.owed]
+    scores = map(world.score, rows.outcome == "goal", rows.time_s)
+    return rows.assign(world=world.number, score=list(scores))
+
+
+def _clocked(results: Results) -> pd.DataFrame:
+    """Count `time_s` from the clock's start; `owed` marks time-outs that it might have saved."""
+    rows = results.episodes.assign(owed=False)
+    for index, row in rows[rows.outcome != "error"].iterrows():
+        run = results.trajectory(row.policy, row.seed)
+        if (wait := clock_start(run.times, run.positions)) is not None:
+            rows.loc[index, "time_s"] -= wait
+            way = math.dist(run.positions[-1], GOAL) - GOAL_TOLERANCE
+            rows.loc[index, "owed"] = row.outcome == "timeout" and way <= TOP_SPEED * wait
+    return rows
 
 
 def _cell(rows: pd.DataFrame) -> str:

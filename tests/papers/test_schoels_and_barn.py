@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mpcnav_gym import load_results
 from mpcnav_gym.cli.main import main
 from mpcnav_gym.papers.study import Study
 
@@ -41,8 +42,33 @@ def test_barn_scores_any_policy_by_the_challenges_rule(tmp_path, capsys):
     assert main(["reproduce", "barn", str(tmp_path), *policies, *out]) == 0
     rows = [line.split() for line in capsys.readouterr().out.splitlines()]
     scores = {row[0]: float(row[1]) for row in rows if row[:1] in (["ciao"], ["slow"])}
-    seconds = pd.read_csv(tmp_path / "out" / "world_7" / "episodes.csv").time_s[1]
-    assert scores == pytest.approx({"ciao": 0.5, "slow": 5.0 / seconds}, abs=1e-3)
+    run = load_results(tmp_path / "out" / "world_7").trajectory("slow", 0)
+    seconds = np.ptp(run.times[np.linalg.norm(run.positions - run.positions[0], axis=1) > 0.1])
+    assert scores == pytest.approx({"ciao": 0.5, "slow": 5.0 / seconds}, abs=3e-3)
+
+
+class Late:
+    """Stands, and then speeds up at 2 m/s² for `push` seconds."""
+
+    def __init__(self, wait, push):
+        self.wait, self.push = wait, push
+
+    def predict(self, observation):
+        return np.array([0 <= observation["time"][0] + 0.05 - self.wait < self.push, 0.0])
+
+
+def test_barns_clock_and_time_limit_start_once_the_robot_has_moved(tmp_path):
+    (tmp_path / "world_7.world").write_text(WORLD.replace("-2.25 8", "0 8"))
+    np.save(tmp_path / "path_7.npy", np.array([[15, 0], [15, 30]]))
+    policies = [Late(0, 1), Late(10, 1), Late(98, 1), Late(60, 0.1), Late(500, 1)]
+    options = {"physics": "analytic"}
+    by_world, _ = Study(tmp_path, env_options=options, data=tmp_path, policies=policies).reproduce(
+        "barn"
+    )
+    # 9 m take 5 s, of which the first 0.1 m take 0.32 s. At 0.2 m/s the other 8.9 m take 44.5 s.
+    cells = [cell.replace("(", "").split() for cell in by_world.rows[0][1:]]
+    assert [cell[0] for cell in cells] == ["0.500", "0.500", "0.500", "0.125", "0.000"]
+    assert [float(cell[1]) for cell in cells[:4]] == pytest.approx([4.7] * 3 + [44.5], abs=0.15)
 
 
 def test_barn_asks_for_its_folder(tmp_path, capsys):
