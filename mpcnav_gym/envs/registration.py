@@ -1,7 +1,9 @@
 """The Gymnasium ids."""
 
 import os
+import sys
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -52,6 +54,7 @@ def make_env(env_id: str | os.PathLike[str], /, **options: Any) -> gym.Env:
 
     Args:
         env_id: An id, `module:id` to import the module that registers it, or a scenario file.
+            The module may lie in the working folder.
         **options: Of the env.
     """
     name = os.fspath(env_id)
@@ -62,18 +65,35 @@ def make_env(env_id: str | os.PathLike[str], /, **options: Any) -> gym.Env:
         named = read_scenario_file(name)[0]
         if named is None:
             raise InputError(f"{name}: add an `env:` line, or give the file as scenario= to an id")
+        if ":" in named:
+            raise InputError(
+                f"{name}: a file cannot import a module; give {named} as the env, "
+                "this file as scenario=, and the id alone under `env:`"
+            )
         name, options = named, {"scenario": name} | options
     module, _, name = name.rpartition(":")
     if module:
-        try:
-            import_module(module)
-        except ModuleNotFoundError as error:
-            raise InputError(f"cannot import {module!r} for the env {name!r}: {error}") from None
+        _import_for(name, module)
     if name not in gym.registry:
         raise unknown_name("env", name, ENV_IDS)
     if options.get("render_mode") not in (None, "human", "rgb_array", "rgb_array_list"):
         raise unknown_name("render_mode", options["render_mode"], ("human", "rgb_array"))
     return gym.make(name, **options) if name in ENV_IDS else _make_other(name, options)
+
+
+def _import_for(env_id: str, module: str) -> None:
+    # A console script leaves the working folder off the path, and that is where users' code is.
+    # Local workers inherit the path.
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    if module.endswith(".py") and Path(module).is_file():
+        dotted = ".".join(Path(os.path.relpath(module)).with_suffix("").parts)
+        raise InputError(f"name the module without .py: {dotted}:{env_id}")
+    try:
+        import_module(module)
+    except Exception as error:
+        cause = " ".join(f"{type(error).__name__}: {error}".split())
+        raise InputError(f"cannot import {module!r} for the env {env_id!r}: {cause}") from error
 
 
 def _make_other(name: str, options: dict[str, Any]) -> gym.Env:
