@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import pkgutil
 import re
 import warnings
 from pathlib import Path
@@ -14,8 +15,9 @@ from mpcnav_gym.formats.barn import TOP_SPEED, read_barn_path
 from mpcnav_gym.formats.controller_file import read_controller_file
 from mpcnav_gym.formats.maps import IMAGE_SUFFIXES, read_map
 from mpcnav_gym.formats.scenario_file import read_scenario_file
-from mpcnav_gym.formats.text import FileWarning, read_text
-from mpcnav_gym.formats.tracks import read_tracks
+from mpcnav_gym.formats.text import FileWarning, read_text, warn
+from mpcnav_gym.formats.tracks import read_tracks_and_fps
+from mpcnav_gym.formats.xml_file import is_xml
 from mpcnav_gym.formats.yaml_file import read_yaml
 from mpcnav_gym.world.mapping.grid_map import GridMap
 from mpcnav_gym.world.mapping.maps import FREE, OCCUPIED, UNKNOWN
@@ -24,6 +26,7 @@ Reading = tuple[dict[str, Any], Any]
 """What to print, and what to draw."""
 
 _MAP_KEYS = {"image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh"}
+_PYTHON_OBJECT = re.compile(r"'[A-Za-z_][\w.]*:[A-Za-z_][\w.]*'")
 _YAML_KEY = re.compile(r"^(image|version)\s*:", re.MULTILINE)
 
 
@@ -34,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument(
-        "--fps", type=float, default=25.0, help="frames a second of a track file; default: 25"
+        "--fps", type=float, help="frames a second of a track file; default: what it states, or 25"
     )
     parser.add_argument("--draw", metavar="PICTURE", help="also save a .png, .pdf or .svg")
 
@@ -61,14 +64,14 @@ def run(args: argparse.Namespace) -> None:
         print(*(f"{key:{width}}  {_text(value)}" for key, value in facts.items()), sep="\n")
 
 
-def _read(path: str, fps: float) -> Reading:
+def _read(path: str, fps: float | None) -> Reading:
     suffix = Path(path).suffix.lower()
     if suffix == ".npy":
         return _barn_path(path)
     if suffix in (*IMAGE_SUFFIXES, ".world", ".sdf"):
         return _map(path)
     text = read_text(path)
-    if text.lstrip().startswith("<"):
+    if is_xml(text):
         return _map(path)
     if suffix not in (".yaml", ".yml") and not _YAML_KEY.search(text):
         return _tracks(path, fps)
@@ -78,13 +81,14 @@ def _read(path: str, fps: float) -> Reading:
     return _controller(path) if keys & {"method", "options"} else _scenario(path)
 
 
-def _tracks(path: str, fps: float) -> Reading:
-    tracks = read_tracks(path, fps)
+def _tracks(path: str, fps: float | None) -> Reading:
+    tracks, fps = read_tracks_and_fps(path, fps)
     speeds = tracks.speeds
     facts = {
         "kind": "tracks",
         "agents": tracks.agents,
         "samples": len(tracks),
+        "fps": fps,
         "duration_s": tracks.duration,
         "median_speed": float(np.median(speeds)) if len(speeds) else None,
         "bounds": tracks.bounds,
@@ -130,11 +134,12 @@ def _scenario(path: str) -> Reading:
     env_id, written = read_scenario_file(path)
     facts: dict[str, Any] = {"kind": "scenario file", "env": env_id}
     if env_id is None:
-        warnings.warn(f"{path}: has no `env:` line, so its options are unchecked", FileWarning, 1)
+        fitting = _id_that_takes(path, written)
+        warn(path, f"has no `env:` line, so its options were checked on {fitting} only")
         return facts | {"options": written}, None
-    env: Any = make_env(path, physics="analytic").unwrapped
+    env: Any = make_env(path).unwrapped
     env.reset(seed=0)
-    understood = env.options.model_dump(mode="json") | {"physics": written.get("physics")}
+    understood = env.options.model_dump(mode="json")
     corners = env.task.bounds or env.task.area
     facts |= {
         "options": {name: understood[name] for name in written},
@@ -144,18 +149,60 @@ def _scenario(path: str) -> Reading:
     return facts, env
 
 
+def _id_that_takes(path: str, written: dict[str, Any]) -> str:
+    """Return the first id that can be made with a scenario file."""
+    from mpcnav_gym.envs.registration import ENV_IDS, make_env
+
+    def unknown_options(env_id: str) -> int:
+        return len(written.keys() - pkgutil.resolve_name(ENV_IDS[env_id]).model_fields.keys())
+
+    refusals = []
+    for env_id in sorted(ENV_IDS, key=unknown_options):
+        try:
+            make_env(env_id, scenario=path).close()
+        except InputError as error:
+            refusals.append(error)
+        else:
+            return env_id
+    raise refusals[0]
+
+
 def _controller(path: str) -> Reading:
     from mpcnav_gym.controllers.registry import CONTROLLERS
+    from mpcnav_gym.policies.filtering import split_options
 
     method, written = read_controller_file(path)
+    own, filter_options = split_options(written)
     try:
         if method not in CONTROLLERS:
             raise unknown_name("method", method, CONTROLLERS)
-        options = CONTROLLERS[method].load().options_type(**written)
+        options = CONTROLLERS[method].load().options_type(**own)
+        if _PYTHON_OBJECT.search(str(written)):
+            warn(path, "names Python code, which is not run here, so it is only partly checked")
+        else:
+            _build_for_some_task(path, own)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    understood = options.model_dump(mode="json", include=set(written))
+    understood = options.model_dump(mode="json", include=set(own)) | filter_options
     return {"kind": "controller file", "method": method, "options": understood}, None
+
+
+def _build_for_some_task(path: str, options: dict[str, Any]) -> None:
+    """Predictors, models and solvers are looked up only when a controller is built."""
+    from mpcnav_gym.envs.registration import ENV_IDS
+    from mpcnav_gym.policies.building import make_policy
+
+    refusals = []
+    for home in ENV_IDS.values():
+        try:
+            make_policy(Path(path), pkgutil.resolve_name(home)().task)
+        except InputError as error:
+            refusals.append(error)
+        else:
+            return
+    # A task with the wrong robot is refused first, and says nothing of the file's own mistake.
+    words = [*options, *(value for value in options.values() if isinstance(value, str))]
+    raise max(refusals, key=lambda error: sum(word in str(error) for word in words))
 
 
 def _text(value: Any) -> str:

@@ -12,11 +12,12 @@ from mpcnav_gym.robots.algebra import Array
 
 MISSING = frozenset({"", "?", "-", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"})
 """The ways to write that a value is not known, in lower case."""
+DELIMITERS = (";", "\t", "|", ",", " ")
+"""What may separate cells. A space stands for any white space."""
 
 _NUMBER = re.compile(r"[-+−]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}([., '’])[0-9]{3}(\1[0-9]{3})*")
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)")
-_DELIMITERS = (";", "\t", "|", ",", " ")
 _OPENS_QUOTE = re.compile(r'(^|[;\t|,])"[^"]*$')
 _CLOSES_QUOTE = re.compile(r'([^"]|"")*(?<![;\t|,])"([;\t|,]|$)')
 _LINES_IN_A_CELL = 20
@@ -57,7 +58,7 @@ def is_comment(line: str) -> bool:
 
 
 def find_delimiter(lines: Sequence[str]) -> str:
-    """Return the delimiter that sets the most numbers free; a space stands for any white space."""
+    """Return the delimiter that sets the most numbers free."""
     sample = [line[:_SAMPLE_LENGTH] for line in lines[:_SAMPLE_LINES] if not is_comment(line)]
 
     def numbers(delimiter: str) -> int:
@@ -65,7 +66,7 @@ def find_delimiter(lines: Sequence[str]) -> str:
         cells = [cell for row in rows if len(row) > 2 for cell in row]
         return sum(is_number(cell) + 2 * bool(_is_spaced_thousands(cell)) for cell in cells)
 
-    return max(_DELIMITERS, key=numbers)
+    return max(DELIMITERS, key=numbers)
 
 
 def join_quoted(lines: list[str]) -> list[str]:

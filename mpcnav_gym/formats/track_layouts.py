@@ -5,7 +5,18 @@ import re
 from dataclasses import dataclass, field
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.formats._track_header import (
+    LENGTHS,
+    UNITS,
+    header_cells,
+    joined_names,
+    meaning_of,
+    places_in,
+    stated_units,
+)
+from mpcnav_gym.formats._track_rates import Rate, stated_rates
 from mpcnav_gym.formats.table import (
+    DELIMITERS,
     MISSING,
     Column,
     LineError,
@@ -17,17 +28,7 @@ from mpcnav_gym.formats.table import (
     split,
 )
 
-_PERSON = "(ped|pedestrian|person|agent|track|object|obj)"
-_NAMES = {
-    "time": "t|time|timestamp|seconds|secs?",
-    "frame": "frames?(id|no|nr|num|number|idx|index)?",
-    "id": f"{_PERSON}?id|pid|{_PERSON}(no|nr|number)?",
-    "x": "(pos|position|p)?x|x(pos|position)",
-    "y": "(pos|position|p)?y|y(pos|position)",
-}
-_LENGTHS = {"m": 1.0, "meters": 1.0, "metres": 1.0, "cm": 0.01, "mm": 0.001}
-_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-_UNITS = {"time": _SECONDS, "x": _LENGTHS, "y": _LENGTHS}
+_LONGEST_REMARK = 1000
 _ORDER = ("frame", "id", "x", "y")
 _ONE_CELL = re.compile(r'"[^"]*"|[^"]*')
 """A spreadsheet that did not split the lines quotes them whole."""
@@ -41,14 +42,16 @@ class Layout:
     Attributes:
         name: What kind of file it is, in a few words.
         columns: "id", "x", "y", and "time" or "frame".
-        units: The factor to SI units of each column whose header states a unit.
+        units: The factor to SI units of each column whose unit the file states.
         named: Whether the file itself says which column is which.
+        rates: The frame and sample rates that the file states.
     """
 
     name: str
     columns: dict[str, Column]
     units: dict[str, float] = field(default_factory=dict)
     named: bool = False
+    rates: list[Rate] = field(default_factory=list)
 
 
 def find_layout(text: str) -> Layout:
@@ -62,10 +65,19 @@ def find_layout(text: str) -> Layout:
     if re.match(r"\[\s*($|[{\[])", first):
         raise InputError("this is a JSON list; TrajNet++ has one JSON object on each line")
     delimiter = find_delimiter([line for line in lines if line.strip()])
-    header, rows = _header_and_rows(lines, delimiter)
+    remarks, rows = _remarks_and_rows(lines, delimiter)
     if not rows:
         raise InputError("no samples found; expected rows of `frame id x y`")
-    return _named(header, rows) if header else _unnamed(rows, delimiter)
+    header = _header(remarks, rows[0], delimiter)
+    layout = _named(header, rows) if header else _unnamed(rows, delimiter)
+    header_line = header.line if header else None
+    remarks = [
+        (number, line[:_LONGEST_REMARK]) for number, line in remarks if number != header_line
+    ]
+    layout.rates += [rate for remark in remarks for rate in stated_rates(*remark)]
+    for line, quantity, unit in stated_units(remarks):
+        _set_unit(layout, quantity, unit, line, quantity)
+    return layout
 
 
 def _is_blank(line: str) -> bool:
@@ -73,13 +85,17 @@ def _is_blank(line: str) -> bool:
 
 
 def _trajnet(lines: list[str]) -> Layout:
-    rows = []
+    rows, rates = [], []
     for number, line in enumerate(lines, start=1):
         if _is_blank(line):
             continue
         try:
             record = json.loads(line, object_pairs_hook=_without_repeats)
             if "scene" in record and "track" not in record:
+                # A scene's `fps` counts rows: the published ones say 2.5, and step by 10 frames.
+                rate = record["scene"].get("fps") if isinstance(record["scene"], dict) else None
+                if is_number(str(rate)) and _value(str(rate)):
+                    rates.append(Rate(_value(str(rate)), per_row=True, line=number))
                 continue
             track = record["track"]
             rows.append(Row(number, [str(track[key]).strip() for key in "fpxy"]))
@@ -94,7 +110,8 @@ def _trajnet(lines: list[str]) -> Layout:
             raise LineError(number, "this is a model's prediction, not a recorded track")
     if not rows:
         raise InputError("no TrajNet++ `track` lines found")
-    return Layout("TrajNet++", _pick(rows, {name: i for i, name in enumerate(_ORDER)}), named=True)
+    columns = _pick(rows, {name: i for i, name in enumerate(_ORDER)})
+    return Layout("TrajNet++", columns, named=True, rates=rates)
 
 
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
@@ -103,81 +120,126 @@ def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
     return record
 
 
-def _header_and_rows(lines: list[str], delimiter: str) -> tuple[Row | None, list[Row]]:
-    """Skip titles, comments and empty rows. Whatever follows the first sample must be a sample."""
-    header, title, rows = None, None, list[Row]()
+def _remarks_and_rows(lines: list[str], delimiter: str) -> tuple[list[tuple[int, str]], list[Row]]:
+    """Tell samples from titles, headers and comments. After the first, titles count as samples."""
+    remarks, rows, headers = list[tuple[int, str]](), list[Row](), list[list[str]]()
     for number, line in enumerate(lines, start=1):
-        comment = is_comment(line)
-        if not rows:
-            words = line.lstrip("#%/ ").rpartition(": ")[2] if comment else line
-            if delimiter == " ":
-                words = re.sub(r"(?<=\S) (?=[(\[])", "", words)
-            names = split(words, delimiter)
-            if len({meaning[0] for meaning in map(_meaning, names) if meaning}) >= 3:
-                if not comment or header is None:
-                    header = Row(number, names)
-                continue
         cells = split(line, delimiter)
-        if comment or not any(cells) or (header and cells == header.cells):
+        if not any(cells) or cells in headers:
             continue
-        filled = [cell for cell in cells if cell]
-        if rows or header or 2 * sum(map(is_number, filled)) >= len(filled):
-            rows.append(Row(number, cells))
+        remark = is_comment(line)
+        if not rows and not remark:
+            filled = [cell for cell in cells if cell]
+            mostly_words = 2 * sum(map(is_number, filled)) < len(filled)
+            if any(header_cells(line, each) for each in DELIMITERS):
+                headers.append(cells)
+                remark = True
+            elif len(filled) < len(_ORDER) and any(stated_rates(number, line)):
+                remark = True
+            else:
+                remark = mostly_words and not headers and not _heads(remarks, cells)
+        if remark:
+            remarks.append((number, line))
         else:
-            title = Row(number, filled)
+            rows.append(Row(number, cells))
+    return remarks, rows
+
+
+def _heads(remarks: list[tuple[int, str]], cells: list[str]) -> bool:
+    """Tell whether the last remark is a header of these cells, which may then be words."""
+    readings = (header_cells(line, each) for _, line in remarks[-1:] for each in DELIMITERS)
+    return any(names and _fits(names, cells) for names in readings)
+
+
+def _header(remarks: list[tuple[int, str]], first: Row, delimiter: str) -> Row | None:
+    """Return the line above the first sample that names its columns, in whichever way it is cut."""
+    above = [(number, line) for number, line in remarks if number < first.line][::-1]
+    best, best_merit = None, (False, False, False)
+    for number, line in above:
+        readings = [header_cells(line, each) for each in (delimiter, *DELIMITERS)]
+        readings.append(joined_names(readings[-1] or []))
+        for index, names in enumerate(readings):
+            if not names:
+                continue
+            fits, plain = _fits(names, first.cells), not is_comment(line)
+            # A comment that fits nothing is prose, unless it is cut as the rows are and complete.
+            merit = (plain, fits, _is_complete(names) and (plain or fits or index == 0))
+            if merit > best_merit:
+                best, best_merit = Row(number, names), merit
+    if best:
+        return best if best_merit[0] or best_merit[2] or not _is_usual_order(best.cells) else None
     # A line of words as wide as the data names its columns in a way that we do not know.
-    if title and rows and not header and len(title.cells) == sum(map(bool, rows[0].cells)):
-        header = title
-    return header, rows
-
-
-def _meaning(name: str) -> tuple[str, str] | None:
-    """Return the quantity that a header cell names, and its unit or ""."""
-    words = re.findall(r"[^\W_]+", name.lower().replace("µ", "u"))
-    readings = [("".join(words), "")]
-    if len(words) > 1 and (name.endswith((")", "]")) or words[-1] in _LENGTHS | _SECONDS):
-        readings.append(("".join(words[:-1]), words[-1]))
-    for stem, unit in readings:
-        for quantity, pattern in _NAMES.items():
-            if re.fullmatch(pattern, stem):
-                return quantity, unit
+    width = sum(map(bool, first.cells))
+    for number, line in above:
+        if is_comment(line) and (width in (4, 8) or any(stated_rates(number, line))):
+            continue
+        names = [cell for cell in split(line.lstrip("#%/ "), delimiter) if cell]
+        return Row(number, names) if len(names) == width else None
     return None
 
 
+def _fits(names: list[str], cells: list[str]) -> bool:
+    """Spreadsheets pad lines with empty cells, and a row's last values may be missing."""
+    return _width(cells) <= len(names) and _width(names) <= len(cells)
+
+
+def _width(cells: list[str]) -> int:
+    return max((place + 1 for place, cell in enumerate(cells) if cell), default=0)
+
+
+def _is_complete(names: list[str]) -> bool:
+    found = {meaning.quantity for meaning in map(meaning_of, names) if meaning}
+    return found >= {"id", "x", "y"} and bool(found & {"time", "frame"})
+
+
+def _is_usual_order(names: list[str]) -> bool:
+    meanings = zip(map(meaning_of, names), _ORDER, strict=False)
+    usual = all(not found or found[:2] == (quantity, "") for found, quantity in meanings)
+    return len(names) == len(_ORDER) and usual
+
+
 def _named(header: Row, rows: list[Row]) -> Layout:
-    places: dict[str, int] = {}
-    units, below = {}, dict[int, str]()
+    below = dict[int, str]()
     words = [cell.strip("()[]").lower().replace("µ", "u") for cell in rows[0].cells]
-    if len(rows) > 1 and not any(map(is_number, words)) and _LENGTHS.keys() & words:
+    if len(rows) > 1 and not any(map(is_number, words)) and LENGTHS.keys() & words:
         below = {place: word for place, word in enumerate(words) if word not in MISSING}
         rows = rows[1:]
-    for place, name in enumerate(header.cells):
-        if not (meaning := _meaning(name)):
-            continue
-        quantity, unit = meaning[0], meaning[1] or below.get(place)
-        if quantity in places:
-            twin = header.cells[places[quantity]]
-            raise LineError(header.line, f"both {twin!r} and {name!r} could be the {quantity}")
-        places[quantity] = place
-        if unit and quantity in _UNITS:
-            if unit not in _UNITS[quantity]:
-                known = ", ".join(_UNITS[quantity])
-                raise LineError(header.line, f"the unit of {name!r} must be one of {known}")
-            units[quantity] = _UNITS[quantity][unit]
-    if "time" in places:
-        places.pop("frame", None)
-    for quantity in _ORDER[1:] if "time" in places else _ORDER:
-        if quantity not in places:
+    found = places_in(header)
+    if "time" in found and "frame" in found:
+        time_is_vaguer = found["time"][1].vagueness > found["frame"][1].vagueness
+        del found["time" if time_is_vaguer else "frame"]
+    for quantity in _ORDER[1:] if "time" in found else _ORDER:
+        if quantity not in found:
             wanted = "time or frame" if quantity == "frame" else quantity
-            found = ", ".join(header.cells)[:200]
-            raise LineError(header.line, f"the header has no {wanted} column (it has: {found})")
-    named_width = max(place for place, name in enumerate(header.cells) if name) + 1
+            names = ", ".join(header.cells)[:200]
+            raise LineError(header.line, f"the header has no {wanted} column (it has: {names})")
+    named_width = _width(header.cells)
     for line, cells in rows:
         if len(cells) < named_width or any(cells[len(header.cells) :]):
             raise LineError(
                 line, f"the header has {len(header.cells)} values, this has {len(cells)}"
             )
-    return Layout("table with a header", _pick(rows, places), units, named=True)
+    columns = _pick(rows, {quantity: place for quantity, (place, _) in found.items()})
+    layout = Layout("table with a header", columns, named=True)
+    if rates := columns.pop("fps", None):
+        lines = dict(zip(rates.cells[::-1], rates.lines[::-1], strict=True))
+        layout.rates += [
+            Rate(_value(cell), False, lines[cell]) for cell in lines if is_number(cell)
+        ]
+    for quantity, (place, meaning) in found.items():
+        if unit := meaning.unit or below.get(place):
+            _set_unit(layout, quantity, unit, header.line, repr(header.cells[place]))
+    return layout
+
+
+def _set_unit(layout: Layout, quantity: str, unit: str, line: int, name: str) -> None:
+    if quantity not in UNITS or quantity not in layout.columns:
+        return
+    if unit not in UNITS[quantity]:
+        known = ", ".join(symbol for symbol in UNITS[quantity] if len(symbol) < 3)
+        raise LineError(line, f"the unit of {name} must be one of {known}, not {unit!r}")
+    if layout.units.setdefault(quantity, UNITS[quantity][unit]) != UNITS[quantity][unit]:
+        raise LineError(line, f"{name} is in {unit} here, and in another unit on another line")
 
 
 def _unnamed(rows: list[Row], delimiter: str) -> Layout:

@@ -1,6 +1,5 @@
 """Recorded pedestrian tracks."""
 
-import math
 import re
 from itertools import compress
 from numbers import Real
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats import limits
+from mpcnav_gym.formats._track_rates import frame_rate, is_rate, rate_conflicts, usual_step
 from mpcnav_gym.formats.table import MISSING, Column, LineError, decimal_mark, is_number, numbers
 from mpcnav_gym.formats.text import FilePath, read_text, warn
 from mpcnav_gym.formats.track_layouts import Layout, find_layout
@@ -24,31 +24,38 @@ _TOO_FEW_TO_JUDGE = 16
 _SUMMARY = re.compile(r"((grand |sub)?totals?|summ?e?|mean|average|median):?", re.IGNORECASE)
 
 
-def read_tracks(path: FilePath, fps: float = 25) -> Tracks:
+def read_tracks(path: FilePath, fps: float | None = None) -> Tracks:
     """Return the tracks in a file of any layout in docs/file-formats.md.
 
-    Skipped rows and an implausible walking speed each give a `FileWarning`.
+    Skipped rows, an implausible walking speed and an `fps` that contradicts the file each give a
+    `FileWarning`.
 
     Args:
         path: The file.
-        fps: Video frames per second, which turns frame numbers into time. A time column wins.
+        fps: Video frames per second, which turns frame numbers into time. None takes the rate
+            that the file states, or else 25. A time column wins.
 
     Raises:
         InputError: The file is unreadable or ambiguous. The line is named where there is one.
     """
-    if not isinstance(fps, Real) or not 1e-6 <= fps < math.inf:
+    return read_tracks_and_fps(path, fps)[0]
+
+
+def read_tracks_and_fps(path: FilePath, fps: float | None = None) -> tuple[Tracks, float | None]:
+    """Do as `read_tracks`, and return the frame rate that was used too: None with a time column."""
+    if fps is not None and not (isinstance(fps, Real) and is_rate(fps)):
         raise InputError(f"fps must be a positive number, not {fps!r}")
     text = read_text(path)
     try:
-        tracks, notes = _interpret(find_layout(text), float(fps))
+        tracks, fps, notes = _interpret(find_layout(text), fps)
     except InputError as error:
         raise InputError(f"{path}{',' if isinstance(error, LineError) else ':'} {error}") from None
     for note in notes:
         warn(path, note)
-    return tracks
+    return tracks, fps
 
 
-def _interpret(layout: Layout, fps: float) -> tuple[Tracks, list[str]]:
+def _interpret(layout: Layout, fps: float | None) -> tuple[Tracks, float | None, list[str]]:
     columns, notes = _with_positions(layout.columns)
     timed = "time" in columns
     clock, lines = columns["time" if timed else "frame"], np.array(columns["x"].lines)
@@ -64,7 +71,10 @@ def _interpret(layout: Layout, fps: float) -> tuple[Tracks, list[str]]:
     ids = _ids(columns["id"], mark, layout.named)
     _check_metres(positions, lines, unit_stated="x" in layout.units)
 
-    rate = 1 / layout.units.get("time", 1.0) if timed else fps
+    if timed:
+        rate = 1 / layout.units.get("time", 1.0)
+    else:
+        rate = frame_rate(layout.rates, fps, usual_step(ticks, ids), notes)
     tracks, rows = _sorted(ticks, rate, ids, positions)
     repeats = (np.diff(tracks.ids) == 0) & (np.diff(tracks.times) == 0)
     clashes = np.flatnonzero(repeats & np.diff(tracks.positions, axis=0).any(axis=1))
@@ -86,12 +96,15 @@ def _interpret(layout: Layout, fps: float) -> tuple[Tracks, list[str]]:
     elif not WALKING_SPEEDS[0] <= speed <= WALKING_SPEEDS[1]:
         if not layout.named and not repeats.any():
             _check_column_order(speed, _sorted(ids, rate, ticks.astype(np.int64), positions)[0])
-        doubt = "is time in seconds" if timed else f"is fps={fps:g} right (ETH's eth needs 15)"
+        hint = "fps= overrules the file" if layout.rates else "ETH's eth needs 15"
+        doubt = "is time in seconds" if timed else f"is fps={rate:g} right ({hint})"
         notes.append(
             f"the median walking speed is {speed:.2f} m/s, but people walk at about 1.3 m/s; "
             f"{doubt}, and are positions in metres?"
         )
-    return tracks, notes
+    if timed:
+        notes += rate_conflicts(layout.rates, usual_step(tracks.times, tracks.ids))
+    return tracks, None if timed else rate, notes
 
 
 def _with_positions(columns: dict[str, Column]) -> tuple[dict[str, Column], list[str]]:

@@ -16,6 +16,12 @@ FILES = {
     "<radius>1</radius><length>1</length></cylinder></geometry></collision></link></model></sdf>",
     "scenario.yaml": "version: 1\nenv: DiffDriveStaticObstacles-v0\nv_max: '1e0'\n",
     "controller.yaml": (Path(__file__).parents[1] / "stored" / "controller_v1.yaml").read_text(),
+    "physics.yaml": "version: 1\nenv: DiffDriveStaticObstacles-v0\nphysics: bulet\n",
+    "no-id.yaml": "version: 1\npeople: 2\n",
+    "no-id-typo.yaml": "version: 1\npeople: 2\nmap_sed: 1\n",
+    "no-id-range.yaml": "version: 1\nmass_scale: -1\n",
+    "imports.yaml": "version: 1\nenv: this:Zen-v0\n",
+    "predictor.yaml": "version: 1\nmethod: predictive\noptions: {predictor: kalmann}\n",
     "typo.yaml": "version: 1\nmethod: da\noptions: {horizn: 3}\n",
 }
 
@@ -35,6 +41,7 @@ def _files(tmp_path, monkeypatch):
         ("map.yaml", {"occupied": 1, "free": 4, "unknown": 1, "bounds": [1, 2, 2.5, 3]}),
         ("post.world", {"obstacles": 1, "bounds": [-1, -1, 1, 1]}),
         ("scenario.yaml", {"options": {"v_max": 1.0}, "obstacles": 10}),
+        ("no-id.yaml", {"env": None, "options": {"people": 2}}),
         ("controller.yaml", {"options": {"horizon": 20, "margin": 0.1, "solver": "sqp"}}),
     ],
 )
@@ -62,6 +69,11 @@ def test_a_drawing_is_saved(name):
     [
         (["gone.txt"], "no such file"),
         (["map.pgm"], "YAML"),
+        (["physics.yaml"], "did you mean 'pybullet'"),
+        (["no-id-typo.yaml"], "did you mean 'map_seed'"),
+        (["no-id-range.yaml"], "mass_scale=-1"),
+        (["imports.yaml"], "a file cannot import a module"),
+        (["predictor.yaml"], "did you mean 'kalman'"),
         (["typo.yaml"], "did you mean 'horizon'"),
         (["tracks.txt", "--fps", "0"], "fps must be a positive number"),
         (["map.yaml", "--draw", "map.gif"], ".png"),

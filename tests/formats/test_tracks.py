@@ -89,6 +89,9 @@ def test_a_damaged_file_gives_finite_tracks_or_an_input_error(write, layout, dat
         (table([(f / 25, *rest) for f, *rest in ROWS]), "seconds need a header"),
         (table([(*row, 1) for row in ROWS]), "5 columns are no known layout"),
         (table([(k, 1, k / 20, 0.5) for k in range(20)]), "image coordinates, not metres"),
+        ("# who when x y z\n" + table([(*row, 1) for row in ROWS], " "), "no time or frame column"),
+        ("# positions in pixels\n" + table(ROWS), "line 1: the unit of x .* not 'pixels'"),
+        ("# fps: 0\n" + table(ROWS), "line 1: the stated rate must be positive"),
         ("frame,id,x\n1,1,1\n", "no y column"),
         ("frame,id,x (px),y (px)\n1,1,1,1\n", "the unit of 'x \\(px\\)'"),
         ("id,t,x,y\nann,0,1,1\nann,1,2,1\nTotal,1,3,2\n", "line 4: 'Total' is a summary"),
@@ -100,6 +103,92 @@ def test_a_damaged_file_gives_finite_tracks_or_an_input_error(write, layout, dat
 def test_an_unreadable_or_ambiguous_file_is_refused_with_its_cause(write, text, cause):
     with pytest.raises(InputError, match=cause):
         read_tracks(write(text))
+
+
+BY_ID = [(p, f, x, y, 1.7) for f, p, x, y in ROWS]
+
+
+@pytest.mark.parametrize("delimiter", ["\t", " ", ",", ";"])
+@pytest.mark.parametrize(
+    "header",
+    [
+        "# id frame x/m y/m z/m",
+        "# PersID\tFrame\tX\tY\tZ",
+        "#ID: the agent ID\n#FR: the frame\n#X,Y,Z: position (in metres)\n\n#ID\tFR\tX\t\tY\t\tZ",
+        "# x and y of each id, frame by frame\n% columns: subject, step, x_est, y_est, height",
+        "trackId,frame,xCenter,yCenter,heading",
+        "Person ID  Frame No.  Pos X [m]  Pos Y [m]  Z",
+        "track_index;timestep;world_x;world_y;label",
+        "name | FrameNumber | pose.position.x | pose.position.y | pose.position.z",
+        "id,frame,x,y,x_center",
+    ],
+)
+def test_headers_are_read_as_labs_write_them(write, header, delimiter):
+    assert_rows(read_tracks(write(f"{header}\n{table(BY_ID, delimiter)}")), ROWS)
+
+
+@pytest.mark.parametrize(
+    "remark",
+    [
+        "# frame, id, x and y of each person",
+        "# bild id x y",
+        "# positions in m, heights in cm",
+        "# video: hall_30fps.mp4, error rate: 3",
+        "# recorded 2024-05-12 (fps unknown)",
+    ],
+)
+def test_prose_above_a_table_changes_nothing(write, remark):
+    assert_rows(read_tracks(write(f"{remark}\n{table(ROWS)}")), ROWS)
+
+
+@pytest.mark.parametrize(
+    ("text", "fps"),
+    [
+        *(
+            (f"{remark}\n{table(ROWS)}", 16)
+            for remark in (
+                "#framerate: 16.00",
+                "# framerate: 16 fps",
+                "% Frame rate (Hz) = 16,0",
+                "# hall 3, filmed at 16 fps.",
+                "fps\t16",
+                "FrameRate: 16\nframe id x y",
+                "frame id x y\nframerate 16",
+                "# sample rate: 1.6 Hz",
+                "# sampling_frequency=1.6 fps",
+                "# dt = 625 ms",
+                "# frame rate 16, annotated at 1.6 Hz",
+            )
+        ),
+        (f"{table(ROWS)}# fps: 30000/1001", 30000 / 1001),
+        ("frame,id,x,y,fps\n" + table([(*row, 16) for row in ROWS], ","), 16),
+        (LAYOUTS["trajnet"].replace('"fps": 2.5', '"fps": 1.6'), 16),
+    ],
+    ids=range(14),
+)
+def test_a_stated_rate_is_used_and_a_given_one_wins_with_a_warning(write, text, fps):
+    assert_rows(read_tracks(write(text)), ROWS, fps)
+    assert_rows(read_tracks(write(text), fps), ROWS, fps)
+    with pytest.warns(FileWarning, match=f"fps=25 is used, although line .*{fps:g}"):
+        assert_rows(read_tracks(write(text), 25), ROWS)
+
+
+def test_rates_that_contradict_each_other_or_the_times_are_named(write):
+    with pytest.raises(InputError, match=r"line 1 states .* 16, but line 2 states .* 30; give fps"):
+        read_tracks(write(f"# fps: 16\n# fps: 30\n{table(ROWS)}"))
+    with pytest.warns(FileWarning, match="line 2 states 5 samples a second"):
+        assert_rows(read_tracks(write(f"# fps: 16\n# sample rate: 5\n{table(ROWS)}")), ROWS, 16)
+    with pytest.warns(FileWarning, match="rate of 10 Hz, but .* 0.4 s apart"):
+        assert_rows(read_tracks(write("# sample rate: 10\n" + LAYOUTS["seconds"])), ROWS)
+    assert_rows(read_tracks(write("# fps: 25\n" + LAYOUTS["seconds"])), ROWS)
+
+
+def test_units_in_a_comment_are_used(write):
+    rows = table([(40 * f, p, 100 * x, 100 * y) for f, p, x, y in ROWS])
+    remarks = "# time in ms\n#X,Y: the agents coordinates (in cm)\n"
+    assert_rows(read_tracks(write(f"{remarks}t id x y\n{rows}")), ROWS)
+    with pytest.raises(InputError, match="line 2: x is in cm here, and in another unit"):
+        read_tracks(write(f"{remarks}t id x/m y/m\n{rows}"))
 
 
 def test_skipped_rows_are_counted_aloud(write):

@@ -2,14 +2,15 @@
 
 import math
 from functools import cached_property
+from typing import Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, model_validator
 
 from mpcnav_gym.envs.layouts.placement import ATTEMPTS
 from mpcnav_gym.envs.scenario import Episode, Scenario, Streams
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.formats.tracks import read_tracks
+from mpcnav_gym.formats.tracks import read_tracks_and_fps
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.diff_drive import DiffDrive
 from mpcnav_gym.world.movers.crowd import Recording, Replay, generated_tracks
@@ -33,7 +34,7 @@ class Crowd(Scenario):
     tracks: str | None = None
     """A track file. None generates a crowd."""
     fps: PositiveFloat = 25.0
-    """The frames per second of that file's frame numbers."""
+    """The frames per second of that file's frame numbers, unless the file states its own."""
 
     def make_task(self) -> Task:
         given = [point[:2] for point in (self.start, self.goal) if point is not None]
@@ -89,8 +90,16 @@ class Crowd(Scenario):
         return float(reach[person] - (added[person] - share))
 
     @cached_property
+    def _tracks_and_fps(self) -> tuple[Tracks, float | None]:
+        if self.tracks is None:
+            return generated_tracks(0), None
+        return read_tracks_and_fps(
+            self.tracks, self.fps if "fps" in self.model_fields_set else None
+        )
+
+    @property
     def _tracks(self) -> Tracks:
-        return generated_tracks(0) if self.tracks is None else read_tracks(self.tracks, self.fps)
+        return self._tracks_and_fps[0]
 
     @cached_property
     def _recording(self) -> Recording:
@@ -100,3 +109,10 @@ class Crowd(Scenario):
     def _walked_area(self) -> Array:
         """The corners (2, 2) of the box of the 5th–95th percentiles, grown by 1 m."""
         return np.percentile(self._tracks.positions, [5, 95], axis=0) + np.array([[-1.0], [1.0]])
+
+    @model_validator(mode="after")
+    def _show_the_rate_in_use(self) -> Self:
+        # Results record the options, and must not say 25 where the file's own rate counted.
+        if self.tracks is not None and (fps := self._tracks_and_fps[1]):
+            self.__dict__["fps"] = fps
+        return self

@@ -83,3 +83,12 @@ def test_an_unusable_recording_is_refused_at_once(tmp_path, text, message):
     (tmp_path / "walk.txt").write_text(text)
     with pytest.raises(InputError, match=message):
         make(tracks=tmp_path / "walk.txt")
+
+
+def test_the_rate_that_a_file_states_is_used_and_recorded(tmp_path):
+    rows = "".join(f"{8 * k} 1 {0.5 * k} 20\n" for k in range(60))
+    (tmp_path / "hall.txt").write_text(f"# framerate: 16\n{rows}")
+    env = make(tracks=tmp_path / "hall.txt", start=(0, 0), goal=(9, 0)).unwrapped
+    env.reset(seed=0)
+    assert env.options.fps == 16
+    assert env.snapshot().obstacles.velocities[0] == pytest.approx([1, 0], abs=0.02)
