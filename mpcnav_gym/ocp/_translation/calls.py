@@ -1,7 +1,6 @@
 """What a call or an attribute becomes: inlined code, a NumPy rule, or a constant."""
 
 import ast
-import ctypes
 import dataclasses
 import functools
 import inspect
@@ -58,7 +57,7 @@ class Calls:
         code, owner = self.code, getattr(function, "__self__", None)
         if function in (hooks.in_python, hooks.lent, hooks.translating):
             return getattr(self._bridge, function.__name__)(*given, **named)
-        if isinstance(function, ctypes._CFuncPtr):
+        if hasattr(function, "argtypes"):
             return foreign.call_c(code, function, given)
         if isinstance(function, type) and _is_record(function):
             return self._new(function(*settle(given), **{k: settle(v) for k, v in named.items()}))

@@ -76,7 +76,8 @@ class Emitter:
 
     def reserve(self) -> Block:
         """Return an empty block at this place, to fill in later."""
-        self.block.append(inner := [])
+        inner: Block = []
+        self.block.append(inner)
         return inner
 
     @contextmanager

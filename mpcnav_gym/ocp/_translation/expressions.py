@@ -127,8 +127,10 @@ class Expressions:
         found: list[Any] = []
         for node in nodes:
             found = settle(found) if _may_write(node) else found
-            starred = isinstance(node, ast.Starred)
-            found += self.entries(self.visit(node.value)) if starred else [self.visit(node)]  # type: ignore[attr-defined]
+            if isinstance(node, ast.Starred):
+                found += self.entries(self.visit(node.value))
+            else:
+                found.append(self.visit(node))
         return found
 
     def _listcomp(self, node: ast.ListComp | ast.GeneratorExp) -> list[Any]:

@@ -24,7 +24,8 @@ def select(array: Traced, key: Any) -> Traced:
     """Return `array[key]` as a place that can be written too."""
     code, array = array.code, array.settled()
     starts: list[Any] = []
-    shape, strides, picks, places = [], [], [], []
+    strides: list[Any] = []
+    shape, picks, places = [], [], []
     axes = iter(zip(array.shape, array.strides, strict=True))
     for position, entry in enumerate(_spell_out(key, array.ndim)):
         if entry is None:

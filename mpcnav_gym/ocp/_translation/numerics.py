@@ -22,6 +22,7 @@ from mpcnav_gym.ocp._translation.traced import (
     number,
 )
 
+_AS_IN_C = ("sqrt", "exp", "log", "sin", "cos", "tanh", "rint")
 # A form for real operands, one for whole ones if it differs, and the result's type if it is fixed.
 _UFUNCS: dict[Any, tuple[str | None, str | None, Any]] = {
     np.add: ("{} + {}", None, None),
@@ -40,10 +41,7 @@ _UFUNCS: dict[Any, tuple[str | None, str | None, Any]] = {
     np.fmin: ("lesser({}, {})", None, None),
     np.arctan2: ("atan2({}, {})", None, REAL),
     np.hypot: ("sqrt(square({}) + square({}))", None, REAL),
-    **{
-        getattr(np, f): (f"{f}({{}})", None, REAL)
-        for f in ["sqrt", "exp", "log", "sin", "cos", "tanh", "rint"]
-    },
+    **{getattr(np, name): (f"{name}({{}})", None, REAL) for name in _AS_IN_C},
     np.isfinite: ("fabs({}) < INFINITY", None, TRUTH),
     np.isnan: ("!(fabs({}) >= 0)", None, TRUTH),
     np.less: ("{} < {}", None, TRUTH),
@@ -93,9 +91,13 @@ def _form(ufunc: Any, operands: Sequence[Traced]) -> tuple[str, Any]:
 def _call(code: Emitter, ufunc: Any, *values: Any, out: Any = None) -> Traced:
     if ufunc is np.power and isinstance(values[1], int) and values[1] == 2:
         ufunc, values = np.square, values[:1]
+    if ufunc is np.power and isinstance(values[1], float) and values[1] == 0.5:
+        ufunc, values = np.sqrt, values[:1]
     operands = [lift(code, value) for value in values]
     if ufunc is np.matmul:
         result = _matmul(code, *(each.settled() for each in operands))
+    elif ufunc is np.vecdot:
+        result = _reduce(code, np.add, operands[0] * operands[1], -1)
     else:
         result = elementwise(code, *_form(ufunc, operands), operands)
     if out is None:
@@ -275,6 +277,7 @@ RULES |= {
     np.zeros_like: lambda code, array: _full(code, array.shape, 0, array.dtype),
     np.arange: lambda code, count: Traced(code, [count], WHOLE, lambda index: index[0]),
     np.concatenate: _concatenate,
+    np.linalg.norm: lambda code, array, axis=None: np.sqrt(np.square(lift(code, array)).sum(axis)),
     np.count_nonzero: _count,
     np.flatnonzero: indexing.flatnonzero,
     np.sort: _sort,

@@ -100,7 +100,7 @@ def join(code: Emitter, ends: Sequence[tuple[Block, Any]]) -> Any:
     ):
         return Unusable("a name holds different kinds of things, depending on a test")
     blocks = [block for block, _ in ends]
-    columns = zip(*split, strict=True)  # type: ignore[arg-type]
+    columns = zip(*split, strict=True)
     return rebuilt(values[0], [join(code, list(zip(blocks, c, strict=True))) for c in columns])
 
 
@@ -221,9 +221,8 @@ class Slot:
         elif self.dtype is not None:
             for axis, slot in self.sizes.items():
                 slot.put(buffer, np.shape(value)[axis])
-            np.ndarray(self.room, self.dtype, buffer, self.start)[
-                (*map(slice, np.shape(value)), ...)
-            ] = value
+            used: Any = (*map(slice, np.shape(value)), ...)
+            np.ndarray(self.room, self.dtype, buffer, self.start)[used] = value
 
     def layout(self) -> Any:
         """Return what decides the meaning of its bytes."""
