@@ -18,9 +18,9 @@ from mpcnav_gym.errors import InputError, UnknownNameError, unknown_name
 
 COMMANDS = {
     "compare": "run policies on identical episodes, and write a report",
-    "run": "run one episode, and save it as a GIF or an MP4",
+    "run": "run one episode, and save it as an animation or a figure",
     "report": "print a stored comparison, and write its report",
-    "replay": "save a stored episode as a GIF or an MP4",
+    "replay": "save a stored episode as an animation or a figure",
     "reproduce": "run a paper's experiments, and print its figures beside ours",
     "plan": "optimise a whole trajectory offline, from an RRT guess",
     "collect": "record a controller's problems and their solutions",

@@ -2,9 +2,16 @@
 
 import argparse
 from collections.abc import Sequence
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING
 
+from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.tables import number
+
+if TYPE_CHECKING:
+    from mpcnav_gym.evaluation.results import Results
+    from mpcnav_gym.reports.animation import Film
+    from mpcnav_gym.reports.stills import Still
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,14 +21,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--policy", action="append", metavar="LABEL", help="may be repeated; default: all"
     )
-    parser.add_argument("--view", help="top or camera; default: as in the comparison")
     add_film(parser)
 
 
 def add_film(parser: argparse.ArgumentParser) -> None:
-    """Add the flags of an animation."""
+    """Add the flags of an animation or a picture, which `output` reads."""
     parser.add_argument(
-        "--out", default="episode.gif", metavar="FILE", help="a .gif or .mp4; default: %(default)s"
+        "--out",
+        default="episode.gif",
+        metavar="FILE",
+        help="an animation (.gif, .mp4) or a figure (.png, .pdf, .svg); default: %(default)s",
+    )
+    parser.add_argument(
+        "--at",
+        type=float,
+        nargs="+",
+        default=[],
+        metavar="SECONDS",
+        help="make a figure of these moments, and not of the whole episode",
+    )
+    parser.add_argument(
+        "--view", help="top or camera: the env's own frames, in a figure too; default: its option"
     )
     parser.add_argument("--speed", type=float, default=1.0, help="times real time; default: 1")
     parser.add_argument(
@@ -29,23 +49,46 @@ def add_film(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def output(args: argparse.Namespace) -> "Film | Still":
+    """Return what the flags ask for, by the ending of the file's name."""
+    from mpcnav_gym.reports.animation import Film
+    from mpcnav_gym.reports.stills import Still
+
+    path = Path(args.out).expanduser()
+    shared = {"path": path, "size": args.size, "view": args.view}
+    if path.suffix.lower() in (".png", ".pdf", ".svg"):
+        return Still(times=args.at, **shared)
+    if path.suffix.lower() not in (".gif", ".mp4"):
+        raise InputError(f"{path}: the name must end in .gif, .mp4, .png, .pdf or .svg")
+    if args.at:
+        raise InputError(f"--at makes a figure, so --out must be a .png, .pdf or .svg, not {path}")
+    return Film(speed=args.speed, **shared)
+
+
 def run(args: argparse.Namespace) -> None:
     """Save a stored episode."""
     from mpcnav_gym.evaluation.results import load_results
-    from mpcnav_gym.reports.animation import Film
 
-    film = Film(path=args.out, speed=args.speed, size=args.size, view=args.view)
-    results = load_results(args.folder)
-    save(results, args.seed, args.policy or results.policies, film)
+    film, results = output(args), load_results(args.folder)
+    ran = set(results.episodes.policy[results.episodes.seed == args.seed])
+    usual = [label for label in results.policies if label in ran] or results.policies
+    save(results, args.seed, args.policy or usual, film)
 
 
-def save(results: Any, seed: int, policies: Sequence[str], film: Any) -> None:
-    """Write the film, and say how each episode ended."""
-    from mpcnav_gym.reports.animation import animate
+def save(results: "Results", seed: int, policies: Sequence[str], film: "Film | Still") -> None:
+    """Write the animation or the figure, and say how each episode ended."""
+    from mpcnav_gym.reports.animation import Film, animate
+    from mpcnav_gym.reports.stills import save_still
 
-    animate(results, seed, policies, film)
+    if isinstance(film, Film):
+        animate(results, seed, policies, film)
+    else:
+        save_still(results, seed, policies, film)
     rows = results.episodes
     for row in rows[(rows.seed == seed) & rows.policy.isin(policies)].itertuples():
+        if row.error:
+            print(f"{row.policy}: error after {row.steps} steps: {row.error}")
+            continue
         print(
             f"{row.policy}: {row.outcome} after {number(row.time_s)} s and {number(row.path_m)} m, "
             f"least clearance {number(row.min_clearance_m)} m, "

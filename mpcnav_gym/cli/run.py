@@ -16,9 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     """Run one episode, and save it."""
     from mpcnav_gym.evaluation.comparison import compare
-    from mpcnav_gym.reports.animation import Film
 
-    film = Film(path=args.out, speed=args.speed, size=args.size)
-    options = arguments.env_options(args)
+    film, options = replay.output(args), arguments.env_options(args)
     results = compare(args.env, args.policy, 1, seed=args.seed, env_options=options)
     replay.save(results, args.seed, results.policies, film)

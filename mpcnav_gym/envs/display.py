@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mpcnav_gym.envs.scenario import Scenario
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.physics._camera import Guides
 from mpcnav_gym.physics.base import Physics
 from mpcnav_gym.physics.bullet import BulletPhysics
 from mpcnav_gym.robots.algebra import Array
@@ -45,11 +46,12 @@ class Display:
         scenario, size = self._scenario, self._scenario.render_size
         if scenario.view == "top":
             return draw(scenario.task, snapshot, plan=self._plan, trail=self._trail, size=size)
+        guides = Guides(scenario.task, self._trail, self._plan)
         if isinstance(self._physics, BulletPhysics):
-            return self._physics.photograph(snapshot, size)
+            return self._physics.photograph(snapshot, size, guides)
         self._studio = self._studio or BulletPhysics(self._physics.plant, scenario.task.map)
         self._studio.reset(snapshot.state.tolist())
-        return self._studio.photograph(snapshot, size)
+        return self._studio.photograph(snapshot, size, guides)
 
     def show(self, snapshot: Snapshot) -> None:
         """Put a frame on the screen, no sooner than a period after the last."""

@@ -151,7 +151,7 @@ class NavigationEnv(gym.Env[Any, Any], EzPickle):
         return self._motion.hidden(self._steps * self.dt)
 
     def show_plan(self, positions: ArrayLike | None) -> None:
-        """Draw these (n, d) positions in the top view, until the next call or reset."""
+        """Draw these (n, d) positions in the frames, until the next call or reset."""
         self._display.show_plan(positions)
 
     def render(self) -> Any:

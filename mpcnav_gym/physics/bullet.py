@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.physics._camera import Guides, Shot
 from mpcnav_gym.physics.base import Physics
 from mpcnav_gym.physics.body import Body, substep_weights
 from mpcnav_gym.physics.client import Client
@@ -66,8 +67,10 @@ class BulletPhysics(Physics):
     def close(self) -> None:
         self.client.close()
 
-    def photograph(self, snapshot: Snapshot, size: int) -> NDArray[np.uint8]:
-        """Return (size, size, 3) pixels from a camera that follows the robot."""
+    def photograph(
+        self, snapshot: Snapshot, size: int, guides: Guides | None = None
+    ) -> NDArray[np.uint8]:
+        """Return (size, size, 3) pixels from a camera that follows the robot, with any guides."""
         client, target = self.client, [*snapshot.position.tolist(), 0.0][:3]
         self.scenery.show(snapshot.obstacles, target)
         if self.walls is not None:
@@ -77,17 +80,8 @@ class BulletPhysics(Physics):
         view = client.computeViewMatrixFromYawPitchRoll(
             target, self.body.camera_distance, -55, pitch, 0, 2
         )
-        pixels = client.getCameraImage(
-            size,
-            size,
-            view,
-            client.computeProjectionMatrixFOV(60, 1, 0.05, 60),
-            lightDirection=(-1, -2, 4),
-            renderer=client.ER_TINY_RENDERER,
-            flags=client.ER_NO_SEGMENTATION_MASK,
-        )[2]
-        # Builds without NumPy support return a flat tuple.
-        return np.asarray(pixels, dtype=np.uint8).reshape(size, size, 4)[..., :3].copy()
+        shot = Shot(client, view, size)
+        return shot.pixels if guides is None else shot.with_guides(snapshot, guides)
 
     def _restart(self, full: list[float]) -> None:
         if self._reuses_left:

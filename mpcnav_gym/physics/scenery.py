@@ -6,11 +6,12 @@ from collections.abc import Iterable, Sequence
 from mpcnav_gym.physics.client import Client
 from mpcnav_gym.physics.meshes import oval_mesh, oval_points, tile_mesh
 from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.world.drawing import MOVING, STILL
 from mpcnav_gym.world.obstacles import Obstacles
 
 HALF_HEIGHT = 0.3
 """Of the column that stands for an obstacle in the plane, in m."""
-STILL_COLOR, MOVING_COLOR = (0.55, 0.57, 0.6, 1.0), (0.9, 0.45, 0.2, 1.0)
+STILL_COLOR, MOVING_COLOR = ((*(part / 255 for part in ink), 1.0) for ink in (STILL, MOVING))
 
 
 class Scenery:

@@ -1,142 +1,103 @@
-"""Figures of a comparison. None touches pyplot, so none opens a window."""
+"""Figures of a comparison, at the size of a paper's column or page. None opens a window."""
 
-import io
-import warnings
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
-from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
-from PIL import Image
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator
 
 from mpcnav_gym.evaluation.results import Results
-from mpcnav_gym.evaluation.task_description import MAP_FILE
-from mpcnav_gym.evaluation.trajectory import Trajectory
-from mpcnav_gym.world.geometry.shapes import rotations
+from mpcnav_gym.reports import _style
+from mpcnav_gym.reports._style import COLORS, color, paper_style, pdf_bytes, svg_bytes
+from mpcnav_gym.reports.episode._figures import moments_figure, path_figure
+from mpcnav_gym.robots.algebra import Array
 
-COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#444444")
-"""One for each policy, in turn. They stay apart for colour-blind readers."""
-_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
-"""Labels are users' text, in which a dollar sign starts no formula."""
-_LABEL_LENGTH = 40
-_CIRCLE = np.column_stack([f(np.linspace(0, 2 * np.pi, 48)) for f in (np.cos, np.sin)])
+__all__ = [
+    "COLORS",
+    "color",
+    "moments_figure",
+    "path_figure",
+    "pdf_bytes",
+    "solve_time_figure",
+    "success_figure",
+    "svg_bytes",
+]
+
+_LABEL_INCHES = 1.25
+_TIME_MARKS = {"o": "median", "D": "99th percentile", "x": "maximum"}
+_MARK: dict[str, Any] = {"color": "black", "markersize": 3, "linestyle": "none"}
+_DEADLINE: dict[str, Any] = {"color": _style.INK, "linestyle": "--", "linewidth": 0.8}
 
 
-def color(index: int) -> str:
-    """Return the colour of a policy, by its place in the comparison."""
-    return COLORS[index % len(COLORS)]
-
-
+@paper_style()
 def success_figure(results: Results) -> Figure:
-    """Draw each policy's success rate with its interval."""
-    figure, axes = _rows_of_policies(results)
+    """Draw each policy's success rate with its interval, and the counts behind it."""
+    figure, axes, heights = _rows_of_policies(results, row_inches=0.22, other_inches=0.42)
+    beside = axes.get_yaxis_transform()
     for index, row in enumerate(results.summary.itertuples()):
-        axes.plot([100 * row.success_low, 100 * row.success_high], [index] * 2, color=color(index))
-        axes.plot(100 * row.success, index, "o", color=color(index), clip_on=False)
-    axes.set(xlim=(0, 100), xlabel="success (%), with 95% interval")
+        y, style = heights[index], {"color": color(index), "clip_on": False, "zorder": 3}
+        ends = [100 * row.success_low, 100 * row.success_high]
+        axes.plot(ends, [y, y], "|-", markersize=4, **style)
+        axes.plot(100 * row.success, y, "o", markersize=4.5, **style)
+        counts = f"{row.goal}/{row.episodes}"
+        axes.text(1.04, y, counts, transform=beside, va="center", size=_style.SMALL_FONT)
+    axes.set(xlim=(0, 100), xticks=range(0, 101, 25), xlabel="success (%), with 95% interval")
     return figure
 
 
+@paper_style()
 def solve_time_figure(results: Results) -> Figure:
     """Draw each policy's solve times, on a logarithmic axis, against the deadline."""
-    figure, axes = _rows_of_policies(results)
+    figure, axes, heights = _rows_of_policies(results, row_inches=0.3, other_inches=0.62)
     for index, row in enumerate(results.summary.itertuples()):
         times, counts = results.solve_times[row.Index].histogram()
         if not len(times):
             continue
         edges = 10 ** (np.arange(*np.rint(40 * np.log10(times[[0, -1]])) + np.array([-1, 2])) / 40)
-        heights, _ = np.histogram(times, edges * 1.001, weights=counts)
-        base = index + 0.3
-        shape = base - 0.7 * heights / heights.max()
-        axes.stairs(shape, edges, baseline=base, fill=True, color=color(index), alpha=0.6)
+        binned, _ = np.histogram(times, edges * 1.001, weights=counts)
+        base = heights[index] + 0.06
+        shape = base - 0.19 * binned / binned.max()
+        axes.stairs(shape, edges, baseline=base, fill=True, color=color(index), linewidth=0)
         marks = (row.solve_median_ms, row.solve_p99_ms, row.solve_max_ms)
         axes.plot([times[0], marks[-1]], [base] * 2, color=color(index), linewidth=0.8)
-        for mark, marker in zip(marks, "oDx", strict=True):
-            axes.plot(mark, base, marker, color="black", markersize=4)
-    deadline = 1e3 * results.run["scene"]["dt"]
-    axes.axvline(deadline, color="#b00020", linestyle="--", linewidth=1)
-    axes.text(deadline, -0.65, "deadline", color="#b00020", ha="center", va="bottom", fontsize=9)
-    axes.set(xscale="log", xlabel="solve time (ms):  ● median   ◆ 99th percentile   × maximum")
+        for mark, marker in zip(marks, _TIME_MARKS, strict=True):
+            axes.plot(mark, base, marker=marker, markerfacecolor="white", mew=0.7, **_MARK)
+    deadline = axes.axvline(1e3 * results.run["scene"]["dt"], **_DEADLINE)
+    axes.set(xscale="log", xlabel="solve time (ms)")
+    low, high = axes.get_xlim()
+    axes.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.tick_params(axis="x", which="minor", labelbottom=False)
+    keys = [
+        Line2D([], [], marker=m, markerfacecolor="white", mew=0.7, **_MARK) for m in _TIME_MARKS
+    ]
+    figure.legend(
+        [*keys, deadline],
+        [*_TIME_MARKS.values(), "deadline"],
+        loc="outside upper right",
+        ncols=4,
+        handlelength=1.3,
+        handletextpad=0.2,
+        columnspacing=0.7,
+        borderaxespad=0,
+    )
     return figure
 
 
-def path_figure(results: Results, seed: int) -> Figure:
-    """Draw each policy's path in one episode from above, with the obstacles as it ended."""
-    trajectories = results.trajectories(seed)
-    columns = max(1, min(len(trajectories), 4))
-    rows = max(1, -(-len(trajectories) // columns))
-    figure = Figure(figsize=(3.2 * columns, 3.3 * rows), layout="constrained")
-    outcomes = results.episodes[results.episodes.seed == seed].set_index("policy").outcome
-    first = None
-    for place, (label, trajectory) in enumerate(trajectories.items(), 1):
-        axes = figure.add_subplot(rows, columns, place, sharex=first, sharey=first)
-        first = first or axes
-        _draw_episode(axes, trajectory, color(results.policies.index(label)))
-        axes.set_title(f"{_short(label)}\n{outcomes[label]}", fontsize=9, **_PLAIN)
-        axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
-    if first is not None:
-        points = np.vstack(
-            [[*each.positions[:, :2], each.goal[:2]] for each in trajectories.values()]
-        )
-        middle, reach = (
-            (points.min(0) + points.max(0)) / 2,
-            0.6 * np.ptp(points, axis=0).max() + 0.7,
-        )
-        if bounds := results.run["scene"]["map_bounds"]:
-            walls = np.asarray(Image.open(io.BytesIO((results.folder / MAP_FILE).read_bytes())))
-            extent = (bounds[0], bounds[2], bounds[1], bounds[3])
-            for axes in figure.axes:
-                axes.imshow(walls, cmap="gray", vmin=-80, vmax=255, extent=extent)
-        first.set(xlim=middle[0] + [-reach, reach], ylim=middle[1] + [-reach, reach])
-    return figure
-
-
-def pdf_bytes(figure: Figure) -> bytes:
-    """Return a PDF with embedded TrueType fonts, as publishers ask for."""
-    return _render(figure, "pdf", {"CreationDate": None})
-
-
-def svg_bytes(figure: Figure) -> bytes:
-    """Return an SVG picture."""
-    return _render(figure, "svg", {"Date": None})
-
-
-def _render(figure: Figure, kind: str, metadata: dict[str, None]) -> bytes:
-    file = io.BytesIO()
-    with mpl.rc_context({"pdf.fonttype": 42, "svg.hashsalt": ""}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(file, format=kind, metadata=metadata)
-    return file.getvalue()
-
-
-def _rows_of_policies(results: Results) -> tuple[Figure, Any]:
-    count = len(results.policies)
-    figure = Figure(figsize=(6.0, 0.9 + 0.45 * count), layout="constrained")
+def _rows_of_policies(
+    results: Results, row_inches: float, other_inches: float
+) -> tuple[Figure, Any, Array]:
+    """Return a figure, its axes, and the height of each policy's row, in inches from the top."""
+    labels = [_style.wrapped(label, _LABEL_INCHES, most=5) for label in results.policies]
+    rows = np.array([max(row_inches, 0.19 + 0.115 * label.count("\n")) for label in labels])
+    heights = rows.cumsum() - rows / 2
+    figure = Figure(figsize=(_style.COLUMN, other_inches + rows.sum()), layout="constrained")
     axes = figure.add_subplot()
-    axes.set_yticks(range(count), [_short(label) for label in results.policies], **_PLAIN)
-    axes.set_ylim(count - 0.4, -0.6)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(axis="x", color="0.9")
+    axes.set_yticks(heights, labels, size=_style.FONT, linespacing=1.0, **_style.PLAIN)
+    axes.tick_params(axis="y", length=0, pad=5)
+    axes.set_ylim(rows.sum(), 0)
+    axes.spines[["top", "right", "left"]].set_visible(False)
+    axes.grid(axis="x", color="0.88", linewidth=0.5)
     axes.set_axisbelow(True)
-    return figure, axes
-
-
-def _draw_episode(axes: Any, trajectory: Trajectory, shade: str) -> None:
-    obstacles = trajectory.obstacles(-1)
-    if len(obstacles):
-        frames = (rotations(obstacles.orientations) * obstacles.semi_axes[:, None, :])[:, :2]
-        shadows = np.linalg.cholesky(frames @ frames.transpose(0, 2, 1) + 1e-12 * np.eye(2))
-        outlines = obstacles.positions[:, None, :2] + _CIRCLE @ shadows.transpose(0, 2, 1)
-        fills = np.where(obstacles.velocities.any(axis=1), "#f0b48c", "#a9adb4").tolist()
-        axes.add_collection(PolyCollection(list(outlines), facecolors=fills), autolim=False)
-    axes.plot(*trajectory.positions[:, :2].T, color=shade, marker="o", markevery=[-1], markersize=4)
-    axes.plot(*trajectory.goal[:2], "*", color="#2ca02c", markersize=9, zorder=1)
-
-
-def _short(label: str) -> str:
-    half = _LABEL_LENGTH // 2
-    return label if len(label) <= _LABEL_LENGTH else f"{label[: half - 1]}…{label[-half:]}"
+    return figure, axes, heights

@@ -8,19 +8,28 @@ from numpy.typing import ArrayLike, NDArray
 from PIL import Image, ImageDraw, ImageFont
 
 from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.robots.base import Footprint
 from mpcnav_gym.world.geometry.shapes import rotations
 from mpcnav_gym.world.mapping.maps import Map
+from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.snapshot import Snapshot
 from mpcnav_gym.world.task import Task
 
 PAPER, GRID, INK = (250, 250, 248), (230, 230, 226), (60, 60, 66)
-STILL, MOVING, GOAL = (140, 145, 153), (230, 115, 51), (44, 160, 44)
-ROBOT, TRAIL, PLAN = (31, 119, 180), (150, 190, 222), (148, 70, 189)
+STILL, MOVING = (185, 189, 196), (247, 213, 139)
+"""Obstacles are pale and robots are strong, so they differ for colour-blind readers too."""
+STILL_EDGE, MOVING_EDGE = (120, 125, 134), (168, 118, 22)
+ROBOT, TRAIL, PLAN, GOAL = (0, 114, 178), (92, 165, 208), (208, 69, 130), (0, 128, 72)
 
+_SMALLEST_WITH_TEXT = 100
+"""In pixels. Smaller frames are for networks."""
 _OVERSAMPLING = 2
 """Pillow draws hard edges, so pictures are drawn larger and then reduced."""
-_CIRCLE = np.array([(math.cos(a), math.sin(a)) for a in np.linspace(0, math.tau, 33)[:-1]])
+_CIRCLE = np.array([(math.cos(a), math.sin(a)) for a in np.linspace(0, math.tau, 49)[:-1]])
 _BOX = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
+_NOSE = np.array([(0.9, 0.0), (0.2, 0.5), (0.2, -0.5)])
+VIEW_NAMES = {1: "from above", 2: "from the side"}
+"""By the world's axis that points up in the picture."""
 
 
 def draw(
@@ -61,9 +70,50 @@ def draw(
         view.draw_robot(task, snapshot)
         picture.paste(view.image, (0, sum(heights[: up - 1])))
     picture = picture.reduce(_OVERSAMPLING)
-    text = f"{caption}  {snapshot.time:.1f} s".strip()
-    ImageDraw.Draw(picture).text((size // 60, size // 100), text, INK, _font(max(size // 32, 9)))
+    margin = size // 100
+    write(picture, (margin, margin), f"{caption}  {snapshot.time:.1f} s".strip())
+    write(picture, (size - margin, size - margin), f"grid {view.grid_spacing:g} m", "rd")
+    if task.robot.dimension == 3:
+        for up, top in ((1, 0), (2, heights[0] // _OVERSAMPLING)):
+            write(picture, (size - margin, top + margin), VIEW_NAMES[up], "ra")
     return np.array(picture)
+
+
+def write(picture: Image.Image, place: tuple[float, float], text: str, anchor: str = "la") -> None:
+    """Put text on a frame, unless it would fill it.
+
+    Args:
+        picture: The frame.
+        place: A pixel.
+        text: One line.
+        anchor: The point of the text that goes there: `l`, `m` or `r` for its left, middle or
+            right, then `a`, `m` or `d` for its top, middle or bottom.
+    """
+    if picture.width >= _SMALLEST_WITH_TEXT:
+        plate = _plate(text, max(picture.width // 32, 9))
+        left = place[0] - plate.width * "lmr".index(anchor[0]) / 2
+        top = place[1] - plate.height * "amd".index(anchor[1]) / 2
+        picture.paste(plate, (round(left), round(top)), plate)
+
+
+def obstacle_outlines(obstacles: Obstacles, up: int = 1) -> Array:
+    """Return (n, corners, 2) outlines in m, in the plane of x and the world's axis `up`."""
+    if not len(obstacles):
+        return np.empty((0, *_CIRCLE.shape))
+    # The shadow of an ellipsoid is the ellipse of the same rows and columns of A Aᵀ.
+    frames = (rotations(obstacles.orientations) * obstacles.semi_axes[:, None, :])[:, [0, up]]
+    shadows = np.linalg.cholesky(frames @ frames.transpose(0, 2, 1) + 1e-12 * np.eye(2))
+    return obstacles.positions[:, None, [0, up]] + _CIRCLE @ shadows.transpose(0, 2, 1)
+
+
+def footprint_outline(footprint: Footprint, heading: float, up: int = 1) -> Array:
+    """Return (corners, 2) from the centre in m, in the plane of x and the world's axis `up`."""
+    return (_BOX if footprint.kind == "box" else _CIRCLE) @ _body_frame(footprint, heading, up)
+
+
+def _body_frame(footprint: Footprint, heading: float, up: int) -> Array:
+    c, s = (math.cos(heading), math.sin(heading)) if up == 1 else (1.0, 0.0)
+    return np.array(footprint.half_extents)[[0, up], None] * [[c, s], [-s, c]]
 
 
 def _area(task: Task, snapshot: Snapshot) -> tuple[Array, Array]:
@@ -82,6 +132,16 @@ def _font(pixels: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
     return ImageFont.load_default(pixels)
 
 
+@lru_cache(16)
+def _plate(text: str, pixels: int) -> Image.Image:
+    """Return text on a ground of its own, which keeps it legible on a wall."""
+    font = _font(pixels)
+    sides = (round(font.getlength(text) + pixels / 2), round(1.3 * pixels))
+    plate = Image.new("RGBA", sides, (*PAPER, 215))
+    ImageDraw.Draw(plate).text((sides[0] / 2, sides[1] / 2), text, INK, font, "mm")
+    return plate
+
+
 @lru_cache(4)
 def _wall_picture(walls: Map, box: tuple[float, ...], pixels: tuple[int, int]) -> Image.Image:
     """Return a mask that is opaque where the map is occupied."""
@@ -95,12 +155,13 @@ class _View:
         self.image = Image.new("RGB", pixels, PAPER)
         self._pen, self._axes = ImageDraw.Draw(self.image), [0, up]
         self._middle, self._half = middle[self._axes], np.array(pixels) / 2
-        self._scale, self._width = scale * np.array([1, -1]), max(round(pixels[0] / 300), 1)
+        self._scale, self._width = scale * np.array([1, -1]), max(round(pixels[0] / 300), 2)
+        self.grid_spacing = 10.0 ** math.floor(math.log10(pixels[0] / scale / 4))
 
     def draw_ground(self, task: Task) -> None:
         reach, (width, height) = self._half / abs(self._scale), self.image.size
         lower, upper = self._middle - reach, self._middle + reach
-        spacing = 10.0 ** math.floor(math.log10(reach[0] / 2))
+        spacing = self.grid_spacing
         for x in np.arange(math.ceil(lower[0] / spacing) * spacing, upper[0], spacing):
             self._pen.line(self._pixels([(x, lower[1]), (x, upper[1])]), GRID, 2)
         for y in np.arange(math.ceil(lower[1] / spacing) * spacing, upper[1], spacing):
@@ -125,24 +186,22 @@ class _View:
 
     def draw_obstacles(self, snapshot: Snapshot) -> None:
         obstacles, axes = snapshot.obstacles, self._axes
-        if not len(obstacles):
-            return
-        # The shadow of an ellipsoid is the ellipse of the same rows and columns of A Aᵀ.
-        frames = (rotations(obstacles.orientations) * obstacles.semi_axes[:, None, :])[:, axes]
-        shadows = np.linalg.cholesky(frames @ frames.transpose(0, 2, 1) + 1e-12 * np.eye(2))
-        centers = obstacles.positions[:, axes]
-        outlines = centers[:, None] + _CIRCLE @ shadows.transpose(0, 2, 1)
+        outlines, centers = obstacle_outlines(obstacles, axes[1]), obstacles.positions[:, axes]
         for outline, center, velocity in zip(outlines, centers, obstacles.velocities, strict=True):
-            self._pen.polygon(self._pixels(outline), MOVING if velocity.any() else STILL)
+            fill, edge = (MOVING, MOVING_EDGE) if velocity.any() else (STILL, STILL_EDGE)
+            corners = self._pixels(outline)
+            self._pen.polygon(corners, fill)
+            # A polygon's own outline, if wider than a pixel, costs a mask of the whole picture.
+            self._pen.line(corners + corners[:2], edge, _OVERSAMPLING)
             if velocity.any():
                 # Where it will be in a second, or after 0.8 m.
                 ahead = velocity[axes] * min(1.0, 0.8 / np.linalg.norm(velocity))
-                self._pen.line(self._pixels([center, center + ahead]), MOVING, self._width)
+                self._draw_arrow(center, center + ahead, edge)
 
     def draw_goal(self, task: Task, goal: Array) -> None:
         center = goal[self._axes]
         radius = max(task.goal_tolerance, 2 * self._width / self._scale[0])
-        ring = center + radius * _CIRCLE[np.arange(33) % 32]
+        ring = center + radius * np.vstack([_CIRCLE, _CIRCLE[0]])
         self._pen.line(self._pixels(ring), GOAL, self._width)
         if task.heading_tolerance is not None and self._axes[1] == 1:
             tip = task.robot.footprint.radius * np.array([math.cos(goal[-1]), math.sin(goal[-1])])
@@ -150,14 +209,20 @@ class _View:
 
     def draw_robot(self, task: Task, snapshot: Snapshot) -> None:
         footprint, center = task.robot.footprint, snapshot.position[self._axes]
-        heading = task.robot.heading(snapshot.state) if self._axes[1] == 1 else 0.0
-        c, s = math.cos(heading), math.sin(heading)
-        frame = np.array(footprint.half_extents)[self._axes, None] * [[c, s], [-s, c]]
-        outline = (_BOX if footprint.kind == "box" else _CIRCLE) @ frame
+        heading = task.robot.heading(snapshot.state)
+        outline = footprint_outline(footprint, heading, self._axes[1])
         self._pen.polygon(self._pixels(center + outline), ROBOT)
         if task.robot.dimension == 2:
-            nose = np.array([(0.9, 0.0), (0.2, 0.5), (0.2, -0.5)]) @ frame
+            nose = _NOSE @ _body_frame(footprint, heading, 1)
             self._pen.polygon(self._pixels(center + nose), PAPER)
+
+    def _draw_arrow(self, start: Array, end: Array, color: tuple[int, int, int]) -> None:
+        x0, y0, x1, y1 = self._pixels([start, end])
+        self._pen.line((x0, y0, x1, y1), color, _OVERSAMPLING)
+        if (length := math.hypot(x1 - x0, y1 - y0)) > 4 * self._width:
+            x, y = (self._width * part / length for part in (x1 - x0, y1 - y0))
+            barbs = [(x1 - 3 * x + side * y, y1 - 3 * y - side * x) for side in (-1.3, 1.3)]
+            self._pen.polygon([(x1 + x, y1 + y), *barbs], color)
 
     def _pixels(self, points: ArrayLike) -> list[float]:
         pixels = (np.asarray(points) - self._middle) * self._scale + self._half

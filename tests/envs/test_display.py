@@ -47,6 +47,56 @@ def test_a_build_of_pybullet_that_returns_tuples_gives_the_same_frame(monkeypatc
     np.testing.assert_array_equal(frame, usual)
 
 
+def near(frame, color):
+    return np.argwhere(np.abs(frame.astype(int) - color).max(axis=2) < 25)
+
+
+def camera_env(**options):
+    options |= {"render_mode": "rgb_array", "view": "camera", "render_size": 256}
+    env = gym.make("DiffDriveStaticObstacles-v0", physics="analytic", **options).unwrapped
+    env.reset(seed=0)
+    return env
+
+
+def test_the_camera_draws_the_goal_where_the_engine_draws_an_obstacle_in_its_place():
+    spot = (4.5, 2.0)
+    goal = near(camera_env(goal=spot, obstacles=[]).render(), drawing.GOAL)
+    post = {"position": spot, "radius": 0.2, "velocity": (1e-3, 0)}
+    frame = camera_env(obstacles=[post]).render().astype(int)
+    body = np.argwhere(frame[..., 0] - frame[..., 2] > 50)
+    assert goal[:, 0].max() == pytest.approx(body[:, 0].max(), abs=3)
+    assert np.median(goal[:, 1]) == pytest.approx(np.median(body[:, 1]), abs=4)
+
+
+def test_the_camera_draws_the_trail_and_dims_a_plan_behind_an_obstacle():
+    counts = []
+    for obstacles in ([], [{"position": (4.0, 4.0), "radius": 0.8}]):
+        env = camera_env(obstacles=obstacles)
+        env.show_plan([(3.9, 3.9), (4.5, 4.5), (np.nan, 0)])
+        counts.append(len(near(env.render(), drawing.PLAN)))
+    assert counts[0] > 5
+    assert counts[1] == 0
+    assert len(near(env.render(), drawing.TRAIL)) == 0
+    for _ in range(50):
+        env.step([-1.0, -1.0])
+    assert len(near(env.render(), drawing.TRAIL)) > 10
+
+
+@pytest.mark.parametrize(("goal", "edge"), [((16, 12), 0), ((-5, -3), 255)])
+def test_the_camera_points_to_a_goal_that_is_out_of_view(goal, edge):
+    rows = near(camera_env(goal=goal, obstacles=[]).render(), drawing.GOAL)[:, 0]
+    assert np.median(rows) == pytest.approx(edge, abs=20)
+
+
+def test_a_flights_two_views_are_named(monkeypatch):
+    heights = {}
+    monkeypatch.setattr(drawing, "write", lambda _, at, text, *__: heights.update({text: at[1]}))
+    env = gym.make("CrazyflieProjectile-v0", physics="analytic", render_mode="rgb_array")
+    env.reset(seed=0)
+    env.render()
+    assert heights["from above"] < 50 < heights["from the side"]
+
+
 def test_a_plan_is_drawn_with_y_up_until_the_next_reset():
     env = gym.make("DiffDriveStaticObstacles-v0", render_mode="rgb_array").unwrapped
     env.reset(seed=0)

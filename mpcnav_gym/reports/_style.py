@@ -1,0 +1,125 @@
+"""What all figures share: colours, sizes that suit a paper, users' labels, and files."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+
+from mpcnav_gym.jobs.store import write_whole
+from mpcnav_gym.world import drawing
+
+COLORS = ("#0072b2", "#c12e0c", "#01aa60", "#1f0075", "#d04582", "#659cff", "#5c242c", "#873bf5")
+"""One for each policy, in turn.
+
+With each kind of colour blindness, they differ from each other and from the obstacles.
+"""
+INK, STILL, STILL_EDGE, MOVING, MOVING_EDGE = (
+    "#{:02x}{:02x}{:02x}".format(*getattr(drawing, name))
+    for name in ("INK", "STILL", "STILL_EDGE", "MOVING", "MOVING_EDGE")
+)
+COLUMN, PAGE = 3.4, 7.0
+"""The widths of one and of both columns of a paper, in inches."""
+FONT, SMALL_FONT = 8.0, 7.0
+"""In points."""
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+"""Labels are users' text, in which a dollar sign starts no formula."""
+FORMATS = (".png", ".pdf", ".svg")
+
+_STYLE: Any = {
+    "font.size": FONT,
+    "axes.titlesize": FONT,
+    "axes.labelsize": FONT,
+    "axes.labelpad": 2.0,
+    "axes.linewidth": 0.6,
+    "lines.linewidth": 1.2,
+    "legend.fontsize": SMALL_FONT,
+    "legend.frameon": False,
+    "legend.handletextpad": 0.5,
+    "legend.columnspacing": 1.3,
+    **{
+        f"{axis}tick.{name}": value
+        for axis in "xy"
+        for name, value in {
+            "labelsize": SMALL_FONT,
+            "major.size": 2.5,
+            "major.width": 0.6,
+            "major.pad": 2.0,
+            "minor.size": 1.5,
+        }.items()
+    },
+}
+_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+_DPI = 300
+
+
+def color(index: int) -> str:
+    """Return the colour of a policy, by its place in the comparison."""
+    return COLORS[index % len(COLORS)]
+
+
+@contextmanager
+def paper_style() -> Iterator[None]:
+    """Give what is drawn inside the sizes for print at full scale. It is a decorator too."""
+    with mpl.rc_context(_STYLE), _quiet_about_glyphs():
+        yield
+
+
+def text_width(text: str, weight: str = "normal", size: float = FONT) -> float:
+    """Return the width of one line, in inches."""
+    font = FontProperties(size=size, weight=weight)
+    return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0] / 72
+
+
+def wrapped(label: str, inches: float, weight: str = "normal", most: int = 4) -> str:
+    """Break a label into lines of a width, between its options if possible.
+
+    Beyond `most` lines it loses its middle, since labels tend to differ at their ends.
+    """
+    lines = [""]
+    for word in re.findall(r"[^ ,:/]*[ ,:/]?", label):
+        for piece in [word] if text_width(word, weight) <= inches else word:
+            if text_width((lines[-1] + piece).rstrip(), weight) > inches:
+                lines.append("")
+            lines[-1] += piece
+    if len(lines) > most:
+        lines[most - 2 : -1] = [lines[most - 2][:-2] + "…"]
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def pdf_bytes(figure: Figure) -> bytes:
+    """Return a PDF with embedded TrueType fonts, as publishers ask for."""
+    return _render(figure, "pdf")
+
+
+def svg_bytes(figure: Figure) -> bytes:
+    """Return an SVG picture."""
+    return _render(figure, "svg")
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write a PNG at 300 dpi, a PDF or an SVG, by the name's ending."""
+    content = _render(figure, path.suffix.lower()[1:])
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_whole(path, [content])
+
+
+def _render(figure: Figure, kind: str) -> bytes:
+    file = io.BytesIO()
+    with mpl.rc_context({"pdf.fonttype": 42, "svg.hashsalt": ""}), _quiet_about_glyphs():
+        figure.savefig(file, format=kind, dpi=_DPI, metadata=_UNDATED.get(kind))
+    return file.getvalue()
+
+
+@contextmanager
+def _quiet_about_glyphs() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield

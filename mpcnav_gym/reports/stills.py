@@ -1,0 +1,64 @@
+"""One seed as a PNG, a PDF or an SVG, with the policies side by side."""
+
+import io
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from pydantic import Field
+
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.evaluation.results import Results
+from mpcnav_gym.jobs.store import write_whole
+from mpcnav_gym.options import Options
+from mpcnav_gym.reports._panels import Panels, tiled
+from mpcnav_gym.reports._style import FORMATS, save_figure
+from mpcnav_gym.reports.episode._figures import check_times, moments_figure, path_figure
+
+
+class Still(Options):
+    """What to picture."""
+
+    path: Path
+    times: tuple[float, ...] = ()
+    """The moments to show, in s. By default the whole episode, or with a `view` its end."""
+    view: str | None = None
+    """The env's option of that name. It gives the env's own frames in place of a figure."""
+    size: int = Field(default=512, ge=64, le=2048)
+    """The side of each such frame, in pixels."""
+
+    def model_post_init(self, _: object) -> None:
+        if self.path.suffix.lower() not in FORMATS:
+            raise InputError(f"{self.path}: a figure is a .png, a .pdf or an .svg")
+        if self.view and self.path.suffix.lower() != ".png":
+            raise InputError(f"{self.path}: the {self.view} view is made of pixels; save a .png")
+        if self.path.is_dir():
+            raise InputError(f"{self.path} is a folder")
+        if self.times:
+            check_times(self.times)
+
+
+def save_still(results: Results, seed: int, policies: Sequence[str], still: Still) -> None:
+    """Draw one seed for these policies, and write the file."""
+    times = sorted(still.times)
+    if still.view:
+        _save_frames(results, seed, policies, still, times or [sys.maxsize])
+    elif times:
+        save_figure(moments_figure(results, seed, times, policies), still.path)
+    else:
+        save_figure(path_figure(results, seed, policies), still.path)
+
+
+def _save_frames(
+    results: Results, seed: int, policies: Sequence[str], still: Still, times: Sequence[float]
+) -> None:
+    panels, pictures = Panels(results, seed, policies, still.size, still.view), []
+    for policy in policies:
+        row = list(panels.at(policy, times))
+        if not row:
+            raise InputError(f"the replay of {policy} ended before its record; save a figure")
+        pictures += row + row[-1:] * (len(times) - len(row))
+    file = io.BytesIO()
+    tiled(pictures, len(times) if len(times) > 1 else None).save(file, "PNG")
+    still.path.parent.mkdir(parents=True, exist_ok=True)
+    write_whole(still.path, [file.getvalue()])
