@@ -10,6 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from mpcnav_gym.envs import sensing_batch, spaces
+from mpcnav_gym.envs._member import Member
 from mpcnav_gym.envs.actuation import checked_action, delay_schedule
 from mpcnav_gym.envs.navigation import HEADING_LENGTH, TRAINING_SEEDS, checked_seed
 from mpcnav_gym.envs.scenario import Scenario, Streams
@@ -17,7 +18,9 @@ from mpcnav_gym.errors import InputError
 from mpcnav_gym.physics.batched import BatchedPhysics
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.contact_batch import ContactBatch
+from mpcnav_gym.world.movers.motion import Motion
 from mpcnav_gym.world.observation import ACTION_HISTORY
+from mpcnav_gym.world.snapshot import Snapshot
 
 RUNNING, TIMEOUT, GOAL, OUT_OF_BOUNDS, COLLISION = range(5)
 _OUTCOMES = np.array(["running", "timeout", "goal", "out_of_bounds", "collision"], dtype=object)
@@ -30,17 +33,24 @@ class BatchedEnv(VectorEnv):
         options: The scenario.
         task: As in a single env.
         dt: The control period, in s.
+        envs: A view of each env, with the attributes and methods of a single one.
     """
 
-    def __init__(self, scenario: Scenario, count: int, autoreset_mode: AutoresetMode) -> None:
-        self.options, self.task, self.dt, self.num_envs = (
-            scenario,
-            scenario.task,
-            scenario.dt,
-            count,
-        )
+    def __init__(
+        self,
+        scenario: Scenario,
+        count: int,
+        autoreset_mode: AutoresetMode,
+        max_episode_steps: int | None = None,
+    ) -> None:
+        self.options, self.task, self.dt = scenario, scenario.task, scenario.dt
+        self.num_envs, self._limit = count, max_episode_steps or math.inf
         self.autoreset_mode = autoreset_mode
-        self.metadata = {"autoreset_mode": autoreset_mode, "render_modes": []}
+        self.metadata = {
+            "autoreset_mode": autoreset_mode,
+            "render_modes": [],
+            "render_fps": round(1 / self.dt),
+        }
         self.single_action_space = spaces.action_space(scenario)
         self.single_observation_space = spaces.observation_space(scenario)
         self.action_space = batch_space(self.single_action_space, count)
@@ -50,11 +60,11 @@ class BatchedEnv(VectorEnv):
         self._truth = ContactBatch(self.task, count)
         self._schedule = delay_schedule(scenario.action_delay, self.dt)
         self._neutral = robot.to_action(robot.neutral_input)
-        self._generators = [np.random.default_rng() for _ in range(count)]
         self._actions = np.zeros((count, ACTION_HISTORY + 1, len(self._neutral)))
         self._goals, self._ways = np.zeros((count, self.task.goal_size)), np.zeros(count)
         self._steps, self._outcomes = np.zeros(count, int), np.zeros(count, int)
         self._seeds = np.full(count, -1)
+        self.envs = [Member(self, index) for index in range(count)]
 
     def reset(
         self,
@@ -83,14 +93,15 @@ class BatchedEnv(VectorEnv):
 
     def step(self, actions: Any) -> tuple[dict[str, Array], Array, Any, Any, dict[str, Any]]:
         actions = checked_action(actions, (self.num_envs, len(self._neutral)))
-        live, mode = self._outcomes == RUNNING, self.autoreset_mode
+        live, mode = (self._outcomes == RUNNING) & (self._steps < self._limit), self.autoreset_mode
         if self._seeds[0] < 0 or (mode == AutoresetMode.DISABLED and not live.all()):
             raise gym.error.ResetNeeded("an env has no running episode; call reset() first")
         terms = self._advance(actions, live)
         rewards = np.where(live, sum(terms.values()), 0.0)
         if not live.all():
             self._begin(~live)
-        terminated, truncated = self._outcomes > TIMEOUT, self._outcomes == TIMEOUT
+        terminated = self._outcomes > TIMEOUT
+        truncated = (self._outcomes == TIMEOUT) | (self._steps >= self._limit)
         observations, ended, everyone = self._observe(), terminated | truncated, np.ones_like(live)
         if mode != AutoresetMode.SAME_STEP or not ended.any():
             info = _masked(self._info(), everyone) | _masked({"reward_terms": terms}, live)
@@ -104,20 +115,48 @@ class BatchedEnv(VectorEnv):
         info |= {"final_obs": last, "_final_obs": ended, "final_info": final, "_final_info": ended}
         return self._observe(), rewards, terminated, truncated, info
 
+    def render(self) -> tuple[Any, ...]:
+        """Warn, as single envs without a render mode do."""
+        return self.call("render")
+
+    def call(self, name: str, *args: Any, **named: Any) -> tuple[Any, ...]:
+        """Return for each env the result of a method, or the value of any other attribute."""
+        found = [getattr(env, name) for env in self.envs]
+        return tuple(each(*args, **named) if callable(each) else each for each in found)
+
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """Return an attribute that all envs share, such as `task`, once for each."""
-        return (
-            getattr(self, f"single_{name}" if name.endswith("_space") else name),
-        ) * self.num_envs
+        """Do as `call` without arguments, as Gymnasium's own vector envs do."""
+        if not hasattr(self.envs[0], name):
+            return (getattr(self, name),) * self.num_envs
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Give the envs one value, or each its own from a list or a tuple."""
+        values = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise InputError(f"{name} needs one value for each of the {self.num_envs} envs")
+        for env, value in zip(self.envs, values, strict=True):
+            env.set_wrapper_attr(name, value)
+
+    def _truth_of(self, index: int) -> tuple[Snapshot, Motion]:
+        if self._seeds[index] < 0:
+            raise gym.error.ResetNeeded("there is no episode yet; call reset() first")
+        time, motion = float(self._steps[index] * self.dt), self._truth._motions[index]
+        obstacles = motion.at(time)
+        center, state = self._physics.poses.centers[index], self._physics.states[index]
+        copied = obstacles[np.arange(len(obstacles))]
+        return Snapshot(
+            time, center.copy(), state.copy(), self._goals[index].copy(), copied
+        ), motion
 
     def _begin(self, mask: Any, seeds: Sequence[int | None] | None = None) -> None:
         which, motions = np.flatnonzero(mask), []
         for index in which.tolist():
             seed = seeds[index] if seeds else None
             if seed is None:
-                seed = int(self._generators[index].integers(*TRAINING_SEEDS))
+                seed = int(self.envs[index].np_random.integers(*TRAINING_SEEDS))
             else:
-                self._generators[index] = gym.utils.seeding.np_random(seed)[0]
+                gym.Env.reset(self.envs[index], seed=seed)
             state, self._goals[index], motion = self.options.begin(Streams(seed))
             self._physics.reset(index, state.tolist())
             self._seeds[index] = seed

@@ -4,7 +4,9 @@ from functools import partial
 from numbers import Integral
 from typing import Any
 
+from gymnasium import Env
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
+from gymnasium.wrappers import RenderCollection, TimeLimit
 
 from mpcnav_gym.envs.batched import BatchedEnv
 from mpcnav_gym.envs.configuration import configure
@@ -19,9 +21,17 @@ def make_vector_env(
     num_envs: int = 1,
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     render_mode: str | None = None,
+    max_episode_steps: int | None = None,
+    disable_env_checker: bool | None = None,
     **options: Any,
 ) -> VectorEnv:
-    """Return `num_envs` envs, whose episodes are those of single envs with the same seeds."""
+    """Return `num_envs` envs, whose episodes are those of single envs with the same seeds.
+
+    `max_episode_steps` and `disable_env_checker` are those of `gymnasium.make`; no checker runs.
+    """
+    limit = None if max_episode_steps == -1 else max_episode_steps
+    if limit is not None and (not isinstance(limit, Integral) or limit < 1):
+        raise InputError(f"max_episode_steps must be a whole number from 1 up, not {limit!r}")
     if not isinstance(num_envs, Integral) or num_envs < 1:
         raise InputError(f"num_envs must be a whole number from 1 up, not {num_envs!r}")
     try:
@@ -31,9 +41,18 @@ def make_vector_env(
         raise unknown_name("autoreset_mode", autoreset_mode, modes) from None
     scenario = configure(kind, options)
     if render_mode is None and can_batch(scenario):
-        return BatchedEnv(scenario, num_envs, mode)
-    make = partial(NavigationEnv, kind, render_mode, **options)
+        return BatchedEnv(scenario, int(num_envs), mode, limit)
+    make = partial(_single_env, kind, render_mode, limit, options)
     return SyncVectorEnv([make] * num_envs, autoreset_mode=mode)
+
+
+def _single_env(kind: Any, render_mode: str | None, limit: int | None, options: Any) -> Env:
+    env: Env
+    if render_mode == "rgb_array_list":
+        env = RenderCollection(NavigationEnv(kind, "rgb_array", **options))
+    else:
+        env = NavigationEnv(kind, render_mode, **options)
+    return env if limit is None else TimeLimit(env, int(limit))
 
 
 def can_batch(scenario: Scenario) -> bool:

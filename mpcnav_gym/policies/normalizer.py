@@ -39,15 +39,10 @@ class Normalizer:
     @classmethod
     def load(cls, path: Path, space: Any) -> "Normalizer | None":
         """Read a saved `VecNormalize` that must suit an observation space. This runs code."""
-        try:
-            source = pickle.loads(path.read_bytes())
-            normalizer = cls.of(source)
-        except Exception as error:
-            cause = " ".join(str(error).split())[:200]
-            raise InputError(f"{path}: cannot load it as a VecNormalize ({cause})") from error
-        if source.observation_space != space:
+        source = _read(path)
+        if not _suits(source, space):
             raise InputError(f"{path}: these statistics are for another agent's observations")
-        return normalizer
+        return cls.of(source)
 
     def __call__(self, observation: Any) -> Any:
         """Return a normalised copy."""
@@ -57,6 +52,25 @@ class Normalizer:
             key: ((observation[key] - mean) / spread).clip(-self.limit, self.limit).astype("f4")
             for key, (mean, spread) in self.moments.items()
         }
+
+
+def _read(path: Path) -> Any:
+    try:
+        source = pickle.loads(path.read_bytes())
+        Normalizer.of(source)
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200]
+        raise InputError(f"{path}: cannot load it as a VecNormalize ({cause})") from error
+    return source
+
+
+def _suits(source: Any, space: Any) -> bool:
+    """Tell whether a `VecNormalize` gives this space, or would behind a `VecFrameStack`."""
+    own, seen = (getattr(each, "spaces", {"": each}) for each in (source.observation_space, space))
+    if own.keys() != seen.keys():
+        return False
+    counts = {seen[key].shape[-1] / own[key].shape[-1] for key in own}
+    return len(counts) == 1 and counts.pop().is_integer()
 
 
 def statistics_files(agent: Path) -> tuple[list[Path], list[Path]]:

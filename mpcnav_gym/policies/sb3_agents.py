@@ -1,23 +1,34 @@
 """stable-baselines3 agents, live or saved. The library loads only when an agent does."""
 
+import copy
+import hashlib
 import inspect
+import json
 import pkgutil
 import sys
 import warnings
 import zipfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mpcnav_gym.errors import InputError, unknown_name
+from mpcnav_gym.policies._statistics_search import find_statistics, was_normalised
+from mpcnav_gym.policies._wrapper_chain import NOTE, Layer, layers_of
 from mpcnav_gym.policies.normalizer import Normalizer, statistics_files
 from mpcnav_gym.world.task import Task
 
 ASSEMBLER = "mpcnav_gym.learning.rl.trained_policy:Agent"
 """Makes a policy of `(Trained, Task)`. It is named as text because it lives in a layer above."""
+_RECORD, _RECORD_VERSION = "mpcnav_wrappers", 1
+"""The attribute of a model in which `save_agent` stores its layers and its statistics."""
+_NEEDED = {
+    *(_RECORD, "policy_class", "policy_kwargs", "observation_space", "action_space"),
+    *("_last_obs", "_last_original_obs", "training_seeds", "seed", "n_envs", "num_timesteps"),
+    *("_total_timesteps", "_current_progress_remaining"),
+}
+"""The pickled entries of an archive that are read. Schedules and the like may no longer import."""
 
 
 @dataclass(frozen=True)
@@ -28,18 +39,30 @@ class Trained:
         network: The model's `policy`.
         first_seeds: Those that the algorithm's `seed=` gave to its first episodes.
         training_seeds: The model's own attribute of this name, if its user set one.
+        layers: The wrappers that it was trained behind, or None if only its spaces tell of them.
     """
 
     network: Any
     normalizer: Normalizer | None
     first_seeds: range
     training_seeds: Iterable[int] | None
+    layers: Sequence[Layer] | None = None
 
     @classmethod
     def of(cls, model: Any) -> "Trained":
         """Take it from a live model."""
-        normalizer = Normalizer.of(model.get_vec_normalize_env())
-        return cls._with(model.policy, normalizer, vars(model))
+        data = vars(model)
+        if recorded := _recorded(model.policy, data):
+            return cls._with(model.policy, data, *recorded)
+        source = model.get_vec_normalize_env()
+        if source is None and was_normalised(data):
+            warnings.warn(
+                "the model was trained behind a VecNormalize and has none now; give the path of "
+                "its .zip, or load it with env=VecNormalize.load(...)",
+                stacklevel=2,
+            )
+        layers = layers_of(model.env) if _is_in_its_env(model) else None
+        return cls._with(model.policy, data, Normalizer.of(source), layers)
 
     @classmethod
     def load(cls, path: Path, **options: Any) -> "Trained":
@@ -47,23 +70,29 @@ class Trained:
 
         Args:
             options: `normalize` names its `VecNormalize` file, or is None for no such file. By
-                default one that lies beside the agent is used.
+                default it has those that `save_agent` stored, or its own file beside it.
         """
         for name in set(options) - {"normalize"}:
             raise unknown_name("option", name, ["normalize", "safety_filter"])
         network, data = _load_network(path)
-        file = options["normalize"] if options else _find_statistics(path, data)
-        normalizer = None
-        if file is not None:
-            normalizer = Normalizer.load(Path(str(file)).expanduser(), network.observation_space)
-        return cls._with(network, normalizer, data)
+        normalizer, layers = (recorded := _recorded(network, data)) or (None, None)
+        if options:
+            file, normalizer = options["normalize"], None
+            if file is not None:
+                file = Path(str(file)).expanduser()
+                normalizer = Normalizer.load(file, network.observation_space)
+        elif not recorded:
+            normalizer = find_statistics(path, data)
+        return cls._with(network, data, normalizer, layers)
 
     @classmethod
-    def _with(cls, network: Any, normalizer: Any, data: Mapping[str, Any]) -> "Trained":
+    def _with(
+        cls, network: Any, data: Mapping[str, Any], normalizer: Any, layers: Any
+    ) -> "Trained":
         seed, first_seeds = data.get("seed"), range(0)
         if seed is not None and data.get("num_timesteps"):
             first_seeds = range(seed, seed + data["n_envs"])
-        return cls(network, normalizer, first_seeds, data.get("training_seeds"))
+        return cls(network, normalizer, first_seeds, data.get("training_seeds"), layers)
 
     def policy(self, task: Task, name: object = "the model") -> Any:
         """Return the policy for an env. `name` is for the message if the two don't fit."""
@@ -85,36 +114,47 @@ def companions(target: str) -> list[str]:
     if path.suffix.lower() != ".zip":
         return []
     own, shared = statistics_files(path)
-    return [str(Path(target).with_name(file.name)) for file in own or shared]
+    return [str(Path(target).with_name(file.name)) for file in own + shared if file.is_file()]
 
 
-def _find_statistics(path: Path, data: Mapping[str, Any]) -> Path | None:
-    own, shared = statistics_files(path)
-    normalised = _was_normalised(data)
-    files = own or ([] if normalised is False else shared)
-    if len(files) > 1:
-        names = " and ".join(file.name for file in files)
-        raise InputError(f"{path}: {names} lie beside it; choose with :normalize=FILE")
-    if normalised and not files:
-        warnings.warn(
-            f"{path} was trained behind a VecNormalize, whose file is not beside it; name it with "
-            ":normalize=FILE, or say :normalize=none if it left the observations alone",
-            stacklevel=2,
-        )
-    return files[0] if files else None
+def _is_in_its_env(model: Any) -> bool:
+    """An env given to `load` need only have equal spaces, and may lack an `ActionRepeat`."""
+    if model.env is None or model._last_obs is not None:
+        return model.env is not None
+    own, given = (getattr(each.action_space, NOTE, None) for each in (model, model.env))
+    return getattr(model.observation_space, NOTE, own) in (None, given)
 
 
-def _was_normalised(data: Mapping[str, Any]) -> bool | None:
-    """Tell from the last observation in an archive, or return None if that does not show it."""
-    last = data.get("_last_obs")
-    if last is None:
+def _with_record(model: Any) -> Any:
+    """Return a shallow copy of a model, whose archive will hold its layers and its statistics."""
+    trained, model = Trained.of(model), copy.copy(model)
+    if trained.layers is not None:
+        record = {
+            "version": _RECORD_VERSION,
+            "weights": _digest(trained.network),
+            "layers": trained.layers,
+            "statistics": trained.normalizer and vars(trained.normalizer),
+        }
+        setattr(model, _RECORD, record)
+    return model
+
+
+def _recorded(network: Any, data: Mapping[str, Any]) -> tuple[Normalizer | None, Any] | None:
+    """Return the statistics and layers on record, unless the model has trained on since."""
+    if (record := data.get(_RECORD)) is None:
         return None
-    if data.get("_last_original_obs") is None:
-        return False
-    if isinstance(last, Mapping):  # The envs give float64, and VecNormalize float32.
-        return any(entry.dtype == np.float32 for entry in last.values())
-    # Off-policy algorithms keep an original observation with or without a VecNormalize.
-    return None if "buffer_size" in data else True
+    if record["version"] != _RECORD_VERSION:
+        raise InputError(
+            f"the agent's wrappers have format version {record['version']}; "
+            f"this release reads version {_RECORD_VERSION}"
+        )
+    if record["weights"] != _digest(network):
+        return None
+    return record["statistics"] and Normalizer(**record["statistics"]), record["layers"]
+
+
+def _digest(network: Any) -> str:
+    return hashlib.sha256(network.parameters_to_vector().tobytes()).hexdigest()
 
 
 def _load_network(path: Path) -> tuple[Any, dict[str, Any]]:
@@ -124,19 +164,41 @@ def _load_network(path: Path) -> tuple[Any, dict[str, Any]]:
         from stable_baselines3.common.save_util import load_from_zip_file
     except ImportError:
         raise InputError(
-            f"{path}: agents need stable-baselines3: pip install 'mpcnav-gym[learn]'"
+            f'{path}: agents need stable-baselines3: pip install ".[learn]" in a clone'
         ) from None
     # The archive names the network's class but not the algorithm, and acting needs only the first.
     try:
-        data, weights, _ = load_from_zip_file(path, device="cpu")
-        kind, keywords = data["policy_class"], dict(data["policy_kwargs"])
-        if "use_sde" in inspect.signature(kind).parameters:
-            keywords.setdefault("use_sde", data.get("use_sde", False))
-        network = kind(data["observation_space"], data["action_space"], lambda _: 0.0, **keywords)
-        network.load_state_dict(weights["policy"])
+        with zipfile.ZipFile(path) as archive:
+            entries = json.loads(archive.read("data"))
+        pickled = {key for key, entry in entries.items() if isinstance(entry, dict)}
+        skipped = dict.fromkeys(pickled - _NEEDED)
+        with warnings.catch_warnings():
+            # The library would go on without an entry that it cannot read.
+            warnings.filterwarnings("error", "Could not deserialize")
+            data, weights, _ = load_from_zip_file(path, custom_objects=skipped, device="cpu")
+        network = _untrained(data)
+        # torch.compile puts a prefix on the names.
+        named = weights["policy"].items()
+        network.load_state_dict({name.replace("_orig_mod.", ""): value for name, value in named})
     except Exception as error:
-        cause = " ".join(str(error).split())[:200]
+        cause = " ".join(str(error).split())[:300]
         raise InputError(
             f"{path}: cannot load it as a stable-baselines3 agent ({cause})"
         ) from error
     return network, data
+
+
+def _untrained(data: Mapping[str, Any]) -> Any:
+    """Build the network as its algorithm did."""
+    kind, keywords = data["policy_class"], dict(data["policy_kwargs"])
+    if data.get("use_sde"):
+        keywords["use_sde"] = True
+    # A network that learns without gradients, such as ARS's, takes no schedule of learning rates.
+    third = list(inspect.signature(kind).parameters.values())[2:3]
+    unscheduled = third and third[0].name != "lr_schedule" and third[0].default != third[0].empty
+    schedule = [] if unscheduled else [_no_learning]
+    return kind(data["observation_space"], data["action_space"], *schedule, **keywords)
+
+
+def _no_learning(progress: float) -> float:
+    return 0.0

@@ -129,3 +129,35 @@ def test_bad_batches_are_refused():
         envs.step(np.zeros(2))
     with pytest.raises(InputError, match="NaN"):
         envs.step(np.full((3, 2), np.nan))
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+@pytest.mark.parametrize("physics", ["analytic", "pybullet"])
+def test_a_step_limit_truncates_as_gymnasium_does(mode, physics):
+    options = {"physics": physics, "max_episode_steps": 3, "disable_env_checker": True}
+    batch = gym.make_vec(MAIN, 2, autoreset_mode=mode, **options)
+    singles = SyncVectorEnv([lambda: gym.make(MAIN, **options)] * 2, autoreset_mode=mode)
+    batch, singles = (gym.wrappers.vector.RecordEpisodeStatistics(e) for e in (batch, singles))
+    batch.reset(seed=1), singles.reset(seed=1)
+    for _ in range(9):
+        ours, theirs = batch.step(np.ones((2, 2))), singles.step(np.ones((2, 2)))
+        assert_same_observations(ours[0], theirs[0])
+        assert np.allclose(ours[1:4], theirs[1:4], rtol=0, atol=1e-9)
+    assert list(batch.length_queue) == list(singles.length_queue) != []
+
+
+def test_a_batch_answers_calls_as_single_envs_do():
+    batch, singles = (
+        gym.make_vec(MAIN, 2, mode, physics="analytic") for mode in ("vector_entry_point", "sync")
+    )
+    for envs in (batch, singles):
+        envs.reset(seed=4)
+        envs.step(np.ones((2, 2)))
+        envs.set_attr("level", [1, 2])
+    for name in ("level", "dt", "hidden", "np_random_seed", "action_space", "render_mode"):
+        assert batch.get_attr(name) == singles.get_attr(name)
+    assert repr(batch.call("snapshot")) == repr(singles.call("snapshot"))
+    with pytest.warns(UserWarning, match="render_mode"):
+        assert batch.render() == (None, None)
+    with pytest.raises(InputError, match="fixed"):
+        batch.set_attr("dt", 0.1)

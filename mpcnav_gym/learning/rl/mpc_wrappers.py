@@ -9,15 +9,16 @@ from gymnasium.utils import RecordConstructorArgs
 from mpcnav_gym.controllers.safety_filter import SafetyFilter
 from mpcnav_gym.envs.actuation import checked_action
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.learning.rl.recipe import Recipe
+from mpcnav_gym.learning.rl.recipe import Recipe, _noted_alike, _noted_below
 from mpcnav_gym.learning.rl.steering import STEERINGS
-from mpcnav_gym.learning.rl.wrappers import several_steps
+from mpcnav_gym.learning.rl.wrappers import _Noting, several_steps
+from mpcnav_gym.policies._wrapper_chain import Layer
 from mpcnav_gym.policies.building import task_of
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
 
 
-class _Controlled(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
+class _Controlled(gym.Wrapper[Any, Any, Any, Any], _Noting):
     """Keeps the last observation for a controller, which must see the env's own at every period."""
 
     controller: Any
@@ -25,7 +26,8 @@ class _Controlled(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     def __init__(self, env: gym.Env[Any, Any], **options: Any) -> None:
         RecordConstructorArgs.__init__(self, **options)
         super().__init__(env)
-        self._recipe = below = Recipe.so_far(env.observation_space, task_of(env))
+        space = _noted_below(env.observation_space, env.action_space)
+        self._recipe = below = Recipe.so_far(space, task_of(env))
         if below.features is not None or below.repeat > 1 or below.action != "input":
             raise InputError(
                 f"{type(self).__name__} is in the wrong place; from the env outward the order is "
@@ -37,6 +39,9 @@ class _Controlled(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         self.controller.reset()
         self._last, info = self.env.reset(seed=seed, options=options)
         return self._last, info
+
+    def _replayed_as(self) -> list[Layer]:
+        return [{"kind": "controller"}]
 
     def _checked(self, action: Any) -> Any:
         if self._last is None:
@@ -64,6 +69,7 @@ class SafeAction(_Controlled):
         self.controller = SafetyFilter(task_of(env), **options)
         recipe = self._recipe.replace(safety_filter=options)
         self.observation_space = recipe.noted_on(env.observation_space)
+        self.action_space = _noted_alike(env.action_space, self.observation_space)
 
     def step(self, action: Any) -> Step:
         wanted = self._checked(action)
@@ -79,15 +85,19 @@ class _Steered(_Controlled):
         super().__init__(env, controller=controller, **options)
         self.steering = STEERINGS[self.kind](task_of(env), controller=controller, **options)
         self.controller, chosen = self.steering.controller, self.steering.options
-        self.action_space = gym.spaces.Box(-1.0, 1.0, (self.steering.size,), np.float32)
         self.observation_space = self._recipe.replace(
             action=self.kind, action_options=chosen.model_dump(), repeat=chosen.repeat
         ).noted_on(env.observation_space)
+        actions = gym.spaces.Box(-1.0, 1.0, (self.steering.size,), np.float32)
+        self.action_space = _noted_alike(actions, self.observation_space)
 
     def step(self, action: Any) -> Step:
         steering = self.steering
         steering.aim(self._checked(action), self._last)
         return several_steps(lambda: self._apply(steering.act(self._last)), steering.options.repeat)
+
+    def _replayed_as(self) -> list[Layer]:
+        return [*super()._replayed_as(), {"kind": "repeat", "count": self.steering.options.repeat}]
 
 
 class SubgoalAction(_Steered):

@@ -1,7 +1,7 @@
 """What stood between an agent and the env in training, so that evaluation can do the same.
 
-The wrappers note it on the observation space, the one thing of an env that stable-baselines3
-saves. So every `.zip` carries it, a callback's checkpoints too, with no call to remember.
+The wrappers note it on the two spaces, which is all that stable-baselines3 saves of an env. So
+every `.zip` carries it, a callback's checkpoints too, even if a later wrapper replaced one of them.
 """
 
 import copy
@@ -19,10 +19,10 @@ from mpcnav_gym.envs.spaces import FAR
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.learning.rl.features import FeatureOptions, RobotFeatures
 from mpcnav_gym.options import Options
+from mpcnav_gym.policies._wrapper_chain import NOTE as _NOTE
 from mpcnav_gym.world.task import Task
 
 VERSION = 1
-_NOTE = "mpcnav_recipe"
 
 Features: TypeAlias = Callable[[Mapping[str, Any]], Any]
 """From a batch of observations to an array (n, size)."""
@@ -49,8 +49,12 @@ class Recipe(Options):
 
     @classmethod
     def of(cls, space: Space[Any]) -> "Recipe | None":
-        """Return the recipe noted on an observation space, if there is one."""
-        noted = dict(getattr(space, _NOTE, {}))
+        """Return the recipe noted on a space, if there is one."""
+        return cls._read(getattr(space, _NOTE, {}))
+
+    @classmethod
+    def _read(cls, note: Mapping[str, Any]) -> "Recipe | None":
+        noted = dict(note)
         if not noted:
             return None
         if (version := noted.pop("version", None)) != VERSION:
@@ -102,6 +106,8 @@ def encoded(space: Any, task: Task, features: Any) -> tuple[Features, Space[Any]
     if features is None:
         return _unchanged, space
     recipe = Recipe.so_far(space, task).with_features(features)
+    if any(len(box.shape) != 1 for box in getattr(space, "spaces", {}).values()) or space.shape:
+        raise InputError("features need the env's own observation; stack or flatten after them")
     encode, sizes = recipe.encoder(task), {key: box.shape[0] for key, box in space.items()}
     box = spaces.Box(-FAR, FAR, (feature_count(encode, sizes),), np.float32)
     return encode, recipe.replace(lidar=sizes.get("lidar", 0)).noted_on(box)
@@ -118,6 +124,18 @@ def repeated(space: Space[Any], task: Task, repeat: int) -> Space[Any]:
     recipe = Recipe.so_far(space, task)
     checked = recipe.replace(repeat=repeat).repeat
     return recipe.replace(repeat=recipe.repeat * checked).noted_on(space)
+
+
+def _noted_below(observations: Space[Any], actions: Space[Any]) -> Space[Any]:
+    """Return an observation space with the recipe, which a wrapper may have left on the other."""
+    recipe = Recipe.of(observations) or Recipe.of(actions)
+    return recipe.noted_on(observations) if recipe else observations
+
+
+def _noted_alike(actions: Space[Any], observations: Space[Any]) -> Space[Any]:
+    """Return an action space with the recipe of an observation space."""
+    recipe = Recipe.of(observations)
+    return recipe.noted_on(actions) if recipe else actions
 
 
 def as_batch(observation: Any) -> Any:

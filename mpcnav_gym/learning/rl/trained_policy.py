@@ -10,18 +10,19 @@ import numpy as np
 
 from mpcnav_gym.envs.navigation import TRAINING_SEEDS
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.learning.rl.recipe import Recipe, as_batch, feature_count
-from mpcnav_gym.policies.sb3_agents import Trained, is_algorithm
+from mpcnav_gym.learning.rl._inference import Training
+from mpcnav_gym.learning.rl._replay import Replay
+from mpcnav_gym.learning.rl.recipe import as_batch
+from mpcnav_gym.policies.sb3_agents import Trained, _with_record, is_algorithm
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.observation import ObservationLayout
 from mpcnav_gym.world.task import Task
 
 
 def save_agent(model: Any, path: str | os.PathLike[str]) -> Path:
     """Save a stable-baselines3 model as `NAME.zip`, and return that path.
 
-    If it has a `VecNormalize`, that goes to `NAME.vecnormalize.pkl`. Without one, this does no
-    more than `model.save`.
+    Beyond what `model.save` writes, the archive holds the wrappers around the model's env and
+    their statistics. A `VecNormalize` also goes to `NAME.vecnormalize.pkl`, to train on with.
     """
     if not is_algorithm(model):
         raise InputError(f"expected a stable-baselines3 model, got {type(model).__name__}")
@@ -29,7 +30,7 @@ def save_agent(model: Any, path: str | os.PathLike[str]) -> Path:
     if path.suffix.lower() != ".zip":
         path = path.with_name(f"{path.name}.zip")
     path.parent.mkdir(parents=True, exist_ok=True)
-    model.save(path)
+    _with_record(model).save(path)
     statistics, normalizer = path.with_suffix(".vecnormalize.pkl"), model.get_vec_normalize_env()
     if normalizer is None:
         statistics.unlink(missing_ok=True)  # An earlier agent's would be taken for this one's.
@@ -49,11 +50,14 @@ class Agent:
 
     def __init__(self, trained: Trained, task: Task) -> None:
         self.trained, self.task = trained, task
-        self.recipe = Recipe.so_far(trained.network.observation_space, task)
-        self._encode = self.recipe.encoder(task)
+        training = Training(trained, task)
+        self.recipe, self._sizes = training.recipe, training.sizes
         self._steerings: list[Any] = []
-        self._check_actions()
-        self._sizes = ObservationLayout(task).sizes | self._check_observations()
+        self._check_robot()
+        self._replay = Replay(training.finished(), self.recipe.encoder(task), task)
+        self._check_fit()
+        for doubt in training.doubts + self._replay.doubts:
+            warnings.warn(doubt, stacklevel=2)
         self.trained_filter = self.recipe.safety_filter
         drawn = range(*TRAINING_SEEDS) if self.recipe.drawn_seeds else trained.first_seeds
         self.training_seeds = drawn if trained.training_seeds is None else trained.training_seeds
@@ -70,8 +74,8 @@ class Agent:
         return sum(steering.controller.failures for steering in self._steerings)
 
     def reset(self) -> None:
-        """Forget all episodes. A recurrent network's memory is the `state` its caller holds."""
-        self._held = np.zeros((0, 0))
+        """Forget all episodes."""
+        self._held, self._state = np.zeros(0), None
         self._times, self._ages = np.zeros(0), np.zeros(0, int)
         for steering in self._steerings:
             steering.controller.reset()
@@ -83,7 +87,10 @@ class Agent:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Array, Any]:
-        """Return the action and the recurrent state, for an observation or for a batch."""
+        """Return the action and the recurrent state, for an observation or for a batch.
+
+        A recurrent network goes on from `state`, or from its own last one if that is None.
+        """
         batch, single = self._batched(observation)
         times = batch["time"][:, 0].astype(float)
         starts = times == 0
@@ -92,12 +99,17 @@ class Agent:
         if len(times) == len(self._times):
             ages = np.where(starts | (times < self._times), 0, self._ages + 1)
         else:
-            ages = np.zeros(len(times), int)
+            ages, self._state = np.zeros(len(times), int), None
+        self._state = self._state if state is None else state
+        seen = self._replay.observe({key: batch[key] for key in self._sizes}, ages)
         if (due := ages % self.recipe.repeat == 0).any():
-            state = self._decide(batch, due, state, starts, deterministic)
+            # A state from the caller is taken up even by a policy that has seen no step yet.
+            self._decide(seen, due, starts if state is not None else ages == 0, deterministic)
         self._times, self._ages = times, ages
-        actions = self._held.copy() if self.recipe.action == "input" else self._steer(batch)
-        return (actions[0] if single else actions), state
+        actions = self._replay.act(self._held, ages)
+        if self.recipe.action != "input":
+            actions = self._steer(batch, actions)
+        return (actions[0] if single else actions), self._state
 
     def _batched(self, observation: Mapping[str, Any]) -> tuple[dict[str, Any], bool]:
         if not isinstance(observation, Mapping):
@@ -117,25 +129,22 @@ class Agent:
             raise InputError("invalid observation: it holds NaN or an infinite value")
         return batch, single
 
-    def _decide(self, batch: Any, due: Any, state: Any, starts: Any, deterministic: bool) -> Any:
-        """Ask the network, keep its actions for the slots that are due, and return its state."""
-        keys = getattr(self.trained.network.observation_space, "spaces", self._sizes)
-        seen = self._encode({key: batch[key] for key in keys})
-        if self.trained.normalizer is not None:
-            seen = self.trained.normalizer(seen)
-        actions, later = self.trained.network.predict(seen, state, starts, deterministic)
-        self._held = actions if due.all() else np.where(due[:, None], actions, self._held)
-        if state is None or later is None:
-            return later
-        # Recurrent states are (layers, slots, size).
-        return tuple(np.where(due[:, None], *pair) for pair in zip(later, state, strict=True))
+    def _decide(self, seen: Any, due: Any, starts: Any, deterministic: bool) -> None:
+        """Ask the network, and keep its actions and its state for the slots that are due."""
+        actions, state = self.trained.network.predict(seen, self._state, starts, deterministic)
+        if not due.all():
+            actions[~due] = self._held[~due]
+            if state is not None:  # Each part is (layers, slots, size).
+                pairs = zip(state, self._state, strict=True)  # type: ignore[call-overload]
+                state = tuple(np.where(due[:, None], *pair) for pair in pairs)
+        self._held, self._state = actions, state
 
-    def _steer(self, batch: Mapping[str, Any]) -> Array:
+    def _steer(self, batch: Mapping[str, Any], aims: Array) -> Array:
         actions = []
         for slot, age in enumerate(self._ages):
             steering, seen = self._steering(slot), {key: rows[slot] for key, rows in batch.items()}
             if age % steering.options.repeat == 0:
-                steering.aim(self._held[slot].astype(float), seen)
+                steering.aim(aims[slot].astype(float), seen)
             actions.append(steering.act(seen))
         return np.array(actions)
 
@@ -148,40 +157,31 @@ class Agent:
             self._steerings.append(kind(self.task, **self.recipe.action_options))
         return self._steerings[slot]
 
-    def _check_actions(self) -> None:
-        recipe, network, task = self.recipe, self.trained.network, self.task
+    def _check_robot(self) -> None:
+        recipe, task = self.recipe, self.task
         if recipe.robot != task.robot.name:
             raise InputError(f"the agent is for the {recipe.robot} robot, not {task.robot.name}")
-        inputs = len(task.robot.input_names)
-        size = inputs if recipe.action == "input" else self._steering(0).size
-        if network.action_space.shape != (size,):
-            raise InputError(f"the agent's actions do not fit the {task.robot.name} robot")
         if recipe.dt != task.dt:
             warnings.warn(
                 f"the agent was trained with dt={recipe.dt:g} s, not {task.dt:g} s",
                 stacklevel=2,
             )
 
-    def _check_observations(self) -> dict[str, int]:
-        """Return the sizes of what the agent reads beyond the task's own entries."""
-        space, sizes = self.trained.network.observation_space, ObservationLayout(self.task).sizes
-        if self.recipe.features is not None:
-            extra = {"lidar": self.recipe.lidar} if self.recipe.lidar else {}
-            trained = {"features": space.shape}
-            here = {"features": (feature_count(self._encode, sizes | extra),)}
-        elif hasattr(space, "spaces"):
-            extra = {"lidar": space["lidar"].shape[0]} if "lidar" in space.spaces else {}
-            trained = {key: box.shape for key, box in space.items()}
-            here = {key: (size,) for key, size in (sizes | extra).items()}
-        else:
-            raise InputError(
-                "the agent takes a flat observation of unknown make; train it behind "
-                "FeatureObservation or TrainingEnv, which take your own function too"
-            )
-        for key, shape in trained.items():
-            if shape != here.get(key):
+    def _check_fit(self) -> None:
+        """Pass a made-up observation and action through the layers, and compare the shapes."""
+        network, robot, first = self.trained.network, self.task.robot, np.zeros(1, int)
+        blank = {key: np.zeros((1, size)) for key, size in self._sizes.items()}
+        space = network.observation_space
+        with np.errstate(all="ignore"):
+            seen = self._replay.observe(blank, first, check=True)
+        here = seen if isinstance(seen, Mapping) else {"features": seen}
+        for key, box in getattr(space, "spaces", {"features": space}).items():
+            shape = here[key].shape[1:] if key in here else "absent"
+            if shape != box.shape:
                 raise InputError(
-                    f"the agent is for another env: its {key!r} is {shape}, "
-                    f"here {here.get(key, 'absent')}"
+                    f"the agent is for another env: its {key!r} is {box.shape}, here {shape}"
                 )
-        return extra
+        size = len(robot.input_names) if self.recipe.action == "input" else self._steering(0).size
+        action = np.zeros((1, *network.action_space.shape), network.action_space.dtype)
+        if self._replay.act(action, first).shape != (1, size):
+            raise InputError(f"the agent's actions do not fit the {robot.name} robot")

@@ -1,7 +1,7 @@
 """A Gymnasium vector env as a stable-baselines3 `VecEnv`, with features and action repeat."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from typing import Any
 
@@ -13,14 +13,26 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from mpcnav_gym.envs.navigation import TRAINING_SEEDS, checked_seed
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.learning.rl.recipe import Recipe, as_batch, encoded, repeated
+from mpcnav_gym.learning.rl._members import members
+from mpcnav_gym.learning.rl.recipe import (
+    Recipe,
+    _noted_alike,
+    _noted_below,
+    as_batch,
+    encoded,
+    repeated,
+)
+from mpcnav_gym.learning.rl.wrappers import ActionRepeat, FeatureObservation
+from mpcnav_gym.policies._wrapper_chain import Layer
 from mpcnav_gym.policies.building import task_of
+
+_TRUNCATED = "TimeLimit.truncated"
 
 
 class TrainingEnv(VecEnv):
     """Gives what a `DummyVecEnv` of `Monitor`, `FeatureObservation` and `ActionRepeat` would.
 
-    There are two differences. Only the last step of an episode has an `info`, since building
+    There are two differences. Only the last step of an episode has the env's `info`, since building
     dictionaries would take longer than simulating. And a seed picks episodes from the training
     range, so `PPO(..., seed=0)` never meets the evaluation episodes.
 
@@ -37,11 +49,14 @@ class TrainingEnv(VecEnv):
         if envs.metadata.get("autoreset_mode") == AutoresetMode.DISABLED:
             raise InputError("the vector env must reset by itself; leave out autoreset_mode")
         self.envs, self.task = envs, task_of(envs)
-        self._encode, space = encoded(envs.single_observation_space, self.task, features)
+        self._members, self._featured = members(envs), features is not None
+        space = _noted_below(envs.single_observation_space, envs.single_action_space)
+        self._encode, space = encoded(space, self.task, features)
         space = repeated(space, self.task, repeat)
         space = Recipe.so_far(space, self.task).replace(drawn_seeds=True).noted_on(space)
         self.repeat = int(repeat)
-        super().__init__(envs.num_envs, space, envs.single_action_space)
+        super().__init__(envs.num_envs, space, _noted_alike(envs.single_action_space, space))
+        self.metadata["render_fps"] = max(round(1 / (self.task.dt * self.repeat)), 1)
         self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
         self._started = time.time()
 
@@ -52,12 +67,13 @@ class TrainingEnv(VecEnv):
         return self._seeds
 
     def reset(self) -> Any:
-        if any(self._options):
-            raise InputError("reset takes no options; give them to gymnasium.make_vec")
-        observations, info = self.envs.reset(seed=self._seeds)  # type: ignore[arg-type]
+        seeds, options = self._seeds, self._options
+        self._reset_options()
+        observations = self._restart(seeds, {})
+        for index in np.flatnonzero([bool(each) for each in options]):
+            mask = np.arange(self.num_envs) == index
+            observations = self._restart(seeds, options[index] | {"reset_mask": mask})
         self._reset_seeds()
-        self.reset_infos = [_row(info, index) for index in range(self.num_envs)]
-        self._returns[:], self._lengths[:] = 0.0, 0
         return self._encode(observations)
 
     def step_async(self, actions: NDArray[Any]) -> None:
@@ -65,23 +81,28 @@ class TrainingEnv(VecEnv):
 
     def step_wait(self) -> tuple[Any, NDArray[Any], NDArray[Any], list[dict[str, Any]]]:
         rewards, done = np.zeros(self.num_envs), np.zeros(self.num_envs, bool)
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        infos: list[dict[str, Any]] = [{_TRUNCATED: False} for _ in range(self.num_envs)]
         self._lengths += 1
         for _ in range(self.repeat):
             observations, reward, terminated, truncated, info = self.envs.step(self._actions)
             rewards += np.where(done, 0.0, reward)
             for index in np.flatnonzero((terminated | truncated) & ~done).tolist():
                 infos[index] = self._ending(index, observations, info, rewards[index])
-                infos[index]["TimeLimit.truncated"] = bool(truncated[index] & ~terminated[index])
+                infos[index][_TRUNCATED] = bool(truncated[index] & ~terminated[index])
                 done[index] = True
         self._returns += rewards
         if done.any():
             # An env that ended early went on under an action that was not chosen for it.
-            observations, info = self.envs.reset(options={"reset_mask": done.copy()})
-            for index in np.flatnonzero(done).tolist():
-                self.reset_infos[index] = _row(info, index)
-            self._returns[done], self._lengths[done] = 0.0, 0
+            observations = self._restart(None, {"reset_mask": done.copy()})
         return self._encode(observations), rewards.astype(np.float32), done, infos
+
+    def _restart(self, seeds: Any, options: dict[str, Any]) -> Any:
+        which = np.flatnonzero(options.get("reset_mask", np.ones(self.num_envs)))
+        observations, info = self.envs.reset(seed=seeds, options=options or None)
+        for index in which.tolist():
+            self.reset_infos[index] = _row(info, index)
+        self._returns[which], self._lengths[which] = 0.0, 0
+        return observations
 
     def _ending(self, index: int, observations: Any, info: Any, reward: float) -> dict[str, Any]:
         if "final_obs" in info:
@@ -103,17 +124,45 @@ class TrainingEnv(VecEnv):
         return self.envs.render() or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        values = self.envs.unwrapped.get_attr(attr_name)  # type: ignore[attr-defined]
-        return [values[index] for index in self._get_indices(indices)]
+        chosen = self._chosen(indices)
+        if attr_name in ("observation_space", "action_space"):
+            return [getattr(self, attr_name)] * len(chosen)
+        return self._members.get(attr_name, chosen)
+
+    def has_attr(self, attr_name: str) -> bool:
+        return self._members.has(attr_name)
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        raise InputError(f"cannot set {attr_name!r}: an env's options are fixed by make_vec")
+        if attr_name in ("options", "task", *type(self.get_attr("options", 0)[0]).model_fields):
+            raise InputError(f"cannot set {attr_name!r}: an env's options are fixed by make_vec")
+        self._members.set(attr_name, value, self._chosen(indices))
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **named: Any) -> Any:
-        return [method(*args, **named) for method in self.get_attr(method_name, indices)]
+        if method_name == "reset":
+            return [self._reset_one(index, *args, **named) for index in self._chosen(indices)]
+        if method_name == "step":
+            raise InputError("these envs step together; call step() on the TrainingEnv")
+        return self._members.call(method_name, args, named, self._chosen(indices))
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
-        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
+        own = [Monitor, *[FeatureObservation] * self._featured, *[ActionRepeat] * (self.repeat > 1)]
+        if any(issubclass(kind, wrapper_class) for kind in own):
+            return [True] * len(self._chosen(indices))
+        return self._members.are_wrapped(wrapper_class, self._chosen(indices))
+
+    def _chosen(self, indices: Any) -> list[int]:
+        everyone = np.arange(self.num_envs)
+        if indices is not None:
+            everyone = everyone[list(indices) if isinstance(indices, Iterable) else [indices]]
+        return everyone.tolist()
+
+    def _reset_one(self, index: int, seed: int | None = None, options: Any = None) -> Any:
+        mask = {"reset_mask": np.arange(self.num_envs) == index}
+        observations = self._restart([seed] * self.num_envs, (options or {}) | mask)
+        return _row(self._encode(observations), index), self.reset_infos[index]
+
+    def _replayed_as(self) -> list[Layer]:
+        return [*[{"kind": "features"}] * self._featured, {"kind": "repeat", "count": self.repeat}]
 
 
 def _row(batch: Any, index: int) -> Any:

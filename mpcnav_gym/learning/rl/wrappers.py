@@ -6,11 +6,21 @@ import gymnasium as gym
 from gymnasium.utils import RecordConstructorArgs
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.learning.rl.recipe import as_batch, encoded, repeated
+from mpcnav_gym.learning.rl.recipe import _noted_alike, _noted_below, as_batch, encoded, repeated
+from mpcnav_gym.policies._wrapper_chain import NOTE, Layer
 from mpcnav_gym.policies.building import task_of
 
 
-class FeatureObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
+class _Noting(RecordConstructorArgs):
+    """One of our wrappers. Each also lists its layers, in `_replayed_as`."""
+
+    @property
+    def _note(self) -> dict[str, Any]:
+        """The recipe so far, for an agent in another process to ask for."""
+        return getattr(self.observation_space, NOTE)  # type: ignore[attr-defined]
+
+
+class FeatureObservation(gym.ObservationWrapper[Any, Any, Any], _Noting):
     """Replaces the observation by a vector of features.
 
     Args:
@@ -23,25 +33,33 @@ class FeatureObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructo
         super().__init__(env)
         if features is None:
             raise InputError("features=None: leave FeatureObservation out instead")
-        self._encode, self.observation_space = encoded(
-            env.observation_space, task_of(env), features
-        )
+        below = _noted_below(env.observation_space, env.action_space)
+        self._encode, self.observation_space = encoded(below, task_of(env), features)
+        self.action_space = _noted_alike(env.action_space, self.observation_space)
 
     def observation(self, observation: Any) -> Any:
         return self._encode(as_batch(observation))[0]
 
+    def _replayed_as(self) -> list[Layer]:
+        return [{"kind": "features"}]
 
-class ActionRepeat(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
+
+class ActionRepeat(gym.Wrapper[Any, Any, Any, Any], _Noting):
     """Holds each action for `repeat` steps, or until the episode ends."""
 
     def __init__(self, env: gym.Env[Any, Any], repeat: int) -> None:
         RecordConstructorArgs.__init__(self, repeat=repeat)
         super().__init__(env)
-        self.observation_space = repeated(env.observation_space, task_of(env), repeat)
+        below = _noted_below(env.observation_space, env.action_space)
+        self.observation_space = repeated(below, task_of(env), repeat)
+        self.action_space = _noted_alike(env.action_space, self.observation_space)
         self.repeat = int(repeat)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         return several_steps(lambda: self.env.step(action), self.repeat)
+
+    def _replayed_as(self) -> list[Layer]:
+        return [{"kind": "repeat", "count": self.repeat}]
 
 
 def several_steps(step: Any, count: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:

@@ -99,3 +99,33 @@ def test_wrapped_envs_in_a_vector_keep_their_recipe(make):
     env.reset()
     ends = [env.step(np.ones((2, 2)))[2].all() for _ in range(4)]
     assert ends == [False, False, False, True]
+
+
+@pytest.mark.parametrize("mode", ["vector_entry_point", "sync", "async"])
+def test_attributes_and_methods_reach_the_chosen_envs_and_no_others(make, mode):
+    env = rl.TrainingEnv(make(count=3, vectorization_mode=mode), features=None)
+    env.reset()
+    assert env.has_attr("close")
+    assert not env.has_attr("nothing")
+    with pytest.raises(AttributeError):
+        env.get_attr("nothing")
+    env.set_attr("level", 1)
+    env.set_attr("level", 2, indices=np.int64(1))
+    assert env.get_attr("level", [1, 2]) == [2, 1]
+    with pytest.raises(InputError, match="fixed"):
+        env.set_attr("time_limit", 3)
+    assert env.step(np.zeros((3, 2)))[3][0]["TimeLimit.truncated"] is False
+    [(obs, info)] = env.env_method("reset", seed=7, indices=1)
+    assert (obs["time"], info["seed"]) == (0, 7)
+    assert [each.time for each in env.env_method("snapshot")] == [0.031, 0, 0.031]
+    assert env.env_is_wrapped(rl.ActionRepeat, [0, 2]) == [False, False]
+    assert env.get_attr("observation_space", 0) == [env.observation_space]
+    env.close()
+
+
+def test_refused_options_do_not_block_the_next_reset(make):
+    env = rl.TrainingEnv(make(count=2))
+    env.set_options({"goal": (1, 1)})
+    with pytest.raises(InputError, match="no options"):
+        env.reset()
+    assert env.reset().shape == (2, 59)

@@ -1,0 +1,57 @@
+"""One env of a batch, for `call`, `get_attr` and `set_attr`."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.world.snapshot import Snapshot
+
+_FIXED = ("options", "task", "dt", "render_mode", "observation_space", "action_space")
+
+
+class Member(gym.Env[Any, Any]):
+    """Has the attributes and methods of a `NavigationEnv`, but steps only with the others."""
+
+    def __init__(self, batch: Any, index: int) -> None:
+        self._batch, self._index = batch, index
+        self.options, self.task, self.dt = batch.options, batch.task, batch.dt
+        self.observation_space = batch.single_observation_space
+        self.action_space, self.metadata = batch.single_action_space, batch.metadata
+
+    @property
+    def spec(self) -> Any:  # type: ignore[override]
+        return self._batch.spec
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        batch, index = self._batch, self._index
+        mask = {"reset_mask": np.arange(batch.num_envs) == index}
+        seen, info = batch.reset(seed=[seed] * batch.num_envs, options=(options or {}) | mask)
+        own = {key: rows[index] for key, rows in info.items() if not key.startswith("_")}
+        return {key: rows[index] for key, rows in seen.items()}, own
+
+    def step(self, action: Any) -> Any:
+        raise InputError("the envs of a batch step together; pass vectorization_mode='sync'")
+
+    def render(self) -> None:
+        gym.logger.warn("render() does nothing without render_mode= in gym.make_vec")
+
+    def snapshot(self) -> Snapshot:
+        """Return a copy of the truth."""
+        return self._batch._truth_of(self._index)[0]
+
+    def hidden(self) -> dict[int, dict[str, Any]]:
+        """Return by id what no sensor shows."""
+        snapshot, motion = self._batch._truth_of(self._index)
+        return motion.hidden(snapshot.time)
+
+    def show_plan(self, positions: Any) -> None:
+        """Do nothing: a batch draws nothing."""
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        if name in _FIXED or name in type(self.options).model_fields:
+            raise InputError(f"cannot set {name!r}: an env's options are fixed by make_vec")
+        if force or hasattr(self, name):
+            setattr(self, name, value)
+        return hasattr(self, name)
