@@ -11,24 +11,10 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from mpcnav_gym.evaluation._latex import plain_latex
+
 MISSING = "–"
 _NAME_WIDTH = 12
-_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    # After a row's `\\`, a bare bracket or star would be read as its argument.
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "`": r"\textasciigrave{}",
-    "–": "--",
-    "−": "$-$",
-    "²": r"\textsuperscript{2}",
-}
 
 
 @dataclass(frozen=True)
@@ -88,14 +74,14 @@ class Table:
     def latex(self) -> str:
         """Return a `table` environment, which needs the `booktabs` package."""
         header, *rows = [
-            " & ".join(map(_plain_latex, row)) + r" \\" for row in (self.header, *self.rows)
+            " & ".join(map(plain_latex, row)) + r" \\" for row in (self.header, *self.rows)
         ]
         columns = "l" * self.names + "r" * (len(self.header) - self.names)
         return "\n".join(
             [
                 r"\begin{table}",
                 r"\centering\small",
-                rf"\caption{{{_plain_latex(f'{self.title}. {self.note}'.strip())}}}",
+                rf"\caption{{{plain_latex(f'{self.title}. {self.note}'.strip())}}}",
                 rf"\begin{{tabular}}{{{columns}}}",
                 *[r"\toprule", header, r"\midrule", *rows, r"\bottomrule"],
                 r"\end{tabular}",
@@ -146,7 +132,3 @@ def plain_markdown(text: str) -> str:
     """Return Markdown that shows exactly this text."""
     text = re.sub(r"([\\`*_|]|\](?=[(\[:]))", r"\\\1", text)
     return re.sub(r"[&<>~$]", lambda match: f"&#{ord(match[0])};", text)
-
-
-def _plain_latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text)

@@ -1,4 +1,6 @@
 import math
+import shutil
+import subprocess
 
 import pytest
 
@@ -46,3 +48,29 @@ def test_no_cell_is_cut_however_narrow_the_terminal():
     row = ["guided", "da-v", "-12.3 [-15.0, -9.6]", "0.25 [0.11, 0.39]", "100"]
     text = Table("t", ["A", "B", "time (s)", "path (m)", "both"], [row], names=2).text(20)
     assert all(cell in text for cell in row)
+
+
+@pytest.mark.parametrize(
+    ("label", "written"),
+    [
+        ("J_ρ≤2", r"J\_$\rho$$\leq$2"),
+        ("run--b", r"run-\kern0pt{}-b"),
+        ("Schöls µm²", r"Sch\"{o}ls $\mu$m\textsuperscript{2}"),
+        ("机\n", "{[}U+673A{]} "),
+    ],
+)
+def test_latex_spells_out_what_its_fonts_lack_or_would_join(label, written):
+    assert f"\n{written} \\\\\n" in Table("t", ["a"], [[label]]).latex()
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on PATH")
+def test_latex_compiles_whatever_the_labels_hold(tmp_path):
+    codes = [*range(0x500), *range(0x1E00, 0x2300), 0x673A, 0xFB01, 0xFF3C, 0x1F916, 0xDC80]
+    labels = ["".join(map(chr, codes[start : start + 16])) for start in range(0, len(codes), 16)]
+    tables = [Table(label, [label], [[label], [label[::-1]]]).latex() for label in labels]
+    body = "\\clearpage\n".join(tables)
+    text = r"\documentclass{article}\usepackage{booktabs}\begin{document}%s\end{document}"
+    (tmp_path / "all.tex").write_text(text.replace("%s", body), encoding="ascii")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "-draftmode", "all.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stdout[-800:]
