@@ -3,19 +3,35 @@
 import hashlib
 import os
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.formats.scenario_file import FILE_OPTIONS
+from mpcnav_gym.formats.text import beside
 from mpcnav_gym.formats.yaml_file import read_yaml
 
 Locate = Callable[[Any], Any]
 """Returns a value with the file names in it changed to where those files are on this machine."""
+_DESCRIPTION_KEYS = ("scenario", "map")
+"""What these options name may be YAML, whatever its suffix."""
+_FILE_KEYS = {*FILE_OPTIONS, *_DESCRIPTION_KEYS, "image", "normalize"}
+"""What these name is a file, even if it is a plain word."""
+
+
+def in_place(value: Any) -> Any:
+    """Locate files on the machine that named them."""
+    return value
 
 
 class NamedFiles:
     """Every file named in some option values, and those that YAML files among them name in turn.
+
+    A dataset's folder stands for the models in it.
 
     Attributes:
         paths: The absolute path for each name, as it was written.
@@ -24,9 +40,10 @@ class NamedFiles:
     def __init__(self, *values: Any) -> None:
         self.paths: dict[str, Path] = {}
         self._working_folder = Path.cwd()
-        self._absolute_references: set[Path] = set()
-        for name in _texts(values):
-            self._add(name, self._working_folder, name)
+        self._folders: dict[str, Path] = {}
+        self._references: dict[Path, dict[str, Path]] = {}
+        for option, name in _texts(values):
+            self._add(option, name, self._working_folder / os.path.expanduser(name), name)  # noqa: PTH111
 
     def digests(self) -> dict[str, str]:
         """Return the SHA-256 of each file, by name."""
@@ -38,7 +55,8 @@ class NamedFiles:
 
     def absolute(self, value: Any) -> Any:
         """Return a value whose file names hold in any working folder."""
-        return _rename(value, {name: str(path) for name, path in self.paths.items()})
+        named = self.paths | self._folders
+        return _rename(value, {name: str(path) for name, path in named.items()})
 
     def pack(self) -> dict[Path, bytes]:
         """Return the contents, for `unpack` on another machine."""
@@ -54,43 +72,65 @@ class NamedFiles:
         def moved(path: Path) -> Path:
             return root / path.relative_to(path.anchor)
 
-        places = {name: str(moved(path)) for name, path in self.paths.items()}
-        absolute = {name: place for name, place in places.items() if _is_absolute(name)}
+        def places(named: Mapping[str, Path]) -> dict[str, str]:
+            return {name: str(moved(path)) for name, path in named.items()}
+
         for path, content in contents.items():
             moved(path).parent.mkdir(parents=True, exist_ok=True)
             moved(path).write_bytes(content)
-            if path in self._absolute_references:
-                renamed = _rename(read_yaml(moved(path)), absolute)
+            if self._references.get(path):
+                renamed = _rename(read_yaml(moved(path)), places(self._references[path]))
                 moved(path).write_text(yaml.safe_dump(renamed, sort_keys=False), encoding="utf-8")
-        return (lambda value: _rename(value, places)), moved(self._working_folder)
+        locate = partial(_rename, places=places(self.paths | self._folders))
+        return locate, moved(self._working_folder)
 
-    def _add(self, name: str, folder: Path, key: str) -> bool:
+    def _add(self, option: str, name: str, found: Path, key: str) -> Path | None:
+        """Note the file that `name` was `found` to mean, under `key`; return it, if it is one."""
+        # Unlike their pathlib twins, these never raise on an odd name.
+        if name and os.path.isfile(found / "run.json"):  # noqa: PTH113
+            self._folders[key] = folder = _tidy(found)
+            for model in sorted(folder.glob("*.safetensors")):
+                self.paths[str(Path(key, model.name))] = model
+            return folder
         # Plain words such as `da` or `analytic` are option values, whatever lies in the folder.
-        if not (Path(name).suffix or os.sep in name):
-            return False
-        path = Path(os.path.normpath(folder / os.path.expanduser(name)))  # noqa: PTH111
-        if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
-            return False
-        known = path in self.paths.values()
-        self.paths[key] = path
-        if path.suffix.lower() in (".yaml", ".yml") and not known:
-            for inner in _texts(read_yaml(path)):
-                inner_key = inner if _is_absolute(inner) else str(Path(key).parent / inner)
-                if self._add(inner, path.parent, inner_key) and _is_absolute(inner):
-                    self._absolute_references.add(path)
-        return True
+        is_name = option in _FILE_KEYS or Path(name).suffix or "/" in name or "\\" in name
+        if not (is_name and os.path.isfile(found)):  # noqa: PTH113
+            return None
+        self.paths[key] = path = _tidy(found)
+        is_yaml = path.suffix.lower() in (".yaml", ".yml") or option in _DESCRIPTION_KEYS
+        if is_yaml and path not in self._references:
+            self._references[path] = {}
+            with suppress(InputError):  # Its own reader says what is wrong, or knows better.
+                self._follow(path, found, key)
+        return path
+
+    def _follow(self, path: Path, found: Path, key: str) -> None:
+        """Add what a YAML file names, and note the names that would not hold in a copy."""
+        for option, text in _texts(read_yaml(path)):
+            name = text.strip() if option == "image" else text
+            absolute = name.startswith("~") or Path(name).is_absolute()
+            inner_key = name if absolute else str(Path(key).parent / name)
+            inner = self._add(option, name, beside(found, name), inner_key)
+            if inner and (absolute or inner != path.parent / name):
+                self._references[path][text] = inner
 
 
-def _is_absolute(name: str) -> bool:
-    return name.startswith("~") or Path(name).is_absolute()
+def _tidy(path: Path) -> Path:
+    """Return a path without `..`, which after a link leads elsewhere than it seems to."""
+    short = Path(os.path.normpath(path))
+    return short if short.exists() and short.samefile(path) else path.resolve()
 
 
-def _texts(value: Any) -> Iterator[str]:
+def _texts(value: Any, option: str = "") -> Iterator[tuple[str, str]]:
+    """Yield each text in a value, after the name of the option that it belongs to."""
     if isinstance(value, str | os.PathLike):
-        yield os.fspath(value)
-    elif isinstance(value, Mapping | list | tuple):
-        for entry in value.values() if isinstance(value, Mapping) else value:
-            yield from _texts(entry)
+        yield option, os.fspath(value)
+    elif isinstance(value, Mapping):
+        for name, entry in value.items():
+            yield from _texts(entry, name)
+    elif isinstance(value, list | tuple):
+        for entry in value:
+            yield from _texts(entry, option)
 
 
 def _rename(value: Any, places: Mapping[str, str]) -> Any:
