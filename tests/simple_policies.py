@@ -1,5 +1,6 @@
 """Policies for tests. The `workdir` fixture copies this file to where a user's would be."""
 
+import ctypes
 import os
 import signal
 import time
@@ -43,6 +44,8 @@ class Faulty(Straight):
             return super().predict(obs)
         if self.how == "die":
             os.kill(os.getpid(), signal.SIGKILL)
+        if self.how == "hang":
+            ctypes.PyDLL(None).sleep(600)  # Unlike time.sleep, this keeps Python's lock.
         if self.how == "exit":
             raise SystemExit(3)
         if self.how == "nan":

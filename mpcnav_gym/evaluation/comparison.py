@@ -50,6 +50,7 @@ def compare(
     scheduler: str | None = None,
     progress: bool = True,
     report: bool = True,
+    episode_timeout: float | None = None,
 ) -> Results:
     """Run every policy on the same episodes, and return the results.
 
@@ -66,10 +67,13 @@ def compare(
         scheduler: The address of a Dask scheduler, whose workers then run the episodes.
         progress: Whether to show progress on the standard error.
         report: Whether to write `report.html`, the tables and the figures into `out`.
+        episode_timeout: The wall-clock time in s after which an episode becomes an `error`.
     """
     if not isinstance(env, str | os.PathLike):
         raise InputError("compare takes an env's id, and its options as env_options={...}")
-    execution = Execution(workers=workers, scheduler=scheduler, progress=progress)
+    execution = Execution(
+        workers=workers, scheduler=scheduler, progress=progress, episode_timeout=episode_timeout
+    )
     seeds = Seeds(episodes=episodes, seed=seed).all
     job = EpisodeJob(EnvRecipe(os.fspath(env), env_options or {}), contenders_of(policies), seeds)
     run, extras = _rehearse(job)

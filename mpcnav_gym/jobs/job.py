@@ -32,7 +32,11 @@ class Job(Protocol):
         """Return the number of items."""
 
     def start(self, locate: Locate) -> AbstractContextManager[Callable[[int], Record]]:
-        """Build what one worker keeps between items, and give the function that does an item."""
+        """Build what one worker keeps between items, and give the function that does an item.
+
+        If that function has a method `prepare(index)`, it is called before each item. Its time
+        does not count toward a timeout.
+        """
 
     def lost(self, index: int, reason: str) -> Record:
         """Return the record of an item whose worker died."""

@@ -8,37 +8,39 @@ from contextlib import closing, contextmanager, nullcontext
 
 import cloudpickle
 from pydantic import Field
-from rich.console import Console
-from rich.markup import escape
-from rich.progress import MofNCompleteColumn, Progress
 from threadpoolctl import threadpool_limits
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.jobs._progress import showing_progress
 from mpcnav_gym.jobs.job import Job, Record
+from mpcnav_gym.jobs.named_files import in_place
 from mpcnav_gym.jobs.pool import run_on_processes
 from mpcnav_gym.jobs.store import Store
 from mpcnav_gym.options import Options
 
 
 class Execution(Options):
-    """Where work runs. No result depends on it, so a run may resume with other values."""
+    """Where and how work runs. A run may resume with other values."""
 
     workers: int | None = Field(default=None, ge=1, le=1024)
     """The number of local processes. None works in this process, where a debugger can follow."""
     scheduler: str | None = None
     """The address of a Dask scheduler, whose workers then do the work."""
     progress: bool = True
-    """Whether to say that a run resumes, and to draw a progress bar on a terminal."""
+    """Whether to say that a run resumes, and how far it has come."""
+    episode_timeout: float | None = Field(default=None, gt=0, le=10**6)
+    """The wall-clock time after which an item is ended, in s. It takes a process of its own."""
 
 
 def run_job(job: Job, store: Store, execution: Execution, title: str = "") -> None:
     """Open the store and complete it. Work that cannot start is refused before the store opens."""
-    pickled = _pickle(job, execution)
+    pickled, timeout = _pickle(job, execution), execution.episode_timeout
     if execution.scheduler is None:
         with store:
             items, left = _missing(job, store), len(job) - len(store)
-            if pickled and execution.workers:
-                records = run_on_processes(job, pickled, items, min(execution.workers, left))
+            if pickled:
+                workers = min(execution.workers or 1, left)
+                records = run_on_processes(job, pickled, items, workers, timeout)
             else:
                 records = _run_here(job, items)
             _keep(records, job, store, execution, title)
@@ -46,21 +48,23 @@ def run_job(job: Job, store: Store, execution: Execution, title: str = "") -> No
         from mpcnav_gym.jobs.cluster import connect, run_on_cluster
 
         with connect(execution.scheduler) as client, store:
-            records = run_on_cluster(client, job, pickled, _missing(job, store))
+            records = run_on_cluster(client, job, pickled, _missing(job, store), timeout)
             _keep(records, job, store, execution, title)
 
 
 def _pickle(job: Job, execution: Execution) -> bytes:
-    if execution.workers is None and execution.scheduler is None:
+    """Return the job for workers, or nothing if it runs in this process."""
+    may_stay = execution.scheduler is None and execution.episode_timeout is None
+    if execution.workers is None and may_stay:
         return b""
     try:
         return cloudpickle.dumps(job)
     except Exception as error:
-        if execution.workers == 1 and execution.scheduler is None:
+        if execution.workers == 1 and may_stay:
             return b""
         raise InputError(
             f"a policy or option cannot be sent to workers ({error}); "
-            "name a factory as 'package.module:factory', or use one worker"
+            "name a factory as 'package.module:factory', or use one worker and no timeout"
         ) from error
 
 
@@ -69,7 +73,7 @@ def _missing(job: Job, store: Store) -> Iterator[int]:
 
 
 def _run_here(job: Job, items: Iterator[int]) -> Generator[tuple[int, Record], None, None]:
-    with job.start(lambda value: value) as work, threadpool_limits(1):
+    with job.start(in_place) as work, threadpool_limits(1):
         for index in items:
             with _insisting_on_ctrl_c():
                 record = work(index)
@@ -106,23 +110,13 @@ def _keep(
     execution: Execution,
     title: str,
 ) -> None:
-    console = Console(stderr=True)
     if execution.progress and len(store):
         print(f"{len(store)} of {len(job)} were already done in {store.folder}", file=sys.stderr)
     if len(store) == len(job):
         return
-    bar = Progress(
-        *Progress.get_default_columns(),
-        MofNCompleteColumn(),
-        console=console,
-        transient=True,
-        refresh_per_second=2,
-        disable=not (execution.progress and (console.is_terminal or console.is_jupyter)),
-    )
-    # Older releases of rich print an empty line when even a disabled bar stops.
-    with closing(records), nullcontext() if bar.disable else bar:
-        task = bar.add_task(escape(title), total=len(job), completed=len(store))
+    shown = showing_progress(title, len(store), len(job))
+    with closing(records), shown if execution.progress else nullcontext(lambda: None) as advance:
         for index, record in records:
             store.add(index, record)
-            bar.advance(task)
+            advance()
     store.write_table()

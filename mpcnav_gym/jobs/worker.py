@@ -1,10 +1,11 @@
-"""A local worker process: `python -m mpcnav_gym.jobs.worker`.
+"""A worker process: `python -m mpcnav_gym.jobs.worker`.
 
-It reads pickles from its standard input (a job, then item numbers) and answers
-on its standard output. Unlike `multiprocessing`, it never runs the user's script again, so that
-script needs no `__main__` guard.
+It reads pickles from its standard input (a job, then item numbers) and answers on its standard
+output, twice for each item: when it is ready for it, and when it has done it. Unlike
+`multiprocessing`, it never runs the user's script again, so that script needs no `__main__` guard.
 """
 
+import faulthandler
 import os
 import pickle
 import queue
@@ -39,17 +40,26 @@ def serve() -> None:
     with ExitStack() as stack, warnings.catch_warnings(record=True) as caught:
 
         def answer(value: Any) -> None:
+            faulthandler.cancel_dump_traceback_later()
             sys.stdout.flush()
             pickle.dump((value, [str(warning.message) for warning in caught]), sink)
             sink.flush()
             caught.clear()
 
         try:
-            work = stack.enter_context(pickle.loads(inbox.get()).start(lambda value: value))
-            caught.clear()  # The parent built the same things, and has shown these.
-            answer(None)
+            pickled, locate, timeout = inbox.get()
+            work = stack.enter_context(pickle.loads(pickled).start(locate))
             while True:
-                answer(work(inbox.get()))
+                index = inbox.get()
+                if hasattr(work, "prepare"):
+                    work.prepare(index)
+                caught.clear()  # The parent built the same things, and has shown these.
+                answer(None)
+                if timeout is not None:
+                    # This watchdog is a thread in C, so it also ends code that keeps Python's lock,
+                    # and needs no parent. Its traceback takes the place of the answer.
+                    faulthandler.dump_traceback_later(timeout, file=sink, exit=True)
+                answer(work(index))
         except InputError as error:
             answer(InputError(str(error)))
         except Exception as error:

@@ -1,8 +1,9 @@
-"""A real Dask scheduler with two worker processes, on 127.0.0.1 and in a folder of their own."""
+"""A real Dask scheduler with three worker processes, on 127.0.0.1 and in a folder of their own."""
 
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from pathlib import Path
@@ -15,6 +16,7 @@ from mpcnav_gym.jobs import cluster as ours
 
 distributed = pytest.importorskip("distributed")
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+pytestmark = pytest.mark.filterwarnings("ignore:a worker's threads")
 
 
 @pytest.fixture(scope="module")
@@ -29,10 +31,10 @@ def cluster(tmp_path_factory):
 
     try:
         start("scheduler", "--port", "0")
-        for _ in range(2):
-            start("worker", "--nthreads", "1", "--no-nanny")
+        for threads in "112":
+            start("worker", "--nthreads", threads, "--no-nanny")
         with distributed.Client(scheduler_file=contact, timeout=90, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=90)
+            client.wait_for_workers(3, timeout=90)
             yield client, processes[1:]
     finally:
         for process in processes:
@@ -57,6 +59,63 @@ def test_a_worker_with_another_release_is_refused_by_name(cluster, quick, workdi
     finally:
         client.run(pose_as, true, workers=[odd])
     assert not (workdir / "out").exists()
+
+
+def test_a_worker_with_another_python_is_refused_by_name(cluster, quick):
+    client, _ = cluster
+    odd = next(iter(client.nthreads()))
+
+    def pose_as(version):
+        sys.version, before = version, sys.version
+        return before
+
+    true = client.run(pose_as, "3.99" + sys.version[4:], workers=[odd])[odd]
+    try:
+        with pytest.raises(InputError, match=rf"{odd} runs Python 3\.99\.\d+, and this is 3"):
+            quick("simple_policies:Straight", scheduler=client.scheduler.address)
+    finally:
+        client.run(pose_as, true, workers=[odd])
+
+
+def test_a_workers_disk_fault_is_not_taken_for_a_lost_scheduler(cluster, quick):
+    client, _ = cluster
+
+    def set_temporary_folder(name):
+        tempfile.tempdir = name
+
+    client.run(set_temporary_folder, "/no/such/folder")
+    try:
+        with pytest.raises(InputError, match=r"the worker at \S+ failed: FileNotFoundError"):
+            quick("simple_policies:Straight", scheduler=client.scheduler.address)
+    finally:
+        client.run(set_temporary_folder, None)
+
+
+def test_a_hung_episode_ends_on_a_cluster_too(cluster, quick):
+    address = cluster[0].scheduler.address
+    with pytest.warns(UserWarning, match="episode timeout of 1 s"):
+        results = quick(
+            "simple_policies:Faulty:how=hang", 1, seed=1, scheduler=address, episode_timeout=1
+        )
+    assert results.episodes.outcome.tolist() == ["error"]
+
+
+def test_a_death_is_blamed_only_on_the_episode_that_caused_it(cluster, quick, monkeypatch):
+    """The worker with two threads gets both episodes, and dies once."""
+    client, _ = cluster
+    policies = {"deadly": "simple_policies:Faulty:how=die"}
+    policies["harmless"] = "simple_policies:Straight:pause=0.05"
+    shared = {worker: count for worker, count in client.nthreads().items() if count == 2}
+    every = distributed.Client.nthreads
+
+    def prefer_the_shared_worker(self):
+        return shared if shared.items() <= (present := every(self)).items() else present
+
+    monkeypatch.setattr(distributed.Client, "nthreads", prefer_the_shared_worker)
+    with pytest.warns(UserWarning, match=r"died \(signal 9\)"):
+        results = quick(policies, 1, {"time_limit": 1}, seed=1, scheduler=client.scheduler.address)
+    assert results.episodes.outcome.tolist() == ["error", "timeout"]
+    assert list(client.nthreads().values()) == [1, 1]
 
 
 def test_files_travel_and_a_killed_worker_costs_no_row(cluster, quick, untimed, workdir):

@@ -109,3 +109,16 @@ def test_ctrl_c_is_no_outcome_even_if_a_solver_disguises_it(quick):
     finally:
         signal.signal(signal.SIGINT, before)
     assert load_results("out").episodes.empty
+
+
+@pytest.mark.parametrize("workers", [None, 2])
+def test_a_policy_that_hangs_in_c_loses_that_episode_only(quick, workers):
+    with pytest.warns(UserWarning, match=r"seed 1: .* timeout of 2 s \(at simple_policies.py:\d+"):
+        results = quick(
+            "simple_policies:Faulty:how=hang",
+            3,
+            {"time_limit": 0.3},
+            workers=workers,
+            episode_timeout=2,
+        )
+    assert results.episodes.outcome.tolist() == ["timeout", "error", "timeout"]

@@ -1,6 +1,7 @@
 """The runner and the store, on a job that costs nothing."""
 
 import os
+import re
 import tracemalloc
 from contextlib import contextmanager
 
@@ -113,3 +114,11 @@ def test_files_that_name_files_work_where_the_originals_are_gone(tmp_path, monke
     locate, _ = files.unpack(parcel, tmp_path / "worker")
     found = NamedFiles(locate({"map": "maps/a.yaml"})).paths.values()
     assert {path.read_text() for path in found if path.suffix != ".yaml"} == {"picture", "people"}
+
+
+def test_progress_shows_in_a_log_as_a_few_whole_lines(tmp_path, capsys):
+    run_job(Squares(205), Store(tmp_path, {}, ["n"]), Execution(), "squares")
+    lines = capsys.readouterr().err.splitlines()
+    assert 10 <= len(lines) < 20
+    assert re.fullmatch(r"squares: \d+ of 205 done after [\d:]+, about [\d:]+ left", lines[0])
+    assert lines[-1].startswith("squares: 205 of 205 done")
