@@ -8,8 +8,10 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from mpcnav_gym.controllers.mpc import MAX_HORIZON, MPC, MPCOptions
+from mpcnav_gym.controllers.planning._route_keeper import RouteKeeper
+from mpcnav_gym.controllers.planning._stepwise.wayfinding import prepare
 from mpcnav_gym.controllers.planning.ball_growth import BallGrower
-from mpcnav_gym.controllers.planning.timed_route import Route, braking, plan_route
+from mpcnav_gym.controllers.planning.timed_route import Route, braking, passages
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.ball_rivals import ActualDistance, LinearisedDistance, LogBarrier
@@ -28,12 +30,6 @@ _SHORTEST_STAGE = 0.08
 """On average, in s. At a shorter control period stages grow, to leave time for a stop."""
 _GRID_TOLERANCE = 0.004
 """Of a ball's maximisation, in m. It is below `reserve`, so a plan stays in its new balls."""
-_STANDING = 0.05
-"""An obstacle slower than this is part of the route, in m/s."""
-_PATIENCE = 2.0
-"""The route is planned again after this long without progress, in s."""
-_STRAYED = 2.0
-"""Or when the robot is this far off it, in m."""
 _WALL_ROUNDS, _WALL_PENALTY = 3, 30.0
 """How often a plan is pushed off the walls, and at how many times the usual penalty."""
 _BLOCKED = 0.5
@@ -93,6 +89,7 @@ class FreeBallMPC(MPC[CiaoOptions]):
     options_type = CiaoOptions
     tunings: ClassVar = {name: {"margin": 0.02} for name in ("omnidirectional", "unicycle")}
     uses_map = True
+    revision = 2
 
     def __init__(self, task: Task, **options: Any) -> None:
         horizon = CiaoOptions(**options).horizon
@@ -108,6 +105,9 @@ class FreeBallMPC(MPC[CiaoOptions]):
         mean_paces = (self._paces[1:] + self._paces[:-1]) / 2
         self._delays = np.append(0.0, np.cumsum(mean_paces * self.problem.steps))
         self._neutral = robot.to_action(robot.neutral_input)
+        self._route_clearance = self._clearance.least + self.options.reserve
+        if robot.dimension == 2:
+            prepare(task, passages(self._route_clearance))
 
     def terms(self) -> list[Any]:
         robot, chosen = self.task.robot, self.options
@@ -238,29 +238,17 @@ class FreeBallMPC(MPC[CiaoOptions]):
         return balls
 
     def _route(self, now: Situation, position: Array, plan_end: Array) -> Route:
-        """Return the route, planned anew if the goal moved, or the robot is stuck or far off it."""
-        memory, time, chosen = now.memory, now.observation.time, self.options
-        route: Route | None = memory.get("route")
-        stuck = False
-        if route is not None and (route.goal == now.goal).all():
-            off = route.advance(position, plan_end, chosen.lookahead)
-            best = memory["progress"][0]
-            if route.frontier > best or route.frontier >= len(route.points) - 3:
-                memory["progress"] = max(route.frontier, best), time
-            stuck = time - memory["progress"][1] > _PATIENCE
-            if route.blocked or (not stuck and off < _STRAYED):
-                return route
-        seen = now.observation.obstacles
-        if not stuck:
-            seen = seen[np.linalg.norm(seen.velocities, axis=1) < _STANDING]
-        radii = seen.radii + (chosen.margin - chosen.wall_margin)
-        discs = seen.spheres(seen.positions, seen.velocities, radii)
-        clearance = self._clearance.least + chosen.reserve
-        route = memory["route"] = plan_route(
-            self.task, now.state, now.goal, discs, clearance, self._speed
-        )
-        route.advance(position, plan_end, chosen.lookahead)
-        memory["progress"] = route.frontier, time
+        """Return the route, and warn if there is no way."""
+        memory, chosen = now.memory, self.options
+        if "route" not in memory:
+            margin = chosen.margin - chosen.wall_margin
+            memory["route"] = RouteKeeper(
+                self._route_clearance, margin, self._speed, chosen.lookahead
+            )
+        keeper: RouteKeeper = memory["route"]
+        route = keeper.update(now, position, plan_end)
+        if keeper.trouble:
+            self._warn(memory, keeper.trouble)
         return route
 
 

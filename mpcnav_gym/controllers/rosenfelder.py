@@ -45,6 +45,7 @@ class EllipsoidMPC(MPC[EllipsoidOptions]):
     """Constrains the overlap of the true shapes, so it fits where a bounding circle does not."""
 
     options_type = EllipsoidOptions
+    revision = 2
     tunings: ClassVar = {
         "omnidirectional": _PAPER
         | {"cost": "quadratic", "margin": 0.02, "heading_weight": 0.1, "effort_weight": 0.002},
@@ -94,7 +95,12 @@ class EllipsoidMPC(MPC[EllipsoidOptions]):
 
     def load(self, situation: Situation) -> None:
         super().load(situation)
-        if self._reference is None or (poses := self._reference.poses(situation)) is None:
+        if self._reference is None:
+            return
+        poses = self._reference.poses(situation)
+        if trouble := situation.memory["route"].trouble:
+            self._warn(situation.memory, trouble)
+        if poses is None:
             return
         goals = self.problem.parameters["goal"]
         goals[:] = poses[:, : goals.shape[1]]

@@ -1,101 +1,167 @@
 """The way around whatever stands still: a map's walls, and obstacles that form a dead end."""
 
+import functools
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from mpcnav_gym.controllers.planning.paths import NoPathError, Passage, PathPlanner, bounds_of
+from mpcnav_gym.controllers.planning._standing import Standing
+from mpcnav_gym.controllers.planning._stepwise.search import Attempt, Budget
+from mpcnav_gym.controllers.planning._stepwise.terrain import CELL, terrain_of
+from mpcnav_gym.controllers.planning._stepwise.wayfinding import Wayfinding, prepare
+from mpcnav_gym.controllers.planning.paths import Passage
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.geometry.distance_field import DistanceField, Raster
-from mpcnav_gym.world.mapping.obstacle_field import ObstacleField
+from mpcnav_gym.robots.base import Footprint
+from mpcnav_gym.world.geometry.distance_field import Raster
+from mpcnav_gym.world.mapping.maps import Map
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
 
-_CELL = 0.05
 _WINDOW = 6.0
-"""The walls are sampled this far around the robot, in m."""
+"""Where a whole map is not sampled, the walls are sampled this far around the robot, in m."""
 _STILL = 0.05
 """An obstacle slower than this share of the robot's top speed counts as standing."""
 _STUCK = 0.4
 """A plan that gains less than this share of what top speed would is held up."""
 _PATIENCE = 1.0
-"""The least time between two plans of the way, in s."""
+"""The least time between two reviews of the way, in s."""
+_COMFORT = 0.4
+_WORK, _WORK_RATE = 500_000, 4_000_000
+"""What planning may do in one step, and in a second of shorter steps; see `Budget`."""
+_NOTHING = np.empty((0, 5))
 
 
-@dataclass
 class Route:
-    """One episode's knowledge of the way. Planning takes tens of milliseconds, so it is rare.
+    """One episode's knowledge of the way. Each call of `follow` does a slice of the planning.
+
+    The first route on a map takes long to build, so make one when the controller is built.
+
+    Args:
+        margin: The clearance that the controller's constraints demand, in m.
 
     Attributes:
-        detours: See `Scene`. It is None until there is a map or the robot is held up.
-        walls: See `Scene`.
+        detours: See `Scene`. It is None until a way has been planned, which off maps happens only
+            while standing obstacles hold the robot up.
+        busy: If false, `follow` with the same goal, and `review` of a plan that is not held up,
+            would do nothing.
+        trouble: Why there is no way to the goal, or None.
     """
 
-    task: Task
-    margin: float
-    detours: Raster | None = None
-    walls: Raster | None = None
-    _standing: dict[float, Obstacles] = field(default_factory=dict)
-    _goal: Array | None = None
-    _planned: float = -math.inf
-    _outdated: bool = False
+    def __init__(self, task: Task, margin: float) -> None:
+        self.task, self.margin = task, margin
+        self.detours: Raster | None = None
+        self.trouble: str | None = None
+        self.busy = True
+        self._passages = _passages(task.robot.footprint, margin)
+        prepare(task, self._passages)
+        self._standing = Standing(_STILL * task.robot.v_max)
+        self._planning: Wayfinding | None = None
+        self._goal: Array | None = None
+        self._window: Raster | None = None
+        self._reviewed = -math.inf
+        self._planned_from, self._planned_among = np.zeros(2), _NOTHING
+
+    @property
+    def walls(self) -> Raster | None:
+        """See `Scene`."""
+        if self._window is not None or self.task.map is None:
+            return self._window
+        terrain = terrain_of(self.task.map)
+        return terrain and terrain.distances
 
     def follow(self, time: float, position: Array, goal: Array) -> None:
         """Keep the rasters valid for the robot's position (2,) and the goal (2,)."""
         walls = self.task.map
         if self._goal is None or math.dist(goal, self._goal) > self.task.goal_tolerance:
-            self._goal, self.detours, self._outdated = goal, None, True
+            self._goal = np.array(goal, dtype=float)
+            self._drop()
             if walls is not None:
                 self._plan(time, position)
-        if self.detours is not None and _depth(self.detours, position) < 0:
-            self._plan(time, position)
-        if walls is not None and (self.walls is None or _depth(self.walls, position) < _WINDOW - 1):
-            self.walls = walls.window(position, round(2 * _WINDOW / _CELL), _CELL)
+        if self._planning is not None:
+            self._go_on(self._planning)
+        if walls is not None and terrain_of(walls) is None:
+            self._move_window(walls, position)
+        self._note_work()
 
     def review(self, time: float, position: Array, seen: Obstacles, gain: float) -> None:
         """Plan again if the obstacles that stand have changed, and it may matter.
 
         `gain` is the share of the possible progress that the current plan makes.
         """
-        if time < self._planned + _PATIENCE or (gain > _STUCK and not self._standing):
+        standing, goal, stuck = self._standing, self._goal, gain <= _STUCK
+        if time < self._reviewed + _PATIENCE or goal is None or self._planning is not None:
             return
-        still = np.linalg.norm(seen.velocities, axis=1) < _STILL * self.task.robot.v_max
-        for index, number in enumerate(seen.ids.tolist()):
-            if still[index] and number not in self._standing:
-                self._standing[number], self._outdated = seen[np.array([index])], True
-            elif not still[index] and self._standing.pop(number, None) is not None:
-                self._outdated = True
-        if self._outdated and gain <= _STUCK:
+        if not stuck and not len(standing.avoided) and self.trouble is None:
+            return
+        self._reviewed = time
+        standing.look(time, position, seen)
+        radius = self._passages[0].radius + _COMFORT
+        if self.task.map is None and not standing.blocks(position, goal, radius):
+            self._drop()
+        elif self._is_outdated(position, goal, radius, stuck):
             self._plan(time, position)
+        self._note_work()
+
+    def _is_outdated(self, position: Array, goal: Array, radius: float, stuck: bool) -> bool:
+        standing, detours = self._standing, self.detours
+        if (stuck or self.trouble) and standing.differs_from(self._planned_among):
+            return True
+        if detours is None:
+            return math.dist(position, self._planned_from) > radius
+        if _depth(detours, position) < 0:
+            return True
+        i, j = ((position - detours.origin) / detours.resolution).round().astype(int)
+        length = math.dist(position, goal) + detours.values[i, j]
+        return standing.frees_a_way(position, goal, length, radius)
+
+    def _move_window(self, walls: Map, position: Array) -> None:
+        if self._window is None or _depth(self._window, position) < _WINDOW - 1:
+            self._window = walls.window(position, round(2 * _WINDOW / CELL), CELL)
+
+    def _drop(self) -> None:
+        self.detours = self.trouble = self._planning = None
+        self._standing.avoided = self._planned_among = _NOTHING
 
     def _plan(self, time: float, position: Array) -> None:
-        self._planned, self._outdated, self.detours = time, False, None
-        task, robot = self.task, self.task.robot
         assert self._goal is not None
-        fields: list[DistanceField] = [] if task.map is None else [task.map]
-        if self._standing:
-            parts = [[getattr(one, name) for one in self._standing.values()] for name in _PARTS]
-            standing = Obstacles(*map(np.concatenate, parts))
-            round_ones = Obstacles.spheres(standing.positions, standing.velocities, standing.radii)
-            fields.insert(0, ObstacleField(round_ones, task.map))
-        bounds = bounds_of(task)
-        # Prefer a way on which the robot can turn anywhere; failing that, any that it fits.
-        radii = robot.footprint.radius, min(robot.footprint.half_extents)
-        for known in fields:
-            for radius in radii:
-                passage = Passage(radius=radius + self.margin, comfort=0.4, weight=1.0)
-                try:
-                    costs = PathPlanner(known, position, self._goal, passage, bounds).cost_to_go
-                except NoPathError:
-                    continue
-                nodes = costs.positions(np.moveaxis(np.indices(costs.values.shape), 0, -1))
-                extra = costs.values - np.linalg.norm(nodes - self._goal, axis=-1)
-                self.detours = Raster(costs.origin, costs.resolution, np.ascontiguousarray(extra))
-                return
+        self._reviewed, self._planned_from = time, np.array(position, dtype=float)
+        self._planned_among = self._standing.known
+        choices = [_bounding_discs(ellipses) for ellipses in self._standing.choices()]
+        choices += [_NOTHING] * (self.task.map is not None)
+        attempts = [Attempt(discs, passage) for discs in choices for passage in self._passages]
+        self._planning = Wayfinding(self.task, self._planned_from, self._goal, attempts, False)
+
+    def _go_on(self, planning: Wayfinding) -> None:
+        planning.advance(Budget(min(round(_WORK_RATE * self.task.dt), _WORK)))
+        if planning.detours is None and not planning.done:
+            return  # The last way serves until there is a new one.
+        self.detours, self._planning = planning.detours, None if planning.done else planning
+        standing, width = self._standing, 2 * self._passages[-1].radius
+        standing.avoided = planning.attempts[0].ellipses if planning.attempts else _NOTHING
+        self.trouble = None
+        if not planning.attempts and self.task.map is not None:
+            self.trouble = f"it needs a way {width:.2f} m wide and the map has none to the goal"
+        elif len(standing.seen) and not len(standing.avoided):
+            self.trouble = (
+                f"it needs a way {width:.2f} m wide and the obstacles that stand leave none"
+            )
+
+    def _note_work(self) -> None:
+        watching = len(self._standing.avoided) > 0 or self.trouble is not None
+        self.busy = watching or self._planning is not None or self._window is not None
 
 
-_PARTS = Obstacles.__slots__
+@functools.lru_cache(maxsize=32)
+def _passages(footprint: Footprint, margin: float) -> list[Passage]:
+    """Prefer a way on which the robot can turn anywhere; failing that, any that it fits."""
+    radii = dict.fromkeys([footprint.radius, min(footprint.half_extents)])
+    return [Passage(radius=radius + margin, comfort=_COMFORT, weight=1.0) for radius in radii]
+
+
+def _bounding_discs(ellipses: Array) -> Array:
+    discs = ellipses.copy()
+    discs[:, 2:4] = ellipses[:, 2:4].max(axis=1, keepdims=True)
+    return discs
 
 
 def _depth(raster: Raster, position: Array) -> float:

@@ -43,6 +43,8 @@ class CandidateSearch:
         self.rollouts = Rollouts(self.objective, blocks)
         pool = draw_manoeuvres(task.robot, times[-1], _BATCHES * blocks * LANES)
         self._batches = np.split(in_blocks(pool), _BATCHES)
+        if task.robot.dimension == 2:
+            Route(task, options.margin)  # The first one surveys the map, which no step should.
 
     def survey(self, situation: Situation, forecast: Forecast) -> Scene:
         """Return the scene, with obstacles forecast on this grid, and load it for what follows."""

@@ -5,28 +5,44 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpcnav_gym.controllers.planning.paths import NoPathError, Passage, Path, PathPlanner, bounds_of
+from mpcnav_gym.controllers.planning._standing import Standing, ellipses_of
+from mpcnav_gym.controllers.planning._stepwise.search import Attempt, Budget
+from mpcnav_gym.controllers.planning._stepwise.wayfinding import Wayfinding, distances_to, prepare
+from mpcnav_gym.controllers.planning.paths import Passage, Path
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.mapping.obstacle_field import ObstacleField
-from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
 
 REVIEW_PERIOD = 1.0
 """The time between checks of whether the path still serves, in s."""
 TIGHTNESS_PRICE = 4.0
 """The extra cost of a metre with no room to spare, in m."""
+_STILL = 0.05
+"""An obstacle slower than this share of the robot's top speed is remembered when out of sight."""
+_PATIENCE = 3.0
+"""Having no path for this long is trouble, in s."""
+_WORK = 250_000
+"""What planning may do in one step; see `Budget`."""
 
 
-@dataclass(slots=True)
+@dataclass
 class _Route:
-    """A path to `goal`, or None if there was none, and how far along it the robot is in m."""
+    """A path to `goal`, or None while there is none, and how far along it the robot is in m.
 
-    path: Path | None
+    Attributes:
+        lost: Since when there has been no path, in s.
+        trouble: Why there is no way to the goal, or None.
+    """
+
     goal: Array
-    reviewed: float
+    standing: Standing
+    path: Path | None = None
+    planning: Wayfinding | None = None
+    reviewed: float = -math.inf
     progress: float = 0.0
     finished: bool = False
+    lost: float = math.inf
+    trouble: str | None = None
 
 
 class PathReference:
@@ -39,8 +55,8 @@ class PathReference:
 
     def __init__(self, task: Task, semi_axes: list[float], speed: float) -> None:
         self._robot, self._speed, self._length = task.robot, speed, max(semi_axes)
-        self._bounds = bounds_of(task)
         self._passage = Passage(radius=semi_axes[1], comfort=self._length, weight=TIGHTNESS_PRICE)
+        prepare(task, [self._passage])
 
     def poses(self, situation: Situation) -> Array | None:
         """Return (N + 1, 3) with headings near the robot's, or None to head for the goal itself."""
@@ -63,36 +79,50 @@ class PathReference:
     def _route(self, situation: Situation, center: Array) -> _Route:
         route: _Route | None = situation.memory.get("route")
         now, goal = situation.observation.time, situation.goal[:2]
-        if route is not None and math.dist(route.goal, goal) < 1e-9:
-            if now < route.reviewed + REVIEW_PERIOD - 1e-9:
-                return route
+        if route is None or math.dist(route.goal, goal) >= 1e-9:
+            standing = route.standing if route else Standing(_STILL * self._robot.v_max)
+            situation.memory["route"] = route = _Route(goal.copy(), standing)
+        if route.planning is None and now >= route.reviewed + REVIEW_PERIOD - 1e-9:
             route.reviewed = now
-            if self._still_serves(route, situation, center):
-                return route
-        try:
-            field = self._field(situation, center)
-            path = PathPlanner(field, center, goal, self._passage, self._bounds).path
-        except NoPathError:
-            path = None
-        situation.memory["route"] = route = _Route(path, goal, now)
+            self._review(route, situation, center)
+        if (planning := route.planning) is not None:
+            planning.advance(Budget(_WORK))
+            if planning.done:
+                self._adopt(route, planning.path, now)
         return route
 
-    def _still_serves(self, route: _Route, situation: Situation, center: Array) -> bool:
-        """Tell whether the robot is near the path, and the rest of it is as free as it was."""
-        path = route.path
-        if route.finished:
-            return math.dist(center, route.goal) < 2 * self._length
+    def _review(self, route: _Route, situation: Situation, center: Array) -> None:
+        """Begin to plan, unless the path still serves."""
+        if route.finished and math.dist(center, route.goal) < 2 * self._length:
+            return
+        seen, standing = situation.forecast.obstacles, route.standing
+        standing.look(route.reviewed, center, seen)
+        # Each obstacle counts where it will be when the robot can have reached it.
+        met = ellipses_of(seen)
+        arrivals = np.linalg.norm(seen.positions - center, axis=1) / self._robot.v_max
+        met[:, :2] += arrivals[:, None] * seen.velocities
+        if not route.finished and self._still_serves(route, met, center):
+            return
+        # A memory must not bar the only way.
+        choices = [np.concatenate([met, standing.remembered])] * bool(len(standing.remembered))
+        attempts = [Attempt(ellipses, self._passage) for ellipses in [*choices, met]]
+        route.planning = Wayfinding(situation.task, center, route.goal, attempts, wants_path=True)
+        standing.avoided = standing.known
+
+    def _still_serves(self, route: _Route, ellipses: Array, center: Array) -> bool:
+        """Tell whether the robot is near the path, which is as free and as needed as it was."""
+        path, radius = route.path, self._passage.radius
         if path is None or math.dist(center, path.at(route.progress)) > self._length:
             return False
-        rest, radius = path.arc_lengths >= route.progress, self._passage.radius
-        distances = self._field(situation, center).distance(path.points[rest])
+        if route.standing.frees_a_way(center, route.goal, path.length - route.progress, radius):
+            return False
+        rest = path.arc_lengths >= route.progress
+        distances = distances_to(ellipses, path.points[rest], radius)
         return bool((distances > 0.9 * np.minimum(path.distances[rest], radius)).all())
 
-    def _field(self, situation: Situation, center: Array) -> ObstacleField:
-        """Return the obstacles, each where it will be when the robot can have reached it."""
-        seen = situation.forecast.obstacles
-        arrivals = np.linalg.norm(seen.positions - center, axis=1) / self._robot.v_max
-        met = seen.positions + arrivals[:, None] * seen.velocities
-        return ObstacleField(
-            Obstacles(seen.ids, met, seen.velocities, seen.semi_axes, seen.orientations)
-        )
+    def _adopt(self, route: _Route, path: Path | None, now: float) -> None:
+        route.path, route.planning, route.progress, route.finished = path, None, 0.0, False
+        route.lost, route.trouble = min(route.lost, now) if path is None else math.inf, None
+        if now - route.lost >= _PATIENCE:
+            width = 2 * self._passage.radius
+            route.trouble = f"it needs a way {width:.2f} m wide and the obstacles leave none"

@@ -34,6 +34,81 @@ class _Tree:
         return list(self.points[nodes])
 
 
+class RandomSearch:
+    """`rrt_path` in slices: call `advance` until it is `done`. It pickles at any time.
+
+    Attributes:
+        corners: (n, d) of the best way so far, or None.
+    """
+
+    def __init__(
+        self,
+        space: FreeSpace,
+        ends: tuple[Array, Array],
+        clearance: float,
+        region: Array,
+        rng: np.random.Generator,
+        samples: int,
+    ) -> None:
+        self._space, self._clearance, self._region, self._rng = space, clearance, region, rng
+        self._trees, self._samples = [_Tree(end, samples + 1) for end in ends], samples
+        self._drawn = self._shortcuts = 0
+        self.corners: Array | None = None
+
+    @property
+    def done(self) -> bool:
+        """Whether `corners` is final."""
+        return self._shortcuts == _SHORTCUTS
+
+    def advance(self) -> None:
+        """Draw one sample, or once the trees have met, try one shortcut.
+
+        Raises:
+            NoPathError: The samples are used up.
+        """
+        if self.corners is not None:
+            self.corners = self._shortened(self.corners)
+            self._shortcuts += 1
+        elif self._drawn < self._samples:
+            self._grow(self._drawn)
+            self._drawn += 1
+        else:
+            raise NoPathError(
+                f"found no way {2 * self._clearance:.3g} m wide from the start to the goal "
+                f"in {self._samples:,} samples"
+            )
+
+    def _grow(self, sample: int) -> None:
+        one, other = self._trees[sample % 2], self._trees[1 - sample % 2]
+        target = np.asarray(self._rng.uniform(*self._region)) if sample else other.points[0]
+        near = one.points[parent := one.nearest(target)]
+        share = min(1.0, _LONGEST_EDGE / max(math.dist(near, target), 1e-9))
+        new = self._reach(near, near + share * (target - near))
+        if sample and math.dist(new, near) < _PROBE:
+            return
+        one.add(new, parent)
+        parent = other.nearest(new)
+        other.add(met := self._reach(other.points[parent], new), parent)
+        if met is new:
+            self.corners = np.array(self._trees[0].branch()[::-1] + self._trees[1].branch()[1:])
+
+    def _shortened(self, corners: Array) -> Array:
+        arcs = arc_lengths(corners)
+        first, last = np.sort(self._rng.uniform(0, arcs[-1], 2))
+        if not ((arcs > first) & (arcs < last)).any():
+            return corners
+        ends = points_at(corners, np.array([first, last]))
+        if not np.array_equal(self._reach(ends[0], ends[1]), ends[1]):
+            return corners
+        return np.vstack([corners[arcs <= first], ends, corners[arcs >= last]])
+
+    def _reach(self, first: Array, last: Array) -> Array:
+        """Return the point up to which the segment is free."""
+        points = np.linspace(first, last, math.ceil(math.dist(first, last) / _PROBE) + 2)
+        blocked = self._space.distance(points[1:]) < self._clearance
+        return points[blocked.argmax()] if blocked.any() else last
+
+
 def rrt_path(
     space: FreeSpace,
     start: Array,
@@ -51,42 +126,10 @@ def rrt_path(
     Raises:
         NoPathError: The trees from both ends had not met after this many samples.
     """
-
-    def reach(first: Array, last: Array) -> Array:
-        """Return the point up to which the segment is free."""
-        points = np.linspace(first, last, math.ceil(math.dist(first, last) / _PROBE) + 2)
-        blocked = space.distance(points[1:]) < clearance
-        return points[blocked.argmax()] if blocked.any() else last
-
-    trees = [_Tree(start, samples + 1), _Tree(goal, samples + 1)]
-    for sample in range(samples):
-        one, other = trees[sample % 2], trees[1 - sample % 2]
-        target = np.asarray(rng.uniform(*region)) if sample else goal
-        near = one.points[parent := one.nearest(target)]
-        share = min(1.0, _LONGEST_EDGE / max(math.dist(near, target), 1e-9))
-        new = reach(near, near + share * (target - near))
-        if sample and math.dist(new, near) < _PROBE:
-            continue
-        one.add(new, parent)
-        parent = other.nearest(new)
-        other.add(met := reach(other.points[parent], new), parent)
-        if met is new:
-            break
-    else:
-        raise NoPathError(
-            f"found no way {2 * clearance:.3g} m wide from the start to the goal "
-            f"in {samples:,} samples"
-        )
-
-    corners = np.array(trees[0].branch()[::-1] + trees[1].branch()[1:])
-    for _ in range(_SHORTCUTS):
-        arcs = arc_lengths(corners)
-        first, last = np.sort(rng.uniform(0, arcs[-1], 2))
-        ends = points_at(corners, np.array([first, last]))
-        skips = ((arcs > first) & (arcs < last)).any()
-        if skips and np.array_equal(reach(ends[0], ends[1]), ends[1]):
-            corners = np.vstack([corners[arcs <= first], ends, corners[arcs >= last]])
-    return corners
+    search = RandomSearch(space, (start, goal), clearance, region, rng, samples)
+    while search.corners is None or not search.done:
+        search.advance()
+    return search.corners
 
 
 def arc_lengths(corners: Array) -> Array:

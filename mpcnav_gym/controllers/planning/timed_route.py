@@ -3,21 +3,21 @@
 import functools
 import math
 import warnings
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mpcnav_gym.controllers.planning.paths import NoPathError, Passage, PathPlanner, bounds_of
-from mpcnav_gym.controllers.planning.rrt import arc_lengths, points_at, rrt_path
+from mpcnav_gym.controllers.planning._stepwise.search import Attempt, Budget
+from mpcnav_gym.controllers.planning._stepwise.wayfinding import Wayfinding
+from mpcnav_gym.controllers.planning.paths import NoPathError, Passage
+from mpcnav_gym.controllers.planning.rrt import RandomSearch, arc_lengths, points_at
 from mpcnav_gym.controllers.terms.clearance import motion_bounds
 from mpcnav_gym.controllers.terms.tracking import Reference
+from mpcnav_gym.errors import ControlWarning
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.free_space import FreeSpace, enclosure
-from mpcnav_gym.world.geometry.distance_field import DistanceField
-from mpcnav_gym.world.mapping.obstacle_field import ObstacleField
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
 
@@ -30,6 +30,9 @@ _CREEP = 0.15
 """The lowest speed before the goal, as a share of the highest."""
 _TIME_TO_WALL = 0.12
 """Near a wall the speed is the room to spare over this, in s."""
+_RRT_SAMPLES = 300
+_RRT_WORK = 25_000
+"""Of a sample or a shortcut. It is undercounted, since a step in space takes longer anyway."""
 
 
 @dataclass(eq=False)
@@ -53,6 +56,11 @@ class Route:
     here: int = 0
     frontier: int = 0
     _limit: float = 0.0
+
+    @property
+    def remaining(self) -> float:
+        """The length from `here` to the goal, in m."""
+        return (len(self.points) - 1 - self.here) * math.dist(*self.points[:2])
 
     def advance(self, position: Array, plan_end: Array, lookahead: float) -> float:
         """Move `here` and `frontier` on, and return how far the robot is off the route, in m."""
@@ -86,6 +94,87 @@ class Route:
         return first + index, math.sqrt(squares[index])
 
 
+class RoutePlanning:
+    """`plan_route` in slices: call `advance` once a step until it is `done`.
+
+    Args:
+        choices: Sets of obstacles to go round, each as rows (n, d + 1) of centre and radius in m.
+            The first that leaves a way counts, and failing that, the map's walls alone.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        state: Array,
+        goal: Array,
+        choices: list[Array],
+        clearance: float,
+        speed: float,
+    ) -> None:
+        robot = task.robot
+        self._task, self._goal, self._speed = task, goal.copy(), speed
+        self._heading = float(robot.heading(state))
+        self._ends = start, end = np.array(robot.center(state)), self._goal[: robot.dimension]
+        near = math.dist(start, end) < (_MOST_POINTS - 2) * _SPACING
+        choices = [spheres for spheres in choices if near and len(spheres)]
+        self._in_plane: Wayfinding | None = None
+        self._in_space: RandomSearch | None = None
+        if robot.dimension == 2:
+            discs = [np.column_stack([rows, rows[:, 2], np.zeros(len(rows))]) for rows in choices]
+            discs += [np.empty((0, 5))] * (task.map is not None)
+            attempts = [Attempt(rows, one) for rows in discs for one in passages(clearance)]
+            self._in_plane = Wayfinding(task, start, end, attempts, wants_path=True)
+        elif choices:
+            self._in_space = _search_in_space(task, start, end, choices[0], clearance + _SPARE[0])
+
+    @property
+    def done(self) -> bool:
+        """Whether `route` is final."""
+        search = self._in_plane or self._in_space
+        return search is None or search.done
+
+    @property
+    def blocked(self) -> bool:
+        """Whether the map has turned out to have no way."""
+        plane = self._in_plane
+        return self._task.map is not None and plane is not None and not plane.attempts
+
+    @property
+    def avoids_obstacles(self) -> bool:
+        """Whether a route in the plane goes round any of the choices."""
+        plane = self._in_plane
+        return bool(plane and plane.attempts and len(plane.attempts[0].ellipses))
+
+    def advance(self, budget: Budget) -> bool:
+        """Go on until the budget is used up, and return `done`."""
+        if self._in_plane is not None:
+            self._in_plane.advance(budget)
+        while self._in_space is not None and not self.done and budget.work > 0:
+            budget.work -= _RRT_WORK
+            try:
+                self._in_space.advance()
+            except NoPathError:
+                self._in_space = None
+        return self.done
+
+    def route(self) -> Route:
+        """Return the way as far as it is known, or else the straight line."""
+        plane, space = self._in_plane, self._in_space
+        rooms: Array | float = np.inf
+        if plane is not None and (path := plane.path) is not None:
+            arcs = np.linspace(0, path.length, math.ceil(path.length / _SPACING) + 2)
+            points, radius = path.at(arcs), plane.attempts[0].passage.radius
+            rooms = np.interp(arcs, path.arc_lengths, path.distances) - radius
+        elif space is not None and space.corners is not None:
+            points = _rounded(space.corners)
+        else:
+            count = min(math.ceil(math.dist(*self._ends) / _SPACING), _MOST_POINTS) + 2
+            points = np.linspace(*self._ends, count)
+        robot, goal = self._task.robot, self._goal
+        clock, table = _timed(robot, points, rooms, self._heading, goal, self._speed)
+        return Route(goal, points, clock, table, self.blocked, frontier=len(points) - 1)
+
+
 def plan_route(
     task: Task, state: Array, goal: Array, obstacles: Obstacles, clearance: float, speed: float
 ) -> Route:
@@ -95,48 +184,39 @@ def plan_route(
         clearance: The least distance of the robot's centre from anything, in m.
         speed: The highest, in m/s.
     """
-    robot = task.robot
-    start, end = np.array(robot.center(state)), goal[: robot.dimension]
-    count = min(math.ceil(math.dist(start, end) / _SPACING), _MOST_POINTS) + 2
-    points, rooms = np.linspace(start, end, count), np.full(count, np.inf)
-    attempts: list[tuple[DistanceField, float]] = []
-    if robot.dimension == 2 and len(obstacles) and count < _MOST_POINTS:
-        attempts.append((ObstacleField(obstacles, task.map), _SPARE[0]))
-    if task.map is not None:
-        attempts += [(task.map, spare) for spare in _SPARE]
-    bounds, blocked = bounds_of(task), task.map is not None
-    for field, spare in attempts:
-        try:
-            path = PathPlanner(field, start, end, Passage(radius=clearance + spare), bounds).path
-        except NoPathError:
-            continue
-        points = path.at(np.linspace(0, path.length, math.ceil(path.length / _SPACING) + 2))
-        rooms, blocked = field.distance(points) - clearance - spare, False
-        break
-    if robot.dimension == 3 and len(obstacles) and count < _MOST_POINTS:
-        with suppress(NoPathError):
-            points = _way_in_space(task, start, end, obstacles, clearance + _SPARE[0])
-            rooms = np.full(len(points), np.inf)
-    if blocked:
-        warnings.warn(
-            f"ciao needs a way {2 * (clearance + _SPARE[-1]):.2f} m wide and the map has none to "
-            "the goal, so it will stop short of it",
-            RuntimeWarning,
-            stacklevel=2,
-        )
-    clock, table = _timed(robot, points, rooms, float(robot.heading(state)), goal, speed)
-    return Route(goal.copy(), points, clock, table, blocked, frontier=len(points) - 1)
+    spheres = np.column_stack([obstacles.positions, obstacles.radii])
+    planning = RoutePlanning(task, state, goal, [spheres], clearance, speed)
+    planning.advance(Budget(2**62))
+    if planning.blocked:
+        warnings.warn(f"ciao: {no_way_on_the_map(clearance)}", ControlWarning, stacklevel=2)
+    return planning.route()
 
 
-def _way_in_space(
-    task: Task, start: Array, end: Array, obstacles: Obstacles, clearance: float
-) -> Array:
-    """Return evenly spaced points along an RRT's path, with its corners rounded."""
-    space = FreeSpace(None, obstacles.positions, obstacles.radii, enclosure(task))
+@functools.lru_cache(maxsize=32)
+def passages(clearance: float) -> list[Passage]:
+    """Return the room that a route should have, and the room that it must have."""
+    return [Passage(radius=clearance + spare) for spare in _SPARE]
+
+
+def no_way_on_the_map(clearance: float) -> str:
+    """Return the warning for a route that is `blocked`."""
+    width = 2 * (clearance + _SPARE[-1])
+    return f"it needs a way {width:.2f} m wide and the map has none to the goal"
+
+
+def _search_in_space(
+    task: Task, start: Array, end: Array, spheres: Array, clearance: float
+) -> RandomSearch:
+    space = FreeSpace(None, spheres[:, :3], spheres[:, 3], enclosure(task))
     ends = np.array([start, end])
     region = space.clip(np.array([ends.min(axis=0) - 3.0, ends.max(axis=0) + 3.0]))
     clearance = min(clearance, *(space.distance(ends) - 1e-6))
-    corners = rrt_path(space, start, end, clearance, region, np.random.default_rng(0), 300)
+    rng = np.random.default_rng(0)
+    return RandomSearch(space, (start, end), clearance, region, rng, _RRT_SAMPLES)
+
+
+def _rounded(corners: Array) -> Array:
+    """Return evenly spaced points along a polyline, with its corners rounded."""
     length = arc_lengths(corners)[-1]
     points = points_at(corners, np.linspace(0, length, math.ceil(length / _SPACING) + 2))
     # Mirroring about the ends leaves them where they are.
@@ -159,7 +239,7 @@ def braking(robot: Robot) -> float:
 
 
 def _timed(
-    robot: Robot, points: Array, rooms: Array, heading: float, goal: Array, speed: float
+    robot: Robot, points: Array, rooms: Array | float, heading: float, goal: Array, speed: float
 ) -> tuple[Array, Array]:
     """Return a route's clock and table. It slows down for bends, narrow places and the goal."""
     tangents = np.gradient(points, axis=0)

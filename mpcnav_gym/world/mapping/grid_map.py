@@ -70,6 +70,15 @@ class GridMap(Map):
         boxes.flags.writeable = False
         return Walls(boxes, np.empty((0, 3)))
 
+    @property
+    def surface(self) -> Array:
+        """The straight stretches of the border between free cells and the others."""
+        return self._segments(*self._outline.stretches())
+
+    def behind_surface(self, points: Array) -> NDArray[np.bool_]:
+        columns, rows = self._outline.cell(self._to_grid(points)).T
+        return self._outline.blocked[rows, columns]
+
     def image(self, bounds: Bounds, width: int, height: int) -> NDArray[np.uint8]:
         xmin, ymin, xmax, ymax = bounds
         x = xmin + (np.arange(width) + 0.5) * (xmax - xmin) / width
@@ -99,11 +108,16 @@ class GridMap(Map):
     @cached_property
     def _sides(self) -> tuple[cKDTree, Array]:
         middles, upright = self._outline.sides()
+        pieces = self._segments(middles, np.ones(len(middles)), upright)
+        return cKDTree(pieces[:, :2], balanced_tree=False), pieces
+
+    def _segments(self, middles: Array, lengths: Array, upright: NDArray[np.bool_]) -> Array:
+        """Return pieces (n, 6) in the world for lines along the grid, given in cells."""
         pieces = np.zeros((len(middles), 6))
         pieces[:, :2] = self._to_world(middles)
         pieces[:, 2] = self.origin[2] + upright * math.pi / 2
-        pieces[:, 3] = self.resolution / 2
-        return cKDTree(pieces[:, :2], balanced_tree=False), pieces
+        pieces[:, 3] = lengths * self.resolution / 2
+        return pieces
 
     @cached_property
     def _outline(self) -> GridOutline:

@@ -61,6 +61,16 @@ class GridOutline:
         middles = np.concatenate([(self._in_rows + shift)[:, ::-1], self._in_columns + shift])
         return middles, np.arange(len(middles)) < len(self._in_rows)
 
+    def stretches(self) -> tuple[Array, Array, NDArray[np.bool_]]:
+        """Return each straight run of sides: its middle (n, 2), length, and whether along y."""
+        middles, upright = self.sides()
+        places = np.where(upright[:, None], middles, middles[:, ::-1]) @ (_LINE_SPACING, 1.0)
+        order = np.lexsort((places, upright))
+        firsts = np.flatnonzero(np.diff(places[order], prepend=-np.inf) != 1)
+        lengths = np.diff(firsts, append=len(order))
+        first, last = order[firsts], order[firsts + lengths - 1]
+        return (middles[first] + middles[last]) / 2, lengths.astype(float), upright[first]
+
     def cast(self, origin: Array, directions: Array, reach: float) -> Array:
         """Return how far unit rays (n, 2) go from a free point, or infinity if beyond `reach`."""
         # Off the lattice, no ray can slip between two cells that touch at a corner.

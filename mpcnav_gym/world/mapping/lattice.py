@@ -72,7 +72,7 @@ class Lattice:
             )
         rim = _RIM * spacing
         self.distances = field.raster((xmin - rim, ymin - rim, xmax + rim, ymax + rim), spacing)
-        self.prices = _prices(_with_ridges(field, self.distances, passage.radius), passage)
+        self.prices = node_prices(field, self.distances, passage)
 
     def positions(self, nodes: NDArray[np.intp]) -> Array:
         """Return the positions (n, 2) of nodes (n,)."""
@@ -107,7 +107,21 @@ class Lattice:
 
     @cached_property
     def _parts(self) -> tuple[NDArray[np.int32], int]:
-        return label(np.isfinite(self.prices), np.ones((3, 3)))
+        return connected_parts(self.prices)
+
+
+def node_prices(field: DistanceField, distances: Raster, passage: Passage) -> Array:
+    """Return the cost of a metre at each node, which is infinite on the rim and near walls."""
+    room = _with_ridges(field, distances, passage.radius)
+    squeeze = np.maximum(1 - (room - passage.radius) / passage.comfort, 0)
+    prices = np.where(room >= passage.radius - 1e-9, 1 + passage.weight * squeeze**2, np.inf)
+    prices[:_RIM] = prices[-_RIM:] = prices[:, :_RIM] = prices[:, -_RIM:] = np.inf
+    return prices
+
+
+def connected_parts(prices: ArrayLike) -> tuple[NDArray[np.int32], int]:
+    """Return which connected part each node is in, or 0 if it is closed; and how many there are."""
+    return label(np.isfinite(prices), np.ones((3, 3)))
 
 
 def connect(
@@ -189,14 +203,6 @@ def _with_ridges(field: DistanceField, raster: Raster, radius: float) -> Array:
         ridge = heights[each, top] + rise
         np.maximum.at(room, tuple(samples[each, top].round().astype(int).T), ridge)
     return room
-
-
-def _prices(room: Array, passage: Passage) -> Array:
-    """Return the cost of a metre at each node, which is infinite on the rim and near walls."""
-    squeeze = np.maximum(1 - (room - passage.radius) / passage.comfort, 0)
-    prices = np.where(room >= passage.radius - 1e-9, 1 + passage.weight * squeeze**2, np.inf)
-    prices[:_RIM] = prices[-_RIM:] = prices[:, :_RIM] = prices[:, -_RIM:] = np.inf
-    return prices
 
 
 def _box(points: Array, margin: float) -> Array:

@@ -43,6 +43,19 @@ class Map(DistanceField):
         """The part of `bounds` that holds the free space, which may be a small part of a grid."""
         return self.bounds
 
+    @property
+    def surface(self) -> Array:
+        """Rounded boxes (n, 6), as in `wall_geometry`. The nearest one gives a point's distance."""
+        boxes, cylinders = self.walls
+        pieces = np.zeros((len(boxes) + len(cylinders), 6))
+        pieces[: len(boxes), :5] = boxes
+        pieces[len(boxes) :, [0, 1, 5]] = cylinders
+        return pieces
+
+    def behind_surface(self, points: Array) -> NDArray[np.bool_]:
+        """Tell which points (n, 2) are in a wall of which `surface` holds only the outline."""
+        return np.zeros(len(points), bool)
+
     @abstractmethod
     def image(self, bounds: Bounds, width: int, height: int) -> NDArray[np.uint8]:
         """Return a top view (height, width) of `FREE`, `UNKNOWN` and `OCCUPIED`, with y up."""

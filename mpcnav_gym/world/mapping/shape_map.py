@@ -110,10 +110,7 @@ class ShapeMap(Map):
 
     @cached_property
     def _pieces(self) -> Array:
-        pieces = np.zeros((len(self.boxes) + len(self.cylinders), 6))
-        pieces[: len(self.boxes), :5] = self.boxes
-        pieces[len(self.boxes) :, [0, 1, 5]] = self.cylinders
-        return pieces
+        return self.surface
 
     @cached_property
     def _bounding_circles(self) -> tuple[NDArray[np.complex128], Array]:

@@ -1,0 +1,151 @@
+"""When `ciao` plans its route, and round what."""
+
+import math
+
+import numpy as np
+
+from mpcnav_gym.controllers.planning._standing import Standing
+from mpcnav_gym.controllers.planning._stepwise.search import Budget
+from mpcnav_gym.controllers.planning.timed_route import Route, RoutePlanning, no_way_on_the_map
+from mpcnav_gym.controllers.situation import Situation
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.world.obstacles import Obstacles
+from mpcnav_gym.world.task import Task
+
+_STANDING = 0.05
+"""An obstacle slower than this is part of the route, in m/s."""
+_PATIENCE = 2.0
+"""The route is planned again after this long without progress, in s."""
+_STRAYED = 2.0
+"""Or when the robot is this far off it, in m."""
+_MOVED = 0.5
+"""Or, if there was no way, when the robot has gone this far, in m."""
+_LED = 0.3
+"""A robot that is this much farther from the goal than it has been was led away, in m."""
+_COMPANY, _AHEAD = 1.5, 4.0
+"""It then passes behind whatever moves within this many m: round its next so many s of travel."""
+_LOOK_PERIOD = 0.5
+_WORK = 450_000
+"""What planning may do in one step; see `Budget`."""
+
+
+class RouteKeeper:
+    """One episode's route. It is planned in slices, and the last one serves meanwhile.
+
+    Args:
+        clearance: The least distance of the robot's centre from walls, in m.
+        margin: What it keeps from obstacles beyond that, in m.
+        speed: The highest, in m/s.
+        lookahead: How far the reference may run beyond the end of the last plan, in m.
+
+    Attributes:
+        trouble: Why there is no way to the goal, or None.
+    """
+
+    def __init__(self, clearance: float, margin: float, speed: float, lookahead: float) -> None:
+        self._clearance, self._margin = clearance, margin
+        self._speed, self._lookahead = speed, lookahead
+        self.trouble: str | None = None
+        self._route: Route | None = None
+        self._planning: RoutePlanning | None = None
+        self._standing = Standing(_STANDING)
+        self._was_stuck = False
+        self._farthest, self._advanced, self._least_to_go = 0, 0.0, math.inf
+
+    def update(self, now: Situation, position: Array, plan_end: Array) -> Route:
+        """Return the route, moved on to the robot's position (d,) and its plan's end (d,)."""
+        time, route = now.observation.time, self._route
+        if route is None or (route.goal != now.goal).any():
+            route = self.trouble = None
+            self._plan(now, position, stuck=False, led=False)
+        else:
+            off = route.advance(position, plan_end, self._lookahead)
+            if self._planning is None:
+                self._review(now, route, position, off)
+        if (planning := self._planning) is not None:
+            if planning.advance(Budget(_WORK)):
+                self._conclude(now.task, planning)
+            if route is None or planning.done:
+                route = self._route = planning.route()
+                off = route.advance(position, plan_end, self._lookahead)
+                self._farthest, self._advanced = route.frontier, time
+                self._least_to_go = route.remaining + off
+        assert route is not None
+        return route
+
+    def _review(self, now: Situation, route: Route, position: Array, off: float) -> None:
+        """Plan again if the robot is stuck, led away or far off, or if an obstacle has gone."""
+        time, to_go = now.observation.time, route.remaining + off
+        if route.blocked:
+            if math.dist(position, route.points[0]) > _MOVED:
+                self._plan(now, position, stuck=False, led=False)
+            return
+        if route.frontier > self._farthest or route.frontier >= len(route.points) - 3:
+            self._farthest, self._advanced = max(route.frontier, self._farthest), time
+        self._least_to_go = min(self._least_to_go, to_go)
+        stuck = time - self._advanced > _PATIENCE
+        led = to_go > self._least_to_go + _LED and off > _LED and self._has_company(now, position)
+        if stuck or led or off >= _STRAYED or self._look(now, position, to_go):
+            self._plan(now, position, stuck=stuck or led, led=led)
+
+    def _has_company(self, now: Situation, position: Array) -> bool:
+        return bool(_companions(now.observation.obstacles, position).any())
+
+    def _look(self, now: Situation, position: Array, to_go: float) -> bool:
+        """Now and then, tell whether an obstacle that the route goes round has gone."""
+        standing, time = self._standing, now.observation.time
+        if not len(standing.avoided) or time < standing.looked + _LOOK_PERIOD:
+            return False
+        standing.look(time, position, now.observation.obstacles)
+        return standing.frees_a_way(position, now.goal[:2], to_go, self._clearance + self._margin)
+
+    def _plan(self, now: Situation, position: Array, stuck: bool, led: bool) -> None:
+        seen, standing = now.observation.obstacles, self._standing
+        moves = np.linalg.norm(seen.velocities, axis=1) >= _STANDING
+        if len(position) == 3:
+            choices = [_spheres(seen if stuck else seen[~moves])]
+        else:
+            standing.look(now.observation.time, position, seen)
+            standing.avoided = standing.known
+            choices = [_circles(ellipses) for ellipses in standing.choices()]
+            if stuck and moves.any():
+                everything = np.concatenate([_spheres(seen[moves]), *choices[:1]])
+                choices.insert(0, everything)
+                if led:
+                    ahead = _ways_ahead(seen[_companions(seen, position)])
+                    choices.insert(0, np.concatenate([ahead, everything]))
+        for spheres in choices:
+            spheres[:, -1] += self._margin
+        self._was_stuck = stuck
+        self._planning = RoutePlanning(
+            now.task, now.state, now.goal, choices, self._clearance, self._speed
+        )
+
+    def _conclude(self, task: Task, planning: RoutePlanning) -> None:
+        self._planning = self.trouble = None
+        if planning.blocked:
+            self.trouble = no_way_on_the_map(self._clearance)
+        elif self._was_stuck and len(self._standing.seen) and not planning.avoids_obstacles:
+            self.trouble = "the obstacles that stand leave no way to the goal within its margins"
+
+
+def _spheres(obstacles: Obstacles) -> Array:
+    """Return rows (n, d + 1) of centre and bounding radius."""
+    return np.column_stack([obstacles.positions, obstacles.radii])
+
+
+def _circles(ellipses: Array) -> Array:
+    return np.column_stack([ellipses[:, :2], ellipses[:, 2:4].max(axis=1)])
+
+
+def _companions(seen: Obstacles, position: Array) -> np.ndarray:
+    """Tell which obstacles move, near the robot."""
+    gaps = np.linalg.norm(seen.positions - position, axis=1) - seen.radii
+    return (gaps < _COMPANY) & (np.linalg.norm(seen.velocities, axis=1) >= _STANDING)
+
+
+def _ways_ahead(movers: Obstacles) -> Array:
+    """Return circles (n, 3) along the lines that these will travel."""
+    times = np.linspace(0, _AHEAD, 9)[1:, None, None]
+    places = (movers.positions + times * movers.velocities).reshape(-1, 2)
+    return np.column_stack([places, np.tile(movers.radii, len(times))])
