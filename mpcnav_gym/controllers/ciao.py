@@ -130,6 +130,8 @@ class FreeBallMPC(MPC[CiaoOptions]):
             self._stay_at_rest(now.shifted, observation.time, memory)
             seeds = np.column_stack(self.task.robot.center(now.shifted.states.T))
             seeds[0] = position
+            if "route" in memory and memory["route"].turns_back:
+                self._cut_short(seeds, now.state)
         radii = now.forecast.obstacles.radii + (chosen.margin - chosen.wall_margin)
         space = FreeSpace(self.task.map, now.forecast.positions, radii, self._grower.box)
         balls = self._grow(seeds, now.forecast.positions, radii)
@@ -218,6 +220,16 @@ class FreeBallMPC(MPC[CiaoOptions]):
         plan, made, _ = memory["plan"]
         beyond = (plan.times[1:] + (time - made - plan.times[-1])) / self.problem.steps
         shifted.actions[:] += np.multiply.outer(beyond.clip(0, 1), self._neutral - plan.actions[-1])
+
+    def _cut_short(self, seeds: Array, state: Array) -> None:
+        """Keep only the seeds up to where the robot can have stopped.
+
+        A plan that bends round the front of a walker cannot get to their back by small steps.
+        """
+        robot = self.task.robot
+        speed = math.hypot(*robot.velocity(state, robot.neutral_input))
+        stage = self.problem.times[:-1].searchsorted(speed / braking(robot))
+        seeds[stage:] = seeds[stage]
 
     def _grow(self, seeds: Array, centers: Array, radii: Array) -> Balls:
         """Return the balls. Seeds from the first blocked one on are moved back to the one before.

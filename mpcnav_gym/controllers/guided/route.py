@@ -67,7 +67,7 @@ class Route:
         if self._window is not None or self.task.map is None:
             return self._window
         terrain = terrain_of(self.task.map)
-        return terrain and terrain.distances
+        return None if terrain is None else terrain.distances
 
     def follow(self, time: float, position: Array, goal: Array) -> None:
         """Keep the rasters valid for the robot's position (2,) and the goal (2,)."""
@@ -111,7 +111,7 @@ class Route:
         if _depth(detours, position) < 0:
             return True
         i, j = ((position - detours.origin) / detours.resolution).round().astype(int)
-        length = math.dist(position, goal) + detours.values[i, j]
+        length = math.dist(position, goal) + float(detours.values[i, j])
         return standing.frees_a_way(position, goal, length, radius)
 
     def _move_window(self, walls: Map, position: Array) -> None:

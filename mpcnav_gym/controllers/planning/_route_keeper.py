@@ -40,6 +40,7 @@ class RouteKeeper:
 
     Attributes:
         trouble: Why there is no way to the goal, or None.
+        turns_back: The last `update` gave a new route because the robot was led away.
     """
 
     def __init__(self, clearance: float, margin: float, speed: float, lookahead: float) -> None:
@@ -49,12 +50,13 @@ class RouteKeeper:
         self._route: Route | None = None
         self._planning: RoutePlanning | None = None
         self._standing = Standing(_STANDING)
-        self._was_stuck = False
+        self.turns_back = self._was_stuck = self._was_led = False
         self._farthest, self._advanced, self._least_to_go = 0, 0.0, math.inf
 
     def update(self, now: Situation, position: Array, plan_end: Array) -> Route:
         """Return the route, moved on to the robot's position (d,) and its plan's end (d,)."""
         time, route = now.observation.time, self._route
+        self.turns_back = False
         if route is None or (route.goal != now.goal).any():
             route = self.trouble = None
             self._plan(now, position, stuck=False, led=False)
@@ -116,13 +118,14 @@ class RouteKeeper:
                     choices.insert(0, np.concatenate([ahead, everything]))
         for spheres in choices:
             spheres[:, -1] += self._margin
-        self._was_stuck = stuck
+        self._was_stuck, self._was_led = stuck, led
         self._planning = RoutePlanning(
             now.task, now.state, now.goal, choices, self._clearance, self._speed
         )
 
     def _conclude(self, task: Task, planning: RoutePlanning) -> None:
         self._planning = self.trouble = None
+        self.turns_back = self._was_led
         if planning.blocked:
             self.trouble = no_way_on_the_map(self._clearance)
         elif self._was_stuck and len(self._standing.seen) and not planning.avoids_obstacles:
