@@ -67,15 +67,15 @@ def make_kernels(objective: Objective) -> Kernels:
     to_go += PENDING * robot.v_max + ca.sumsqr(objective.misalignment(state, goal))
     cost = remaining * weights.progress * to_go
     cost += weights.running * ca.sumsqr(objective.smoothness(state, action))
-    walls = ca.vertcat(
-        objective.arena_clearance(state, arena), samples[0, 2:].T - objective.probe_radius
-    )
+    felt = samples[0, 2:].T - ca.DM(objective.probe_radius)
+    walls = ca.vertcat(objective.arena_clearance(state, arena), felt)
+    cost += weights.wall_penalty * ca.sum1(hinge(objective.squeezes(felt)))
     gaps = column([objective.clearance(state, one[:d], one[d]) for one in ca.horzsplit(obstacles)])
-    for clearances, comforts, share, penalty in [
-        (gaps, obstacles[d + 1, :].T, 1.0, weights.penalty),
-        (walls, options.comfort, WALL_SHARE, weights.wall_penalty),
+    for clearances, depths, share, penalty in [
+        (gaps, 1 - gaps / obstacles[d + 1, :].T, 1.0, weights.penalty),
+        (walls, objective.wall_depths(walls), WALL_SHARE, weights.wall_penalty),
     ]:
-        cost += remaining * share * weights.risk * ca.sum1(hinge(1 - clearances / comforts))
+        cost += remaining * share * weights.risk * ca.sum1(hinge(depths))
         cost += penalty * ca.sum1(ca.fmax(options.margin - clearances, 0))
 
     merge = {"cse": True}

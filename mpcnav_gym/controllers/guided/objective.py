@@ -3,6 +3,7 @@
 The unit of cost is one second of delay in reaching the goal.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -12,6 +13,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from mpcnav_gym.ocp.terms import column
 from mpcnav_gym.options import Options
 from mpcnav_gym.robots.algebra import Array, Scalar, clip
+from mpcnav_gym.robots.base import Footprint
 from mpcnav_gym.world.task import Task
 
 ARRIVAL = 0.05
@@ -19,7 +21,11 @@ ARRIVAL = 0.05
 PENDING = 1.0
 """Until a plan has met the goal, the way counts as longer by this time at top speed, in s."""
 WALL_SHARE = 0.5
-"""The weight of one wall probe beside that of an obstacle: a wall is usually near two of them."""
+"""The weight of the arena's side, or of a quarter of the wall probes, beside an obstacle's."""
+_BERTH = 0.06
+"""The soft margin from walls is this much wider, for corners that jut between probes, in m."""
+_SQUEEZE = 0.05
+"""A probe that is this far inside `margin` pays twice the `penalty`, in m."""
 
 
 class ObjectiveOptions(Options):
@@ -64,12 +70,29 @@ def hinge(depth: ca.SX) -> ca.SX:
     return ca.fmax(depth, 0) ** 2
 
 
+def _probes(footprint: Footprint) -> Array:
+    """Return rows (x, y, radius): discs as wide as the footprint along it, and a box's corners.
+
+    None sticks out sideways, so they fit between straight walls wherever the robot does.
+    """
+    extents = np.array(footprint.half_extents)
+    radius = extents.min()
+    end = extents - radius
+    count = math.ceil(end.max() * 2 / radius - 1e-9) + 1
+    rows = [(*share * end, radius) for share in np.linspace(-1, 1, count)]
+    if footprint.kind == "box":
+        rows += [(x * extents[0], y * extents[1], 0.0) for x in (1, -1) for y in (1, -1)]
+    return np.array(rows)
+
+
 class Objective:
     """The objective for one task, on a grid of `times` (N + 1,) in s.
 
     Attributes:
         weights: Arrays (N + 1,).
-        probes: (m, 2) centres of discs that cover the footprint, in its frame; none without a map.
+        probes: (m, 2) centres of the discs that feel for walls, in the footprint's frame; none
+            without a map.
+        probe_radius: (m,) their radii, in m.
     """
 
     def __init__(self, task: Task, options: ObjectiveOptions, times: Array) -> None:
@@ -95,9 +118,8 @@ class Objective:
         self._box = extents - self._rounding
         if robot.dimension == 3:
             self._box, self._rounding = np.zeros(3), robot.footprint.radius
-        quarters = extents[:2] / 2 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
-        self.probes = quarters if task.map is not None else quarters[:0]
-        self.probe_radius = float(np.linalg.norm(extents)) / 2
+        probes = _probes(robot.footprint) if task.map is not None else np.empty((0, 3))
+        self.probes, self.probe_radius = probes[:, :2].copy(), probes[:, 2].copy()
 
     def comforts(self, speeds: Array) -> Array:
         """Return the soft margins (N + 1, n) in m, for obstacles of these speeds (n,)."""
@@ -122,6 +144,24 @@ class Objective:
         """Return the probes' positions (2, m) in the world."""
         center = column(self.task.robot.center(state))[:2]
         return ca.repmat(center, 1, len(self.probes)) + self._rotation(state) @ self.probes.T
+
+    def wall_depths(self, clearances: ca.SX) -> ca.SX:
+        """Return the depths in the soft margin, from the arena's clearance and the probes'.
+
+        They are scaled so that a wall weighs the same however many probes there are.
+        """
+        count = len(self.probes)
+        scales = np.append(1.0, np.full(count, 2 / math.sqrt(count or 1)))
+        berths = ca.DM(np.append(0.0, np.full(count, _BERTH)))
+        return ca.DM(scales) * (1 - (clearances - berths) / self.options.comfort)
+
+    def squeezes(self, clearances: ca.SX) -> ca.SX:
+        """Return residuals (m,) whose hinge adds to the probes' depths inside `margin`, in m.
+
+        Between two walls the depths sum to less if the robot turns, although two corners then go
+        deeper. Their squares are least when it is straight and in the middle.
+        """
+        return (self.options.margin - clearances) / math.sqrt(_SQUEEZE)
 
     def arena_clearance(self, state: ca.SX, corners: ca.SX) -> ca.SX:
         """Return the distance from the centre to the nearest side of a box (2 d,), in m."""

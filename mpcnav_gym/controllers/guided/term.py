@@ -41,13 +41,15 @@ class LocalObjective(Term):
         if len(objective.probes):
             planes = stage.parameter("planes", len(objective.probes), 3)
             heights = planes[:, 0] + ca.sum2(planes[:, 1:] * objective.probe_positions(state).T)
-            walls.append(heights - objective.probe_radius)
-        for clearances, comforts, share, penalty in [
-            (gaps, column([one[d + 1] for one in threats]), 1.0, weights.penalty),
-            (column(walls), options.comfort, WALL_SHARE, weights.wall_penalty),
+            walls.append(heights - ca.DM(objective.probe_radius))
+            yield self._cost(objective.squeezes(walls[1]), weights.wall_penalty, loss=hinge)
+        comforts = column([one[d + 1] for one in threats])
+        for clearances, depths, share, penalty in [
+            (gaps, 1 - gaps / comforts, 1.0, weights.penalty),
+            (column(walls), objective.wall_depths(column(walls)), WALL_SHARE, weights.wall_penalty),
         ]:
-            depths = ca.sqrt(stage.parameter("remaining")) * (1 - clearances / comforts)
-            yield self._cost(depths, share * weights.risk, loss=hinge)
+            scale = ca.sqrt(stage.parameter("remaining"))
+            yield self._cost(scale * depths, share * weights.risk, loss=hinge)
             yield Constraint(clearances, lower=options.margin, penalty=penalty[:, None])
 
     def _cost(self, residual: Any, weights: Array, **rest: Any) -> Cost:
