@@ -21,6 +21,7 @@ nav:
       - Tasks and options: environments.md
       - Scenario files: scenario-files.md
       - Maps: maps.md
+      - Public data: public-data.md
       - File formats: file-formats.md
   - Controllers:
       - Overview: controllers/index.md

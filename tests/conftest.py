@@ -1,5 +1,6 @@
 import os
 import shutil
+import socket
 import sys
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,6 +20,16 @@ SHORT = {
     "static_obstacles": 1,
     "time_limit": 7.0,
 }
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_downloads():
+    """Public data come from a port that we hold and that refuses, in child processes too."""
+    with socket.socket() as closed, pytest.MonkeyPatch.context() as patch:
+        closed.bind(("127.0.0.1", 0))
+        patch.setenv("MPCNAV_MIRROR", f"http://127.0.0.1:{closed.getsockname()[1]}")
+        patch.setenv("no_proxy", "127.0.0.1")
+        yield
 
 
 @pytest.fixture(scope="session")

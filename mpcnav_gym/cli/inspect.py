@@ -14,6 +14,8 @@ from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.formats.barn import TOP_SPEED, read_barn_path
 from mpcnav_gym.formats.controller_file import read_controller_file
 from mpcnav_gym.formats.maps import IMAGE_SUFFIXES, read_map
+from mpcnav_gym.formats.named.public_data import dataset_named, find_file, frame_rate
+from mpcnav_gym.formats.named.shipped import find_shipped
 from mpcnav_gym.formats.scenario_file import read_scenario_file
 from mpcnav_gym.formats.text import FileWarning, read_text, warn
 from mpcnav_gym.formats.tracks import read_tracks_and_fps
@@ -33,7 +35,9 @@ _YAML_KEY = re.compile(r"^(image|version)\s*:", re.MULTILINE)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags."""
     parser.add_argument(
-        "file", help="tracks, a ROS map's YAML, a Gazebo world, a scenario or a controller file"
+        "file",
+        help="tracks, a ROS map's YAML, a Gazebo world, a scenario or a controller file; "
+        "or a name, such as eth, depot or crossing",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument(
@@ -65,6 +69,14 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _read(path: str, fps: float | None) -> Reading:
+    if dataset_named("tracks", path):
+        return _tracks(find_file("tracks", path), frame_rate(path, fps))
+    if dataset_named("map", path):
+        return _map(find_file("map", path))
+    if find_shipped("envs", path):
+        return _scenario(path)
+    if find_shipped("controllers", path):
+        return _controller(path)
     suffix = Path(path).suffix.lower()
     if suffix == ".npy":
         return _barn_path(path)

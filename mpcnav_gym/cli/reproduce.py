@@ -12,7 +12,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
     parser.epilog = "\n".join(["papers:", *(f"  {name:13}{what}" for name, what in PAPERS.items())])
     parser.add_argument("paper", help=", ".join(PAPERS))
-    parser.add_argument("data", nargs="?", type=Path, help="the folder of data, if it needs one")
+    parser.add_argument(
+        "data",
+        nargs="?",
+        type=Path,
+        help="for barn: a folder of worlds, or names such as barn-0,barn-6",
+    )
     parser.add_argument(
         "--only", action="append", default=[], metavar="EXPERIMENT", help="may be repeated"
     )

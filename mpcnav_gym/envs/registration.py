@@ -54,14 +54,17 @@ def make_env(env_id: str | os.PathLike[str], /, **options: Any) -> gym.Env:
 
     Args:
         env_id: An id, `module:id` to import the module that registers it, or a scenario file.
-            The module may lie in the working folder.
+            The module may lie in the working folder. A file that comes with the package is found
+            by its name, such as `crossing`.
         **options: Of the env.
     """
-    name = os.fspath(env_id)
-    if name.lower().endswith((".yaml", ".yml")):
-        # Reading files needs modules that `import mpcnav_gym` must not load.
-        from mpcnav_gym.formats.scenario_file import read_scenario_file
+    # Reading files needs modules that `import mpcnav_gym` must not load.
+    from mpcnav_gym.formats.named.shipped import find_shipped, shipped_files
+    from mpcnav_gym.formats.scenario_file import read_scenario_file
 
+    name = os.fspath(env_id)
+    is_shipped = name not in gym.registry and find_shipped("envs", name)
+    if is_shipped or name.lower().endswith((".yaml", ".yml")):
         named = read_scenario_file(name)[0]
         if named is None:
             raise InputError(f"{name}: add an `env:` line, or give the file as scenario= to an id")
@@ -75,7 +78,7 @@ def make_env(env_id: str | os.PathLike[str], /, **options: Any) -> gym.Env:
     if module:
         _import_for(name, module)
     if name not in gym.registry:
-        raise unknown_name("env", name, ENV_IDS)
+        raise unknown_name("env", name, [*ENV_IDS, *shipped_files("envs")])
     if options.get("render_mode") not in (None, "human", "rgb_array", "rgb_array_list"):
         raise unknown_name("render_mode", options["render_mode"], ("human", "rgb_array"))
     return gym.make(name, **options) if name in ENV_IDS else _make_other(name, options)

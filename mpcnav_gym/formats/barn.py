@@ -76,12 +76,16 @@ def find_barn_worlds(folder: FilePath) -> list[BarnWorld]:
         if not (match := re.fullmatch(r"world_([0-9]+)", file.stem)):
             warn(file, "left out, as its name is not world_N.world")
             continue
-        legs = np.diff(read_barn_path(paths / f"path_{match[1]}.npy"), axis=0)
-        length = float(np.linalg.norm(legs, axis=1).sum())
-        worlds.append(BarnWorld(int(match[1]), file, length / TOP_SPEED))
+        worlds.append(read_barn_world(int(match[1]), file, paths / f"path_{match[1]}.npy"))
     if not worlds:
         raise InputError(f"{folder}: holds no world_N.world file")
     return sorted(worlds, key=lambda world: world.number)
+
+
+def read_barn_world(number: int, file: Path, reference_path: FilePath) -> BarnWorld:
+    """Return the world of a `world_N.world` and its `path_N.npy`."""
+    legs = np.diff(read_barn_path(reference_path), axis=0)
+    return BarnWorld(number, file, float(np.linalg.norm(legs, axis=1).sum()) / TOP_SPEED)
 
 
 def read_barn_path(path: FilePath) -> Array:

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.formats.named.shipped import own_or_shipped
 from mpcnav_gym.formats.text import FilePath, beside
 from mpcnav_gym.formats.yaml_file import check_keys, check_version, read_yaml
 
@@ -17,8 +18,9 @@ def read_controller_file(path: FilePath) -> tuple[str, dict[str, Any]]:
     """Return the method's name and its options, which the method itself validates.
 
     An option that names a file (text with a slash or a file extension) comes back as an absolute
-    path, taken from the YAML file's folder.
+    path, taken from the YAML file's folder. `path` may name a file that comes with the package.
     """
+    path = own_or_shipped("controllers", path)
     content = read_yaml(path)
     if "env" in content and "method" not in content:
         raise InputError(f"{path}: this is a scenario file, not a policy; give it as the env")

@@ -1,9 +1,12 @@
 """Scenario files: an env's id and its options, in YAML."""
 
+from pathlib import Path
 from typing import Any
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats import limits
+from mpcnav_gym.formats.named.public_data import dataset_named
+from mpcnav_gym.formats.named.shipped import own_or_shipped
 from mpcnav_gym.formats.text import FilePath, beside
 from mpcnav_gym.formats.yaml_file import check_version, read_yaml
 
@@ -16,7 +19,9 @@ def read_scenario_file(path: FilePath) -> tuple[str | None, dict[str, Any]]:
     """Return the id under `env`, if there is one, and the options, which the env validates.
 
     A file that an option names comes back as an absolute path, taken from the YAML file's folder.
+    The name of public data stays a name. `path` may name a file that comes with the package.
     """
+    path = own_or_shipped("envs", path)
     options = read_yaml(path)
     if "method" in options and "env" not in options:
         raise InputError(f"{path}: this is a controller file, not a scenario; give it as a policy")
@@ -36,7 +41,8 @@ def read_scenario_file(path: FilePath) -> tuple[str | None, dict[str, Any]]:
     listed = options.get("obstacles")
     if isinstance(listed, list) and len(listed) > limits.LISTED_OBSTACLES:
         raise InputError(f"{path}: over the limit of {limits.LISTED_OBSTACLES:,} obstacles")
+    folder = Path(path).expanduser().parent
     for key in FILE_OPTIONS:
-        if isinstance(options.get(key), str):
+        if isinstance(options.get(key), str) and not dataset_named(key, options[key], folder):
             options[key] = str(beside(path, options[key]))
     return env_id, options

@@ -136,8 +136,8 @@ def _remarks_and_rows(lines: list[str], delimiter: str) -> tuple[list[tuple[int,
                 remark = True
             elif len(filled) < len(_ORDER) and any(stated_rates(number, line)):
                 remark = True
-            else:
-                remark = mostly_words and not headers and not _heads(remarks, cells)
+            elif mostly_words:
+                remark = len(filled) == 1 or not (headers or _heads(remarks, cells))
         if remark:
             remarks.append((number, line))
         else:

@@ -11,6 +11,8 @@ from typing import Any
 import yaml
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.formats.named import public_data
+from mpcnav_gym.formats.named.shipped import find_shipped
 from mpcnav_gym.formats.scenario_file import FILE_OPTIONS
 from mpcnav_gym.formats.text import beside
 from mpcnav_gym.formats.yaml_file import read_yaml
@@ -31,7 +33,8 @@ def in_place(value: Any) -> Any:
 class NamedFiles:
     """Every file named in some option values, and those that YAML files among them name in turn.
 
-    A dataset's folder stands for the models in it.
+    A dataset's folder stands for the models in it. Public data and the package's own YAML files
+    keep their names, which hold on any machine.
 
     Attributes:
         paths: The absolute path for each name, as it was written.
@@ -42,13 +45,23 @@ class NamedFiles:
         self._working_folder = Path.cwd()
         self._folders: dict[str, Path] = {}
         self._references: dict[Path, dict[str, Path]] = {}
+        self._public: set[str] = set()
+        self._shipped: dict[str, Path] = {}
         for option, name in _texts(values):
+            shipped = find_shipped("envs", name) or find_shipped("controllers", name)
+            if shipped and option in ("", "scenario"):
+                self._shipped[name] = shipped
             self._add(option, name, self._working_folder / os.path.expanduser(name), name)  # noqa: PTH111
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Only a worker unpickles this.
+        self.__dict__.update(state)
+        public_data.take_as_credited(self._public)
 
     def digests(self) -> dict[str, str]:
         """Return the SHA-256 of each file, by name."""
         digests = {}
-        for name, path in self.paths.items():
+        for name, path in (self.paths | self._shipped).items():
             with path.open("rb") as file:
                 digests[name] = hashlib.file_digest(file, "sha256").hexdigest()
         return digests
@@ -60,7 +73,8 @@ class NamedFiles:
 
     def pack(self) -> dict[Path, bytes]:
         """Return the contents, for `unpack` on another machine."""
-        return {path: path.read_bytes() for path in self.paths.values()}
+        public = [file for name in self._public for file in public_data.fetch(name)]
+        return {path: path.read_bytes() for path in [*self.paths.values(), *public]}
 
     def unpack(self, contents: Mapping[Path, bytes], root: Path) -> tuple[Locate, Path]:
         """Write the files under `root`, laid out as they were, so that relative names still hold.
@@ -81,11 +95,15 @@ class NamedFiles:
             if self._references.get(path):
                 renamed = _rename(read_yaml(moved(path)), places(self._references[path]))
                 moved(path).write_text(yaml.safe_dump(renamed, sort_keys=False), encoding="utf-8")
+        public_data.borrow(map(moved, contents.keys() - self.paths.values()))
         locate = partial(_rename, places=places(self.paths | self._folders))
         return locate, moved(self._working_folder)
 
     def _add(self, option: str, name: str, found: Path, key: str) -> Path | None:
         """Note the file that `name` was `found` to mean, under `key`; return it, if it is one."""
+        if public_data.dataset_named(option, name, found.parent):
+            self._public.add(name)
+            return None
         # Unlike their pathlib twins, these never raise on an odd name.
         if name and os.path.isfile(found / "run.json"):  # noqa: PTH113
             self._folders[key] = folder = _tidy(found)

@@ -7,6 +7,6 @@ PAPERS = {
     "lindqvist": "Lindqvist et al. 2020: a hovering drone dodges balls, a person and a drone",
     "tarantos": "Tarantos, Belvedere and Oriolo 2024: dynamics-aware NMPC among moving obstacles",
     "schoels": "Schoels et al. 2020: free balls, their rival formulations, and the Astrobee",
-    "barn": "the BARN benchmark's score for any policy; needs the folder of its worlds",
+    "barn": "the BARN benchmark's score for any policy, on its 50 test worlds or a folder",
     "rosenfelder": "Rosenfelder et al.: MPC that avoids ellipsoids by their overlap",
 }

@@ -1,11 +1,11 @@
-"""The BARN benchmark of Perille, Truong, Xiao and Stone (2020), on a folder of its worlds."""
+"""The BARN benchmark of Perille, Truong, Xiao and Stone (2020)."""
 
 import math
 from collections.abc import Iterator
+from pathlib import Path
 
 import pandas as pd
 
-from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.tables import Table, number
 from mpcnav_gym.formats.barn import (
@@ -17,6 +17,7 @@ from mpcnav_gym.formats.barn import (
     clock_start,
     find_barn_worlds,
 )
+from mpcnav_gym.formats.named.public_data import fetch_barn_worlds
 from mpcnav_gym.papers.study import Study
 
 POLICIES = ("guided", "ciao")
@@ -25,9 +26,7 @@ POLICIES = ("guided", "ciao")
 
 def score(study: Study) -> Iterator[Table]:
     """Every policy in every world, under the challenge's rules."""
-    if study.data is None:
-        raise InputError("barn needs the folder of its worlds: mpcnav reproduce barn DIR")
-    parts = [_runs_in(world, study) for world in find_barn_worlds(study.data)]
+    parts = [_runs_in(world, source, study) for source, world in _worlds(study.data).items()]
     runs = pd.concat(parts, ignore_index=True)
 
     by_world = [
@@ -62,11 +61,20 @@ def score(study: Study) -> Iterator[Table]:
 EXPERIMENTS = {"score": score}
 
 
-def _runs_in(world: BarnWorld, study: Study) -> pd.DataFrame:
+def _worlds(data: Path | None) -> dict[str, BarnWorld]:
+    """Return those in a folder, those named, or the public test set, by what `map=` calls them."""
+    if data is None:
+        return fetch_barn_worlds()
+    if str(data).startswith("barn-") and not data.exists():
+        return fetch_barn_worlds(str(data).split(","))
+    return {str(world.file): world for world in find_barn_worlds(data)}
+
+
+def _runs_in(world: BarnWorld, source: str, study: Study) -> pd.DataFrame:
     """Return the episodes in one world with their scores, timed by the challenge's clock."""
 
     def run(name: str, time_limit: float) -> pd.DataFrame:
-        options = world.env_options | {"time_limit": time_limit}
+        options = world.env_options | {"map": source, "time_limit": time_limit}
         # Nothing in a world is drawn from the seed, so one episode says it all.
         policies = list(study.policies or POLICIES)
         return _clocked(study.compare(name, "DiffDriveMap-v0", policies, 1, **options))

@@ -14,6 +14,7 @@ import numpy as np
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.controller_file import read_controller_file
+from mpcnav_gym.formats.named.shipped import find_shipped
 from mpcnav_gym.policies import filtering, sb3_agents
 from mpcnav_gym.policies.notation import literal, split_spec
 from mpcnav_gym.world.task import Task
@@ -58,7 +59,8 @@ def _build(target: str, written: dict[str, Any], env: Any, options: dict[str, An
     if factory_module(target):
         typed = {name: literal(value) for name, value in written.items()}
         return _complete(_call_factory(target, env, typed | options), env)
-    if suffix in (".yaml", ".yml"):
+    is_shipped = target not in _registry().CONTROLLERS and find_shipped("controllers", target)
+    if is_shipped or suffix in (".yaml", ".yml"):
         target, tuning = read_controller_file(Path(target).expanduser())
         written = tuning | written
     elif (parts := target.partition(":"))[0] in _registry().CONTROLLERS and parts[1]:

@@ -121,6 +121,7 @@ BY_ID = [(p, f, x, y, 1.7) for f, p, x, y in ROWS]
         "track_index;timestep;world_x;world_y;label",
         "name | FrameNumber | pose.position.x | pose.position.y | pose.position.z",
         "id,frame,x,y,x_center",
+        "# id frame x y z\nCorridor",
     ],
 )
 def test_headers_are_read_as_labs_write_them(write, header, delimiter):

@@ -69,8 +69,3 @@ def test_barns_clock_and_time_limit_start_once_the_robot_has_moved(tmp_path):
     cells = [cell.replace("(", "").split() for cell in by_world.rows[0][1:]]
     assert [cell[0] for cell in cells] == ["0.500", "0.500", "0.500", "0.125", "0.000"]
     assert [float(cell[1]) for cell in cells[:4]] == pytest.approx([4.7] * 3 + [44.5], abs=0.15)
-
-
-def test_barn_asks_for_its_folder(tmp_path, capsys):
-    assert main(["reproduce", "barn", "--out", str(tmp_path)]) == 2
-    assert "mpcnav reproduce barn DIR" in capsys.readouterr().err

@@ -10,6 +10,7 @@ from pydantic import Field, PositiveFloat, model_validator
 from mpcnav_gym.envs.layouts.placement import ATTEMPTS
 from mpcnav_gym.envs.scenario import Episode, Scenario, Streams
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.formats.named.public_data import find_file, frame_rate
 from mpcnav_gym.formats.tracks import read_tracks_and_fps
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.diff_drive import DiffDrive
@@ -32,9 +33,9 @@ class Crowd(Scenario):
     v_max: float = Field(default=1.2, gt=0.0, le=10.0)
     """The robot's speed limit, in m/s."""
     tracks: str | None = None
-    """A track file. None generates a crowd."""
+    """A track file, or a name such as eth, hotel or zara01. None generates a crowd."""
     fps: PositiveFloat = 25.0
-    """The frames per second of that file's frame numbers, unless the file states its own."""
+    """The frames per second of its frame numbers, unless the file or the name has its own."""
 
     def make_task(self) -> Task:
         given = [point[:2] for point in (self.start, self.goal) if point is not None]
@@ -93,9 +94,8 @@ class Crowd(Scenario):
     def _tracks_and_fps(self) -> tuple[Tracks, float | None]:
         if self.tracks is None:
             return generated_tracks(0), None
-        return read_tracks_and_fps(
-            self.tracks, self.fps if "fps" in self.model_fields_set else None
-        )
+        given = self.fps if "fps" in self.model_fields_set else None
+        return read_tracks_and_fps(find_file("tracks", self.tracks), frame_rate(self.tracks, given))
 
     @property
     def _tracks(self) -> Tracks:

@@ -11,6 +11,7 @@ from mpcnav_gym.envs.layouts.trips import Places, free_point, places_in_reach, s
 from mpcnav_gym.envs.scenario import Episode, Scenario, Streams
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.maps import read_map
+from mpcnav_gym.formats.named.public_data import find_file
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.robots.compact import Compact
@@ -52,7 +53,7 @@ class OnMap(Scenario):
     """From a start to a goal on a ROS map, in a Gazebo world, or in generated rooms."""
 
     map: str | None = None
-    """A map_server YAML file or an SDF world. None generates rooms and corridors."""
+    """A map_server YAML file, an SDF world, or a name such as depot. None generates rooms."""
     map_seed: int = Field(default=0, ge=0)
     """Picks the generated map, which stays the same in all episodes."""
     people: int = Field(default=0, ge=0, le=1000)
@@ -165,7 +166,9 @@ class OnMap(Scenario):
 
     @cached_property
     def _walls(self) -> Map:
-        return generate_rooms(self.map_seed) if self.map is None else read_map(self.map)
+        if self.map is None:
+            return generate_rooms(self.map_seed)
+        return read_map(find_file("map", self.map))
 
     @cached_property
     def _field(self) -> DistanceField:

@@ -1,0 +1,103 @@
+"""The folder of public files, and the one place where this package reaches the network."""
+
+import hashlib
+import logging
+import os
+import re
+from pathlib import Path, PurePosixPath
+
+import platformdirs
+
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.formats.named.catalogue import Source, checksum
+
+PUBLIC_ADDRESS = "https://raw.githubusercontent.com"
+TIMEOUT = 20.0
+"""How long a server may stay silent, in s."""
+
+
+def data_folder() -> Path:
+    """Return where the files are kept, side by side under their published names."""
+    cache = os.environ.get("MPCNAV_CACHE") or platformdirs.user_cache_dir("mpcnav-gym")
+    return Path(cache, "data").absolute()
+
+
+def cached_file(source: Source, path: str) -> Path:
+    """Return a checked copy of a file in a source's folder, and download it if there is none."""
+    target = data_folder() / PurePosixPath(path).name
+    try:
+        if not target.exists():
+            from filelock import FileLock
+
+            target.parent.mkdir(parents=True, exist_ok=True)
+            # The envs of a vector start together, and only one should download.
+            with FileLock(target.with_name(".lock")):
+                if not target.exists():
+                    _download(source, path, target)
+        digest = hashlib.sha256(target.read_bytes()).hexdigest()
+    except OSError as error:
+        raise InputError(
+            f"cannot keep {target}: {error.strerror or error}; MPCNAV_CACHE sets the folder"
+        ) from error
+    if digest != checksum(path):
+        raise InputError(
+            f"{target} has the wrong checksum ({digest[:12]}…, not {checksum(path)[:12]}…); "
+            "move it away to fetch the published file, or give its path to use it as it is"
+        )
+    return target
+
+
+def _download(source: Source, path: str, target: Path) -> None:
+    # Requests takes longer to load than most files do.
+    import requests
+
+    failures = []
+    for address in _addresses(source, path):
+        try:
+            return _retrieve(address, checksum(path), target)
+        except requests.HTTPError as error:
+            status = getattr(error.response, "status_code", "with an error")
+            failures.append((address, f"the server answered {status}"))
+            continue
+        except requests.RequestException as error:
+            failures = [(address, f"no network, or the connection failed ({_root_cause(error)})")]
+        except ValueError:
+            failures = [(address, "what it sent has the wrong checksum, and was not kept")]
+        break
+    address, cause = failures[0]
+    without_password = re.sub(r"//[^/]*@", "//", address)
+    raise InputError(
+        f"cannot fetch {without_password}: {cause}; put {target.name} in {target.parent} by hand, "
+        "or set MPCNAV_MIRROR to a server that has it"
+    )
+
+
+def _retrieve(address: str, sha256: str, target: Path) -> None:
+    """The file appears under its name only once it is whole and right."""
+    import pooch
+
+    log = pooch.get_logger()
+    level = log.level
+    log.setLevel(logging.WARNING)
+    try:
+        downloader = pooch.HTTPDownloader(timeout=TIMEOUT)
+        pooch.retrieve(address, sha256, target.name, target.parent, downloader=downloader)
+    finally:
+        log.setLevel(level)
+
+
+def _addresses(source: Source, path: str) -> list[str]:
+    """A mirror is laid out as the public server is, or serves a copy of the data folder."""
+    place = f"{source.repository}/{source.commit}/{source.folder}/{path}"
+    mirror = os.environ.get("MPCNAV_MIRROR", "").strip()
+    if not mirror:
+        return [f"{PUBLIC_ADDRESS}/{place}"]
+    if not re.match(r"https?://[^/]", mirror, re.IGNORECASE):
+        raise InputError("MPCNAV_MIRROR must be an address that starts with http:// or https://")
+    return [f"{mirror.rstrip('/')}/{tail}" for tail in (place, PurePosixPath(path).name)]
+
+
+def _root_cause(error: BaseException) -> object:
+    while inner := error.__cause__ or error.__context__:
+        error = inner
+    return getattr(error, "strerror", None) or error

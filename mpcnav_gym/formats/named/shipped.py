@@ -1,0 +1,39 @@
+"""The scenario and controller files that come with the package."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Literal
+
+from mpcnav_gym.formats.text import FilePath, FileWarning
+
+Folder = Literal["envs", "controllers"]
+
+
+def shipped_files(folder: Folder) -> dict[str, Path]:
+    """Return the files in one of the two folders, by their names without `.yaml`."""
+    # A wheel has them beside this module, and a clone at its top.
+    here = Path(__file__).resolve().parent
+    home = here / folder if (here / folder).is_dir() else here.parents[2] / folder
+    return {file.stem: file for file in sorted(home.glob("*.yaml"))}
+
+
+def find_shipped(folder: Folder, name: FilePath) -> Path | None:
+    """Return the file that `crossing`, `crossing.yaml` or `envs/crossing.yaml` names.
+
+    A file that exists under the name wins, and gives None as an unknown name does.
+    """
+    if os.path.isfile(name):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+        return None
+    short = os.fspath(name).replace("\\", "/").removeprefix(f"{folder}/")
+    return shipped_files(folder).get(short.removesuffix(".yaml"))
+
+
+def own_or_shipped(folder: Folder, name: FilePath) -> FilePath:
+    """Return the file to read for a name."""
+    file = find_shipped(folder, name)
+    if file and file.name == os.fspath(name):
+        # The user may have meant an edited copy, from the wrong working folder.
+        message = f"{name}: no such file here, so the package's {folder}/{file.name} is used"
+        warnings.warn(message, FileWarning, stacklevel=1)
+    return file or name
