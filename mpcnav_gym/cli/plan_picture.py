@@ -1,15 +1,17 @@
 """A picture of an offline plan: from above, and for a flying robot from the side too."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
 
 from mpcnav_gym.cli.sketch import draw_map
 from mpcnav_gym.controllers.planning.offline import PlanResult
-from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.reports import _style
+from mpcnav_gym.reports.episode._legend import LOOKS, WALL_SHADES
+from mpcnav_gym.reports.episode._sheet import Sheet, Title, name_view
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.free_space import FreeSpace
 from mpcnav_gym.world.geometry.boxes import Boxes
@@ -17,36 +19,39 @@ from mpcnav_gym.world.mapping.maps import Map
 
 _ROOM = 2.0
 """Around the plan, in m."""
-_SHADE = (0.3, 0.3, 0.3, 0.3)
+_GUESS: dict[str, Any] = {"color": _style.color(1), "linestyle": "--", "linewidth": 0.8}
+_STAGES: dict[str, Any] = {"color": _style.color(0), "marker": ".", "markersize": 2.5, "lw": 0.8}
 
 
+@_style.paper_style()
 def save_plan_picture(robot: Robot, space: FreeSpace, result: PlanResult, target: Path) -> None:
     """Draw the obstacles, the RRT's guess and the stages."""
-    positions, views = result.plan.positions, robot.dimension - 1
+    positions = result.plan.positions
     points = np.vstack([positions, result.guess])
     region = np.array([points.min(axis=0) - _ROOM, points.max(axis=0) + _ROOM])
-    figure = Figure(figsize=(7.0, 7.0), layout="constrained")
-    for up in range(1, views + 1):
+    title = Title(robot.name, f"{len(positions) - 1} steps over {result.plan.times[-1]:.1f} s")
+    sheet = Sheet([title], 1, region)
+    for up, axes in sheet.panels[0].items():
         shown = [0, up]
-        axes = figure.add_subplot(views, 1, up, xlabel="x (m)", ylabel=f"{'xyz'[up]} (m)")
-        _draw_obstacles(axes, space, shown, region[:, shown])
-        axes.plot(*result.guess[:, shown].T, "C1--", linewidth=1, label="RRT guess")
-        axes.plot(*positions[:, shown].T, "C0.-", markersize=4, linewidth=1, label="stages")
-        axes.plot(*positions[0, shown], "ko", label="start")
-        axes.plot(*positions[-1, shown], "C2*", markersize=12, label="goal")
-        axes.set(xlim=region[:, 0], ylim=region[:, up], aspect="equal")
-    figure.axes[0].legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=4, frameon=False)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(target, dpi=150, bbox_inches="tight")
+        _draw_obstacles(axes, space, shown, alpha=1.0 if robot.dimension == 2 else 0.5)
+        axes.plot(*result.guess[:, shown].T, label="RRT guess", **_GUESS)
+        axes.plot(*positions[:, shown].T, label="stages", **_STAGES)
+        axes.plot(*positions[0, shown], label="start", **LOOKS["start"])
+        axes.plot(*positions[-1, shown], label="goal", **LOOKS["goal"])
+        if robot.dimension == 3:
+            name_view(axes, up)
+    _style.save_figure(sheet.finish({line.get_label(): line for line in axes.lines}), target)
 
 
-def _draw_obstacles(axes: Axes, space: FreeSpace, shown: list[int], region: Array) -> None:
+def _draw_obstacles(axes: Axes, space: FreeSpace, shown: list[int], alpha: float) -> None:
     walls = space.walls
+    look: dict[str, Any] = LOOKS["still obstacle"] | {"alpha": alpha}
     if isinstance(walls, Map):
-        draw_map(axes, walls, region)
+        draw_map(axes, walls, np.column_stack([axes.get_xlim(), axes.get_ylim()]))
+        axes.images[-1].set_cmap(WALL_SHADES)
     elif isinstance(walls, Boxes):
         for center, half in zip(walls.centers[:, shown], walls.half_extents[:, shown], strict=True):
-            axes.add_patch(Rectangle(center - half, 2 * half[0], 2 * half[1], facecolor=_SHADE))
+            axes.add_patch(Rectangle(center - half, 2 * half[0], 2 * half[1], **look))
     if space.centers is not None and space.radii is not None:
         for center, radius in zip(space.centers[:, shown], space.radii, strict=True):
-            axes.add_patch(Circle(center, radius, facecolor=_SHADE))
+            axes.add_patch(Circle(center, radius, **look))

@@ -27,7 +27,8 @@ def telling_seeds(episodes: pd.DataFrame) -> list[int]:
     """Return all seeds, the most telling first.
 
     Seeds are grouped by how each policy ended, and the groups take turns, those where policies
-    disagree first. Within a group, a wider spread of times comes first.
+    disagree first. Within a group, a wider spread of times comes first. Seeds that some policy
+    has not run go behind the others, and an error tells less than another failure.
     """
     if episodes.empty:
         return []
@@ -38,9 +39,10 @@ def telling_seeds(episodes: pd.DataFrame) -> list[int]:
     for seed, *pattern in outcomes.loc[spread.index].itertuples():
         groups.setdefault(tuple(pattern), []).append(int(seed))
 
-    def rank(pattern: tuple[str, ...]) -> tuple[bool, bool, int]:
-        wins = pattern.count("goal")
-        return wins in (0, len(pattern)), wins == len(pattern), -len(groups[pattern])
+    def rank(pattern: tuple[str, ...]) -> tuple[int, bool, bool, bool, int]:
+        wins, everyone = pattern.count("goal"), len(pattern)
+        agreement = wins in (0, everyone), wins == everyone
+        return pattern.count(""), *agreement, "error" in pattern, -len(groups[pattern])
 
     turns = zip_longest(*(groups[pattern] for pattern in sorted(groups, key=rank)))
     return [seed for seed in chain.from_iterable(turns) if seed is not None]

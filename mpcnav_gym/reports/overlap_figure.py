@@ -1,5 +1,6 @@
 """One episode among ellipses: the path, the overlap measure and the solve times."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,14 @@ from matplotlib.patches import Ellipse
 
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.trajectory import Trajectory
-from mpcnav_gym.reports.figures import color
+from mpcnav_gym.reports import _style
+from mpcnav_gym.reports.episode._legend import LOOKS
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.overlap import overlap, planar_frame
 
 _OUTLINES = 14
 """How many poses of the robot are drawn."""
+_ABOVE: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
 
 
 def overlap_history(trajectory: Trajectory, semi_axes: Array) -> dict[int, Array]:
@@ -31,29 +34,40 @@ def overlap_history(trajectory: Trajectory, semi_axes: Array) -> dict[int, Array
     return {number: np.array(rows) for number, rows in history.items()}
 
 
+@_style.paper_style()
 def overlap_figure(results: Results, seed: int) -> Figure:
     """Draw a row for each policy, laid out like Fig. 3 of Rosenfelder et al."""
     trajectories = results.trajectories(seed)
     semi_axes = np.array(results.run["scene"]["footprint"]["half_extents"])
     outcomes = results.episodes[results.episodes.seed == seed].set_index("policy").outcome
     count = max(len(trajectories), 1)
-    figure = Figure(figsize=(11.0, 2.7 * count), layout="constrained")
-    rows = figure.subplots(count, 3, squeeze=False, width_ratios=(1.5, 1, 1))
+    figure = Figure(figsize=(_style.PAGE, 1.7 * count), layout="constrained")
+    rows = figure.subplots(count, 3, squeeze=False, width_ratios=(1.6, 1, 1))
     for (plane, measure, solves), (label, one) in zip(rows, trajectories.items(), strict=False):
-        _draw_poses(plane, one, semi_axes)
-        plane.set_title(f"{label}, seed {seed}: {outcomes[label]}", fontsize=10)
-        measure.set_yscale("symlog", linthresh=100)
-        for number, history in overlap_history(one, semi_axes).items():
-            measure.plot(*history.T, color=color(number + 1))
-        measure.axhline(0, color="black", linewidth=0.8)
-        measure.set(xlabel="time (s)", ylabel="κ* (1/m⁴), negative if apart")
-        solves.semilogy(one.times[:-1], 1e3 * one.solve_seconds, ".", color=color(0), markersize=3)
-        solves.axhline(1e3 * results.run["scene"]["dt"], color="#b00020", linestyle="--")
-        solves.set(xlabel="time (s)", ylabel="solve time and period (ms)")
+        shade = _style.color(results.policies.index(label))
+        _draw_poses(plane, one, semi_axes, shade)
+        title = _style.wrapped(f"{label}, seed {seed}: {outcomes[label]}", 2.3)
+        plane.set_title(title, loc="left", **_style.PLAIN)
+        _draw_overlaps(measure, overlap_history(one, semi_axes), shade)
+        solves.semilogy(one.times[:-1], 1e3 * one.solve_seconds, ".", color=shade, markersize=2)
+        deadline = 1e3 * results.run["scene"]["dt"]
+        solves.axhline(deadline, color=_style.INK, linestyle="--", linewidth=0.8, label="deadline")
+        solves.set(xlabel="time (s)", ylabel="solve time (ms)")
+        solves.legend(**_ABOVE)
     return figure
 
 
-def _draw_poses(axes: Any, trajectory: Trajectory, semi_axes: Array) -> None:
+def _draw_overlaps(axes: Any, histories: dict[int, Array], shade: str) -> None:
+    axes.set_yscale("symlog", linthresh=100)
+    for (number, history), dashes in zip(histories.items(), cycle(["-", "--", ":", "-."])):
+        axes.plot(*history.T, color=shade, linestyle=dashes, linewidth=0.9, label=str(number + 1))
+    axes.axhline(0, color="black", linewidth=0.6)
+    axes.set(xlabel="time (s)", ylabel="κ* (1/m⁴), < 0 if apart")
+    if histories:
+        axes.legend(ncols=4, handletextpad=0.3, columnspacing=0.8, **_ABOVE)
+
+
+def _draw_poses(axes: Any, trajectory: Trajectory, semi_axes: Array, shade: str) -> None:
     def ellipse(center: Array, sizes: Array, yaw: float, **style: Any) -> None:
         axes.add_patch(Ellipse(tuple(center), *2 * sizes, angle=np.degrees(yaw), **style))
 
@@ -61,11 +75,12 @@ def _draw_poses(axes: Any, trajectory: Trajectory, semi_axes: Array) -> None:
     for number, center, sizes, (yaw,) in zip(
         seen.ids.tolist(), seen.positions, seen.semi_axes, seen.orientations, strict=True
     ):
-        ellipse(center, sizes, float(yaw), color=color(number + 1), alpha=0.7, linewidth=0)
+        ellipse(center, sizes, float(yaw), **LOOKS["still obstacle"])
+        axes.text(*center, str(number + 1), ha="center", va="center", size=_style.SMALL_FONT)
     for step in np.linspace(0, len(trajectory.times) - 1, _OUTLINES).astype(int):
         center, yaw = trajectory.positions[step], trajectory.headings[step]
-        ellipse(center, semi_axes, float(yaw), fill=False, color=color(0), linewidth=0.6)
-    axes.plot(*trajectory.positions.T, color=color(0))
-    axes.plot(*trajectory.goal[:2], "k+")
+        ellipse(center, semi_axes, float(yaw), fill=False, color=shade, linewidth=0.4)
+    axes.plot(*trajectory.positions.T, color=shade)
+    axes.plot(*trajectory.goal[:2], **LOOKS["goal"])
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")

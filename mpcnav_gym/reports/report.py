@@ -12,14 +12,20 @@ from mpcnav_gym.evaluation.measures import OUTCOMES
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.task_description import MAP_FILE
 from mpcnav_gym.jobs.store import write_whole, writing
-from mpcnav_gym.reports import figures
+from mpcnav_gym.reports import _style, figures
+from mpcnav_gym.reports._explanations import explain_policy, name_inputs
 from mpcnav_gym.reports.clips import pack_clips
+from mpcnav_gym.reports.episode._moments import TAIL_SECONDS
 
-_GRID_WIDTH = 50
+_GRID_WIDTH = 10
 _GRID_CELLS = 20_000
 _ERRORS_LISTED = 20
 _MARKS = dict(zip(OUTCOMES, ("", "×", "↗", "–", "!"), strict=True))
 """Outcomes differ by more than colour."""
+_OBSTACLE_INKS = {
+    "still": (_style.STILL, _style.STILL_EDGE),
+    "moving": (_style.MOVING, _style.MOVING_EDGE),
+}
 
 
 def write_report(results: Results, folder: Path) -> Path:
@@ -53,7 +59,10 @@ def _page(results: Results, clips: dict[int, str], pictures: dict[str, str]) -> 
     data = {
         "policies": results.policies,
         "colors": [figures.color(index) for index in range(len(results.policies))],
+        "inks": _OBSTACLE_INKS,
+        "tail": TAIL_SECONDS[scene["dimension"]],
         "scene": scene,
+        "inputs": name_inputs(scene),
         "map": scene["map_bounds"] and _uri("png", (results.folder / MAP_FILE).read_bytes()),
         "first": next(iter(clips), None),
         "clips": clips,
@@ -61,6 +70,7 @@ def _page(results: Results, clips: dict[int, str], pictures: dict[str, str]) -> 
     jinja = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     return jinja.from_string(asset("report.html")).render(
         results=results,
+        explanations={entry["label"]: explain_policy(entry) for entry in results.run["policies"]},
         tables=results.tables(),
         pictures=pictures,
         marks=_MARKS,

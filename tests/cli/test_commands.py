@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import imageio_ffmpeg
 import numpy as np
@@ -48,6 +49,19 @@ def test_run_saves_policies_side_by_side_in_real_time(mpcnav):
         assert first.shape[1] == 406
         assert (first != np.array(film.convert("RGB"))).any()
     assert length == pytest.approx(2000, abs=200)
+
+
+def test_run_saves_figures_and_single_frames(mpcnav):
+    line = f"run {BRIEF} --policy simple_policies:Straight"
+    assert mpcnav(f"{line} --out a/paths.png")[0] == 0
+    assert Image.open("a/paths.png").width == 3.4 * 300
+    assert mpcnav(f"{line} --at 0.5 9 --out moments.PDF")[0] == 0
+    assert Path("moments.PDF").read_bytes().startswith(b"%PDF")
+    assert mpcnav(f"{line} --at 0 5 9 --view camera --size 100 --out frames.png")[0] == 0
+    frames = np.array(Image.open("frames.png"))
+    first, second, third = (frames[:, left : left + 100] for left in (0, 106, 212))
+    assert (first != second).any()
+    assert (second == third).all()
 
 
 def test_run_saves_a_flight_as_a_video(mpcnav):

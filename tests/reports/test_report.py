@@ -1,18 +1,22 @@
 import json
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import mpcnav_gym
+from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.jobs.store import data_path
 from mpcnav_gym.reports import clips
+from mpcnav_gym.world import drawing
 
 STRAIGHT = "simple_policies:Straight"
 ODD_NAMES = ["</script><img src=x onerror=alert(1)>", r"_$\frac{$ & {{7*7}} 机器人"]
-BLUE, GREY, PURPLE = (0, 114, 178), (140, 145, 153), (148, 70, 189)
+BLUE, GREY = drawing.ROBOT, drawing.STILL
+RELEASED = Path(__file__).parents[1] / "stored" / "comparison_v1"
 
 
 @pytest.fixture(scope="module")
@@ -34,8 +38,8 @@ def open_report(browser):
     faults = []
     with browser.new_context(offline=True) as context:
 
-        def load(results):
-            page, address = context.new_page(), results.write_report().as_uri()
+        def load(results, folder=None):
+            page, address = context.new_page(), results.write_report(folder).as_uri()
             page.on("pageerror", lambda event: faults.append(event))
             page.on("dialog", lambda event: faults.append(event))
             page.on("console", lambda line: line.type == "error" and faults.append(line.text))
@@ -80,12 +84,68 @@ def test_the_player_shows_the_recorded_episode_and_names_stay_text(quick, open_r
     step = trajectory.frames[12]
     center, heading = trajectory.positions[step], trajectory.headings[step]
     ahead = np.array([np.cos(heading), np.sin(heading)])
-    assert pixel(page, center - 0.15 * ahead) != BLUE
+    corner = center - 0.15 * ahead + 0.09 * np.array([-ahead[1], ahead[0]])
+    seek(page, 0)
+    assert pixel(page, corner) != BLUE
     seek(page, trajectory.times[step])
-    assert pixel(page, center - 0.15 * ahead) == BLUE
-    assert pixel(page, trajectory.plan(12).mean(axis=0)) == pytest.approx(PURPLE, abs=60)
+    assert pixel(page, corner) == BLUE
+    dotted = [pixel(page, point) for point in np.linspace(*trajectory.plan(12), 20)[10:]]
+    assert min(red for red, _, _ in dotted) < 60
     page.click("#play")
     page.wait_for_function("() => byId('time').valueAsNumber > 1.3")
+
+
+CUT_OFF = """() => [...document.querySelectorAll("body *")].filter((element) => {
+    const { left, right } = element.getBoundingClientRect();
+    const spills = element.scrollWidth > element.clientWidth + 1;
+    const hides = spills && element.matches(".scroll, .numbers td");
+    return element.checkVisibility() && (hides || left < 0 || right > innerWidth);
+}).map((element) => element.outerHTML.slice(0, 80))"""
+
+
+@pytest.mark.filterwarnings("ignore:f ended")
+def test_nothing_is_cut_off_on_a_phone_a_tablet_or_a_desktop(quick, open_report):
+    long = "da:horizon=20,solver=rti,margin=0.05,predictor=linear,a_very_long_option_name=True"
+    policies = {long: STRAIGHT, "x" * 70: f"{STRAIGHT}:speed=1", "f": "simple_policies:Faulty"}
+    results = quick(policies, 1, {"goal": (2.6, 3.0), "static_obstacles": 0}, seed=1)
+    # The grid's rows are full only with many seeds, and they need no trajectories.
+    more = [results.episodes.assign(seed=seed, steps=0) for seed in range(2, 60)]
+    results.episodes = pd.concat([results.episodes, *more], ignore_index=True)
+    page = open_report(results)
+    for width in (320, 390, 600, 861, 1180, 1920):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate(CUT_OFF) == [], width
+        header = page.locator("#outcomes thead").is_visible()
+        cell = page.locator("#outcomes td").nth(2)
+        inline = cell.evaluate("e => getComputedStyle(e, '::before').content")
+        assert (header, inline) == ((True, "none") if width > 860 else (False, '"success (%)"'))
+        named = page.locator("#grid .grid").evaluate_all(
+            "all => all.map(e => [e.offsetTop, e.querySelector('.name').checkVisibility()])"
+        )
+        assert sorted(top for top, has_names in named if has_names) == sorted(dict(named))
+
+
+def test_the_player_opens_at_the_collision_and_then_plays_from_the_start(open_report, tmp_path):
+    results = mpcnav_gym.load_results(RELEASED)
+    page = open_report(results, tmp_path)
+    crash = results.episodes.query("outcome == 'collision'").time_s.min()
+    assert page.evaluate("byId('time').valueAsNumber") == pytest.approx(crash, abs=2e-3)
+    assert page.evaluate("() => { byId('play').click(); return byId('time').valueAsNumber; }") == 0
+    assert page.locator("#curves b").all_inner_texts()[1] == "torque right (N m)"
+    assert {path.stem for path in tmp_path.glob("figures/*")} == {"paths", "solve_times", "success"}
+
+
+def test_the_page_says_what_each_policy_is(quick, open_report, workdir):
+    (workdir / "tuned.yaml").write_text("version: 1\nmethod: blind")
+    policies = ["blind", "short=blind:horizon=30", "tuned.yaml", STRAIGHT]
+    page = open_report(quick(policies, 1, {"time_limit": 0.1}))
+    summary = CONTROLLERS["blind"].summary
+    assert page.locator("#policies dd").all_inner_texts() == [
+        summary,
+        f"blind: {summary}; horizon=30",
+        f"blind: {summary}, from tuned.yaml",
+        f"a user's own policy, from {STRAIGHT}",
+    ]
 
 
 def test_an_ellipse_is_drawn_turned_as_it_lies(quick, open_report):
@@ -140,6 +200,12 @@ def test_seeds_where_policies_disagree_come_first():
         for policy, end in enumerate(pair)
     ]
     assert clips.telling_seeds(pd.DataFrame(rows)) == [5, 6, 2, 1, 4, 0, 3]
+
+
+def test_a_seed_that_only_some_policies_ran_comes_last():
+    rows = [(0, "a", "goal"), (1, "a", "goal"), (1, "b", "goal")]
+    episodes = pd.DataFrame(rows, columns=["seed", "policy", "outcome"]).assign(time_s=1.0)
+    assert clips.telling_seeds(episodes) == [1, 0]
 
 
 def test_a_thousand_crowded_episodes_stay_under_ten_megabytes(workdir):

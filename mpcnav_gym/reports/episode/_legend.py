@@ -3,6 +3,7 @@
 from typing import Any
 
 from matplotlib.artist import Artist
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -26,6 +27,8 @@ LOOKS: dict[str, dict[str, Any]] = {
     "same moment": {"color": "black", "linewidth": 0.5, "linestyle": (0, (2, 1.5))},
 }
 """In the legend's order."""
+WALL_SHADES = LinearSegmentedColormap.from_list("walls", [LOOKS["wall"]["facecolor"], "white"])
+"""For a map's cells, from occupied to free."""
 
 
 def legend_keys(names: set[str], shade: str, tail_seconds: float) -> dict[str, Artist]:

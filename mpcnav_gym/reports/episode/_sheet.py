@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from mpcnav_gym.reports import _style
 from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.world.drawing import VIEW_NAMES
 
 _LEFT, _RIGHT, _BELOW, _GAP, _LINE = 0.47, 0.08, 0.32, 0.09, 0.135
 """Margins, the gap between panels, and the height of a line of text, in inches."""
@@ -47,7 +48,9 @@ class Sheet:
         panels: For each title, the axes of each view by the world's axis that points up in it.
     """
 
-    def __init__(self, titles: Sequence[Title], columns: int, box: Array, heading: str) -> None:
+    def __init__(
+        self, titles: Sequence[Title], columns: int, box: Array, heading: str = ""
+    ) -> None:
         self._page = _style.COLUMN if columns == 1 else _style.PAGE
         width = (self._page - _LEFT - _RIGHT - (columns - 1) * _GAP) / columns
         self._ticks = round(width / _TICK_SPACING)
@@ -57,9 +60,8 @@ class Sheet:
         self.figure = Figure(figsize=(self._page, 1.0))
         self._places: dict[Any, tuple[float, float, float, float]] = {}
         self.panels: list[dict[int, Any]] = []
-        self._depth = 0.0
-        self._write(heading, _LEFT, _LINE, size=_style.SMALL_FONT, color="0.35")
-        self._depth = _LINE
+        self._depth = _LINE if heading else 0.0
+        self._write(heading, _LEFT, self._depth, size=_style.SMALL_FONT, color="0.35")
         for start in range(0, len(titles), columns):
             row = titles[start : start + columns]
             room = width if any(title.name for title in row[1:]) else len(row) * width
@@ -117,6 +119,14 @@ class Sheet:
         for artist, (left, top, width, height) in self._places.items():
             corner = (left, self._depth - top - height) / size
             artist.set_position([*corner, *((width, height) / size)] if width else corner)
+
+
+def name_view(axes: Any, up: int) -> Array:
+    """Say in its top left corner where a view is seen from; return the room taken, in points."""
+    text, size = VIEW_NAMES[up], _style.SMALL_FONT
+    place = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "top"}
+    axes.annotate(text, (0, 1), (3, -3), size=size, style="italic", color="0.3", zorder=8, **place)
+    return np.array([72 * _style.text_width(text, size=size), size]) + 3
 
 
 def _fitted(box: Array, tallest: float) -> Array:

@@ -4,17 +4,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import LinearSegmentedColormap
 
 from mpcnav_gym.reports import _style
-from mpcnav_gym.reports.episode._legend import LOOKS
+from mpcnav_gym.reports.episode._legend import LOOKS, WALL_SHADES
 from mpcnav_gym.reports.episode._moments import Moment
 from mpcnav_gym.reports.episode._setting import Setting
+from mpcnav_gym.reports.episode._sheet import name_view
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.drawing import VIEW_NAMES, footprint_outline, obstacle_outlines
+from mpcnav_gym.world.drawing import footprint_outline, obstacle_outlines
 from mpcnav_gym.world.obstacles import Obstacles
 
-_WALLS = LinearSegmentedColormap.from_list("walls", [LOOKS["wall"]["facecolor"], "white"])
 _AROUND = np.array([(np.cos(a), np.sin(a)) for a in np.linspace(0, 2 * np.pi, 16, endpoint=False)])
 _PATCH = np.mgrid[-1:1:12j, -1:1:12j].reshape(2, -1).T
 _CLOSE_UP_BELOW = 11.0
@@ -40,12 +39,8 @@ class View:
     def name(self) -> None:
         """Say where a flight is seen from."""
         if self._setting.dimension == 3:
-            text, size = VIEW_NAMES[self._up], _style.SMALL_FONT
-            corner = np.array([self._box[0, 0], self._box[1, 1]]) + self._point * np.array([3, -3])
-            self.axes.text(
-                *corner, text, va="top", size=size, style="italic", color="0.3", zorder=8
-            )
-            extent = self._point * np.array([72 * _style.text_width(text, size=size), -size])
+            corner = np.array([self._box[0, 0], self._box[1, 1]])
+            extent = self._point * name_view(self.axes, self._up) * (1, -1)
             self._vital.append(corner + extent * (_PATCH + 1) / 2)
 
     def ground(self) -> None:
@@ -53,7 +48,7 @@ class View:
         cells, corners = self._setting.map_within(self._box)
         if cells.size:
             look = {"vmin": 0, "vmax": 255, "aspect": "auto", "interpolation": "none", "zorder": 0}
-            self.axes.imshow(cells, _WALLS, origin="lower", extent=corners.T.ravel(), **look)
+            self.axes.imshow(cells, WALL_SHADES, origin="lower", extent=corners.T.ravel(), **look)
             self.keys.add("wall")
             walls = self._setting.wall_points(self._box)
             self._taken.append(walls[:: 1 + len(walls) // 500])
@@ -74,9 +69,9 @@ class View:
 
     def tracks(self, tracks: list[Array], kind: str) -> None:
         """Draw (n, d) ways of obstacles as `obstacles' tracks` or `tail`."""
-        lines = [one[:, self._shown] for one in tracks]
+        lines, layer = [one[:, self._shown] for one in tracks], 2 if kind == "tail" else 0.5
         if lines := [line for line in lines if len(line) > 1 and self._sees(line)]:
-            self.axes.add_collection(LineCollection(lines, zorder=2, **self._look(kind)))
+            self.axes.add_collection(LineCollection(lines, zorder=layer, **self._look(kind)))
 
     def line(self, points: Array, kind: str) -> None:
         """Draw (n, d) positions as the robot's `path` or `plan`."""

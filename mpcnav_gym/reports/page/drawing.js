@@ -1,8 +1,8 @@
 // Pictures of one moment. The plane and space share this code: a camera is a 2 × d matrix.
 
 const INK = {
-  paper: "#fafaf8", grid: "#e4e4df", text: "#666", still: "#8c9199", moving: "#eb9a63",
-  goal: "#2ca02c", plan: "#9446bd", shadow: "rgba(0, 0, 0, 0.13)", hit: "#c8401e",
+  paper: "#fafaf8", grid: "#e4e4df", text: "#666", limit: "#8c9199", mark: "#222",
+  shadow: "rgba(0, 0, 0, 0.13)",
 };
 
 const dot = (a, b) => a.reduce((sum, value, i) => sum + value * b[i], 0);
@@ -18,11 +18,13 @@ function prepare(canvas) {
   return [pen, width, height];
 }
 
-function stroke(pen, points, color, width = 1) {
+function stroke(pen, points, color, width = 1, dashes = []) {
+  pen.setLineDash(dashes);
   pen.beginPath();
   for (const point of points) pen.lineTo(...point);
   Object.assign(pen, { strokeStyle: color, lineWidth: width });
   pen.stroke();
+  pen.setLineDash([]);
 }
 
 // The largest of 1, 2, 5, 10, ... that cuts a span into at least this many parts.
@@ -59,8 +61,14 @@ class View {
     return this.rows.map((row) => this.size / 2 + dot(row, offset));
   }
 
-  line(points, color, width) {
-    stroke(this.pen, points.map((point) => this.at(point)), color, width);
+  line(points, color, width, dashes) {
+    stroke(this.pen, points.map((point) => this.at(point)), color, width, dashes);
+  }
+
+  star(point) {
+    const [x, y] = this.at(point);
+    const corners = Array.from({ length: 11 }, (_, i) => [(i % 2 ? 3.2 : 8), (i * Math.PI) / 5]);
+    stroke(this.pen, corners.map(([radius, angle]) => [x + radius * Math.sin(angle), y - radius * Math.cos(angle)]), INK.mark);
   }
 
   polygon(points, color) {
@@ -77,7 +85,7 @@ class View {
     const radii = [gap, -gap].map((part) => Math.sqrt(Math.max((a + c) / 2 + part, least ** 2)));
     this.pen.beginPath();
     this.pen.ellipse(...this.at(center), ...radii, Math.atan2(2 * b, a - c) / 2, 0, 2 * Math.PI);
-    Object.assign(this.pen, { fillStyle: fill, strokeStyle: edge ?? "transparent", lineWidth: 1.5 });
+    Object.assign(this.pen, { fillStyle: fill, strokeStyle: edge ?? "transparent", lineWidth: 1 });
     this.pen.fill();
     this.pen.stroke();
   }
@@ -104,7 +112,7 @@ class View {
 function drawMoment(view, scene, moment, goal, color, floor) {
   const d = scene.dimension;
   const opacity = d === 3 ? "b0" : ""; // In space, the robot shows through what is in front of it.
-  const bodies = moment.obstacles.map((each) => ({ ...each, color: (each.moving ? INK.moving : INK.still) + opacity }));
+  const bodies = moment.obstacles.map((each) => ({ ...each, color: each.ink[0] + opacity, edge: each.ink[1] }));
   const [c, s] = [Math.cos(moment.heading), Math.sin(moment.heading)];
   const [length, width, height] = scene.footprint.half_extents;
   const matrix = [[c * length, -s * width, 0], [s * length, c * width, 0], [0, 0, height]].slice(0, d).map((row) => row.slice(0, d));
@@ -119,18 +127,21 @@ function drawMoment(view, scene, moment, goal, color, floor) {
       view.line([body.center, onFloor(body.center)], INK.shadow, 1);
     }
   }
-  view.ellipsoid(target.center, target.matrix, "transparent", INK.goal, 4);
-  if (goal.length > d && d === 2) view.line([goal, [goal[0] + length * Math.cos(goal[2]), goal[1] + length * Math.sin(goal[2])]], INK.goal, 1.5);
+  view.ellipsoid(target.center, target.matrix, INK.shadow, null, 0);
+  view.star(target.center);
+  if (goal.length > d && d === 2) view.line([goal, [goal[0] + length * Math.cos(goal[2]), goal[1] + length * Math.sin(goal[2])]], INK.mark, 1);
+  for (const body of bodies) view.line(body.tail, body.edge, 1);
+  view.line(moment.ahead, color + "40", 1.5);
   view.line(moment.trail, color, 1.5);
   const farFirst = [...bodies, robot].sort((a, b) => dot(view.toViewer, a.center) - dot(view.toViewer, b.center));
   const own = (points) => points.map((point) => [0, 1].map((i) => robot.center[i] + dot(point, matrix[i])));
   for (const body of farFirst) {
     if (body === robot && scene.footprint.kind === "box") view.polygon(own([[1, 1], [-1, 1], [-1, -1], [1, -1]]), color);
-    else view.ellipsoid(body.center, body.matrix, body.color, d === 3 ? INK.shadow : null);
+    else view.ellipsoid(body.center, body.matrix, body.color, body.edge);
   }
-  view.line(moment.plan, INK.plan, 2);
+  view.line(moment.plan, color, 2.5, [2.5, 2.5]);
   if (d === 2) view.polygon(own([[0.9, 0], [0.2, 0.5], [0.2, -0.5]]), INK.paper);
-  if (moment.hit) view.ellipsoid(robot.center, ball(2 * length, d), "transparent", INK.hit, 10);
+  if (moment.hit) view.ellipsoid(robot.center, ball(2 * length, d), "transparent", INK.mark, 12);
 }
 
 // `lines` have `times`, `values` and a `color`; `limits` are marked, and always in view.
@@ -146,9 +157,7 @@ function drawCurves(canvas, lines, limits, duration, now) {
   }
   pen.textAlign = "center";
   for (const time of ticks(0, duration, niceStep(duration, 4))) pen.fillText(`${brief(time)} s`, at(time, 0)[0], height - 6);
-  pen.setLineDash([3, 3]);
-  for (const limit of limits) stroke(pen, [at(0, limit), at(duration, limit)], INK.still);
-  pen.setLineDash([]);
+  for (const limit of limits) stroke(pen, [at(0, limit), at(duration, limit)], INK.limit, 1, [3, 3]);
   for (const line of lines) stroke(pen, line.times.map((time, i) => at(time, line.values[i])), line.color, 1.1);
-  stroke(pen, [at(now, low), at(now, high)], "#222");
+  stroke(pen, [at(now, low), at(now, high)], INK.mark);
 }

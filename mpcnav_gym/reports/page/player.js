@@ -8,6 +8,7 @@ const camera = { azimuth: 0.35, elevation: 0.5 };
 const walls = data.map && Object.assign(new Image(), { src: data.map, onload: () => draw() });
 let shown = null;
 let playing = null;
+let previewing = false; // Until the time is first changed, it is that of `tellingTime`.
 
 function rowsOf(series) {
   const sums = series.map(() => 0);
@@ -39,17 +40,22 @@ function momentOf(episode, time) {
   const next = Math.min(frame + 1, robot.length - 1);
   const share = next > frame ? (time - robot[frame][0]) / (robot[next][0] - robot[frame][0]) : 0;
   const [, heading, ...center] = mix(robot[frame], robot[next], share);
+  const oldest = robot.findIndex(([start]) => start >= robot[frame][0] - data.tail);
+  const recent = Array.from({ length: frame + 1 - oldest }, (_, i) => oldest + i);
   const obstacles = episode.obstacles.filter((track) => track.has(frame)).map((track) => {
     const now = track.get(frame);
+    const center = mix(now, track.get(next) ?? now, share).slice(1, 1 + d);
     return {
-      moving: now[0] > 0,
-      center: mix(now, track.get(next) ?? now, share).slice(1, 1 + d),
+      center,
+      ink: now[0] > 0 ? data.inks.moving : data.inks.still,
+      tail: [...recent.filter((past) => track.has(past)).map((past) => track.get(past).slice(1, 1 + d)), center],
       matrix: chunks(now.slice(1 + d), d),
     };
   });
   return {
     heading, center, obstacles,
     trail: [...robot.slice(0, frame + 1).map((row) => row.slice(2)), center],
+    ahead: [center, ...robot.slice(next).map((row) => row.slice(2))],
     plan: chunks(episode.plans.get(frame) ?? [], d),
     hit: next === frame && episode.outcome === "collision",
   };
@@ -69,9 +75,16 @@ function boxOf(episodes) {
   return box;
 }
 
+// The first collision, or else the middle of the quickest episode that ran its course.
+function tellingTime(episodes) {
+  const first = (test) => Math.min(...episodes.filter(({ outcome }) => test(outcome)).map(({ end }) => end));
+  const times = [first((outcome) => outcome === "collision"), first((outcome) => outcome !== "error") / 2, first(() => true)];
+  return times.find(Number.isFinite) ?? 0;
+}
+
 function figureIn(parent, title, color, rest = "") {
   const [figure, caption, name, canvas] = ["figure", "figcaption", "b", "canvas"].map((tag) => document.createElement(tag));
-  name.textContent = title;
+  for (const part of title.split(/(?<=[,:])/)) name.append(part, document.createElement("wbr"));
   name.style.color = color;
   caption.append(name, rest);
   figure.append(caption, canvas);
@@ -90,8 +103,8 @@ function plotsOf(episodes) {
   });
   return [
     plot("speed (m/s)", 1, [0, scene.v_max], (speed) => speed),
-    ...scene.input_names.map((name, i) =>
-      plot(`${name.replaceAll("_", " ")}, as asked (SI)`, 2 + i, [lower[i], upper[i]], (action) => lower[i] + ((action + 1) * (upper[i] - lower[i])) / 2)),
+    ...data.inputs.map((name, i) =>
+      plot(name, 2 + i, [lower[i], upper[i]], (action) => lower[i] + ((action + 1) * (upper[i] - lower[i])) / 2)),
   ];
 }
 
@@ -103,13 +116,14 @@ async function show(seed) {
   byId("curves").replaceChildren();
   for (const episode of clip) {
     episode.end = episode.robot?.at(-1)[0];
-    const ending = episode.outcome.replaceAll("_", " ") + (episode.robot ? ` at ${episode.end.toFixed(1)} s` : "");
+    const ending = episode.outcome.replaceAll("_", " ") + (episode.robot ? ` at ${episode.end.toFixed(1)}\u00a0s` : "");
     episode.canvas = figureIn(byId("views"), data.policies[episode.policy], episode.color, `: ${ending}${episode.error && ", " + episode.error}`);
     episode.canvas.classList.toggle("turnable", d === 3);
   }
   const episodes = clip.filter((episode) => episode.robot);
   shown = { episodes, box: boxOf(episodes), plots: plotsOf(episodes), duration: Math.max(scene.dt, ...episodes.map(({ end }) => end)) };
-  Object.assign(byId("time"), { max: shown.duration, value: 0 });
+  Object.assign(byId("time"), { max: shown.duration, value: playing === null ? tellingTime(episodes) : 0 });
+  previewing = playing === null;
   for (const button of document.querySelectorAll("button[data-seed]")) button.classList.toggle("chosen", button.dataset.seed === String(seed));
   draw();
   byId("player").dataset.shown = seed;
@@ -139,7 +153,8 @@ function play(on) {
   if (!on) return;
   const slider = byId("time");
   const ended = () => slider.valueAsNumber >= shown.duration - 1e-6;
-  if (ended()) slider.value = 0;
+  if (ended() || previewing) slider.value = 0;
+  previewing = false;
   let last = null;
   playing = requestAnimationFrame(function advance(now) {
     slider.value = slider.valueAsNumber + ((now - (last ?? now)) / 1000) * byId("rate").value;
@@ -152,7 +167,11 @@ function play(on) {
 
 byId("play").onclick = () => play(playing === null);
 byId("seed").onchange = (event) => show(event.target.value);
-byId("time").oninput = byId("follow").onchange = window.onresize = draw;
+byId("time").oninput = () => {
+  previewing = false;
+  draw();
+};
+byId("follow").onchange = window.onresize = draw;
 byId("grid").onclick = ({ target }) => {
   if (!target.dataset.seed) return;
   show(target.dataset.seed);
