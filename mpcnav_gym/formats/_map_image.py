@@ -1,7 +1,9 @@
 """The brightness and the transparency of a map's picture, as its file states them."""
 
 import io
+import struct
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -71,8 +73,9 @@ def _decode(data: bytes) -> Pixels:
     if getattr(image, "is_animated", False):
         notes.append("its image has several pages or frames, and only the first is used")
     image.load()
-    if image.getexif().get(ExifTags.Base.Orientation, 1) not in (0, 1):
-        notes.append("its image's EXIF orientation is ignored, as by map_server")
+    with suppress(SyntaxError, ValueError, struct.error):  # Broken metadata state nothing.
+        if image.getexif().get(ExifTags.Base.Orientation, 1) not in (0, 1):
+            notes.append("its image's EXIF orientation is ignored, as by map_server")
 
     key = image.info.get("transparency")
     if image.mode == "F" or (image.mode == "I" and image.format == "TIFF"):

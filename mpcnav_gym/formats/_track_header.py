@@ -2,10 +2,15 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from itertools import dropwhile
 from typing import NamedTuple
 
-from mpcnav_gym.formats.table import LineError, Row, is_comment, split
+from mpcnav_gym.formats._track_rates import stated_rates
+from mpcnav_gym.formats.table import DELIMITERS, LineError, Row, is_comment, is_number, split
 
+ORDER = ("frame", "id", "x", "y")
+"""The columns of a table with no header."""
 _METRES = ("meter", "meters", "metre", "metres")
 LENGTHS = {
     name: factor
@@ -52,6 +57,7 @@ _NAMES = (
 )
 """From the plainest names to the vaguest. Of two columns, the one with the plainer name is used."""
 
+_LONGEST_REMARK = 10_000
 _IN = r"[\s:=;,(\[]+(?:(?:are|is|given|measured) )*(?:in )?\[?"
 _STATED_UNITS = {
     "x": re.compile(
@@ -70,6 +76,7 @@ class Meaning(NamedTuple):
     vagueness: int
 
 
+@lru_cache(maxsize=1024)
 def meaning_of(name: str) -> Meaning | None:
     """Return what a header cell names, if it is a quantity that tracks need."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:100]).lower().replace("µ", "u")
@@ -85,7 +92,88 @@ def meaning_of(name: str) -> Meaning | None:
     return None
 
 
-def header_cells(line: str, delimiter: str) -> list[str] | None:
+def remarks_and_rows(lines: list[str], delimiter: str) -> tuple[list[tuple[int, str]], list[Row]]:
+    """Tell samples from titles, headers and comments. After the first, titles count as samples."""
+    remarks, rows, headers = list[tuple[int, str]](), list[Row](), list[list[str]]()
+    for number, line in enumerate(lines, start=1):
+        cells = split(line, delimiter)
+        if not any(cells) or cells in headers:
+            continue
+        remark = is_comment(line)
+        if not rows and not remark:
+            filled = [cell for cell in cells if cell]
+            mostly_words = 2 * sum(map(is_number, filled)) < len(filled)
+            if any(_header_cells(line, each) for each in DELIMITERS):
+                headers.append(cells)
+                remark = True
+            elif len(filled) < len(ORDER) and any(stated_rates(number, line[:100])):
+                remark = True
+            elif mostly_words:
+                remark = len(filled) == 1 or not (headers or _heads(remarks, cells))
+        if remark:
+            remarks.append((number, line[:_LONGEST_REMARK]))
+        else:
+            rows.append(Row(number, cells))
+    return remarks, rows
+
+
+def _heads(remarks: list[tuple[int, str]], cells: list[str]) -> bool:
+    """Tell whether the last remark is a header of these cells, which may then be words."""
+    readings = (_header_cells(line, each) for _, line in remarks[-1:] for each in DELIMITERS)
+    return any(names and _fits(names, cells) for names in readings)
+
+
+def find_header(remarks: list[tuple[int, str]], first: Row, delimiter: str) -> Row | None:
+    """Return the line above the first sample that names its columns, in whichever way it is cut."""
+    above = [(number, line) for number, line in remarks if number < first.line][::-1]
+    best, best_merit = None, (False, False, False)
+    for number, line in above:
+        readings = [_header_cells(line, each) for each in (delimiter, *DELIMITERS)]
+        words = _joined_names(readings[-1] or [])
+        readings += [words, list(dropwhile(lambda word: not meaning_of(word), words))]
+        for index, names in enumerate(readings):
+            if not names:
+                continue
+            fits, plain = _fits(names, first.cells), not is_comment(line)
+            # A comment that fits nothing is prose, unless it is cut as the rows are or is terse.
+            terse = 3 * sum(map(bool, map(meaning_of, names))) >= 2 * len(names)
+            merit = (plain, fits, _is_complete(names) and (plain or fits or terse or index == 0))
+            if merit > best_merit:
+                best, best_merit = Row(number, names), merit
+    if best:
+        return best if best_merit[0] or best_merit[2] or not _is_usual_order(best.cells) else None
+    # A line of words as wide as the data names its columns in a way that we do not know.
+    width = sum(map(bool, first.cells))
+    for number, line in above:
+        if is_comment(line) and (width in (4, 8) or any(stated_rates(number, line))):
+            continue
+        names = [cell for cell in split(line.lstrip("#%/ "), delimiter) if cell]
+        return Row(number, names) if len(names) == width else None
+    return None
+
+
+def _fits(names: list[str], cells: list[str]) -> bool:
+    """Spreadsheets pad lines with empty cells, and a row's last values may be missing."""
+    return filled_width(cells) <= len(names) and filled_width(names) <= len(cells)
+
+
+def filled_width(cells: list[str]) -> int:
+    """Return the number of cells up to the last that is not empty."""
+    return max((place + 1 for place, cell in enumerate(cells) if cell), default=0)
+
+
+def _is_complete(names: list[str]) -> bool:
+    found = {meaning.quantity for meaning in map(meaning_of, names) if meaning}
+    return found >= {"id", "x", "y"} and bool(found & {"time", "frame"})
+
+
+def _is_usual_order(names: list[str]) -> bool:
+    meanings = zip(map(meaning_of, names), ORDER, strict=False)
+    usual = all(not found or found[:2] == (quantity, "") for found, quantity in meanings)
+    return len(names) == len(ORDER) and usual
+
+
+def _header_cells(line: str, delimiter: str) -> list[str] | None:
     """Return a line's cells, if they name at least three of the quantities."""
     if is_comment(line):
         line = re.sub(r"^\s*(columns?|fields|format)\s*=", "", line.lstrip("#%/ \t"), flags=re.I)
@@ -98,7 +186,7 @@ def header_cells(line: str, delimiter: str) -> list[str] | None:
     return names if len({found.quantity for found in meanings if found} - {"fps"}) >= 3 else None
 
 
-def joined_names(words: list[str]) -> list[str]:
+def _joined_names(words: list[str]) -> list[str]:
     """Put names such as `person id` together again, after a split at spaces."""
     names: list[str] = []
     for word in words:

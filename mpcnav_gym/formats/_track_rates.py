@@ -19,23 +19,26 @@ USUAL_FPS = 25.0
 _JITTER = 0.2
 _VALUE = r"(?P<value>-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(?: ?/ ?(?P<divisor>[1-9]\d*))?"
 _IS = r"""(?:\s*[(\[][^()\[\]]{1,12}[)\]]|[ _]hz)?[\s:=;,|"']*(?:(?:is|of|was) )?"""
-_PERIOD = r"(?:\s*[(\[](?P<before>m?s)[)\]])?[\s:=;,|\"']*" + _VALUE + r"(?: ?(?P<after>m?s))?"
+_PERIOD = (
+    r"(?:\s*[(\[](?P<before>m?s)[)\]])?[\s:=;,|\"']*" + _VALUE + r"(?: ?(?P<after>ms|milli|s))?"
+)
 _FRAME_RATE = r"(?:frame[ _-]?rate|frames[ _]per[ _]second|fps)"
 _SAMPLE_RATE = r"(?:(?:sampl(?:e|ing)|data|annotation)[ _-]?(?:rate|freq(?:uency)?)|^\W*rate)"
+_FRAMES_A_SECOND = r"(?:fps|frames(?:/| per )s(?:ec(?:ond)?)?)(?![\w.-]\w|\s*[:=])"
+_STEP = r"(?:^\W*(?:dt|time[ _]?step)|sampl(?:e|ing)[ _](?:period|interval|time))"
 _RATES = [
     (re.compile(rf"(?<![a-z]){pattern}"), per_row)
     for pattern, per_row in (
-        (rf"{_SAMPLE_RATE}{_IS}{_VALUE}", True),
-        (rf"{_FRAME_RATE}{_IS}{_VALUE}", False),
-        (rf"(?<![\w.,/-]){_VALUE} ?(?:fps|frames(?:/| per )s(?:ec(?:ond)?)?)(?![\w.-]\w)", False),
+        (rf"{_SAMPLE_RATE}{_IS}{_VALUE}", True),  # sample rate: 2.5 Hz
         (rf"(?:^\W*freq(?:uency)?{_IS}|(?:sampled|annotated) at ){_VALUE}", True),
+        (rf"^\W*{_VALUE} ?hz\W*$", True),
+        (rf"{_STEP}{_PERIOD}", True),  # dt = 0.4 s
+        (rf"(?<![\w.,/-]){_VALUE} ?{_FRAMES_A_SECOND}", False),  # 16 fps
+        (rf"{_FRAME_RATE}{_IS}{_VALUE}", False),  # framerate: 16
         (rf"(?:recorded|filmed|captured) at {_VALUE} ?hz", False),
-        (
-            rf"(?:^\W*(?:dt|time[ _]?step)|sampl(?:e|ing)[ _](?:period|interval|time)){_PERIOD}",
-            True,
-        ),
     )
 ]
+"""Each pattern, and whether it counts rows. An earlier one takes its words from the later ones."""
 
 
 class Rate(NamedTuple):
@@ -54,9 +57,9 @@ def stated_rates(number: int, line: str) -> Iterator[Rate]:
             parts = found.groupdict()
             value = float(parts["value"].replace(",", ".")) / float(parts["divisor"] or 1)
             if "after" in parts and value:
-                value = (1000 if "ms" in (parts["after"], parts["before"]) else 1) / value
+                unit = parts["after"] or parts["before"] or "s"
+                value = (1 if unit == "s" else 1000) / value
             yield Rate(value, per_row, number)
-        # `sample rate: 2.5 fps` is not a frame rate too.
         text = pattern.sub("~", text)
 
 

@@ -7,16 +7,16 @@ from dataclasses import dataclass, field
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats._track_header import (
     LENGTHS,
+    ORDER,
     UNITS,
-    header_cells,
-    joined_names,
-    meaning_of,
+    filled_width,
+    find_header,
     places_in,
+    remarks_and_rows,
     stated_units,
 )
 from mpcnav_gym.formats._track_rates import Rate, stated_rates
 from mpcnav_gym.formats.table import (
-    DELIMITERS,
     MISSING,
     Column,
     LineError,
@@ -25,11 +25,8 @@ from mpcnav_gym.formats.table import (
     is_comment,
     is_number,
     join_quoted,
-    split,
 )
 
-_LONGEST_REMARK = 1000
-_ORDER = ("frame", "id", "x", "y")
 _ONE_CELL = re.compile(r'"[^"]*"|[^"]*')
 """A spreadsheet that did not split the lines quotes them whole."""
 _ASK_FOR_HEADER = "add a header that names time or frame, id, x and y"
@@ -65,15 +62,12 @@ def find_layout(text: str) -> Layout:
     if re.match(r"\[\s*($|[{\[])", first):
         raise InputError("this is a JSON list; TrajNet++ has one JSON object on each line")
     delimiter = find_delimiter([line for line in lines if line.strip()])
-    remarks, rows = _remarks_and_rows(lines, delimiter)
+    remarks, rows = remarks_and_rows(lines, delimiter)
     if not rows:
         raise InputError("no samples found; expected rows of `frame id x y`")
-    header = _header(remarks, rows[0], delimiter)
+    header = find_header(remarks, rows[0], delimiter)
     layout = _named(header, rows) if header else _unnamed(rows, delimiter)
-    header_line = header.line if header else None
-    remarks = [
-        (number, line[:_LONGEST_REMARK]) for number, line in remarks if number != header_line
-    ]
+    remarks = [(number, line) for number, line in remarks if not header or number != header.line]
     layout.rates += [rate for remark in remarks for rate in stated_rates(*remark)]
     for line, quantity, unit in stated_units(remarks):
         _set_unit(layout, quantity, unit, line, quantity)
@@ -110,7 +104,7 @@ def _trajnet(lines: list[str]) -> Layout:
             raise LineError(number, "this is a model's prediction, not a recorded track")
     if not rows:
         raise InputError("no TrajNet++ `track` lines found")
-    columns = _pick(rows, {name: i for i, name in enumerate(_ORDER)})
+    columns = _pick(rows, {name: i for i, name in enumerate(ORDER)})
     return Layout("TrajNet++", columns, named=True, rates=rates)
 
 
@@ -118,84 +112,6 @@ def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
     if len(record := dict(pairs)) < len(pairs):
         raise ValueError("a key is given twice")
     return record
-
-
-def _remarks_and_rows(lines: list[str], delimiter: str) -> tuple[list[tuple[int, str]], list[Row]]:
-    """Tell samples from titles, headers and comments. After the first, titles count as samples."""
-    remarks, rows, headers = list[tuple[int, str]](), list[Row](), list[list[str]]()
-    for number, line in enumerate(lines, start=1):
-        cells = split(line, delimiter)
-        if not any(cells) or cells in headers:
-            continue
-        remark = is_comment(line)
-        if not rows and not remark:
-            filled = [cell for cell in cells if cell]
-            mostly_words = 2 * sum(map(is_number, filled)) < len(filled)
-            if any(header_cells(line, each) for each in DELIMITERS):
-                headers.append(cells)
-                remark = True
-            elif len(filled) < len(_ORDER) and any(stated_rates(number, line)):
-                remark = True
-            elif mostly_words:
-                remark = len(filled) == 1 or not (headers or _heads(remarks, cells))
-        if remark:
-            remarks.append((number, line))
-        else:
-            rows.append(Row(number, cells))
-    return remarks, rows
-
-
-def _heads(remarks: list[tuple[int, str]], cells: list[str]) -> bool:
-    """Tell whether the last remark is a header of these cells, which may then be words."""
-    readings = (header_cells(line, each) for _, line in remarks[-1:] for each in DELIMITERS)
-    return any(names and _fits(names, cells) for names in readings)
-
-
-def _header(remarks: list[tuple[int, str]], first: Row, delimiter: str) -> Row | None:
-    """Return the line above the first sample that names its columns, in whichever way it is cut."""
-    above = [(number, line) for number, line in remarks if number < first.line][::-1]
-    best, best_merit = None, (False, False, False)
-    for number, line in above:
-        readings = [header_cells(line, each) for each in (delimiter, *DELIMITERS)]
-        readings.append(joined_names(readings[-1] or []))
-        for index, names in enumerate(readings):
-            if not names:
-                continue
-            fits, plain = _fits(names, first.cells), not is_comment(line)
-            # A comment that fits nothing is prose, unless it is cut as the rows are and complete.
-            merit = (plain, fits, _is_complete(names) and (plain or fits or index == 0))
-            if merit > best_merit:
-                best, best_merit = Row(number, names), merit
-    if best:
-        return best if best_merit[0] or best_merit[2] or not _is_usual_order(best.cells) else None
-    # A line of words as wide as the data names its columns in a way that we do not know.
-    width = sum(map(bool, first.cells))
-    for number, line in above:
-        if is_comment(line) and (width in (4, 8) or any(stated_rates(number, line))):
-            continue
-        names = [cell for cell in split(line.lstrip("#%/ "), delimiter) if cell]
-        return Row(number, names) if len(names) == width else None
-    return None
-
-
-def _fits(names: list[str], cells: list[str]) -> bool:
-    """Spreadsheets pad lines with empty cells, and a row's last values may be missing."""
-    return _width(cells) <= len(names) and _width(names) <= len(cells)
-
-
-def _width(cells: list[str]) -> int:
-    return max((place + 1 for place, cell in enumerate(cells) if cell), default=0)
-
-
-def _is_complete(names: list[str]) -> bool:
-    found = {meaning.quantity for meaning in map(meaning_of, names) if meaning}
-    return found >= {"id", "x", "y"} and bool(found & {"time", "frame"})
-
-
-def _is_usual_order(names: list[str]) -> bool:
-    meanings = zip(map(meaning_of, names), _ORDER, strict=False)
-    usual = all(not found or found[:2] == (quantity, "") for found, quantity in meanings)
-    return len(names) == len(_ORDER) and usual
 
 
 def _named(header: Row, rows: list[Row]) -> Layout:
@@ -208,12 +124,12 @@ def _named(header: Row, rows: list[Row]) -> Layout:
     if "time" in found and "frame" in found:
         time_is_vaguer = found["time"][1].vagueness > found["frame"][1].vagueness
         del found["time" if time_is_vaguer else "frame"]
-    for quantity in _ORDER[1:] if "time" in found else _ORDER:
+    for quantity in ORDER[1:] if "time" in found else ORDER:
         if quantity not in found:
             wanted = "time or frame" if quantity == "frame" else quantity
             names = ", ".join(header.cells)[:200]
             raise LineError(header.line, f"the header has no {wanted} column (it has: {names})")
-    named_width = _width(header.cells)
+    named_width = filled_width(header.cells)
     for line, cells in rows:
         if len(cells) < named_width or any(cells[len(header.cells) :]):
             raise LineError(
@@ -256,7 +172,7 @@ def _unnamed(rows: list[Row], delimiter: str) -> Layout:
 
     by_row = None
     if width == 4:
-        by_row = Layout("frame id x y", _pick(rows, {name: i for i, name in enumerate(_ORDER)}))
+        by_row = Layout("frame id x y", _pick(rows, {name: i for i, name in enumerate(ORDER)}))
     elif width == 8 and all(_is_zero(row.cells[3]) and _is_zero(row.cells[6]) for row in rows):
         by_row = Layout("ETH obsmat", _pick(rows, {"frame": 0, "id": 1, "x": 2, "y": 4}))
     # Words are let through, so that a later message can name them.
@@ -265,7 +181,7 @@ def _unnamed(rows: list[Row], delimiter: str) -> Layout:
         if by_row is None or not all(_is_whole(cell) for row in rows for cell in row.cells[:2]):
             columns = {
                 name: Column(name, row.cells, [row.line] * width)
-                for name, row in zip(_ORDER, rows, strict=True)
+                for name, row in zip(ORDER, rows, strict=True)
             }
             return Layout("four rows: frame, id, x, y", columns)
         # The four-row layout is only ever published as CSV.

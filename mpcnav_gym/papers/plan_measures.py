@@ -44,9 +44,8 @@ def oversample(robot: Robot, plan: Plan) -> tuple[Array, Array]:
     states = [plan.states[:-1].T]
     for _ in range(parts):
         states.append(np.array(robot.advance(states[-1], inputs, steps / parts)))
-    return np.linspace(plan.times[:-1], plan.times[1:], parts + 1).T, np.transpose(
-        states, (2, 0, 1)
-    )
+    times = np.linspace(plan.times[:-1], plan.times[1:], parts + 1).T
+    return times, np.transpose(states, (2, 0, 1))
 
 
 def measure_plan(robot: Robot, space: FreeSpace, plan: Plan) -> PlanMeasures:

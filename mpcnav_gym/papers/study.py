@@ -26,7 +26,7 @@ class Study:
         episodes: For each policy and setting. None leaves it to the experiment.
         seed: That of the first episode.
         env_options: These take precedence over an experiment's own.
-        data: The user's file or folder, for experiments that need one.
+        data: The user's folder, or names of public data, for experiments that read data.
         policies: The user's, in place of the `POLICIES` of a benchmark that has them.
     """
 

@@ -91,6 +91,7 @@ def test_a_damaged_file_gives_finite_tracks_or_an_input_error(write, layout, dat
         (table([(k, 1, k / 20, 0.5) for k in range(20)]), "image coordinates, not metres"),
         ("# who when x y z\n" + table([(*row, 1) for row in ROWS], " "), "no time or frame column"),
         ("# positions in pixels\n" + table(ROWS), "line 1: the unit of x .* not 'pixels'"),
+        ("# id frame x y z\n" + table(ROWS), "the header has 5 values, this has 4"),
         ("# fps: 0\n" + table(ROWS), "line 1: the stated rate must be positive"),
         ("frame,id,x\n1,1,1\n", "no y column"),
         ("frame,id,x (px),y (px)\n1,1,1,1\n", "the unit of 'x \\(px\\)'"),
@@ -121,6 +122,7 @@ BY_ID = [(p, f, x, y, 1.7) for f, p, x, y in ROWS]
         "track_index;timestep;world_x;world_y;label",
         "name | FrameNumber | pose.position.x | pose.position.y | pose.position.z",
         "id,frame,x,y,x_center",
+        "# the columns are id frame x y z",
         "# id frame x y z\nCorridor",
     ],
 )
@@ -152,6 +154,9 @@ def test_prose_above_a_table_changes_nothing(write, remark):
                 "# framerate: 16 fps",
                 "% Frame rate (Hz) = 16,0",
                 "# hall 3, filmed at 16 fps.",
+                "# 16 fps 1920x1080",
+                "# camera 2 fps: 16",
+                "# 1.6 Hz",
                 "fps\t16",
                 "FrameRate: 16\nframe id x y",
                 "frame id x y\nframerate 16",
@@ -165,7 +170,7 @@ def test_prose_above_a_table_changes_nothing(write, remark):
         ("frame,id,x,y,fps\n" + table([(*row, 16) for row in ROWS], ","), 16),
         (LAYOUTS["trajnet"].replace('"fps": 2.5', '"fps": 1.6'), 16),
     ],
-    ids=range(14),
+    ids=range(17),
 )
 def test_a_stated_rate_is_used_and_a_given_one_wins_with_a_warning(write, text, fps):
     assert_rows(read_tracks(write(text)), ROWS, fps)
