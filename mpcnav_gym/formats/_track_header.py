@@ -106,7 +106,7 @@ def remarks_and_rows(lines: list[str], delimiter: str) -> tuple[list[tuple[int, 
             if any(_header_cells(line, each) for each in DELIMITERS):
                 headers.append(cells)
                 remark = True
-            elif len(filled) < len(ORDER) and any(stated_rates(number, line[:100])):
+            elif (mostly_words or len(filled) < 4) and any(stated_rates(number, line[:100])):
                 remark = True
             elif mostly_words:
                 remark = len(filled) == 1 or not (headers or _heads(remarks, cells))
@@ -135,9 +135,11 @@ def find_header(remarks: list[tuple[int, str]], first: Row, delimiter: str) -> R
             if not names:
                 continue
             fits, plain = _fits(names, first.cells), not is_comment(line)
-            # A comment that fits nothing is prose, unless it is cut as the rows are or is terse.
+            # A line that fits nothing is prose, unless it is cut as the rows are or is terse.
             terse = 3 * sum(map(bool, map(meaning_of, names))) >= 2 * len(names)
-            merit = (plain, fits, _is_complete(names) and (plain or fits or terse or index == 0))
+            if not (fits or terse or index == 0):
+                continue
+            merit = (plain, fits, _is_complete(names))
             if merit > best_merit:
                 best, best_merit = Row(number, names), merit
     if best:
@@ -145,7 +147,8 @@ def find_header(remarks: list[tuple[int, str]], first: Row, delimiter: str) -> R
     # A line of words as wide as the data names its columns in a way that we do not know.
     width = sum(map(bool, first.cells))
     for number, line in above:
-        if is_comment(line) and (width in (4, 8) or any(stated_rates(number, line))):
+        states = any(stated_rates(number, line)) or any(stated_units([(number, line)]))
+        if states or (is_comment(line) and width in (4, 8)):
             continue
         names = [cell for cell in split(line.lstrip("#%/ "), delimiter) if cell]
         return Row(number, names) if len(names) == width else None

@@ -135,6 +135,8 @@ def test_headers_are_read_as_labs_write_them(write, header, delimiter):
     [
         "# frame, id, x and y of each person",
         "# bild id x y",
+        "The x and y of each person in the hall",
+        "Frame rate: 25 fps",
         "# positions in m, heights in cm",
         "# video: hall_30fps.mp4, error rate: 3",
         "# recorded 2024-05-12 (fps unknown)",
