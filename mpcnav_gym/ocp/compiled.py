@@ -13,7 +13,7 @@ from mpcnav_gym.ocp import compiler, derivatives
 from mpcnav_gym.ocp.problem import HARD, Problem
 from mpcnav_gym.ocp.workspace import Workspace
 
-_HEADERS = ("workspace.h", "shooting.h", "riccati.h", "interior_point.h")
+_HEADERS = ("workspace.h", "shooting.h", "riccati.h", "barrier.h", "interior_point.h")
 _MOST_QP_ITERATIONS = 60
 
 

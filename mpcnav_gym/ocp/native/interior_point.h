@@ -1,95 +1,10 @@
 /* Mehrotra's predictor-corrector method for the stagewise QP, with exact penalties.
  *
- * Each finite bound is a "side": room + J z + slack = gap >= 0 and slack >= 0, at a cost of
- * penalty * slack. The dual of the first lies in (0, penalty), and the rest of the penalty, its
- * "spare", is the dual of the second. Eliminating these four leaves one weight per side, so an
- * iteration is one Riccati factorisation. Arrays over sides have the stage as their last index,
- * which lets every loop over them use SIMD. */
+ * Eliminating a side's four variables (see barrier.h) leaves one weight, so an iteration is one
+ * Riccati factorisation. */
 
-#define SIMD _Pragma("omp simd")
 #define TO_BOUNDARY 0.998 /* the share of the way to a bound that one step may go */
-
-typedef struct {
-    int stages, count;  /* padded number of stages; NS times that */
-    Factor *factors;
-    double *jacobian, *by_row, *by_column;
-    double *gap, *dual, *slack, *spare, *mismatch, *weight, *target, *change;
-    double *gap_goal, *slack_goal, *gap_step, *dual_step, *slack_step;
-    double *inverse_dual, *inverse_spare;
-} Barrier;
-
-enum { SIDE_ARRAYS = 15 };
-static int padded_stages(long long horizon) { return (horizon + 4) / 4 * 4; }
-
-MPCNAV_EXPORT long long scratch_size(long long horizon) {
-    const long long each = sizeof(Factor) / sizeof(double) + NNZ + NC + NZ + SIDE_ARRAYS * NS;
-    return each * padded_stages(horizon);
-}
-
-static Barrier carve(const Workspace *w) {
-    Barrier b = {padded_stages(w->horizon), NS * padded_stages(w->horizon), (Factor *)w->scratch};
-    b.jacobian = (double *)(b.factors + b.stages);
-    b.by_row = b.jacobian + NNZ * b.stages;
-    b.by_column = b.by_row + NC * b.stages;
-    double **arrays[SIDE_ARRAYS] = {
-        &b.gap,      &b.dual,      &b.slack,      &b.spare,        &b.mismatch,
-        &b.weight,   &b.target,    &b.change,     &b.gap_goal,     &b.slack_goal,
-        &b.gap_step, &b.dual_step, &b.slack_step, &b.inverse_dual, &b.inverse_spare};
-    FOR(i, SIDE_ARRAYS) *arrays[i] = b.by_column + NZ * b.stages + i * b.count;
-    return b;
-}
-
-/* The mean slope of the cost along one action, which sets the scale of the duals. */
-static double typical_slope(const Workspace *w) {
-    Row slope;
-    double total = 0.0;
-    memcpy(slope, w->gradient[w->horizon], sizeof slope);
-    for (int k = w->horizon - 1; k >= 0; k--) {
-        Row sum;
-        memcpy(sum, w->gradient[k], sizeof sum);
-        FOR(i, NX) add_row(sum, slope[i], w->transition[k][i]);
-        FOR(a, NU) total += fabs(sum[NX + a]) + 0.1 * w->hessian[k][NX + a][NX + a];
-        memcpy(slope, sum, sizeof sum);
-    }
-    return total / (NU * w->horizon) + 1e-9;
-}
-
-/* Start on the central path, as near as possible to the rooms and the last multipliers.
- * Returns the scale of the duals. */
-static double initialise(const Workspace *w, const Barrier b) {
-    double largest = 0.0;
-    FOR(k, w->horizon + 1) FOR(row, NC) largest = larger(largest, fabs(w->multipliers[k][row]));
-    const double scale = typical_slope(w) + 0.005 * largest;
-    const double mu = 0.02 * scale, stiffness = 0.1 * scale;
-    FOR(entry, NNZ) FOR(k, w->horizon + 1) {
-        const int used = w->penalty[k][ENTRY_ROW[entry]] > 0.0;
-        b.jacobian[entry * b.stages + k] = used ? w->jacobian[k][entry] : 0.0;
-    }
-    FOR(side, NS) FOR(k, b.stages) {
-        const int row = SIDE_ROW[side], i = side * b.stages + k;
-        b.mismatch[i] = 1.0, b.spare[i] = HARD, b.dual[i] = 0.0; /* unused: always satisfied */
-        if (k > w->horizon || w->penalty[k][row] == 0.0) continue;
-        const double bound = SIDE_SIGN[side] > 0 ? w->lower[k][row] : w->upper[k][row];
-        b.mismatch[i] = smaller(SIDE_SIGN[side] * (w->values[k][row] - bound), 1e6);
-        b.spare[i] = w->penalty[k][row];
-        /* A step later, a contact has either stayed or moved one stage nearer. */
-        const double same = SIDE_SIGN[side] * w->multipliers[k][row];
-        const double next = k < w->horizon ? SIDE_SIGN[side] * w->multipliers[k + 1][row] : same;
-        b.dual[i] = larger(larger(same, next), 0.0);
-    }
-    SIMD FOR(i, b.count) {
-        const double room = b.mismatch[i], penalty = b.spare[i];
-        const double half = 0.5 * (b.dual[i] - stiffness * larger(room, 0.0));
-        const double root = sqrt(half * half + mu * stiffness);
-        const double wanted = half > 0.0 ? half + root : mu * stiffness / (root - half);
-        b.spare[i] = larger(penalty - wanted, smaller(0.5 * penalty, mu / larger(-room, 0.01)));
-        b.dual[i] = smaller(wanted, larger(penalty - b.spare[i], 0.5 * penalty));
-        b.gap[i] = mu / b.dual[i];
-        b.slack[i] = mu / b.spare[i];
-        b.mismatch[i] = room + b.slack[i] - b.gap[i];
-    }
-    return scale;
-}
+#define NEARLY_FULL 0.7   /* the length from which a step counts as unhindered */
 
 /* by_row = the sum of each row's sides, with or without their signs. */
 static void gather(const Barrier b, const double *by_side, int with_sign) {
@@ -208,16 +123,18 @@ static double promise(const Workspace *w, Row *gradient) {
     return fall;
 }
 
-/* Stops once a nearly full step moves no action by more than `tolerance`. */
+/* Stops once a nearly full step moves no action by more than `tolerance`.
+ * Returns the promised fall in cost, or NaN if `most_iterations` were not enough. */
 MPCNAV_EXPORT double solve_qp(Workspace *w, double damping, double tolerance, int most_iterations) {
     const Barrier b = carve(w);
     const int horizon = w->horizon;
     Row gradient[horizon + 1];
     memset(w->scratch, 0, scratch_size(horizon) * sizeof(double));
     memset(w->step, 0, (horizon + 1) * sizeof(Row));
-    const double scale = initialise(w, b);
-    FOR(iteration, most_iterations) {
-        const double mu = complementarity(b, 0.0);
+    const double slope = typical_slope(w);
+    double scale = initialise(w, b, slope), mu = complementarity(b, 0.0);
+    int converged = 0;
+    for (int left = most_iterations; left > 0 && !converged && isfinite(mu); left--) {
         slope_at_step(w, damping, gradient);
         weigh(w, b, damping, 1e-11 / scale);
         SIMD FOR(i, b.count) {
@@ -246,12 +163,16 @@ MPCNAV_EXPORT double solve_qp(Workspace *w, double damping, double tolerance, in
             add_row(w->step[k], length, b.factors[k].direction);
             FOR(a, NU) move = larger(move, fabs(b.factors[k].direction[NX + a]));
         }
-        if (!(mu > 1e-17 * scale) || (move < tolerance && length > 0.7)) break;
+        if (length < NEARLY_FULL) scale = widen(b, scale);
+        mu = complementarity(b, 0.0);
+        /* Under a wide barrier the actions rest too, but at its centre. */
+        const int at_rest = move < tolerance && length >= NEARLY_FULL && mu < 0.01 * slope;
+        converged = at_rest || mu < 1e-17 * scale;
     }
     write_gains(w, b.factors);
     gather(b, b.dual, 1);
     FOR(k, horizon + 1) FOR(row, NC) {
         w->multipliers[k][row] = w->penalty[k][row] > 0.0 ? b.by_row[row * b.stages + k] : 0.0;
     }
-    return promise(w, gradient);
+    return converged ? promise(w, gradient) : NAN;
 }
