@@ -82,6 +82,8 @@ class MPC(Controller[OptionsT]):
     revision = 1
     _avoids: ClassVar[bool] = True
     """If false, the method is not meant to avoid anything, and is left to collide."""
+    _knows_shapes: ClassVar[bool] = False
+    """If true, its constraints keep `margin` between true shapes, not between bounding circles."""
     _seeks_goal: ClassVar[bool] = True
     """If false, standing short of the goal is no stall."""
     _always_brakes: ClassVar[bool] = False
@@ -224,7 +226,12 @@ class MPC(Controller[OptionsT]):
         """Run every step's quick tests for trouble. What they call may overwrite `action`."""
         if self._short_horizon:
             self._warn(situation.memory, self._short_horizon)
-        if self._avoids and solution.success and lookout.is_near(situation, plan.positions):
+        assured = self.options.margin - solution.violation if self._knows_shapes else 0.0
+        if (
+            solution.success
+            and self._avoids
+            and lookout.is_near(situation, plan.positions, assured)
+        ):
             may_brake = self._always_brakes or solution.violation > FEASIBILITY
             self._review(situation, plan, action, may_brake=may_brake, stale=False)
         if self._seeks_goal and headway.is_overdue(situation):
@@ -239,12 +246,14 @@ class MPC(Controller[OptionsT]):
             on_actions, on_states = resampling(stop.times, plan.times)
             parts = on_states @ stop.states, on_actions @ stop.actions, on_states @ stop.positions
             situation.memory["plan"] = Plan(plan.times, *parts), situation.observation.time, None
-        if reason == lookout.COLLIDES or (reason and not _has_no_way(situation.memory)):
+        if reason == lookout.BRAKES:
+            reason = _route_trouble(situation.memory) or reason
+        if reason is not None:
             self._warn(situation.memory, reason)
 
     def _explain_stall(self, situation: Situation) -> None:
-        if (reason := headway.explain(situation)) and not _has_no_way(situation.memory):
-            self._warn(situation.memory, reason)
+        if (reason := headway.explain(situation)) is not None:
+            self._warn(situation.memory, _route_trouble(situation.memory) or reason)
 
     def _check_horizon(self) -> str | None:
         """Return the warning for a horizon that is too short to brake in, if it is."""
@@ -257,10 +266,9 @@ class MPC(Controller[OptionsT]):
         )
 
 
-def _has_no_way(memory: Memory) -> bool:
-    """Tell whether the method's route has already said why the robot will stop short."""
-    route = memory.get("route")
-    return bool(getattr(route, "trouble", None) or getattr(route, "blocked", False))
+def _route_trouble(memory: Memory) -> str | None:
+    """Return why the method's route finds no way. That says more than a stop or a stall does."""
+    return getattr(memory.get("route"), "trouble", None)
 
 
 def nearest_in_stable_order(forecast: Forecast, count: int, memory: Memory) -> Forecast:

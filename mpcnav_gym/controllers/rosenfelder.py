@@ -45,6 +45,7 @@ class EllipsoidMPC(MPC[EllipsoidOptions]):
     """Constrains the overlap of the true shapes, so it fits where a bounding circle does not."""
 
     options_type = EllipsoidOptions
+    _knows_shapes = True
     revision = 2
     tunings: ClassVar = {
         "omnidirectional": _PAPER

@@ -39,6 +39,8 @@ class VortexMPCOptions(DynamicsAwareOptions, VortexOptions):
     """The options of `da-v`."""
 
 
+_BELOW = 0.01
+"""The least clearance of a flying robot's underside, in m."""
 _PARKING = {"margin": 0.02, "velocity_weight": 0.0, "effort_weight": 1e-3}
 _SHARED: dict[str, dict[str, Any]] = {
     # The margin gives the paper's radius of 0.34 m. A wider one for still obstacles closes more
@@ -110,6 +112,9 @@ class DynamicsAwareMPC(BlindMPC):
 
     def terms(self) -> list[Term]:
         robot, chosen, margin = self.task.robot, self.options, _margin(self.options)
+        if robot.dimension == 3:
+            # Distances are measured from the reference point, and the body reaches below it.
+            margin = margin._replace(fixed=max(margin.fixed, chosen.offset + _BELOW))
         gate = chosen.steepness, chosen.offset
         avoidable = AvoidableCollision(robot, chosen.obstacles, margin, chosen.penalty, *gate)
         return [*super().terms(), avoidable]

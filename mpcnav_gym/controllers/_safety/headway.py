@@ -17,8 +17,10 @@ _ROAM = 0.75
 """Going as far as top speed does in this time is headway, in any direction, in s."""
 _GAIN = 0.1
 """So is coming nearer to the goal than ever, by this share of that way or of the way left."""
-_SINCE, _DUE, _BEST, _PLACES = range(4)
-"""`memory["headway"]` holds two times and a distance, then the last position and the goal."""
+_DETOUR, _ROUTED_DETOUR = 8.0, 60.0
+"""How long after such a gain roaming still counts, without and with a planned route, in s."""
+_SINCE, _DUE, _GAINED, _BEST, _PLACES = range(5)
+"""`memory["headway"]` holds three times and a distance, then the last position and the goal."""
 
 BLOCKED = (
     "has stalled short of its goal: something stands in the way, and any gap that it finds is too "
@@ -34,16 +36,18 @@ def is_overdue(situation: Situation) -> bool:
     position, goal = task.robot.center(situation.state.tolist()), situation.observation.goal[:d]
     distance, roam = math.dist(position, goal), _ROAM * task.robot.v_max
     log = situation.memory.get("headway")
-    if log is None or math.dist(goal, log[_PLACES + d :]) > task.goal_tolerance:
-        best = distance
-    elif (
-        distance < log[_BEST] - _GAIN * min(roam, distance)
-        or math.dist(position, log[_PLACES : _PLACES + d]) > roam
+    detour = _ROUTED_DETOUR if "route" in situation.memory else _DETOUR
+    if (
+        log is None
+        or math.dist(goal, log[_PLACES + d :]) > task.goal_tolerance
+        or distance < log[_BEST] - _GAIN * min(roam, distance)
     ):
-        best = min(distance, log[_BEST])
+        gained, best = now, distance
+    elif now < log[_GAINED] + detour and math.dist(position, log[_PLACES : _PLACES + d]) > roam:
+        gained, best = log[_GAINED], log[_BEST]
     else:
         return bool(now > log[_DUE])
-    situation.memory["headway"] = np.array([now, now + _PATIENCE, best, *position, *goal])
+    situation.memory["headway"] = np.array([now, now + _PATIENCE, gained, best, *position, *goal])
     return False
 
 
@@ -52,7 +56,7 @@ def explain(situation: Situation) -> str | None:
     log, now = situation.memory["headway"], situation.observation.time
     log[_DUE] = now + _PATIENCE
     if _has_arrived(situation):
-        log[_SINCE] = now
+        log[_SINCE] = log[_GAINED] = now
         return None
     if in_traffic(situation, 2.0):
         return WAITING if now - log[_SINCE] > _PATIENCE_IN_TRAFFIC else None

@@ -3,6 +3,7 @@
 `is_near` runs at every step. `review` is slow, and only for the steps that it picks.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -40,16 +41,26 @@ class Verdict(NamedTuple):
     stop: Plan | None = None
 
 
-def is_near(situation: Situation, positions: Array) -> bool:
-    """Tell whether the bounding circle touches something that stands, at any of (N + 1, d)."""
+def is_near(situation: Situation, positions: Array, assured: float = 0.0) -> bool:
+    """Tell whether a plan's positions (N + 1, d) may touch something that stands.
+
+    Args:
+        assured: The clearance in m that the method has verified between the true shapes, at each
+            stage. If it is ample for the way between stages, bounding circles may overlap.
+    """
     task, seen = situation.task, situation.observation.obstacles
     reach = task.robot.footprint.radius + TOUCH
     if task.floor is not None and positions[:, 2].min() < task.floor + reach:
         return True
     offsets, stride = positions[:, None] - seen.positions, positions[1] - positions[0]
     # Between two positions the robot may pass nearer than at either.
-    squares = np.vecdot(offsets, offsets).min(axis=0) - stride @ stride / 4
-    if ((squares < (seen.radii + reach) ** 2) & standing(situation)).any():
+    half_stride = math.hypot(*stride) / 2
+    squares = np.vecdot(offsets, offsets).min(axis=0) - half_stride**2
+    if assured > half_stride / 2 + TOUCH:
+        reaches = seen.semi_axes.min(axis=1) + min(task.robot.footprint.half_extents)
+    else:
+        reaches = seen.radii + reach
+    if ((squares < reaches**2) & standing(situation)).any():
         return True
     return task.map is not None and task.map.distance(positions).min() < reach
 

@@ -60,7 +60,7 @@ class GuidedMPC(MPC[GuidedOptions]):
     tunings: ClassVar = TUNINGS
     uses_map = True
     revision = 2
-    _always_brakes = True
+    _knows_shapes = _always_brakes = True
 
     def terms(self) -> list[Term]:
         chosen = self.options
@@ -72,6 +72,8 @@ class GuidedMPC(MPC[GuidedOptions]):
     def load(self, situation: Situation) -> None:
         super().load(situation)
         self._scene: Scene = self.search.survey(situation, situation.forecast)
+        if (route := situation.memory.get("route")) is not None and route.trouble:
+            self._warn(situation.memory, route.trouble)
 
     def optimise(self, situation: Situation) -> Solution:
         best = self._refine(self.guess(situation))
