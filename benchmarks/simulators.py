@@ -28,6 +28,7 @@ _OURS = {
     "Crazyflie and ball, PyBullet": (THROW, {}),
 }
 _BATCHED = f"Diff-drive, analytic, {BATCH} at once"
+_FORMATIONS = f"Diff-drive, analytic, {BATCH} line formations at once"
 
 
 def measure(args):
@@ -41,7 +42,9 @@ def measure(args):
         for name, (env_id, options) in _OURS.items():
             env = stack.enter_context(gym.make(env_id, **options))
             contenders[name] = partial(stepping.run, *stepping.random_steps(env)), 300, 1
-        contenders[_BATCHED] = partial(stepping.run, _batched_step(), None), 160, BATCH
+        # Twice the time limit in all, so that every kind of ending and its reset counts.
+        for name, env_id in [(_BATCHED, MAIN), (_FORMATIONS, "DiffDriveLineFormation-v0")]:
+            contenders[name] = partial(stepping.run, _batched_step(env_id), None), 400, BATCH
         seconds = {name: np.zeros(2) for name in contenders}
         for run, *_ in contenders.values():
             run(100)
@@ -52,8 +55,8 @@ def measure(args):
         yield name, {"step": step, "reset": reset}
 
 
-def _batched_step():
-    envs = gym.make_vec(MAIN, BATCH, physics="analytic")
+def _batched_step(env_id):
+    envs = gym.make_vec(env_id, BATCH, physics="analytic")
     envs.reset(seed=0)
     rng = np.random.default_rng(0)
 
@@ -104,7 +107,7 @@ def report(results):
     for name, peer, bound in [
         ("Diff-drive, PyBullet", "ir-sim", 3),
         ("Crazyflie, PyBullet", "PyFlyt", 5),
-        (_BATCHED, "ir-sim", 200),
+        (_BATCHED, "ir-sim", 1200),
     ]:
         best = min(step[f"{peer.lower()}, {how}"] for how in ("defaults", "tuned"))
         yield Target(f"Step: {name}", f"{peer}, its faster setting", best / step[name], bound)

@@ -7,6 +7,7 @@ import numpy as np
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.robots.base import Robot
 
 
 def checked_action(action: Any, shape: tuple[int, ...]) -> Array:
@@ -24,6 +25,12 @@ def checked_action(action: Any, shape: tuple[int, ...]) -> Array:
     if not math.isfinite(np.vdot(array, array)) and not np.isfinite(array).all():
         raise InputError("the action holds NaN or an infinite value")
     return np.minimum(np.maximum(array, -1.0), 1.0)
+
+
+def _scaling(robot: Robot) -> tuple[Array, Array]:
+    """Return the inputs of the action 0, and what an action of 1 adds to them, in SI units."""
+    middle = robot.to_input(np.zeros(len(robot.input_names)))
+    return middle, robot.input_limits[1] - middle
 
 
 def delay_schedule(delay: float, dt: float) -> list[tuple[int, float]]:

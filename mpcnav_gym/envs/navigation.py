@@ -10,7 +10,7 @@ from gymnasium.utils import EzPickle
 from numpy.typing import ArrayLike
 
 from mpcnav_gym.envs import spaces
-from mpcnav_gym.envs.actuation import checked_action, delay_schedule
+from mpcnav_gym.envs.actuation import _scaling, checked_action, delay_schedule
 from mpcnav_gym.envs.configuration import configure
 from mpcnav_gym.envs.display import Display
 from mpcnav_gym.envs.scenario import Scenario, Streams
@@ -74,8 +74,7 @@ class NavigationEnv(gym.Env[Any, Any], EzPickle):
             scenario.max_steps,
         )
         self._neutral = robot.to_action(robot.neutral_input)
-        self._middle = robot.to_input(0.0 * self._neutral)
-        self._half_range = robot.input_limits[1] - self._middle
+        self._middle, self._half_range = _scaling(robot)
         self._outcome: str | None = None
 
     def reset(

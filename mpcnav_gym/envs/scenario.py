@@ -153,6 +153,10 @@ class Scenario(EnvOptions, ABC):
             ):
                 raise InputError(f"{label(i, spec.name)} overlaps the robot at the start")
 
+    def _scatters_of_every_episode(self) -> list[Any] | None:
+        """Return the `Scatter`s of a scenario in whose episodes nothing else varies."""
+        return None
+
     def _at_rest(self, start: Sequence[float]) -> Array:
         size = self.dimension
         return self.task.robot.state_at_rest(start[:size], [*start, 0.0][size])

@@ -19,6 +19,8 @@ _SAMPLE_SPACING = 0.1
 """Over this much relative travel, in m, a clearance is taken to have a single minimum."""
 _PRECISION = 1e-4
 """Of the moment of least clearance, in m of relative travel."""
+_DIP = 0.005
+"""How far the least clearance may be missed, in m, where it is positive."""
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -44,7 +46,7 @@ def swing(footprint: Footprint) -> float:
 
 def may_dip(travel: Scalar, clearance: Scalar) -> Scalar:
     """Tell whether a clearance may lie 5 mm lower between two moments, `travel` metres apart."""
-    return travel * travel > 8 * 0.005 * clearance
+    return travel * travel > 8 * _DIP * clearance
 
 
 class ContactMonitor:

@@ -32,6 +32,11 @@ def all_round(obstacles: Obstacles) -> bool:
     return bool((obstacles.semi_axes == obstacles.semi_axes[:, :1]).all())
 
 
+def _require_round(obstacles: Obstacles) -> None:
+    if not all_round(obstacles):
+        raise InputError("only round obstacles are batched; pass vectorization_mode='sync'")
+
+
 class ContactBatch:
     """Does for a box or round footprint what a `ContactMonitor` for each episode would do.
 
@@ -103,8 +108,7 @@ class ContactBatch:
     def _copy(self, index: int, time: float) -> None:
         motion = self._motions[index]
         present = motion.at(time)
-        if not all_round(present):
-            raise InputError("only round obstacles are batched; pass vectorization_mode='sync'")
+        _require_round(present)
         size = len(present)
         if size > self._radii.shape[1]:
             self._widen(size - self._radii.shape[1])

@@ -4,6 +4,8 @@ import pytest
 from gymnasium.vector import SyncVectorEnv
 
 from mpcnav_gym import InputError
+from mpcnav_gym.envs._batch import native
+from mpcnav_gym.envs._batch.compiled import CompiledEpisodes
 from mpcnav_gym.envs.batched import BatchedEnv
 from mpcnav_gym.envs.registration import ENV_IDS
 
@@ -42,25 +44,33 @@ def assert_same_observations(ours, theirs):
         assert np.allclose(ours[key], theirs[key], rtol=0, atol=1e-6 * (key == "lidar")), key
 
 
+IN_ARRAYS = [
+    (MAIN, "NextStep", DENSE | {"lidar": 24, "sensor_range": 2, "max_obstacles": 3}),
+    (MAIN, "SameStep", DENSE | {"reactive": False, "action_delay": 0.05, "mass_scale": 0.7}),
+    ("DiffDriveCrowd-v0", "NextStep", {"time_limit": 5, "max_obstacles": 4}),
+    ("CrazyflieMultipleObstacles-v0", "SameStep", {"time_limit": 3}),
+]
+COMPILED = [
+    *IN_ARRAYS[:2],
+    (MAIN, "SameStep", {"obstacles": [], "goal": (3, 3), "bounds": (0, 0, 4, 3.05)}),
+    ("DiffDriveLineFormation-v0", "SameStep", {"time_limit": 5}),
+    ("CrazyflieDynamicObstacles-v0", "NextStep", {"rotors": True, "lidar": 16}),
+]
+
+
 @pytest.mark.parametrize(
-    ("env_id", "mode", "options"),
-    [
-        (MAIN, "NextStep", DENSE),
-        (MAIN, "SameStep", DENSE | {"reactive": False, "action_delay": 0.05, "mass_scale": 0.7}),
-        (MAIN, "NextStep", DENSE | {"lidar": 24, "sensor_range": 2, "max_obstacles": 3}),
-        (MAIN, "SameStep", {"obstacles": [], "goal": (3, 3), "bounds": (0, 0, 4, 3.05)}),
-        ("DiffDriveLineFormation-v0", "SameStep", {"time_limit": 5}),
-        ("DiffDriveCrowd-v0", "NextStep", {"time_limit": 5, "max_obstacles": 4}),
-        ("CrazyflieDynamicObstacles-v0", "NextStep", {"rotors": True, "lidar": 16}),
-        ("CrazyflieMultipleObstacles-v0", "SameStep", {"time_limit": 3}),
-    ],
+    ("env_id", "mode", "options", "compiled"),
+    [(*case, False) for case in IN_ARRAYS] + [(*case, True) for case in COMPILED],
 )
-def test_the_batch_runs_the_episodes_of_single_envs(env_id, mode, options):
+def test_the_batch_runs_the_episodes_of_single_envs(env_id, mode, options, compiled, monkeypatch):
+    if not compiled:
+        monkeypatch.setattr(native, "load_library", lambda *_: None)
     batch = gym.make_vec(env_id, 5, physics="analytic", autoreset_mode=mode, **options)
     singles = SyncVectorEnv(
         [lambda: gym.make(env_id, physics="analytic", **options)] * 5, autoreset_mode=mode
     )
     assert isinstance(batch, BatchedEnv)
+    assert isinstance(batch._episodes, CompiledEpisodes) == compiled
     assert batch.observation_space == singles.observation_space
     ours, theirs = batch.reset(seed=3), singles.reset(seed=3)
     rng, endings = np.random.default_rng(0), 0

@@ -1,17 +1,18 @@
 """The diff-drive among standing and wandering discs, after Tarantos et al. (2024), §6.2."""
 
 import math
+from abc import abstractmethod
+from collections.abc import Callable
 from typing import Literal
 
-import numpy as np
 from pydantic import Field, PositiveFloat
 
-from mpcnav_gym.envs.layouts.placement import Placer
+from mpcnav_gym.envs.layouts._scatter import Scatter, scattered
 from mpcnav_gym.envs.scenario import Episode, Scenario, Streams, check_box
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.robots.algebra import Scalar, cos, sin
 from mpcnav_gym.robots.diff_drive import DiffDrive
 from mpcnav_gym.robots.elliptic_drive import EllipticDrive
-from mpcnav_gym.world.movers.motion import Mover
 from mpcnav_gym.world.movers.obstacle_spec import Numbers
 from mpcnav_gym.world.task import Task
 
@@ -47,7 +48,28 @@ class OpenField(Scenario):
         return self.task_for(robot, area=self.area_around(points, 2.0))
 
 
-class DynamicObstacles(OpenField):
+class _Scattered(OpenField):
+    """An open field whose discs are drawn as some `Scatter`s say."""
+
+    @abstractmethod
+    def _scatters(self) -> list[Scatter]: ...
+
+    def draw(self, streams: Streams) -> Episode:
+        movers = scattered(streams.layout, self.region, self._scatters())
+        return Episode(self.start, self.goal, self.drift(movers, streams))
+
+    def _scatters_of_every_episode(self) -> list[Scatter] | None:
+        hooks = ("begin", "draw", "drift")
+        changed = any(getattr(type(self), name) is not getattr(_Scattered, name) for name in hooks)
+        return None if changed or self.obstacles is not None else self._scatters()
+
+
+def _setting_off(speed: float) -> Callable[[Scalar], tuple[float, tuple[Scalar, Scalar]]]:
+    """Return the traits of moving discs, whose number is their heading."""
+    return lambda heading: (MOVING_RADIUS, (speed * cos(heading), speed * sin(heading)))
+
+
+class DynamicObstacles(_Scattered):
     """10 static discs, and 10 that move at half the robot's top speed and turn toward it."""
 
     static_obstacles: int = Field(default=10, ge=0, le=5000)
@@ -62,18 +84,22 @@ class DynamicObstacles(OpenField):
         if self.turn_distance < self._speed * self.dt:
             raise InputError(f"turn_distance={self.turn_distance:g} m is less than one step's way")
 
-    def draw(self, streams: Streams) -> Episode:
-        rng, start, goal = streams.layout, self.start[:2], (self.goal[:2], GOAL_ROOM)
-        placer, movers, speed = Placer(rng, self.region), [], self._speed
-        for radius in rng.uniform(*STATIC_RADII, self.static_obstacles).tolist():
-            center = placer.disc(radius, [goal, (start, STATIC_ROOM)])
-            movers.append(Mover(center, (radius, radius)))
-        for heading in rng.uniform(-np.pi, np.pi, self.moving_obstacles).tolist():
-            center = placer.disc(MOVING_RADIUS, [goal, (start, MOVING_ROOM)])
-            velocity = (speed * math.cos(heading), speed * math.sin(heading))
-            period = self.turn_distance / speed
-            movers.append(Mover(center, (MOVING_RADIUS,) * 2, velocity, turn_period=period))
-        return Episode(self.start, self.goal, self.drift(movers, streams))
+    def _scatters(self) -> list[Scatter]:
+        start, goal = self.start[:2], (self.goal[:2], GOAL_ROOM)
+        standing = Scatter(
+            groups=self.static_obstacles,
+            span=STATIC_RADII,
+            traits=lambda radius: (radius, (0.0, 0.0)),
+            keep_out=[goal, (start, STATIC_ROOM)],
+        )
+        moving = Scatter(
+            groups=self.moving_obstacles,
+            span=(-math.pi, math.pi),
+            traits=_setting_off(self._speed),
+            keep_out=[goal, (start, MOVING_ROOM)],
+            turn_period=self.turn_distance / self._speed,
+        )
+        return [standing, moving]
 
     @property
     def _speed(self) -> float:

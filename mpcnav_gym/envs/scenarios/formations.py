@@ -2,18 +2,16 @@
 
 import math
 from abc import abstractmethod
-from functools import partial
 
-import numpy as np
 from pydantic import Field, PositiveFloat
 
-from mpcnav_gym.envs.layouts.placement import Placer, Point
-from mpcnav_gym.envs.scenario import Episode, Streams
-from mpcnav_gym.envs.scenarios.discs import MOVING_RADIUS, MOVING_ROOM, OpenField
-from mpcnav_gym.world.movers.motion import Mover
+from mpcnav_gym.envs.layouts._scatter import Scatter
+from mpcnav_gym.envs.layouts.placement import Point
+from mpcnav_gym.envs.scenarios.discs import MOVING_RADIUS, MOVING_ROOM, _Scattered, _setting_off
+from mpcnav_gym.robots.algebra import Scalar, cos, sin
 
 
-class Formation(OpenField):
+class Formation(_Scattered):
     """Each group keeps its shape, and every 3.8 s turns its course by 60° toward the robot."""
 
     v_max: float = Field(default=1.3, gt=0.0, le=10.0)
@@ -27,20 +25,24 @@ class Formation(OpenField):
     """In s."""
 
     @abstractmethod
-    def _arrange(self, heading: float, center: Point) -> list[Point]:
-        """Return the centres of one group's discs."""
+    def _members(self) -> list[float]:
+        """Return a number for each disc of a group."""
 
-    def draw(self, streams: Streams) -> Episode:
-        rng, speed, movers = streams.layout, self.obstacle_speed, []
-        placer, size = Placer(rng, self.region), (MOVING_RADIUS,) * 2
-        for group, heading in enumerate(rng.uniform(-np.pi, np.pi, self.groups).tolist()):
-            velocity = (speed * math.cos(heading), speed * math.sin(heading))
-            arrange = partial(self._arrange, heading)
-            for center in placer.group(arrange, MOVING_RADIUS, [(self.start[:2], MOVING_ROOM)]):
-                movers.append(
-                    Mover(center, size, velocity, turn_period=self.turn_period, group=group)
-                )
-        return Episode(self.start, self.goal, self.drift(movers, streams))
+    @abstractmethod
+    def _offset(self, heading: Scalar, member: Scalar) -> Point:
+        """Return the way from a group's centre to the disc with this number, in m."""
+
+    def _scatters(self) -> list[Scatter]:
+        groups = Scatter(
+            groups=self.groups,
+            span=(-math.pi, math.pi),
+            traits=_setting_off(self.obstacle_speed),
+            keep_out=[(self.start[:2], MOVING_ROOM)],
+            turn_period=self.turn_period,
+            members=self._members(),
+            offset=self._offset,
+        )
+        return [groups]
 
     @property
     def _spacing(self) -> float:
@@ -53,10 +55,11 @@ class LineFormation(Formation):
     groups: int = Field(default=6, ge=0, le=500)
     group_size: int = Field(default=6, ge=2, le=100)
 
-    def _arrange(self, heading: float, center: Point) -> list[Point]:
-        x, y = -self._spacing * math.sin(heading), self._spacing * math.cos(heading)
-        places = [index - (self.group_size - 1) / 2 for index in range(self.group_size)]
-        return [(center[0] + place * x, center[1] + place * y) for place in places]
+    def _members(self) -> list[float]:
+        return [index - (self.group_size - 1) / 2 for index in range(self.group_size)]
+
+    def _offset(self, heading: Scalar, member: Scalar) -> Point:
+        return member * (-self._spacing * sin(heading)), member * (self._spacing * cos(heading))
 
 
 class CircleFormation(Formation):
@@ -65,9 +68,9 @@ class CircleFormation(Formation):
     groups: int = Field(default=4, ge=0, le=500)
     group_size: int = Field(default=8, ge=2, le=100)
 
-    def _arrange(self, heading: float, center: Point) -> list[Point]:
+    def _members(self) -> list[float]:
+        return [math.tau * index / self.group_size for index in range(self.group_size)]
+
+    def _offset(self, heading: Scalar, member: Scalar) -> Point:
         radius = self._spacing / (2 * math.sin(math.pi / self.group_size))
-        angles = [heading + math.tau * index / self.group_size for index in range(self.group_size)]
-        return [
-            (center[0] + radius * math.cos(a), center[1] + radius * math.sin(a)) for a in angles
-        ]
+        return radius * cos(heading + member), radius * sin(heading + member)

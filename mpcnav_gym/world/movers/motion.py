@@ -34,11 +34,14 @@ class Motion(ABC):
 
     def hidden(self, time: float) -> dict[int, dict[str, Any]]:
         """Return by id what no sensor shows: the class of `motion`, and any hidden parameters."""
-        present = self.at(time)
-        return {
-            int(number): {"motion": "linear" if velocity.any() else "static"}
-            for number, velocity in zip(present.ids, present.velocities, strict=True)
-        }
+        return _told_by_velocity(self.at(time))
+
+
+def _told_by_velocity(present: Obstacles) -> dict[int, dict[str, Any]]:
+    return {
+        int(number): {"motion": "linear" if velocity.any() else "static"}
+        for number, velocity in zip(present.ids, present.velocities, strict=True)
+    }
 
 
 @dataclass
@@ -137,6 +140,11 @@ class Drift(Motion):
         """
         steady = time >= self._last_departure and not self._spinning
         return self._anchors, self._next_turn if steady else time
+
+    def _is_plain(self, dt: float) -> bool:
+        """Tell whether ids start at 0, and none waits, is turned, or turns twice in `dt` s."""
+        more = (self._ids[:1], self._spins, self._departures, self._orientations)
+        return not any(map(np.count_nonzero, more)) and bool((self._periods > 1.001 * dt).all())
 
     def _spun(self, time: float) -> Array:
         if self._orientations.shape[1] == 1:

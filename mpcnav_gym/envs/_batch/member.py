@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.world.movers.motion import _told_by_velocity
 from mpcnav_gym.world.snapshot import Snapshot
 
 _FIXED = ("options", "task", "dt", "render_mode", "observation_space", "action_space")
@@ -39,12 +40,13 @@ class Member(gym.Env[Any, Any]):
 
     def snapshot(self) -> Snapshot:
         """Return a copy of the truth."""
-        return self._batch._truth_of(self._index)[0]
+        return self._batch._snapshot(self._index)
 
     def hidden(self) -> dict[int, dict[str, Any]]:
         """Return by id what no sensor shows."""
-        snapshot, motion = self._batch._truth_of(self._index)
-        return motion.hidden(snapshot.time)
+        time = self.snapshot().time
+        present, motion = self._batch._episodes.obstacles(self._index)
+        return _told_by_velocity(present) if motion is None else motion.hidden(time)
 
     def show_plan(self, positions: Any) -> None:
         """Do nothing: a batch draws nothing."""
