@@ -5,8 +5,17 @@ import math
 import numpy as np
 from pydantic import PositiveFloat
 
-from mpcnav_gym.robots.algebra import Array, Scalar, Vector, clip, cos, maximum, sin, sqrt
+from mpcnav_gym.robots._rigid_body import (
+    STATE_NAMES,
+    angular_acceleration,
+    euler_rates,
+    smooth_length,
+)
+from mpcnav_gym.robots.algebra import Array, Scalar, Vector, clip, maximum
 from mpcnav_gym.robots.base import Footprint, Limit, Robot
+
+_GAIN = 1.5
+"""Of `steer`, on velocity and on angular velocity, in 1/s."""
 
 
 class Astrobee(Robot):
@@ -24,7 +33,7 @@ class Astrobee(Robot):
 
     name = "astrobee"
     dimension = 3
-    state_names = ("x", "y", "z", "roll", "pitch", "yaw", "vx", "vy", "vz", "wx", "wy", "wz")
+    state_names = STATE_NAMES
     input_names = ("force_x", "force_y", "force_z", "torque_x", "torque_y", "torque_z")
     input_units = ("N", "N", "N", "N m", "N m", "N m")
     angle_indices = (3, 4, 5)
@@ -55,18 +64,12 @@ class Astrobee(Robot):
         return -upper, upper
 
     def dynamics(self, state: Vector, inputs: Vector) -> list[Scalar]:
-        roll, pitch, p, q, r = state[3], state[4], state[9], state[10], state[11]
-        ix, iy, iz = self.inertia
-        yaw_rate = (sin(roll) * q + cos(roll) * r) / cos(pitch)
+        rates, torques = [state[9], state[10], state[11]], [inputs[3], inputs[4], inputs[5]]
         return [
             *self.velocity(state, inputs),
-            p + sin(pitch) * yaw_rate,
-            cos(roll) * q - sin(roll) * r,
-            yaw_rate,
+            *euler_rates(state[3], state[4], rates),
             *(inputs[axis] / self.mass for axis in range(3)),
-            (inputs[3] - (iz - iy) * q * r) / ix,
-            (inputs[4] - (ix - iz) * p * r) / iy,
-            (inputs[5] - (iy - ix) * p * q) / iz,
+            *angular_acceleration(self.inertia, rates, torques),
         ]
 
     def center(self, state: Vector) -> list[Scalar]:
@@ -83,19 +86,14 @@ class Astrobee(Robot):
 
     def state_limits(self, state: Vector) -> list[Limit]:
         return [
-            Limit(_length(state[6], state[7], state[8]), self.v_max),
-            Limit(_length(state[9], state[10], state[11]), self.omega_max),
+            Limit(smooth_length(state[6], state[7], state[8]), self.v_max),
+            Limit(smooth_length(state[9], state[10], state[11]), self.omega_max),
             Limit(state[4], self.max_pitch),
         ]
 
     def steer(self, state: Vector, direction: Vector, speed: Scalar) -> list[Scalar]:
-        x, y, z = (1.5 * self.mass * (speed * direction[i] - state[6 + i]) for i in range(3))
-        share = self.max_force / maximum(_length(x, y, z), self.max_force)
-        torques = (-1.5 * inertia * state[9 + i] for i, inertia in enumerate(self.inertia))
+        x, y, z = (_GAIN * self.mass * (speed * direction[i] - state[6 + i]) for i in range(3))
+        share = self.max_force / maximum(smooth_length(x, y, z), self.max_force)
+        torques = (-_GAIN * inertia * state[9 + i] for i, inertia in enumerate(self.inertia))
         limited = (clip(torque, -self.max_torque, self.max_torque) for torque in torques)
         return [share * x, share * y, share * z, *limited]
-
-
-def _length(x: Scalar, y: Scalar, z: Scalar) -> Scalar:
-    # The offset keeps the derivative finite at rest.
-    return sqrt(x**2 + y**2 + z**2 + 1e-6)

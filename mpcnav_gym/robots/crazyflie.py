@@ -3,8 +3,16 @@
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
+from mpcnav_gym.robots import _rigid_body
 from mpcnav_gym.robots.algebra import Array, Scalar, Vector, atan2, clip, cos, maximum, sin, sqrt
 from mpcnav_gym.robots.base import GRAVITY, Footprint, Limit, Robot
+
+_LEVEL_GAIN, _CLIMB_GAIN = 3.5, 6.0
+"""Of `steer`, on the horizontal and the vertical velocity, in 1/s."""
+_CLIMB_RANGE = (-6.0, 8.0)
+"""The vertical accelerations that `steer` may ask for, in m/s²."""
+_TILT_GAIN, _TILT_DAMPING, _YAW_DAMPING = 140.0, 19.0, 10.0
+"""Of the rigid body's `steer`: on tilt in 1/s², and on the body's rates in 1/s."""
 
 
 def body_axes(roll: Scalar, pitch: Scalar, yaw: Scalar) -> list[list[Scalar]]:
@@ -33,6 +41,7 @@ class Airframe(Robot):
     max_torques: tuple[PositiveFloat, PositiveFloat, PositiveFloat] = (2.5e-3, 2.5e-3, 2e-3)
     """About the body's axes, in N m."""
     radius: PositiveFloat = 0.1
+    """Of the footprint, in m."""
 
     @property
     def footprint(self) -> Footprint:
@@ -42,14 +51,12 @@ class Airframe(Robot):
         return [state[0], state[1], state[2]]
 
     def state_limits(self, state: Vector) -> list[Limit]:
-        vx, vy, vz = self.velocity(state, self.neutral_input)
-        # The offset keeps the derivative finite in hover.
-        return [Limit(sqrt(vx**2 + vy**2 + vz**2 + 1e-6), self.v_max)]
+        speed = _rigid_body.smooth_length(*self.velocity(state, self.neutral_input))
+        return [Limit(speed, self.v_max)]
 
     def gyroscopic_torque(self, rates: Vector) -> list[Scalar]:
         """Return ω × I ω for body rates ω, in N m."""
-        (ix, iy, iz), p, q, r = self.inertia, rates[0], rates[1], rates[2]
-        return [(iz - iy) * q * r, (ix - iz) * p * r, (iy - ix) * p * q]
+        return _rigid_body.gyroscopic_torque(self.inertia, rates)
 
     def _wanted_thrust(
         self, state: Vector, direction: Vector, speed: Scalar, sideways: float
@@ -57,8 +64,8 @@ class Airframe(Robot):
         """Return the thrust vector per mass for `steer`, at most `sideways` m/s² horizontally."""
         velocity = self.velocity(state, self.neutral_input)
         x, y, z = (speed * direction[axis] - velocity[axis] for axis in range(3))
-        gain = sideways / maximum(sqrt(x**2 + y**2 + 1e-12), sideways / 3.5)
-        return [gain * x, gain * y, GRAVITY + clip(6.0 * z, -6.0, 8.0)]
+        gain = sideways / maximum(sqrt(x**2 + y**2 + 1e-12), sideways / _LEVEL_GAIN)
+        return [gain * x, gain * y, GRAVITY + clip(_CLIMB_GAIN * z, *_CLIMB_RANGE)]
 
 
 class Crazyflie(Airframe):
@@ -71,7 +78,7 @@ class Crazyflie(Airframe):
     """
 
     name = "crazyflie"
-    state_names = ("x", "y", "z", "roll", "pitch", "yaw", "vx", "vy", "vz", "wx", "wy", "wz")
+    state_names = _rigid_body.STATE_NAMES
     input_names = ("thrust", "torque_x", "torque_y", "torque_z")
     input_units = ("N", "N m", "N m", "N m")
     angle_indices = (3, 4, 5)
@@ -91,17 +98,14 @@ class Crazyflie(Airframe):
     def dynamics(self, state: Vector, inputs: Vector) -> list[Scalar]:
         roll, pitch, rates = state[3], state[4], [state[9], state[10], state[11]]
         up, lift = body_axes(roll, pitch, state[5])[2], inputs[0] / self.mass
-        yaw_rate = (sin(roll) * rates[1] + cos(roll) * rates[2]) / cos(pitch)
-        gyroscopic = self.gyroscopic_torque(rates)
+        torques = [inputs[1], inputs[2], inputs[3]]
         return [
             *self.velocity(state, inputs),
-            rates[0] + sin(pitch) * yaw_rate,
-            cos(roll) * rates[1] - sin(roll) * rates[2],
-            yaw_rate,
+            *_rigid_body.euler_rates(roll, pitch, rates),
             lift * up[0],
             lift * up[1],
             lift * up[2] - GRAVITY,
-            *((inputs[1 + axis] - gyroscopic[axis]) / self.inertia[axis] for axis in range(3)),
+            *_rigid_body.angular_acceleration(self.inertia, rates, torques),
         ]
 
     def velocity(self, state: Vector, inputs: Vector) -> list[Scalar]:
@@ -129,9 +133,9 @@ class Crazyflie(Airframe):
         axes = body_axes(state[3], state[4], state[5])
         ahead, left = ((axis[0] * x + axis[1] * y + axis[2] * upward) / size for axis in axes[:2])
         spin_up = [
-            -140.0 * left - 19.0 * state[9],
-            140.0 * ahead - 19.0 * state[10],
-            -10.0 * state[11],
+            -_TILT_GAIN * left - _TILT_DAMPING * state[9],
+            _TILT_GAIN * ahead - _TILT_DAMPING * state[10],
+            -_YAW_DAMPING * state[11],
         ]
         return [
             clip(self.mass * z / maximum(axes[2][2], 0.5), 0.0, self.max_thrust),

@@ -16,6 +16,9 @@ from mpcnav_gym.robots.algebra import (
 )
 from mpcnav_gym.robots.two_wheeled import TwoWheeled
 
+_SPEED_GAIN, _RATE_GAIN, _HEADING_GAIN = 5.0, 5.0, 1.8
+"""Of `steer`, in 1/s."""
+
 
 class DiffDrive(TwoWheeled):
     """A heavy two-wheeled robot whose centre of mass lies ahead of its axle.
@@ -79,8 +82,8 @@ class DiffDrive(TwoWheeled):
         turn = bearing(ahead, left)
         v_drift, omega_drift = self._drift(state)
         v_gain, omega_gain = self._gains
-        common = (5.0 * (speed * clip(ahead, 0.0, 1.0) - state[3]) - v_drift) / v_gain
-        differential = (5.0 * (1.8 * turn - state[4]) - omega_drift) / omega_gain
+        common = (_SPEED_GAIN * (speed * clip(ahead, 0.0, 1.0) - state[3]) - v_drift) / v_gain
+        differential = (_RATE_GAIN * (_HEADING_GAIN * turn - state[4]) - omega_drift) / omega_gain
         return [
             clip(common + differential, -self.max_torque, self.max_torque),
             clip(common - differential, -self.max_torque, self.max_torque),

@@ -2,6 +2,7 @@
 
 import math
 
+from mpcnav_gym.robots._rigid_body import STATE_NAMES, angular_acceleration
 from mpcnav_gym.robots.algebra import Scalar, Vector, atan2, clip, cos, runge_kutta, sin, sqrt
 from mpcnav_gym.robots.base import GRAVITY
 from mpcnav_gym.robots.crazyflie import Airframe, CrazyflieAttitude
@@ -49,9 +50,6 @@ def _to_quaternion(roll: Scalar, pitch: Scalar, yaw: Scalar) -> list[Scalar]:
     ]
 
 
-_BODY_NAMES = ("x", "y", "z", "roll", "pitch", "yaw", "vx", "vy", "vz", "wx", "wy", "wz")
-
-
 class QuadrotorPlant(Plant):
     """Full state: position, quaternion, velocity, body rates, and the four rotors' thrusts in N.
 
@@ -73,12 +71,12 @@ class QuadrotorPlant(Plant):
 
     def embed(self, state: Vector) -> list[Scalar]:
         known = {name: state[index] for index, name in enumerate(self.model.state_names)}
-        body = [known.get(name, 0.0) for name in _BODY_NAMES]
+        body = [known.get(name, 0.0) for name in STATE_NAMES]
         hover = self.robot.mass * GRAVITY / 4
         return [*body[:3], *_to_quaternion(*body[3:6]), *body[6:], *[hover] * 4]
 
     def observe(self, full: Vector) -> list[Scalar]:
-        body = dict(zip(_BODY_NAMES, [*full[:3], *_to_euler(full[3:7]), *full[7:13]], strict=True))
+        body = dict(zip(STATE_NAMES, [*full[:3], *_to_euler(full[3:7]), *full[7:13]], strict=True))
         return [body[name] for name in self.model.state_names]
 
     def actuate(
@@ -114,7 +112,6 @@ class QuadrotorPlant(Plant):
 
         def rate(body: Vector) -> list[Scalar]:
             (x, y, z, w), (p, q, r) = body[3:7], body[10:13]
-            gyroscopic = self.robot.gyroscopic_torque(body[10:13])
             return [
                 *body[7:10],
                 (w * p + y * r - z * q) / 2,
@@ -122,7 +119,7 @@ class QuadrotorPlant(Plant):
                 (w * r + x * q - y * p) / 2,
                 -(x * p + y * q + z * r) / 2,
                 *self.acceleration(body, wrench[0]),
-                *((wrench[1 + i] - gyroscopic[i]) / self.robot.inertia[i] for i in range(3)),
+                *angular_acceleration(self.robot.inertia, body[10:13], wrench[1:]),
             ]
 
         body = runge_kutta(rate, full[:13], duration)

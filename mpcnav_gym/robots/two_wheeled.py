@@ -14,7 +14,9 @@ class TwoWheeled(Robot):
     angle_indices = (2,)
 
     length: PositiveFloat
+    """Of the footprint, along the heading, in m."""
     width: PositiveFloat
+    """Of the footprint, in m."""
 
     @property
     def footprint(self) -> Footprint:
