@@ -51,12 +51,13 @@ def add_film(parser: argparse.ArgumentParser) -> None:
 
 def output(args: argparse.Namespace) -> "Film | Still":
     """Return what the flags ask for, by the ending of the file's name."""
+    from mpcnav_gym.reports._style import FORMATS
     from mpcnav_gym.reports.animation import Film
     from mpcnav_gym.reports.stills import Still
 
     path = Path(args.out).expanduser()
     shared = {"path": path, "size": args.size, "view": args.view}
-    if path.suffix.lower() in (".png", ".pdf", ".svg"):
+    if path.suffix.lower() in FORMATS:
         return Still(times=args.at, **shared)
     if path.suffix.lower() not in (".gif", ".mp4"):
         raise InputError(f"{path}: the name must end in .gif, .mp4, .png, .pdf or .svg")

@@ -12,7 +12,7 @@ from mpcnav_gym.world import drawing
 
 ENDINGS = {True: drawing.GOAL, False: (193, 46, 12)}
 """The colour of an outcome's name, by whether it is a success."""
-_MOST_COLUMNS, _GAP = 4, 6
+_GAP = 6
 _WIDEST_ENDING = "out of bounds"
 
 
@@ -87,7 +87,7 @@ class Panels:
 
 def tiled(pictures: Sequence[Image.Image], columns: int | None = None) -> Image.Image:
     """Return pictures of one size in rows, by default as few and as even as can be."""
-    columns = columns or math.ceil(len(pictures) / math.ceil(len(pictures) / _MOST_COLUMNS))
+    columns = columns or _style.even_columns(len(pictures))
     width, height = (side + _GAP for side in pictures[0].size)
     sides = (columns * width - _GAP, math.ceil(len(pictures) / columns) * height - _GAP)
     # Video codecs need even sides.

@@ -1,6 +1,7 @@
 """What all figures share: colours, sizes that suit a paper, users' labels, and files."""
 
 import io
+import math
 import re
 import warnings
 from collections.abc import Iterator
@@ -58,11 +59,17 @@ _STYLE: Any = {
 }
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _DPI = 300
+_MOST_COLUMNS = 4
 
 
 def color(index: int) -> str:
     """Return the colour of a policy, by its place in the comparison."""
     return COLORS[index % len(COLORS)]
+
+
+def even_columns(panels: int) -> int:
+    """Return the columns that put panels in the fewest rows, as evenly as can be."""
+    return math.ceil(panels / math.ceil(panels / _MOST_COLUMNS))
 
 
 @contextmanager

@@ -9,15 +9,14 @@ from matplotlib.figure import Figure
 
 from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.evaluation.results import Results
-from mpcnav_gym.reports._style import INK, color, paper_style
+from mpcnav_gym.reports._style import INK, color, even_columns, paper_style
+from mpcnav_gym.reports.episode._framing import around_paths, with_movers
 from mpcnav_gym.reports.episode._legend import legend_keys
 from mpcnav_gym.reports.episode._moments import TAIL_SECONDS, Moment, Story
 from mpcnav_gym.reports.episode._setting import Setting
 from mpcnav_gym.reports.episode._sheet import Sheet, Title
 from mpcnav_gym.reports.episode._view import View
-from mpcnav_gym.robots.algebra import Array
 
-_MOST_COLUMNS = 4
 _MOST_TIMES = 6
 """More panels in a row would be too small to read."""
 
@@ -35,7 +34,7 @@ def path_figure(results: Results, seed: int, policies: Sequence[str] | None = No
     """
     setting = Setting(results)
     stories = _stories(results, setting, seed, policies)
-    box = _box(setting, stories)
+    box = around_paths(setting, stories.values())
     span, radius = np.ptp(box, axis=0).max(), setting.footprint.radius
     highlights = {}
     for label, story in stories.items():
@@ -44,9 +43,12 @@ def path_figure(results: Results, seed: int, policies: Sequence[str] | None = No
                 max(0.14 * span, 2 * radius), 0.1 * span + 4 * radius
             )
             for moment in highlights[label]:
-                box = _with_movers(box, story, moment)
-    titles = [_title(results, label, _ending(story)) for label, story in stories.items()]
-    sheet, views = Sheet(titles, _columns(len(titles)), box, _heading(results, seed)), []
+                box = with_movers(box, story, moment)
+    titles = [
+        _title(results, label, _ending(story) + _least_gap(results, label, seed))
+        for label, story in stories.items()
+    ]
+    sheet, views = Sheet(titles, even_columns(len(titles)), box, _heading(results, seed)), []
     for (label, story), title, panel in zip(stories.items(), titles, sheet.panels, strict=True):
         for up, axes in panel.items():
             views.append(view := View(axes, up, setting, title.shade))
@@ -75,8 +77,11 @@ def moments_figure(
         note = _ending(story) if not story or frame == -1 else f"{story.at_frame(frame).time:.1f} s"
         title = _title(results, label, note)
         titles.append(title._replace(name="") if place % len(times) else title)
-    columns = len(times) if len(times) > 1 else _columns(len(titles))
-    sheet, views = Sheet(titles, columns, _box(setting, stories), _heading(results, seed)), []
+    columns = len(times) if len(times) > 1 else even_columns(len(titles))
+    sheet, views = (
+        Sheet(titles, columns, around_paths(setting, stories.values()), _heading(results, seed)),
+        [],
+    )
     for (_, story, frame), title, panel in zip(cells, titles, sheet.panels, strict=True):
         for up, axes in panel.items():
             views.append(view := View(axes, up, setting, title.shade))
@@ -162,41 +167,6 @@ def _stories(
     return stories
 
 
-def _box(setting: Setting, stories: dict[str, Story | None]) -> Array:
-    """Return (2, d) corners around the paths, the goal and the still obstacles beside them."""
-    d, radius = setting.dimension, setting.footprint.radius
-    told = [story for story in stories.values() if story]
-    if not told:
-        return np.outer([-1.0, 1.0], np.ones(d))
-    points = np.vstack([[*one.trajectory.positions, one.trajectory.goal[:d]] for one in told])
-    span = np.ptp(points, axis=0).max()
-    box = _holding(points, points, max(0.07 * span + radius, 8 * radius - span / 2))
-    still = told[0].end.obstacles[~told[0].moving(told[0].end)]
-    reach = still.radii[:, None]
-    cut = ((still.positions + reach > box[0]) & (still.positions - reach < box[1])).all(axis=1)
-    box = _holding(box, still.positions[cut], np.minimum(1.1 * reach[cut], 0.25 * span))
-    if setting.floor is not None and box[0, 2] < setting.floor + 5 * radius:
-        box[0, 2] = setting.floor - 1.5 * radius
-    return box
-
-
-def _with_movers(box: Array, story: Story, moment: Moment) -> Array:
-    """Widen a box to hold a moment's obstacles, and up to a metre of their tails."""
-    places = moment.obstacles.positions
-    for place, tail in zip(places, story.tails(moment), strict=True):
-        box = _holding(box, tail.clip(place - 1, place + 1), 0.0)
-    return _holding(box, places, 1.3 * moment.obstacles.radii[:, None])
-
-
-def _columns(panels: int) -> int:
-    return math.ceil(panels / math.ceil(panels / _MOST_COLUMNS))
-
-
-def _holding(box: Array, points: Array, room: Array | float) -> Array:
-    everything = np.vstack([box, points - room, points + room])
-    return np.array([everything.min(axis=0), everything.max(axis=0)])
-
-
 def _frame_at(story: Story | None, time: float) -> int:
     """Return the stored frame nearest to a time in s, or −1 for the end."""
     if story is None:
@@ -210,6 +180,14 @@ def _ending(story: Story | None) -> str:
     if story is None:
         return "error; no record"
     return f"{story.outcome.replace('_', ' ')} at {story.trajectory.times[-1]:.1f} s"
+
+
+def _least_gap(results: Results, label: str, seed: int) -> str:
+    """Say how close a success came, which a drawing at this scale, or of a flight, cannot show."""
+    rows = results.episodes
+    row = rows[(rows.policy == label) & (rows.seed == seed)].iloc[0]
+    known = row.outcome == "goal" and math.isfinite(row.min_clearance_m)
+    return f", gap ≥ {math.floor(100 * row.min_clearance_m) / 100:.2f} m" if known else ""
 
 
 def _title(results: Results, label: str, note: str) -> Title:

@@ -146,6 +146,8 @@ class View:
         corners = self.axes.transData.transform([place - half, place + half])
         low, high = self.axes.transAxes.inverted().transform(corners)
         axes = self.axes.inset_axes((*low, *(high - low)), zorder=9, xticks=[], yticks=[])
+        # A white rim keeps what is inside from joining up with what is around it.
+        axes.patch.set(edgecolor="white", linewidth=4)
         axes.set_position(axes.get_axes_locator()(axes, None))
         axes.set(xlim=center[0] + [-reach, reach], ylim=center[1] + [-reach, reach])
         square = center + reach * np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
