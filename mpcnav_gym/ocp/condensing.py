@@ -87,6 +87,9 @@ def _solve_in_basis(work: Workspace, slope: Array, rows: Array) -> Array:
     if not math.isfinite(norms.sum() + slope.sum()):
         raise np.linalg.LinAlgError("the local model is not finite")
     usable = (problem.penalty > 0) & (norms > 1e-9)
+    if work.multipliers[usable].all():
+        # An interior point's multipliers call every row active, which takes seconds to undo.
+        work.multipliers[:] = 0.0
     chosen = usable & ((np.minimum(-lower, upper) < _NEAR) | (work.multipliers != 0))
     chosen[:-1, : problem.inputs] = True
     while True:

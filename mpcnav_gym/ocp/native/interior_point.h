@@ -4,7 +4,8 @@
  * Riccati factorisation. */
 
 #define TO_BOUNDARY 0.998 /* the share of the way to a bound that one step may go */
-#define NEARLY_FULL 0.7   /* the length from which a step counts as unhindered */
+#define HINDERED 0.7      /* a shorter step may need a wider barrier */
+#define NEARLY_FULL 0.9   /* a shorter one leaves too much mismatch to stop at */
 
 /* by_row = the sum of each row's sides, with or without their signs. */
 static void gather(const Barrier b, const double *by_side, int with_sign) {
@@ -163,10 +164,10 @@ MPCNAV_EXPORT double solve_qp(Workspace *w, double damping, double tolerance, in
             add_row(w->step[k], length, b.factors[k].direction);
             FOR(a, NU) move = larger(move, fabs(b.factors[k].direction[NX + a]));
         }
-        if (length < NEARLY_FULL) scale = widen(b, scale);
+        if (length < HINDERED) scale = widen(b, scale);
         mu = complementarity(b, 0.0);
         /* Under a wide barrier the actions rest too, but at its centre. */
-        const int at_rest = move < tolerance && length >= NEARLY_FULL && mu < 0.01 * slope;
+        const int at_rest = move < tolerance && length >= NEARLY_FULL && mu < 5e-4 * slope;
         converged = at_rest || mu < 1e-17 * scale;
     }
     write_gains(w, b.factors);
