@@ -10,6 +10,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from mpcnav_gym.controllers.mpc import MAX_HORIZON, MPC, MPCOptions
 from mpcnav_gym.controllers.planning._route_keeper import RouteKeeper
 from mpcnav_gym.controllers.planning._stepwise.wayfinding import prepare
+from mpcnav_gym.controllers.planning._wall_guard import Stages, WallGuard
 from mpcnav_gym.controllers.planning.ball_growth import BallGrower
 from mpcnav_gym.controllers.planning.timed_route import Route, braking, passages
 from mpcnav_gym.controllers.policy import Memory
@@ -19,7 +20,6 @@ from mpcnav_gym.controllers.terms.clearance import Clearance
 from mpcnav_gym.controllers.terms.free_balls import inside_balls
 from mpcnav_gym.controllers.terms.limits import StateLimits
 from mpcnav_gym.controllers.terms.tracking import FullStop, Reference, Tracking, TrackingWeights
-from mpcnav_gym.ocp.problem import HARD
 from mpcnav_gym.ocp.solution import Guess, Solution
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.free_space import Balls, FreeSpace, enclosure
@@ -30,8 +30,6 @@ _SHORTEST_STAGE = 0.08
 """On average, in s. At a shorter control period stages grow, to leave time for a stop."""
 _GRID_TOLERANCE = 0.004
 """Of a ball's maximisation, in m. It is below `reserve`, so a plan stays in its new balls."""
-_WALL_ROUNDS, _WALL_PENALTY = 3, 30.0
-"""How often a plan is pushed off the walls, and at how many times the usual penalty."""
 _BLOCKED = 0.5
 """An obstacle stands on a seed that has less than this share of the clearance it needs."""
 
@@ -56,7 +54,7 @@ class CiaoOptions(MPCOptions, TrackingWeights):
     lookahead: PositiveFloat = 1.5
     """How far the reference may run beyond the end of the last plan, in m."""
     repairs: int = Field(default=2, ge=0, le=100)
-    """How many more steps `rti` may take while its plan leaves the true balls."""
+    """How many more steps `rti` may take if its plan leaves true balls that the last one is in."""
     penalty: PositiveFloat = 300.0
     """μ: the cost of a slack of 1 m at one stage."""
     limit_penalty: PositiveFloat = 300.0
@@ -99,6 +97,10 @@ class FreeBallMPC(MPC[CiaoOptions]):
         robot, times = task.robot, self.problem.times
         self._clearance.set_up(self.problem)
         self._grower = BallGrower(task.map, enclosure(task), len(times), robot.dimension)
+        largest = self.options.largest_ball + self._clearance.least
+        self._walls = WallGuard(
+            self.problem, self._clearance, self._grower, largest, _GRID_TOLERANCE
+        )
         self._speed = min(self.options.speed or robot.v_max, robot.v_max)
         # The reference comes to rest by the last stage, as the plan must.
         self._paces = np.minimum((times[-1] - times) * braking(robot) / self._speed, 1)
@@ -150,58 +152,62 @@ class FreeBallMPC(MPC[CiaoOptions]):
     def optimise(self, situation: Situation) -> Solution:
         """Solve eq. 5, and never trade a guess inside the true balls for a plan outside them."""
         assert isinstance(situation, Corridor)
-
-        def shortfall(plan: Solution) -> float:
-            if not plan.success:
-                return math.inf
-            return max(self._clearance.shortfall(plan, situation.space, situation.balls), 0.0)
-
         guess = self.guess(situation)
-        solution = self.solver.solve(guess)
-        slack = shortfall(solution)
-        if slack > 0 and self.options.formulation == "ciao":
-            for _ in range(self.options.repairs if self.options.solver == "rti" else 0):
-                if not 0 < slack < math.inf:
-                    break
-                done = solution.iterations
-                solution = self.solver.solve(Guess(solution.actions, None, solution.duals))
-                solution.iterations += done
-                slack = shortfall(solution)
-            if slack > 0 and situation.shifted is not None:
-                solution.success &= shortfall(self.solver.evaluate(situation.shifted)) > 0
-            if slack > 0 and solution.success and len(situation.forecast):
-                solution = self._spare_the_walls(situation, solution)
-                slack = shortfall(solution)
+        if self.options.formulation == "ciao":
+            solution, slack = self._solve_in_balls(situation, guess)
+        else:
+            solution = self.solver.solve(guess)
+            slack = self._slack(situation, solution)
         if math.isfinite(slack):
             solution.violation = slack
         return solution
 
-    def _spare_the_walls(self, now: Corridor, solution: Solution) -> Solution:
-        """Solve again while a plan takes its slack at a wall, with those stages held off the walls.
+    def _solve_in_balls(self, now: Corridor, guess: Guess) -> tuple[Solution, float]:
+        """Return the plan and its slack."""
+        shifted, chosen, held = now.shifted, self.options, None
+        can_be_cornered = self.task.map is not None and len(now.forecast) > 0
+        if can_be_cornered and shifted is not None and shifted.states is not None:
+            held = self._walls.pressed(shifted.states, now.seeds, now.balls)
+        solution = self._solve(now, guess, held)
+        slack = self._slack(now, solution)
+        if slack == 0:
+            return solution, slack
+        was_inside = shifted is not None and self._slack(now, self.solver.evaluate(shifted)) == 0
+        # Once an obstacle has stepped into the plan, more steps seldom end the slack.
+        if chosen.solver == "rti" and (was_inside or shifted is None):
+            for _ in range(chosen.repairs):
+                if 0 < slack < math.inf:
+                    solution = self._solve_again(now, solution, None)
+                    slack = self._slack(now, solution)
+        solution.success &= slack == 0 or not was_inside
+        if slack > 0 and solution.success and can_be_cornered:
+            solution = self._spare_the_walls(now, solution, held)
+            slack = self._slack(now, solution)
+        return solution, slack
 
-        One ball cannot tell a wall from a person's margin, and a cornered robot would flee into it.
-        """
-        walls, problem, clearance = self.task.map, self.problem, self._clearance
-        if walls is None:
+    def _spare_the_walls(self, now: Corridor, solution: Solution, held: Stages | None) -> Solution:
+        """Solve once more if the plan is about to take its slack at a wall."""
+        if (more := self._walls.endangered(solution)) is None:
             return solution
-        largest, rows = self.options.largest_ball + clearance.least, problem.rows["obstacles"]
-        nobody = now.forecast.positions[:, :0], np.empty(0)
-        roomy = self._grower.maximise(now.seeds, *nobody, largest, _GRID_TOLERANCE)
-        balls, usual = Balls(*map(np.array, now.balls)), problem.penalty[:, rows].copy()
-        for _ in range(_WALL_ROUNDS):
-            too_near = clearance.required(solution.states) > walls.distance(solution.outputs)
-            if not too_near[1:].any():
-                break
-            for ours, theirs in zip(balls, roomy, strict=True):
-                ours[too_near] = theirs[too_near]
-            clearance.write(problem, now.space, now.seeds, balls)
-            problem.penalty[too_near, rows] = np.minimum(_WALL_PENALTY * usual[too_near], HARD / 2)
-            again = self.solver.solve(Guess(solution.actions, None, solution.duals))
-            again.iterations += solution.iterations
-            solution = again if again.success else solution
-        problem.penalty[:, rows] = usual
-        clearance.write(problem, now.space, now.seeds, now.balls)
-        return solution
+        again = self._solve_again(now, solution, more if held is None else more | held)
+        return again if again.success else solution
+
+    def _solve(self, now: Corridor, guess: Guess, held: Stages | None) -> Solution:
+        if held is None:
+            return self.solver.solve(guess)
+        with self._walls.holding(held, now.space, now.seeds, now.balls):
+            return self.solver.solve(guess)
+
+    def _solve_again(self, now: Corridor, solution: Solution, held: Stages | None) -> Solution:
+        again = self._solve(now, Guess(solution.actions, None, solution.duals), held)
+        again.iterations += solution.iterations
+        return again
+
+    def _slack(self, now: Corridor, plan: Solution) -> float:
+        """Return how far a plan leaves the true balls, in m; infinity for a failure."""
+        if not plan.success:
+            return math.inf
+        return max(self._clearance.shortfall(plan, now.space, now.balls), 0.0)
 
     def _formulate(self) -> Clearance:
         chosen = self.options

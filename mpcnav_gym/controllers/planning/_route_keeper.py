@@ -50,7 +50,7 @@ class RouteKeeper:
         self._route: Route | None = None
         self._planning: RoutePlanning | None = None
         self._standing = Standing(_STANDING)
-        self.turns_back = self._was_stuck = self._was_led = False
+        self.turns_back = self._was_stuck = self._was_led = self._is_makeshift = False
         self._farthest, self._advanced, self._least_to_go = 0, 0.0, math.inf
 
     def update(self, now: Situation, position: Array, plan_end: Array) -> Route:
@@ -67,8 +67,9 @@ class RouteKeeper:
         if (planning := self._planning) is not None:
             if planning.advance(Budget(_WORK)):
                 self._conclude(now.task, planning)
-            if route is None or planning.done:
+            if route is None or planning.done or (self._is_makeshift and planning.has_way):
                 route = self._route = planning.route()
+                self._is_makeshift = not planning.done
                 off = route.advance(position, plan_end, self._lookahead)
                 self._farthest, self._advanced = route.frontier, time
                 self._least_to_go = route.remaining + off

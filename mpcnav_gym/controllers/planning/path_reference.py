@@ -89,6 +89,8 @@ class PathReference:
             planning.advance(Budget(_WORK))
             if planning.done:
                 self._adopt(route, planning.path, now)
+            elif route.path is None:
+                route.path = planning.path
         return route
 
     def _review(self, route: _Route, situation: Situation, center: Array) -> None:

@@ -134,6 +134,13 @@ class RoutePlanning:
         return search is None or search.done
 
     @property
+    def has_way(self) -> bool:
+        """Whether `route` leads round things already, if perhaps with corners."""
+        if self._in_plane is not None:
+            return self._in_plane.path is not None
+        return self._in_space is not None and self._in_space.corners is not None
+
+    @property
     def blocked(self) -> bool:
         """Whether the map has turned out to have no way."""
         plane = self._in_plane
@@ -242,10 +249,10 @@ def _timed(
     robot: Robot, points: Array, rooms: Array | float, heading: float, goal: Array, speed: float
 ) -> tuple[Array, Array]:
     """Return a route's clock and table. It slows down for bends, narrow places and the goal."""
-    tangents = np.gradient(points, axis=0)
+    tangents = _differences(points)
     spacing = max(float(np.linalg.norm(tangents, axis=1).mean()), 1e-9)
     tangents /= spacing
-    bends = np.linalg.norm(np.gradient(tangents, axis=0), axis=1) / spacing
+    bends = np.linalg.norm(_differences(tangents), axis=1) / spacing
     grip = braking(robot)
     speeds = np.minimum(np.sqrt(grip / (bends + 1e-9)), rooms / _TIME_TO_WALL)
     squares = speeds.clip(_CREEP * speed, speed) ** 2
@@ -257,7 +264,8 @@ def _timed(
 
     headings, heed = np.full(len(points), heading), np.ones(len(points))
     if robot.dimension == 2:
-        headings = np.unwrap(np.arctan2(tangents[:, 1], tangents[:, 0]))
+        headings = np.arctan2(tangents[:, 1], tangents[:, 0])
+        headings[1:] -= math.tau * ((headings[1:] - headings[:-1]) / math.tau).round().cumsum()
         # A robot on wheels must be free to turn toward a goal that lies beside it.
         heed = np.minimum(spacing * np.arange(len(points))[::-1], 1.0)
     if len(goal) > robot.dimension:
@@ -265,3 +273,9 @@ def _timed(
         heed[-1] = 1.0
     table = np.column_stack([points, tangents * speeds[:, None], headings, heed])
     return clock, table
+
+
+def _differences(rows: Array) -> Array:
+    """Do as `np.gradient` along the first axis, in a quarter of its time."""
+    steps = rows[1:] - rows[:-1]
+    return np.concatenate([steps[:1], (steps[1:] + steps[:-1]) / 2, steps[-1:]])

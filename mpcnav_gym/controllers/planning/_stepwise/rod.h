@@ -118,11 +118,11 @@ static void relax(Field *f, Rod *r, double step, double reach) {
     }
 }
 
-/* Go on until the work is used up, and return whether the points and distances are final. */
+/* Go on until the work is used up, and return whether the points are final. Either way they are
+ * evenly spaced and have their distances. */
 MPCNAV_EXPORT
 int smooth(Field *f, Rod *r) {
-    for (; r->round < ROUNDS; r->round++, f->work -= POINT_WORK * r->count) {
-        if (f->work <= 0) return 0;
+    for (; r->round < ROUNDS && f->work > 0; r->round++, f->work -= POINT_WORK * r->count) {
         const double step = resample(r, f->spacing);
         if (r->count >= 5) relax(f, r, step, f->spacing * smaller(1, (ROUNDS - r->round) / 4.0));
     }
@@ -137,5 +137,5 @@ int smooth(Field *f, Rod *r) {
         }
         r->distances[k] = distance;
     }
-    return 1;
+    return r->round == ROUNDS;
 }

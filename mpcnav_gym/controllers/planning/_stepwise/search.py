@@ -45,7 +45,7 @@ class Budget:
 
 
 class Search:
-    """Each method goes on from where its last call stopped, and returns nothing until it is done.
+    """Each method goes on from where its last call stopped.
 
     Call `run` until it has found the way, and then `path` or `detours`. It pickles at any time.
     """
@@ -81,8 +81,8 @@ class Search:
             self._margin *= _WIDENING
             self._lay_out()
 
-    def path(self, budget: Budget) -> Path | None:
-        """Return the smoothed way."""
+    def path(self, budget: Budget) -> tuple[Path, bool]:
+        """Return the way as far as it is smoothed, and whether that is final."""
         state, library = self._ready(budget), native.library()
         if self._rod is None:
             # No move costs less than a spacing, and smoothing adds little length.
@@ -97,13 +97,11 @@ class Search:
         )
         done = library.smooth(state.field, rod)
         budget.work = state.field.work
-        if not done:
-            return None
         points, distances = buffer[: 2 * rod.count], buffer[4 * rod.capacity :][: rod.count]
-        return Path(points.reshape(-1, 2).copy(), distances.copy())
+        return Path(points.reshape(-1, 2).copy(), distances.copy()), bool(done)
 
     def detours(self, budget: Budget) -> Raster | None:
-        """Return by how much the cost to go exceeds the straight distance, where it searched."""
+        """Return by how much the cost to go exceeds the straight distance, or None as yet."""
         state = self._ready(budget)
         grid = state.grid
         if self._raster is None:

@@ -49,6 +49,7 @@ class Wayfinding:
         start, goal: (2,) in m.
         attempts: Those that have not failed, in order. At the end, the first one gave the way.
         wants_path: Whether to make `path`, or else `detours`.
+        path: It has corners until the end.
         detours: By how much the cost to go exceeds the straight distance, in m. It first covers
             only the best way, and at the end its surroundings too.
     """
@@ -82,10 +83,10 @@ class Wayfinding:
             self._search = Search(self.task, self.start, self.goal, self.attempts[0])
         if not self._found:
             self._found = self._search.run(budget, 0.0 if self.detours is None else _SLACK)
-            return self._found
+            if not self._found:
+                return False
         if self.wants_path:
-            self.path = self._search.path(budget)
-            self.done = self.path is not None
+            self.path, self.done = self._search.path(budget)
             return self.done
         if (detours := self._search.detours(budget)) is None:
             return False
