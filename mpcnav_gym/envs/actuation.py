@@ -22,15 +22,17 @@ def checked_action(action: Any, shape: tuple[int, ...]) -> Array:
         raise InputError(f"an action must be an array of numbers, got {action!r:.60}") from None
     if array.shape != shape:
         raise InputError(f"the action has shape {array.shape}, expected {shape}")
+    if array.size <= 8 and all(-1.0 <= value <= 1.0 for value in array.ravel().tolist()):
+        return array.copy()  # The usual case, in a third of the time.
     if not math.isfinite(np.vdot(array, array)) and not np.isfinite(array).all():
         raise InputError("the action holds NaN or an infinite value")
     return np.minimum(np.maximum(array, -1.0), 1.0)
 
 
-def _scaling(robot: Robot) -> tuple[Array, Array]:
-    """Return the inputs of the action 0, and what an action of 1 adds to them, in SI units."""
+def _scaling(robot: Robot) -> list[list[float]]:
+    """Return for each input its value at the action 0, and what an action of 1 adds, in SI."""
     middle = robot.to_input(np.zeros(len(robot.input_names)))
-    return middle, robot.input_limits[1] - middle
+    return np.column_stack([middle, robot.input_limits[1] - middle]).tolist()
 
 
 def delay_schedule(delay: float, dt: float) -> list[tuple[int, float]]:

@@ -14,7 +14,7 @@ from mpcnav_gym.envs.actuation import _scaling, checked_action, delay_schedule
 from mpcnav_gym.envs.configuration import configure
 from mpcnav_gym.envs.display import Display
 from mpcnav_gym.envs.scenario import Scenario, Streams
-from mpcnav_gym.envs.sensing import Sensor
+from mpcnav_gym.envs.sensing import Sensor, _chosen
 from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.physics.analytic import AnalyticPhysics
 from mpcnav_gym.physics.bullet import BulletPhysics
@@ -74,7 +74,7 @@ class NavigationEnv(gym.Env[Any, Any], EzPickle):
             scenario.max_steps,
         )
         self._neutral = robot.to_action(robot.neutral_input)
-        self._middle, self._half_range = _scaling(robot)
+        self._scaling = _scaling(robot)
         self._outcome: str | None = None
 
     def reset(
@@ -103,8 +103,9 @@ class NavigationEnv(gym.Env[Any, Any], EzPickle):
             return self._step_after_the_end()
         self._actions[1:], self._actions[0] = self._actions[:-1], action
         for age, duration in self._schedule:
-            inputs = self._middle + self._half_range * self._actions[age]
-            self._reading = self.physics.step(inputs.tolist(), duration)
+            due = zip(self._scaling, self._actions[age].tolist(), strict=True)
+            inputs = [middle + half_range * part for (middle, half_range), part in due]
+            self._reading = self.physics.step(inputs, duration)
         self._steps += 1
         self._truth.advance(self._steps * self.dt, self._reading.pose)
         self.physics.follow(self._truth)
@@ -117,7 +118,7 @@ class NavigationEnv(gym.Env[Any, Any], EzPickle):
             progress=self._way - way,
             at_goal=at_goal,
             clearance=min(max(self._truth.clearance, 0.0), reward.comfort),
-            effort=float(exertion @ exertion) / len(exertion),
+            effort=float(exertion.dot(exertion)) / len(exertion),
             succeeded=outcome == "goal",
             failed=outcome in ("collision", "out_of_bounds"),
         )
@@ -131,13 +132,12 @@ class NavigationEnv(gym.Env[Any, Any], EzPickle):
     def snapshot(self) -> Snapshot:
         """Return a copy of the truth, for recording and drawing."""
         self._require_episode()
-        obstacles = self._truth.obstacles
         return Snapshot(
             self._steps * self.dt,
             np.array(self._reading.pose.center),
             np.array(self._reading.state),
             self._goal.copy(),
-            obstacles[np.arange(len(obstacles))],
+            _chosen(self._truth.obstacles, np.arange(len(self._truth.gaps))),
         )
 
     def hidden(self) -> dict[int, dict[str, Any]]:

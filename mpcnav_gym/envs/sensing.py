@@ -27,7 +27,7 @@ class Sensor:
             order = order[self._in_sight(np.array(pose.center), truth.obstacles, order)]
         if not (self._noisy or scenario.estimated_velocities) or not len(order):
             self._previous = {}
-            return truth.obstacles[order[: scenario.max_obstacles]]
+            return _chosen(truth.obstacles, order[: scenario.max_obstacles])
         seen = truth.obstacles[order]
         # An obstacle's noise depends on the step and its id, not on what else is in sight.
         shape = (seen.ids.max() + 1, 2, scenario.dimension)
@@ -71,3 +71,14 @@ class Sensor:
         before = np.array([self._previous.get(number, at) for number, at in now.items()])
         self._previous = now
         return (seen.positions - before) / self._scenario.dt
+
+
+def _chosen(obstacles: Obstacles, which: NDArray[np.intp]) -> Obstacles:
+    """Return `obstacles[which]` in half the time."""
+    return Obstacles(
+        obstacles.ids.take(which),
+        obstacles.positions.take(which, 0),
+        obstacles.velocities.take(which, 0),
+        obstacles.semi_axes.take(which, 0),
+        obstacles.orientations.take(which, 0),
+    )

@@ -1,5 +1,7 @@
 """The PyBullet world: a robot's body, the scenery and a camera."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -22,6 +24,7 @@ from mpcnav_gym.robots.kinematic import Omnidirectional, Unicycle
 from mpcnav_gym.robots.plant import Plant
 from mpcnav_gym.world.contact import ContactMonitor
 from mpcnav_gym.world.mapping.maps import Map
+from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.snapshot import Snapshot
 
 BODIES: dict[type, type[Body]] = {
@@ -38,12 +41,18 @@ BODIES_AT_RESET = 40
 """The nearest get their bodies at once, and the rest when they come near or into a picture."""
 REUSES = 30
 """Of a world without contact. Only rebuilding it frees the shapes of past obstacles."""
+_LONGEST_BACKLOG = 1000
+"""Of steps whose obstacles await their bodies, which bounds the memory in a long episode."""
 
 
 class BulletPhysics(Physics):
-    """A world of its own, built anew whenever contact history could survive a reset."""
+    """A world of its own, built anew whenever contact history could survive a reset.
 
-    scenery: Scenery
+    The obstacles' bodies exert no force but slow the engine, so they are only built once somebody
+    has asked for `client` or `scenery`, and are then where they would have been all along.
+    """
+
+    _scenery: Scenery
     _wall_looks: WallBodies | None
 
     def __init__(self, plant: Plant, walls: Map | None = None) -> None:
@@ -53,19 +62,37 @@ class BulletPhysics(Physics):
             raise InputError(f"{plant.robot.name} has no PyBullet body; use physics='analytic'")
         self._reach = plant.robot.footprint.radius + NEAR
         self._reuses_left = 0
-        self.client = Client()
-        self.body = BODIES[kinds[0]](self.client, plant)
+        self._client, self._watched = Client(), False
+        self._unplaced: list[tuple[Obstacles, Any]] = []
+        self.body = BODIES[kinds[0]](self._client, plant)
+
+    @property
+    def client(self) -> Client:
+        """The connection to the world."""
+        self._watched = True
+        self._place()
+        return self._client
+
+    @property
+    def scenery(self) -> Scenery:
+        """The ground and the obstacles."""
+        self._watched = True
+        self._place()
+        return self._scenery
 
     def follow(self, truth: ContactMonitor, everything: bool = False) -> None:
         if self.wall_bodies is not None:
             self.wall_bodies.cover(self._state, 2 * self._reach)
         if everything:
-            self.scenery.place(truth.obstacles, truth.order[:BODIES_AT_RESET].tolist())
+            self._unplaced.append((truth.obstacles, truth.order[:BODIES_AT_RESET]))
         elif truth.clearance < NEAR:
-            self.scenery.place(truth.obstacles, np.flatnonzero(truth.gaps < self._reach).tolist())
+            self._unplaced.append((truth.obstacles, (truth.gaps < self._reach).nonzero()[0]))
+        if self._watched or len(self._unplaced) > _LONGEST_BACKLOG:
+            self._place()
 
     def close(self) -> None:
-        self.client.close()
+        self._unplaced.clear()
+        self._client.close()
 
     def photograph(
         self, snapshot: Snapshot, size: int, guides: Guides | None = None
@@ -83,19 +110,25 @@ class BulletPhysics(Physics):
         shot = Shot(client, view, size)
         return shot.pixels if guides is None else shot.with_guides(snapshot, guides)
 
+    def _place(self) -> None:
+        for obstacles, indices in self._unplaced:
+            self._scenery.place(obstacles, indices.tolist())
+        self._unplaced.clear()
+
     def _restart(self, full: list[float]) -> None:
+        self._unplaced.clear()
         if self._reuses_left:
             self._reuses_left -= 1
-            self.scenery.remove(self.scenery.bodies)
+            self._scenery.remove(self._scenery.bodies)
             self.body.write(full)
             return
         self._reuses_left = 0 if self.body.makes_contact else REUSES
-        self.client.resetSimulation()
-        self.client.setGravity(0, 0, -GRAVITY)
-        self.scenery = Scenery(self.client)
+        self._client.resetSimulation()
+        self._client.setGravity(0, 0, -GRAVITY)
+        self._scenery = Scenery(self._client)
         self.body.build()
         self.body.write(full)
-        self.wall_bodies = None if self.walls is None else WallBodies(self.client, self.walls)
+        self.wall_bodies = None if self.walls is None else WallBodies(self._client, self.walls)
         self._wall_looks = None
         self._substep = 0.0
 
@@ -103,9 +136,9 @@ class BulletPhysics(Physics):
         weights = substep_weights(duration, self.body.longest_substep)
         substep = duration / len(weights)
         if substep != self._substep:
-            self.client.setTimeStep(substep)
+            self._client.setTimeStep(substep)
             self._substep = substep
-        (engine, world), push = self.client.bare, self.body.push
+        (engine, world), push = self._client.bare, self.body.push
         for weight in weights:
             push(applied, substep, weight)
             engine.stepSimulation(world)

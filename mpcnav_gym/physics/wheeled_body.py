@@ -112,14 +112,15 @@ class WheeledBody(Body):
             self.client.resetJointState(self.id, joint, 0.0, rim_speed / self.robot.wheel_radius)
 
     def read(self) -> list[float]:
-        (x, y, _), (qx, qy, qz, qw) = self.client.getBasePositionAndOrientation(self.id)
-        (vx, vy, _), (_, _, omega) = self.client.getBaseVelocity(self.id)
+        engine, world = self.client.bare
+        (x, y, _), (qx, qy, qz, qw) = engine.getBasePositionAndOrientation(self.id, world)
+        (vx, vy, _), (_, _, omega) = engine.getBaseVelocity(self.id, world)
         theta = math.atan2(2 * (qw * qz + qx * qy), 1 - 2 * (qy * qy + qz * qz))
         c, s = math.cos(theta), math.sin(theta)
         return [x - self._ahead * c, y - self._ahead * s, theta, vx * c + vy * s, omega]
 
     def push(self, inputs: list[float], substep: float, weight: float) -> None:
-        torques = (weight * inputs[0], weight * inputs[1])
-        self.client.setJointMotorControlArray(
-            self.id, WHEELS, self.client.TORQUE_CONTROL, forces=torques
+        (engine, world), torques = self.client.bare, (weight * inputs[0], weight * inputs[1])
+        engine.setJointMotorControlArray(
+            self.id, WHEELS, engine.TORQUE_CONTROL, forces=torques, physicsClientId=world
         )

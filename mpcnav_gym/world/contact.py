@@ -34,8 +34,12 @@ class Pose(NamedTuple):
 
 def gaps_from(point: list[float], obstacles: Obstacles) -> Array:
     """Return (n,) distances from a point to the obstacles' bounding circles or spheres, in m."""
-    offsets = obstacles.positions - point
-    return np.sqrt(np.vecdot(offsets, offsets)) - obstacles.radii
+    return _distances(point, obstacles) - obstacles.radii
+
+
+def _distances(point: list[float], obstacles: Obstacles) -> Array:
+    offsets = obstacles.positions - np.array(point)
+    return np.sqrt(np.vecdot(offsets, offsets))
 
 
 def swing(footprint: Footprint) -> float:
@@ -69,6 +73,7 @@ class ContactMonitor:
         self._footprint, self._floor, self._motion = task.robot.footprint, task.floor, motion
         self._radius, self._map = self._footprint.radius, task.map
         self._swing = swing(self._footprint)
+        self._semi_axes: Array | None = None
         self._arrive(time, pose)
         self.least = self.clearance
 
@@ -133,12 +138,14 @@ class ContactMonitor:
 
     def _arrive(self, time: float, pose: Pose) -> None:
         self.obstacles = obstacles = self._motion.at(time)
-        self.gaps = gaps = gaps_from(pose.center, obstacles)
+        if obstacles.semi_axes is not self._semi_axes:
+            self._semi_axes, self._radii = obstacles.semi_axes, obstacles.radii
+        self.gaps = gaps = _distances(pose.center, obstacles) - self._radii
         self.order = order = gaps.argsort(kind="stable")
         from_walls = self._from_walls(pose.center, pose.heading)
         least = min(self._from_floor(pose.center), from_walls)
-        for index in order:
-            if gaps[index] - self._radius >= least:
+        for index in order.tolist():
+            if gaps.item(index) - self._radius >= least:
                 break
             exact = clearance(self._footprint, pose.center, pose.heading, obstacles, index)
             least = min(least, exact)

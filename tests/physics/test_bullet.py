@@ -1,3 +1,4 @@
+import gymnasium as gym
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -122,3 +123,19 @@ def test_rotors_lag_and_saturate(engine):
     # At full thrust two rotors cannot speed up, so only half of a torque arrives.
     rates = [physics.step([0.8, 1e-4, 0, 0], 0.02).state[9] for _ in range(12)]
     assert (rates[-1] - rates[-2]) / 0.02 == pytest.approx(0.5e-4 / 1.395e-5, rel=0.01)
+
+
+def test_obstacle_bodies_built_late_stand_where_early_ones_do_and_change_nothing():
+    obstacles = [{"position": (2.8, 3.6), "radius": 0.3, "velocity": (0.0, -0.2)}]
+    early, late = (gym.make("DiffDriveDynamicObstacles-v0", obstacles=obstacles) for _ in "ab")
+    assert early.unwrapped.physics.client
+    found = []
+    for env in (early, late):
+        env.reset(seed=0)
+        while not (step := env.step(np.ones(2)))[2]:
+            pass
+        physics = env.unwrapped.physics
+        place = physics.client.getBasePositionAndOrientation(physics.scenery.bodies[0])[0]
+        found.append((step[0]["state"].tolist(), place))
+    assert found[0] == found[1]
+    assert found[0][1][:2] == tuple(late.unwrapped.snapshot().obstacles.positions[0])

@@ -50,10 +50,10 @@ class Equations:
     def _move(self) -> ca.Function:
         scenario, row, whole = self._scenario, self.row, ca.SX.sym("row", self.width)
         now, first = ca.vertsplit(whole), row["full"].start
-        middle, half_range = (each.tolist() for each in _scaling(scenario.task.robot))
+        scaling = _scaling(scenario.task.robot)
         for age, duration in delay_schedule(scenario.action_delay, scenario.dt):
-            due = now[age * len(middle) :]
-            inputs = [m + h * action for m, h, action in zip(middle, half_range, due, strict=False)]
+            due = zip(scaling, now[age * len(scaling) :], strict=False)
+            inputs = [middle + half_range * part for (middle, half_range), part in due]
             step = self._physics.whole_step(duration, 1)
             now = now[:first] + step.inline(now[row["state"]] + now[row["full"]] + inputs)
         [heading] = now[row["heading"]]
