@@ -3,12 +3,14 @@
 import math
 import time
 from abc import abstractmethod
+from contextlib import suppress
 from typing import Any, ClassVar, TypeVar
 
 import casadi as ca
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
+from mpcnav_gym.controllers._compiled_step import CompiledStep
 from mpcnav_gym.controllers._safety import headway, lookout
 from mpcnav_gym.controllers._safety.stopping import brake, shortest_horizon
 from mpcnav_gym.controllers.delay import DelayCompensator
@@ -27,6 +29,8 @@ from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import Term, robot_inputs
 from mpcnav_gym.controllers.warm_starts import Shift, WarmStart, as_guesses, is_finite
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.ocp._translation.emitter import Untranslatable
+from mpcnav_gym.ocp._translation.hooks import in_python
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.solution import FEASIBILITY, Guess, Solution
 from mpcnav_gym.ocp.solvers import SolverOptions, make_solver
@@ -38,6 +42,7 @@ from mpcnav_gym.world.task import Task
 
 MAX_HORIZON = 1000
 MAX_OBSTACLES = 64
+_COUNTERS = ("last_solve", "failures", "dropped_guesses", "_memories", "_memory_format")
 
 
 class MPCOptions(SolverOptions):
@@ -80,6 +85,9 @@ class MPC(Controller[OptionsT]):
 
     options_type = MPCOptions
     revision = 1
+    _compiles: ClassVar[bool] = False
+    """If true, `predict` is one compiled call, provided that all parts can be translated."""
+    _compiled: Any = None
     _avoids: ClassVar[bool] = True
     """If false, the method is not meant to avoid anything, and is left to collide."""
     _knows_shapes: ClassVar[bool] = False
@@ -110,6 +118,9 @@ class MPC(Controller[OptionsT]):
         self._shift = Shift(self)
         self._forecast_times = self.problem.times + chosen.delay
         self._short_horizon = self._check_horizon()
+        if self._compiles and type(self).act is MPC.act:
+            with suppress(Untranslatable):
+                self._compiled = CompiledStep(self)
 
     @abstractmethod
     def terms(self) -> list[Term]:
@@ -134,21 +145,44 @@ class MPC(Controller[OptionsT]):
 
     def act(self, observation: Observation, memory: Memory) -> Array:
         started = time.perf_counter()
-        situation = self.prepare(observation, memory)
-        solution = self.optimise(situation)
+        action, solution = self._decide(observation, memory)
         plan = Plan(self.problem.times, solution.states, solution.actions, solution.outputs)
-        if solution.success:
-            memory["plan"] = plan, observation.time, solution.duals
-            action = solution.actions[0].copy()
-        else:
-            self.failures += 1
-            action = self._fall_back(situation)
-        self._watch(situation, solution, plan, action)
+        self.failures += not solution.success
         seconds = time.perf_counter() - started
         self.last_solve = SolveRecord(
             solution.success, solution.iterations, seconds, solution.cost, plan, solution.violation
         )
         return action
+
+    def _decide(self, observation: Observation, memory: Memory) -> tuple[Array, Solution]:
+        situation = self.prepare(observation, memory)
+        solution = self.optimise(situation)
+        plan = Plan(self.problem.times, solution.states, solution.actions, solution.outputs)
+        if solution.success:
+            memory["plan"] = plan, observation.time, solution.duals
+        return self._watch(situation, plan, solution.success, solution.violation), solution
+
+    def _act_on(self, flat: Array, slot: int, memory: Memory) -> Array:
+        if self._compiled is not None and self._compiled.is_outdated():
+            self._give_up_compiled_step()
+        if self._compiled is None:
+            return super()._act_on(flat, slot, memory)
+        action, record = self._compiled(flat, slot, memory)
+        vars(self)["last_solve"] = record
+        if not record.success:
+            self.failures += 1
+        return action
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # The compiled step knows the parts that it was translated with, and no others.
+        if getattr(self, "_compiled", None) is not None and name not in _COUNTERS:
+            self._give_up_compiled_step()
+        super().__setattr__(name, value)
+
+    def _give_up_compiled_step(self) -> None:
+        compiled, vars(self)["_compiled"] = self._compiled, None
+        for _, memory in self._memories.values() if compiled else ():
+            compiled.release(memory)
 
     def prepare(self, observation: Observation, memory: Memory) -> Situation:
         """Work out the situation, and write it into the problem's tables."""
@@ -219,29 +253,31 @@ class MPC(Controller[OptionsT]):
         if self._avoids:
             rest = self.solver.evaluate(Guess(actions))
             plan = Plan(self.problem.times, rest.states, rest.actions, rest.outputs)
-            self._review(situation, plan, action, may_brake=True, stale=True)
+            return self._review(situation, plan, action, may_brake=True, stale=True)
         return action
 
-    def _watch(self, situation: Situation, solution: Solution, plan: Plan, action: Array) -> None:
-        """Run every step's quick tests for trouble. What they call may overwrite `action`."""
+    def _watch(self, situation: Situation, plan: Plan, success: bool, violation: float) -> Array:
+        """Return the plan's first action, unless every step's quick tests find trouble."""
+        action = plan.actions[0].copy()
         if self._short_horizon:
-            self._warn(situation.memory, self._short_horizon)
-        assured = self.options.margin - solution.violation if self._knows_shapes else 0.0
-        if (
-            solution.success
-            and self._avoids
-            and lookout.is_near(situation, plan.positions, assured)
-        ):
-            may_brake = self._always_brakes or solution.violation > FEASIBILITY
-            self._review(situation, plan, action, may_brake=may_brake, stale=False)
+            in_python(self._warn, situation.memory, self._short_horizon)
+        assured = self.options.margin - violation if self._knows_shapes else 0.0
+        if not success:
+            action = in_python(self._fall_back, situation, like=action, keys=("plan",))
+        elif self._avoids and lookout.is_near(situation, plan.positions, assured):
+            may_brake = self._always_brakes or violation > FEASIBILITY
+            case = situation, plan, action, may_brake
+            action = in_python(self._review, *case, like=action, keys=("plan",))
         if self._seeks_goal and headway.is_overdue(situation):
-            self._explain_stall(situation)
+            in_python(self._explain_stall, situation, keys=("headway",))
+        return action
 
-    def _review(self, situation: Situation, plan: Plan, action: Array, **case: bool) -> None:
-        """Warn of a plan that leads into something, and perhaps put a stop in its place."""
-        reason, stop = lookout.review(situation, plan, action, **case)
+    def _review(
+        self, situation: Situation, plan: Plan, action: Array, may_brake: bool, stale: bool = False
+    ) -> Array:
+        """Warn of a plan that leads into something, and return its action or that of a stop."""
+        reason, stop = lookout.review(situation, plan, action, may_brake=may_brake, stale=stale)
         if stop is not None:
-            action[:] = stop.actions[0]
             # The next solve starts from the stop: the plan may be caught behind an obstacle.
             on_actions, on_states = resampling(stop.times, plan.times)
             parts = on_states @ stop.states, on_actions @ stop.actions, on_states @ stop.positions
@@ -250,6 +286,7 @@ class MPC(Controller[OptionsT]):
             reason = _route_trouble(situation.memory) or reason
         if reason is not None:
             self._warn(situation.memory, reason)
+        return action if stop is None else stop.actions[0].copy()
 
     def _explain_stall(self, situation: Situation) -> None:
         if (reason := headway.explain(situation)) is not None:
@@ -276,18 +313,19 @@ def nearest_in_stable_order(forecast: Forecast, count: int, memory: Memory) -> F
 
     The solvers start from the last multipliers, which belong to slots.
     """
-    ids = forecast.obstacles.ids[:count].tolist()
-    if memory.get("slots") == ids:
-        return forecast[:count]
+    ids = forecast.obstacles.ids[:count]
     before = memory.get("slots", ids)[: len(ids)]
-    order = [ids.index(one) if one in ids else None for one in before]
-    order += [None] * (len(ids) - len(order))
-    newcomers = (index for index in range(len(ids)) if index not in order)
-    slots = [next(newcomers) if index is None else index for index in order]
-    if len(set(slots)) < len(ids):  # A user's observation may repeat an id.
-        slots = list(range(len(ids)))
-    memory["slots"] = [ids[index] for index in slots]
-    return forecast[np.array(slots, dtype=int)]
+    order = np.arange(len(ids))
+    if len(before) < len(ids) or (before != ids).any():
+        order[:], free = -1, np.full(len(ids), True)
+        for slot in range(len(before)):
+            same = free & (ids == before[slot])
+            if same.any():
+                order[slot] = same.argmax()
+                free[order[slot]] = False
+        order[order < 0] = np.flatnonzero(free)
+    memory["slots"] = ids[order]
+    return forecast[order]
 
 
 def robot_model(robot: Robot) -> Model:

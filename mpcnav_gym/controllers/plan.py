@@ -67,10 +67,14 @@ def resampling(times: Array, new_times: Array) -> tuple[Array, Array]:
 
     Actions are averaged over each new stage, and states interpolated. Both are held past the end.
     """
-    ends = np.append(times[1:-1], np.inf)
-    overlap = np.minimum(new_times[1:, None], ends) - np.maximum(new_times[:-1, None], times[:-1])
-    on_states = np.column_stack([np.interp(new_times, times, unit) for unit in np.eye(len(times))])
-    return overlap.clip(0) / np.diff(new_times)[:, None], on_states
+    starts, lengths = times[:-1], times[1:] - times[:-1]
+    ends = np.concatenate([times[1:-1], [np.inf]])
+    overlap = np.minimum(new_times[1:, None], ends) - np.maximum(new_times[:-1, None], starts)
+    # How much of each stage has passed. A state's weight is the step from one stage's to the next.
+    passed = np.zeros((len(new_times), len(times) + 1))
+    passed[:, 0], passed[:, 1:-1] = 1.0, ((new_times[:, None] - starts) / lengths).clip(0.0, 1.0)
+    on_actions = overlap.clip(0.0) / (new_times[1:] - new_times[:-1])[:, None]
+    return on_actions, passed[:, :-1] - passed[:, 1:]
 
 
 @functools.lru_cache(maxsize=64)

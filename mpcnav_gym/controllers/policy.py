@@ -18,6 +18,9 @@ from mpcnav_gym.world.task import Task
 Memory: TypeAlias = dict[str, Any]
 """All that is remembered within one episode. Each part keeps picklable values under its own key."""
 
+_MEMORY_FORMAT = 2
+"""A pickled controller whose memories have another format goes on as in a new episode."""
+
 OptionsT = TypeVar("OptionsT", bound=Options)
 
 
@@ -49,6 +52,7 @@ class Controller(ABC, Generic[OptionsT]):
         self.options: OptionsT = self.tuned_options(task, **options)
         self._given = options
         self._layout = ObservationLayout(task)
+        self._time_at = self._layout.sizes["state"] + self._layout.sizes["goal"]
         self.reset()
 
     @classmethod
@@ -82,10 +86,10 @@ class Controller(ABC, Generic[OptionsT]):
         Raises:
             InputError: The observation is invalid. The controller is then as it was before.
         """
-        if not isinstance(observation, Mapping) or np.ndim(observation.get("time", 0)) < 2:
+        if not _is_batch(observation):
             fresh = episode_start is not None and bool(np.any(episode_start))
-            return self._step(0, self._layout.unpack(observation), fresh), None
-        batch = self._unpack_batch(observation)
+            return self._step(0, self._layout._flatten(observation), fresh), None
+        batch = self._flatten_batch(observation)
         starts = np.zeros(len(batch), bool) if episode_start is None else np.ravel(episode_start)
         if len(starts) != len(batch):
             raise InputError(f"episode_start has {len(starts)} entries for a batch of {len(batch)}")
@@ -107,25 +111,38 @@ class Controller(ABC, Generic[OptionsT]):
         home = f"{cls.__module__}:{cls.__name__}".removeprefix(f"{__package__}.")
         return next((name for name, one in CONTROLLERS.items() if one.home == home), cls.__name__)
 
-    def _unpack_batch(self, batch: Mapping[str, Any]) -> list[Observation]:
+    def _flatten_batch(self, batch: Mapping[str, Any]) -> list[Array]:
         size, keys = len(batch["time"]), [key for key in self._layout.sizes if key in batch]
         for key in keys:
             if np.shape(batch[key])[:1] != (size,):
                 raise InputError(f"invalid observation: {key!r} is not a batch of {size}")
-        return [self._layout.unpack({key: batch[key][i] for key in keys}) for i in range(size)]
+        return [self._layout._flatten({key: batch[key][i] for key in keys}) for i in range(size)]
 
-    def _step(self, slot: int, observation: Observation, fresh: bool) -> Array:
-        before, memory = self._memories.get(slot, (0.0, {}))
-        if fresh or observation.time == 0 or observation.time < before:
+    def _step(self, slot: int, flat: Array, fresh: bool) -> Array:
+        now, (before, memory) = flat.item(self._time_at), self._memories.get(slot, (0.0, None))
+        if fresh or now == 0 or now < before or memory is None:
             memory = {}
-        self._memories[slot] = observation.time, memory
-        return self.act(observation, memory)
+        self._memories[slot] = now, memory
+        return self._act_on(flat, slot, memory)
+
+    def _act_on(self, flat: Array, slot: int, memory: Memory) -> Array:
+        return self.act(self._layout._parse(flat), memory)
 
     def __getstate__(self) -> dict[str, Any]:
         # Compiled code doesn't pickle, so a copy is built anew and given the memories.
         kept = ("task", "_given", "_memories", "last_solve", "failures")
-        return {name: getattr(self, name) for name in kept}
+        return {name: getattr(self, name) for name in kept} | {"_memory_format": _MEMORY_FORMAT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         type(self).__init__(self, state["task"], **state["_given"])
         vars(self).update(state)
+        if state.get("_memory_format") != _MEMORY_FORMAT:
+            self._memories = {}
+
+
+def _is_batch(observation: Any) -> bool:
+    try:
+        time = observation["time"]
+    except (KeyError, IndexError, TypeError, ValueError):
+        return False
+    return (time.ndim if type(time) is np.ndarray else np.ndim(time)) >= 2

@@ -31,6 +31,7 @@ CONTROLLERS = {
     "ciao": Entry("ciao:FreeBallMPC", "NMPC with each stage in a ball of free space"),
     "ellipsoid": Entry("rosenfelder:EllipsoidMPC", "NMPC that keeps ellipses from overlapping"),
     "guided": Entry("guided.controller:GuidedMPC", "many candidate manoeuvres, then NMPC"),
+    "long": Entry("guided.long_horizon:LongHorizonMPC", "guided with no search: for warm starts"),
     "blind": Entry("tarantos:BlindMPC", "NMPC that ignores obstacles: the floor"),
 }
 """Each is built from (task, **options)."""
@@ -51,6 +52,7 @@ WARM_STARTS = {
     "cold": Entry("warm_starts:Cold", "the neutral input, rolled out"),
     "shift": Entry("warm_starts:Shift", "the last plan, moved on"),
     "search": Entry("guided.warm_start:SearchStart", "the best of guided's candidate manoeuvres"),
+    "restart": Entry("guided.warm_start:RandomRestart", "random manoeuvres: a control"),
     "nearest": Entry("learned.starts:nearest", "the solutions of the most similar known problems"),
     "learned": Entry("learned.starts:learned", "the plans that the shipped network proposes"),
     "untrained": Entry("learned.starts:untrained", "that network with random layers: a control"),

@@ -1,6 +1,7 @@
 """All that is known at one control step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.predictors import Forecast
@@ -24,6 +25,7 @@ class Situation:
         nearby: Those of them that the problem has constraints for.
         shifted: The last successful plan, moved on to now; None if there is none.
         memory: This episode's memory, free for any part to keep picklable values in.
+        scene: For `long` and `guided`, the `Scene` that plans are priced in.
     """
 
     task: Task
@@ -35,3 +37,4 @@ class Situation:
     nearby: Forecast
     shifted: Guess | None
     memory: Memory
+    scene: Any = field(default=None, kw_only=True)

@@ -79,6 +79,7 @@ class BlindMPC(MPC[Any]):
     options_type = RegulatorOptions
     tunings: ClassVar[dict[str, dict[str, Any]]] = {"*": {"horizon": 32}} | _SHARED
     _avoids: ClassVar[bool] = False
+    _compiles = True
 
     def terms(self) -> list[Term]:
         return [

@@ -56,11 +56,14 @@ class GaussNewton(Solver):
 
     def solve(self, guess: Guess) -> Solution:
         work, damping = self.workspace, self._damping
-        costs = [self._start(guess)]
-        work.multipliers[:] = 0.0 if guess.duals is None else guess.duals
-        healthy, converged, length = math.isfinite(costs[0]), False, 0.0
-        while healthy and not converged and len(costs) <= self._max_iterations:
-            cost = costs[-1]
+        costs = np.empty(self._max_iterations + 1)
+        costs[0] = cost = self._start(guess)
+        if guess.duals is None:
+            work.multipliers[:] = 0.0
+        else:
+            work.multipliers[:] = guess.duals
+        healthy, converged, iterations = math.isfinite(cost), False, 0
+        while healthy and not converged and iterations < self._max_iterations:
             work.point[:] = work.trial
             work.linearise()
             if self._condense:
@@ -72,13 +75,14 @@ class GaussNewton(Solver):
                 break
             converged = abs(promise) < self._tolerance * (1 + abs(cost))
             length, cost = self._search(cost, promise, converged)
-            costs.append(cost)
-            if len(costs) <= self._max_iterations:
+            iterations += 1
+            costs[iterations] = cost
+            if iterations < self._max_iterations:
                 damping = self._adapt(damping, length, promise)
-        solution = self._solution(costs[-1])
+        solution = self._solution(cost)
         solution.success &= healthy
         solution.converged = converged and solution.success
-        solution.iterations, solution.costs = len(costs) - 1, tuple(costs)
+        solution.iterations, solution.costs = iterations, tuple(costs[: iterations + 1].tolist())
         solution.duals = work.multipliers.copy() if healthy else None
         return solution
 
@@ -103,7 +107,8 @@ class GaussNewton(Solver):
     def _search(self, cost: float, promise: float, converged: bool) -> tuple[float, float]:
         """Leave the next iterate in `trial`, and return the step's length and the new cost."""
         work = self.workspace
-        for length in _STEP_LENGTHS[:1] if converged else _STEP_LENGTHS:
+        for attempt in range(1 if converged else len(_STEP_LENGTHS)):
+            length = _STEP_LENGTHS[attempt]
             trial = work.simulate(length, True)
             if trial <= cost - _SUFFICIENT * length * max(promise, 0.0):
                 return length, trial

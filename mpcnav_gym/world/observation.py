@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,7 @@ class ObservationLayout:
             "obstacle_semi_axes": slots * robot.dimension,
             "obstacle_orientations": slots * ORIENTATION_SIZE[robot.dimension],
         }
-        self._shapes = [(size,) for size in self.sizes.values()]
+        self._entries, self._lengths = itemgetter(*self.sizes), tuple(self.sizes.values())
         ends = np.cumsum(list(self.sizes.values())).tolist()
         self._spans = [slice(a, b) for a, b in zip([0, *ends], ends, strict=False)]
 
@@ -96,14 +97,21 @@ class ObservationLayout:
         Raises:
             InputError: An entry is missing, has the wrong shape or is not finite.
         """
+        return self._parse(self._flatten(packed))
+
+    def _flatten(self, packed: Mapping[str, Any]) -> Array:
+        """Return the checked entries, one after another."""
         try:
-            entries = [np.asarray(packed[key]) for key in self.sizes]
-            fits = [entry.shape for entry in entries] == self._shapes
+            entries = self._entries(packed)
+            fits = tuple(map(len, entries)) == self._lengths
             flat = np.concatenate(entries, dtype=float) if fits else None
         except (KeyError, IndexError, TypeError, ValueError):
             flat = None
-        if flat is None or not math.isfinite(np.vdot(flat, flat)):
+        if flat is None or flat.ndim > 1 or not math.isfinite(np.vdot(flat, flat)):
             raise InputError(f"invalid observation: {self._fault(packed)}")
+        return flat
+
+    def _parse(self, flat: Array) -> Observation:
         state, goal, time, actions, mask, ids, *rest = [flat[span] for span in self._spans]
         obstacles = Obstacles(ids, *[entry.reshape(self._slots, -1) for entry in rest])
         count = np.count_nonzero(mask)

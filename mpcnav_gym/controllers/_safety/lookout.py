@@ -19,6 +19,7 @@ from mpcnav_gym.controllers._safety.hazards import (
 from mpcnav_gym.controllers._safety.stopping import stop
 from mpcnav_gym.controllers.plan import Plan
 from mpcnav_gym.controllers.situation import Situation
+from mpcnav_gym.ocp._translation.hooks import in_python
 from mpcnav_gym.robots.algebra import Array
 
 TOUCH = 0.003
@@ -62,7 +63,10 @@ def is_near(situation: Situation, positions: Array, assured: float = 0.0) -> boo
         reaches = seen.radii + reach
     if ((squares < reaches**2) & standing(situation)).any():
         return True
-    return task.map is not None and task.map.distance(positions).min() < reach
+    return (
+        task.map is not None
+        and in_python(task.map.distance, positions, like=positions[:, 0]).min() < reach
+    )
 
 
 def review(

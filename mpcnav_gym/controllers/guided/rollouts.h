@@ -2,18 +2,14 @@
  * kernels, and does the same in Python. Positions are relative to the robot's, to suit floats. */
 #include <string.h>
 
-typedef struct {
-    const double *values; /* null stands for zero everywhere */
-    double x, y, resolution;
-    long long rows, columns;
-} Raster;
+typedef struct { double x, y, resolution, rows, columns; } Grid;
 
 typedef float Lanes[LANES];
 
-/* result = the bilinear value and its gradient */
-static void sample(const Raster *raster, const Lanes *restrict point, Lanes *restrict result) {
-    if (!raster->values) return;
-    const double *values = raster->values;
+/* result = the bilinear value and its gradient; null values stand for zero everywhere */
+static void sample(const double *values, const Grid *raster, const Lanes *restrict point,
+                   Lanes *restrict result) {
+    if (!values) return;
     const int columns = raster->columns;
     const float x0 = raster->x, y0 = raster->y, scale = 1 / raster->resolution;
     const float last_x = raster->rows - 1.001, last_y = columns - 1.001;
@@ -32,16 +28,20 @@ static void sample(const Raster *raster, const Lanes *restrict point, Lanes *res
     }
 }
 
-/* Without manoeuvres, `points` holds given trajectories, which are only scored. */
+/* Without manoeuvres, `points` holds given trajectories, which are only scored.
+ * With `staged`, a block has a manoeuvre for each stage. */
 MPCNAV_EXPORT
-void run(int blocks, int stages, const Lanes *manoeuvres, const float *common, const float *rows,
-         const Raster *rasters, Lanes *points, Lanes *costs) {
+void run(int blocks, int stages, int staged, const Lanes *manoeuvres, const float *common,
+         const float *rows, const unsigned long long *addresses, const Grid *grids, Lanes *points,
+         Lanes *costs) {
+    const double *rasters[] = {(const double *)addresses[0], (const double *)addresses[1]};
     static const Lanes nothing[MANOEUVRE];
     for (int block = 0; block < blocks; block++) {
-        const Lanes *manoeuvre = manoeuvres ? manoeuvres + block * MANOEUVRE : nothing;
         Lanes probes[PROBES][2], samples[PROBES][3] = {0}, following[STATES], cost, before, after;
         EACH_LANE costs[block][lane] = 0, before[lane] = 1;
         for (int k = 0; k < stages; k++) {
+            const int which = staged ? block * stages + k : block;
+            const Lanes *manoeuvre = manoeuvres ? manoeuvres + which * MANOEUVRE : nothing;
             Lanes *state = points + (block * stages + k) * (STATES + INPUTS);
             Lanes *action = state + STATES;
             const float *row = rows + k * ROW;
@@ -50,9 +50,10 @@ void run(int blocks, int stages, const Lanes *manoeuvres, const float *common, c
             } else if (manoeuvres) {
                 memcpy(state, following, sizeof following);
             }
-            if (rasters[0].values || rasters[1].values) {
+            if (rasters[0] || rasters[1]) {
                 locate(*state, *manoeuvre, **probes);
-                for (int i = 0; i < PROBES; i++) sample(&rasters[i >= 2], probes[i], samples[i]);
+                for (int i = 0; i < PROBES; i++)
+                    sample(rasters[i >= 2], grids + (i >= 2), probes[i], samples[i]);
             }
             if (manoeuvres) move(*state, *manoeuvre, **samples, common, row, *following, *action);
             score(*state, *action, **samples, common, row, before, cost, after);

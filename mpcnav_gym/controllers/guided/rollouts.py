@@ -11,21 +11,13 @@ from mpcnav_gym.controllers.guided.kernels import Kernels, make_kernels
 from mpcnav_gym.controllers.guided.objective import Objective
 from mpcnav_gym.controllers.guided.surroundings import Scene, frame_toward, sample
 from mpcnav_gym.ocp import compiler, lanes
+from mpcnav_gym.ocp._translation.hooks import translating
 from mpcnav_gym.ocp.interpreted import call
 from mpcnav_gym.ocp.lanes import LANES
 from mpcnav_gym.ocp.solution import Guess
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.geometry.distance_field import Raster
 
 Floats = NDArray[np.float32]
-
-
-class _Raster(ctypes.Structure):
-    _fields_ = (
-        ("values", ctypes.c_void_p),
-        *((name, ctypes.c_double) for name in ("x", "y", "resolution")),
-        *((name, ctypes.c_longlong) for name in ("rows", "columns")),
-    )
 
 
 def in_blocks(manoeuvres: Array) -> Floats:
@@ -42,6 +34,7 @@ class Rollouts:
         self._kernels = kernels = make_kernels(objective)
         self._library = _compile(kernels)
         self._dimension, self._states = robot.dimension, len(robot.state_names)
+        self._origin, self._frame = np.zeros(robot.dimension), np.eye(robot.dimension)
         self._common = np.zeros(kernels.score.nnz_in(3), np.float32)
         self._rows = np.zeros((stages, kernels.score.nnz_in(4)), np.float32)
         fixed = np.column_stack([objective.times, *objective.weights])
@@ -51,32 +44,39 @@ class Rollouts:
         size = self._states + len(robot.input_names)
         self._points = np.zeros((blocks + 1, stages, size, LANES), np.float32)
         self._costs = np.zeros((blocks + 1, LANES), np.float32)
-        self._rasters = (_Raster * 2)()
-        self._inputs = (self._common.ctypes.data, self._rows.ctypes.data, self._rasters)
+        self._addresses, self._grids = np.zeros(2, np.int64), np.zeros((2, 5))
+        shared = (self._common, self._rows, self._addresses, self._grids)
+        self._inputs = [array.ctypes.data for array in shared]
         self._outputs = [(self._points[i].ctypes.data, self._costs[i].ctypes.data) for i in (0, -1)]
 
     def load(self, scene: Scene) -> None:
         """Take the scene that later calls refer to."""
-        d, self._scene = self._dimension, scene
-        self._origin = origin = scene.state[:d]
-        way = scene.goal[:d] - origin
-        if scene.detours is not None:
-            way = way / (np.linalg.norm(way) + 1e-9) - sample(scene.detours, origin)[1:]
+        if not translating():
+            self._scene = scene
+        d, origin = self._dimension, self._origin
+        origin[:] = scene.state[:d]
+        self._frame[:] = frame_toward(_way(scene, d))
         self._common[:] = np.concatenate(
             [
                 *(0 * origin, scene.state[d:], scene.goal[:d] - origin, scene.goal[d:]),
-                *(scene.arena[:d] - origin, scene.arena[d:] + origin, frame_toward(way).T.ravel()),
+                *(scene.arena[:d] - origin, scene.arena[d:] + origin, self._frame.T.ravel()),
                 [scene.stay],
             ]
         )
-        np.subtract(scene.obstacles, (*origin, 0.0, 0.0), out=self._obstacles, casting="same_kind")
+        self._obstacles[:] = scene.obstacles - np.array([*origin, 0.0, 0.0])
         for index, raster in enumerate((scene.detours, scene.walls)):
-            self._rasters[index] = _Raster() if raster is None else _describe(raster, origin)
+            self._addresses[index] = 0 if raster is None else raster.values.ctypes.data
+            if raster is not None:
+                corner = raster.origin - origin
+                self._grids[index] = *corner, raster.resolution, *raster.values.shape
 
     def roll(self, manoeuvres: Floats) -> Floats:
-        """Simulate blocks of manoeuvres (see `in_blocks`), and return each one's cost (count,)."""
+        """Simulate blocks of manoeuvres (see `in_blocks`), and return each one's cost (count,).
+
+        Blocks (count / LANES, N + 1, size, LANES) hold a manoeuvre for each stage.
+        """
         if self._library:
-            shape = len(manoeuvres), len(self._rows)
+            shape = len(manoeuvres), len(self._rows), manoeuvres.ndim == 4
             self._library.run(*shape, manoeuvres.ctypes.data, *self._inputs, *self._outputs[0])
         else:
             self._interpret(slice(len(manoeuvres)), manoeuvres)
@@ -95,7 +95,7 @@ class Rollouts:
         points[:, :d] = states[:, :d] - self._origin
         points[:-1, self._states :] = actions
         if self._library:
-            self._library.run(1, len(self._rows), None, *self._inputs, *self._outputs[1])
+            self._library.run(1, len(self._rows), False, None, *self._inputs, *self._outputs[1])
         else:
             self._interpret(slice(-1, None), None)
         cost = float(self._costs[-1, 0])
@@ -110,9 +110,11 @@ class Rollouts:
         common, cost = np.tile(self._common, (count, 1)), np.zeros(count)
         remaining = np.ones(count)
         if manoeuvres is not None:
-            plans[:] = manoeuvres.transpose(0, 2, 1).reshape(count, -1)
             points[:, :, 0, :states] = self._common[:states]
         for k, row in enumerate(self._rows):
+            if manoeuvres is not None:
+                now = manoeuvres[:, k] if manoeuvres.ndim == 4 else manoeuvres
+                plans[:] = now.transpose(0, 2, 1).reshape(count, -1)
             action: NDArray[Any]
             state, action = np.split(points[:, :, k].reshape(count, -1), [states], axis=1)
             probes = call(locate, state, plans)[0].reshape(count, -1, 2) + self._origin[:2]
@@ -128,9 +130,13 @@ class Rollouts:
         self._costs[blocks] = cost.reshape(-1, LANES)
 
 
-def _describe(raster: Raster, origin: Array) -> _Raster:
-    values = raster.values
-    return _Raster(values.ctypes.data, *(raster.origin - origin), raster.resolution, *values.shape)
+def _way(scene: Scene, dimension: int) -> Array:
+    """Return the direction (d,) in which the way to the goal sets out, of any length."""
+    origin = scene.state[:dimension]
+    way = scene.goal[:dimension] - origin
+    if scene.detours is None:
+        return way
+    return way / (np.linalg.norm(way) + 1e-9) - sample(scene.detours, origin)[1:]
 
 
 def _compile(kernels: Kernels) -> Any:
@@ -152,5 +158,5 @@ def _compile(kernels: Kernels) -> Any:
     library = compiler.load_library([source], lambda: {"rollouts.c": source})
     if library:
         library.run.restype = None
-        library.run.argtypes = [ctypes.c_int] * 2 + [ctypes.c_void_p] * 6
+        library.run.argtypes = [ctypes.c_int] * 3 + [ctypes.c_void_p] * 7
     return library

@@ -13,7 +13,6 @@ from mpcnav_gym.world.geometry.distance_field import Raster
 
 SLOTS = 20
 """The most obstacles that a search weighs."""
-_BILINEAR = np.array([[1, 0, 0, 0], [-1, 1, 0, 0], [-1, 0, 1, 0], [1, -1, -1, 1.0]])
 
 
 @dataclass(slots=True)
@@ -50,7 +49,7 @@ def tabulate(objective: Objective, forecast: Forecast, position: Array, wariness
     if len(radii) > SLOTS:
         reach = objective.task.robot.v_max / 2 * objective.times[:, None] + radii + comforts
         gaps = np.sqrt(np.square(positions - position).sum(axis=2)) - reach
-        kept = np.sort(gaps.min(axis=0).argpartition(SLOTS)[:SLOTS])
+        kept = np.sort(gaps.min(axis=0).argsort()[:SLOTS])
         positions, radii, comforts = positions[:, kept], radii[kept], comforts[:, kept]
     table, count = np.empty((len(positions), SLOTS, dimension + 2)), len(radii)
     table[:, :count, :dimension] = positions
@@ -72,9 +71,10 @@ def sample(raster: Raster | None, points: Array) -> Array:
     nodes = (points.reshape(-1, 2) - raster.origin) / raster.resolution
     nodes = np.fmin(np.fmax(nodes, 0.0), (rows - 1.001, columns - 1.001))
     cells = nodes.astype(int)
-    a, b = (nodes - cells).T
-    corners = values.take(np.add.outer((0, columns, 1, columns + 1), cells @ (columns, 1)))
-    corner, across, along, twist = _BILINEAR @ corners
+    (i, j), (a, b) = cells.T, (nodes - cells).T
+    corner = values[i, j]
+    across, along = values[i + 1, j] - corner, values[i, j + 1] - corner
+    twist = values[i + 1, j + 1] - corner - across - along
     result = np.empty((len(nodes), 3))
     result[:, 1], result[:, 2] = across + b * twist, along + a * twist
     result[:, 0] = corner + a * across + b * result[:, 2]

@@ -62,10 +62,9 @@ class LocalObjective(Term):
         d, obstacles = robot.dimension, scene.obstacles
         centers = np.array(robot.center(states.T)).T
         offsets = obstacles[:, :, :d] - centers[:, None]
-        room = np.sqrt(np.einsum("kni,kni->kn", offsets, offsets))
-        room -= obstacles[:, :, d] + obstacles[:, :, d + 1]
-        worst = room.argsort(axis=1)[:, : self.count]
-        worst.sort(axis=1)  # so that slots, and their multipliers, seldom change hands
+        room = np.sqrt(np.vecdot(offsets, offsets)) - obstacles[:, :, d] - obstacles[:, :, d + 1]
+        # In the scene's order, so that slots, and their multipliers, seldom change hands.
+        worst = np.sort(room.argsort(axis=1)[:, : self.count], axis=1)
         values["threats"][:] = obstacles[self._stages, worst]
         values["goal"][:], values["arena"][:] = scene.goal, scene.arena
         values["target"][:], values["slope"][:] = scene.goal[:d], 1.0
@@ -80,13 +79,15 @@ class LocalObjective(Term):
             values["target"][far] = (centers + lead[:, None] * way)[far]
             values["slope"][far] = slopes[far]
         self._weigh_arrival(values, scene, centers)
-        if scene.walls is not None:
-            turns = np.exp(1j * robot.heading(states.T))[:, None]
-            arms = turns * (self.objective.probes @ (1, 1j))
-            probes = centers[:, None] + arms[..., None].view(float)
-            planes = sample(scene.walls, probes)
-            planes[..., 0] -= np.einsum("kmi,kmi->km", planes[..., 1:], probes)
-            values["planes"][:] = planes
+        if len(self.objective.probes) and scene.walls is not None:
+            headings, (ahead, left) = robot.heading(states.T)[:, None], self.objective.probes.T
+            c, s = np.cos(headings), np.sin(headings)
+            probes = np.empty((len(centers), len(ahead), 2))
+            probes[..., 0], probes[..., 1] = c * ahead - s * left, s * ahead + c * left
+            probes += centers[:, None]
+            planes = values["planes"]
+            planes[:] = sample(scene.walls, probes)
+            planes[..., 0] -= np.vecdot(planes[..., 1:], probes)
 
     def _weigh_arrival(self, values: dict[str, Array], scene: Scene, centers: Array) -> None:
         """What a plan gains by meeting the goal pulls on the stage that comes nearest."""

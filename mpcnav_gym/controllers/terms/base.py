@@ -90,7 +90,7 @@ class ObstacleTerm(Term):
         values["obstacle_velocities"][:, :used] = nearby.velocities
         reaches = nearby.obstacles.radii + self.padding
         if self.caution:
-            reaches += self.caution * np.hypot.reduce(nearby.obstacles.velocities, axis=1)
+            reaches += self.caution * np.linalg.norm(nearby.obstacles.velocities, axis=1)
         if self.overrun:
             velocity = self.robot.velocity(situation.state.tolist(), self.robot.neutral_input)
             reaches += self.overrun * math.hypot(*velocity)

@@ -40,7 +40,7 @@ _ON_TRACED: dict[Any, Callable[..., Any]] = {
     bool: lambda x: x.astype(bool),
     tuple: lambda x: x if isinstance(x, Traced) else tuple(x),
     range: Range,
-    **{same: same for same in (abs, sum, zip, enumerate, list, slice, isinstance, type)},
+    **{same: same for same in (abs, sum, zip, enumerate, list, slice, isinstance, type, getattr)},
 }
 """Python's own functions, and what each does if an argument is traced."""
 
@@ -103,6 +103,7 @@ class Calls:
         if isinstance(holder, Options):
             return _frozen(getattr(holder, name))
         if isinstance(holder, Traced) and name == "ctypes":
+            holder = holder.settled()
             return SimpleNamespace(data=number(self.code, f"(integer){holder.pointer}", WHOLE))
         member = getattr(type(holder), name, None)
         if isinstance(member, property):

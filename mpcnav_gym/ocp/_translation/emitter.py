@@ -58,7 +58,7 @@ class Emitter:
     def variable(self, ctype: str, value: str | None = None) -> str:
         """Return a new variable. It outlives its block, as a Python name does."""
         name = self.name("v")
-        self._declarations.append(f"{ctype} {name} = 0;")
+        self._declarations.append(f"{ctype} {name};")
         if value is not None:
             self.line(f"{name} = {value}")
         return name

@@ -1,5 +1,12 @@
 /* What translated code begins with. program.py fills in a Call for each memory. */
 #include <math.h>
+#include <string.h>
+
+/* At -O3 GCC unrolls the many short loops, and takes four times as long for no gain. */
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC optimize("O2", "no-math-errno", "no-trapping-math", "no-tree-pre", "no-gcse")
+#endif
+#define APART static __attribute__((noinline))
 
 typedef long long integer;
 typedef union { void *address; double real; integer whole; } Word;
@@ -26,11 +33,14 @@ static inline integer quotient(integer a, integer b) { return b ? (a - modulo(a,
 static inline integer edge(integer i, integer size) { return least(most(i < 0 ? i + size : i, 0), size); }
 static inline integer place(integer i, integer size) { return most(least(i < 0 ? i + size : i, size - 1), 0); }
 
+APART void move(void *target, const void *source, integer bytes) { memcpy(target, source, bytes); }
+
 /* A stable argsort, NaN as infinity. Counting has no branches to mispredict, and vectorises. */
-static inline void sort_indices(double *restrict keys, integer count, integer *restrict order) {
+APART void sort_indices(double *restrict keys, integer count, integer *restrict order) {
     FOR(i, count) keys[i] = keys[i] == keys[i] ? keys[i] : INFINITY;
     FOR(i, count) {
         integer rank = 0;
+#pragma omp simd reduction(+ : rank)
         FOR(j, count) rank += (keys[j] < keys[i]) | ((keys[j] == keys[i]) & (j < i));
         order[rank] = i;
     }

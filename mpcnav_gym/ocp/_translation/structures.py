@@ -47,6 +47,9 @@ def parts(value: Any) -> list[Any] | None:
 
 def rebuilt(like: Any, entries: Sequence[Any]) -> Any:
     """The inverse of `parts`."""
+    if dataclasses.is_dataclass(like):
+        names = [field.name for field in dataclasses.fields(like)]
+        return type(like)(**dict(zip(names, entries, strict=True)))  # type: ignore[misc]
     return type(like)(entries) if type(like) in (tuple, list) else type(like)(*entries)
 
 
@@ -124,8 +127,11 @@ def _join_arrays(code: Emitter, ends: Sequence[tuple[Block, Any]]) -> Any:
                 return Unusable("whether an array broadcasts depends on a test")
     made = empty(code, shape, common(arrays)) if shape else number(code, None, common(arrays))
     for block, array in zip(blocks, arrays, strict=True):
-        with code.within(block), code.loops(array.shape) as index:
-            code.line(f"{made.at(index)} = {array.at(index)}")
+        with code.within(block):
+            if shape:
+                made.view(str(made.pointer), array.shape, made.strides).fill(array)
+            else:
+                code.line(f"{made} = {array}")
     made.writable = False
     return made
 

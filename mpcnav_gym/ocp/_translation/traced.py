@@ -79,6 +79,13 @@ class Traced(NDArrayOperatorsMixin):
         broadcast([self.shape, source.shape])
         if source.sources & self.sources:
             source = source.copy()
+        if self.ndim and _same_layout(self, source):
+            # A call is far quicker to compile than a loop that would be vectorised.
+            size = f"least({self.shape[0]}, {source.shape[0]}) * {self.strides[0]}"
+            self.code.line(
+                f"move({self.pointer}, {source.pointer}, {size} * {self.dtype.itemsize})"
+            )
+            return
         with self.code.loops(self.shape) as index:
             self.code.line(f"{self.at(index)} = {source.at(index)}")
 
@@ -115,6 +122,17 @@ class Traced(NDArrayOperatorsMixin):
         if f".{name}" not in self.rules:
             raise AttributeError(f"an array's {name} has no translation")
         return MethodType(functools.partial(self.rules[f".{name}"], self.code), self)
+
+
+def _same_layout(first: Traced, second: Traced) -> bool:
+    """Tell whether both have whole rows of one size and type, one after another."""
+    rows = first.shape[1:]
+    return (
+        all(isinstance(size, int) for size in (*rows, *second.shape[1:], *second.strides))
+        and (first.dtype, rows, first.ndim) == (second.dtype, second.shape[1:], second.ndim)
+        and is_one(first.shape[0]) == is_one(second.shape[0])
+        and list(first.strides) == list(second.strides) == packed((0, *rows))
+    )
 
 
 def number(code: Emitter, value: str | None, dtype: np.dtype, bound: int | None = None) -> Traced:

@@ -1,0 +1,150 @@
+"""The `long` policy: `guided`'s problem, with fresh plans from its warm start alone."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from mpcnav_gym.controllers.guided.search import _MOST_GUESSES, CandidateSearch, SearchOptions
+from mpcnav_gym.controllers.guided.surroundings import SLOTS
+from mpcnav_gym.controllers.guided.term import LocalObjective
+from mpcnav_gym.controllers.mpc import MPC, MPCOptions, time_grid
+from mpcnav_gym.controllers.situation import Situation
+from mpcnav_gym.controllers.terms.base import Term
+from mpcnav_gym.controllers.terms.limits import StateLimits
+from mpcnav_gym.controllers.warm_starts import Shift, as_guesses, is_finite
+from mpcnav_gym.ocp.problem import time_points
+from mpcnav_gym.ocp.solution import Guess, Solution
+
+_SURPRISE = 0.05
+"""A rise in the plan's cost by this much calls for fresh plans at once."""
+
+TUNINGS: dict[str, dict[str, Any]] = {
+    "*": {"horizon": 32, "predictor": "kalman"},
+    "diff-drive": {
+        "duration": 5.0,
+        "caution": 0.7,
+        "doubt": 1.3,
+        "reaction_time": 1.2,
+        "risk_weight": 10.0,
+        # Beside margins this wide, a lower price makes grazing an obstacle cheaper than braking.
+        "penalty": 2000.0,
+        "limit_penalty": 3000.0,
+    },
+    "crazyflie": {"duration": 1.5},
+    # These park a few centimetres from obstacles.
+    "omnidirectional": {"margin": 0.01, "comfort": 0.06},
+    "unicycle": {"margin": 0.01, "comfort": 0.06},
+}
+
+
+class LongHorizonOptions(SearchOptions, MPCOptions):
+    """The options of `long`."""
+
+    obstacles: int = Field(default=3, ge=1, le=SLOTS)
+    """How many obstacles each stage of the NMPC has constraints for."""
+    limit_penalty: PositiveFloat = 30.0
+    """The cost of exceeding a state limit by its own size for one stage."""
+    guesses: int = Field(default=6, ge=1, le=_MOST_GUESSES)
+    """The most fresh plans that are taken from the warm start at a time."""
+    rivalry: NonNegativeFloat = 0.3
+    """The cheapest is refined too if it costs at most this much more than the refined plan."""
+    search_period: NonNegativeFloat = 0.09
+    """The time between fresh plans while the plan's cost holds, in s."""
+    refine: bool = True
+    """If false, the cheapest plan is followed as it is."""
+
+
+class LongHorizonMPC(MPC[Any]):
+    """Refines the last plan and the best of its warm start's plans, and follows the cheaper.
+
+    Attributes:
+        search: Surveys each step's scene, and simulates and prices plans in it.
+    """
+
+    options_type: ClassVar[Any] = LongHorizonOptions
+    tunings: ClassVar = TUNINGS
+    uses_map = True
+    revision = 2
+    _knows_shapes = _always_brakes = _compiles = True
+
+    def terms(self) -> list[Term]:
+        chosen = self.options
+        times = time_points(time_grid(self.task.dt, chosen.horizon, chosen.duration))
+        self.search = CandidateSearch(self.task, chosen, times, self._warn)
+        self._objective = LocalObjective(self.search.objective, chosen.obstacles)
+        return [self._objective, StateLimits(self.task, chosen.limit_penalty, floor_margin=None)]
+
+    def load(self, situation: Situation) -> None:
+        super().load(situation)
+        situation.scene = self.search.survey(situation, situation.forecast)
+
+    def guess(self, situation: Situation) -> Guess:
+        """Return the shifted plan; without `guard`, the cheapest fresh one if there is any."""
+        fresh = [] if self._guard else self._fresh(self.warm_start, situation)
+        return _cheapest(fresh)[0] if fresh else self._shift.guess(situation)
+
+    def optimise(self, situation: Situation) -> Solution:
+        best, now = self._refine(self.guess(situation), situation), situation.observation.time
+        searched, expected = situation.memory.get("searched", (-math.inf, 0.0))
+        if now - searched >= self.options.search_period or not best.cost < expected + _SURPRISE:
+            fresh = [plan for start in self._rivals() for plan in self._fresh(start, situation)]
+            if fresh:
+                best = self._challenge(best, *_cheapest(fresh), situation)
+            situation.memory["searched"] = now, best.cost
+            if best.success:
+                self.search.review(situation, situation.forecast, best.states)
+        return best
+
+    def _rivals(self) -> list[Any]:
+        """Return the starts whose plans challenge the last one."""
+        return [self.warm_start] if self._guard and type(self.warm_start) is not Shift else []
+
+    def _fresh(self, start: Any, situation: Situation) -> list[tuple[Guess, float]]:
+        """Return a start's plans, each as a whole trajectory with its cost in the scene."""
+        if getattr(start, "_search", None) is self.search:
+            return start._priced(situation)
+        shape = (self.problem.horizon, self.problem.inputs)
+        proposed = as_guesses(start.guess(situation), shape)[: self.options.guesses]
+        usable = [guess for guess in proposed if is_finite(guess)]
+        self.dropped_guesses += len(proposed) - len(usable)
+        plans = [self._localised(self.solver.evaluate, guess, situation) for guess in usable]
+        return [(Guess(plan.actions, plan.states), plan.cost) for plan in plans]
+
+    def _challenge(
+        self, best: Solution, fresh: Guess, cost: float, situation: Situation
+    ) -> Solution:
+        """Return the better of a refined plan and a fresh one."""
+        assert fresh.states is not None
+        d = self.task.robot.dimension
+        # Refining one that goes the plan's own way would only find the plan again.
+        apart = np.abs(fresh.states[:, :d] - best.states[:, :d]).max()
+        novel = not apart < self.task.robot.footprint.radius
+        if not cost < best.cost + novel * self.options.rivalry:
+            return best
+        rival = self._refine(fresh, situation)
+        return rival if rival.cost < best.cost else best
+
+    def _refine(self, guess: Guess, situation: Situation) -> Solution:
+        improve = self.solver.solve if self.options.refine else self.solver.evaluate
+        return self._localised(improve, guess, situation)
+
+    def _localised(self, work: Any, guess: Guess, situation: Situation) -> Solution:
+        """Return `work(guess)` among the threats near the guess, with its cost in the whole scene.
+
+        That is infinite for a failure.
+        """
+        states = self.solver.evaluate(guess).states if guess.states is None else guess.states
+        self._objective.localise(self.problem, situation.scene, states)
+        solution = work(guess)
+        judge = self.search.rollouts.judge
+        solution.cost = judge(solution.states, solution.actions) if solution.success else math.inf
+        return solution
+
+
+def _cheapest(plans: list[tuple[Guess, float]]) -> tuple[Guess, float]:
+    best = plans[0]
+    for plan in plans[1:]:
+        best = plan if plan[1] < best[1] else best
+    return best

@@ -1,0 +1,115 @@
+"""One compiled call does what the same methods do in Python, and gives way to Python parts."""
+
+import copy
+import pickle
+
+import numpy as np
+import pytest
+
+from mpcnav_gym import make_policy
+from mpcnav_gym.controllers.predictors import ConstantVelocity
+from mpcnav_gym.controllers.tarantos import DistanceBasedMPC
+from mpcnav_gym.envs.registration import make_env
+
+GROUND, AIR = "DiffDriveDynamicObstacles-v0", "CrazyflieDynamicObstacles-v0"
+NEAR = {"goal": (7.0, 7.0), "region": (2.0, 2.0, 9.0, 9.0), "static_obstacles": 3}
+
+
+def in_python(policy):
+    twin = copy.deepcopy(policy)
+    twin._give_up_compiled_step()
+    return twin
+
+
+def steps(env, policy, count, seed=1_000_000):
+    """Yield each observation before the policy sees it."""
+    observation, info = env.reset(seed=seed)
+    for _ in range(count):
+        yield observation
+        observation, *_, info = env.step(policy.predict(observation)[0])
+        if info["outcome"] != "running":
+            return
+
+
+@pytest.mark.filterwarnings("ignore::mpcnav_gym.errors.ControlWarning")
+@pytest.mark.parametrize(
+    ("spec", "env_id", "options"),
+    [
+        ("db", GROUND, NEAR),
+        ("da-v", GROUND, NEAR | {"sensor_range": 3.0}),
+        ("da:delay=0.05,predictor=kalman", GROUND, NEAR | {"position_noise": 0.02}),
+        ("da", AIR, {}),
+        ("guided", GROUND, NEAR),
+        ("guided", "DiffDriveMap-v0", {"people": 3}),
+        ("guided", "CrazyflieBouncingBall-v0", {}),
+    ],
+)
+def test_each_compiled_step_is_the_one_that_python_takes(spec, env_id, options):
+    env = make_env(env_id, physics="analytic", **options)
+    driver, ours = make_policy(spec, env), make_policy(spec, env)
+    plain = in_python(ours)
+    assert ours._compiled is not None
+    for observation in steps(env, driver, 150):
+        plain._memories = copy.deepcopy(ours._memories)
+        for _, memory in plain._memories.values():
+            ours._compiled._program.unbind(memory)
+        np.testing.assert_allclose(*(p.predict(observation)[0] for p in (ours, plain)), atol=1e-6)
+        first, second = ours.last_solve, plain.last_solve
+        assert (first.success, first.iterations) == (second.success, second.iterations)
+        assert first.cost == pytest.approx(second.cost, rel=1e-5)
+        for name in ("times", "states", "actions", "positions"):
+            np.testing.assert_allclose(*(getattr(r.plan, name) for r in (first, second)), atol=1e-5)
+
+
+class Counting(ConstantVelocity):
+    def forecast(self, observation, times, memory):
+        memory["calls"] = memory.get("calls", 0) + 1
+        CALLS.append(memory["calls"])
+        return super().forecast(observation, times, memory)
+
+
+class Loud(DistanceBasedMPC):
+    def load(self, situation):
+        CALLS.append(situation.observation.time)
+        super().load(situation)
+
+
+CALLS = []
+
+
+@pytest.mark.parametrize("how", ["predictor", "subclass", "replaced midway"])
+def test_a_part_written_in_python_runs_at_every_step_with_the_same_result(how):
+    env = make_env(GROUND, physics="analytic", **NEAR)
+    task, compiled = env.unwrapped.task, make_policy("db", env)
+    own = {"predictor": Counting(task)} if how == "predictor" else {}
+    policy = Loud(task) if how == "subclass" else make_policy("db", env, **own)
+    CALLS.clear()
+    for step, observation in enumerate(steps(env, make_policy("db", env), 20)):
+        if how == "replaced midway" and step == 10:
+            policy.predictor = Counting(task)
+        actions = [each.predict(observation)[0] for each in (policy, compiled)]
+        np.testing.assert_allclose(*actions, atol=1e-6)
+        np.testing.assert_allclose(
+            *(p.last_solve.plan.states for p in (policy, compiled)), atol=1e-6
+        )
+    assert len(CALLS) == (10 if how == "replaced midway" else 20)
+
+
+def test_a_record_outlives_the_next_step():
+    env = make_env(GROUND, physics="analytic")
+    policy = make_policy("db", env)
+    records = [(policy.last_solve, copy.deepcopy(policy.last_solve)) for _ in steps(env, policy, 4)]
+    for record, as_it_was in records[1:]:
+        np.testing.assert_array_equal(record.plan.states, as_it_was.plan.states)
+
+
+def test_a_policy_pickled_with_memories_of_another_format_starts_afresh():
+    env = make_env(GROUND, physics="analytic")
+    policy = make_policy("guided", env)
+    *_, observation = steps(env, policy, 3)
+    state = pickle.loads(pickle.dumps(policy.__getstate__()))
+    del state["_memory_format"]
+    state["_memories"] = {0: (0.01, {"slots": [1.0], "kalman": object()})}
+    policy.__setstate__(state)
+    expected = make_policy("guided", env).predict(observation)[0]
+    np.testing.assert_array_equal(policy.predict(observation)[0], expected)
