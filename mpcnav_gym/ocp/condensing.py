@@ -106,7 +106,9 @@ def _solve_in_basis(work: Workspace, slope: Array, rows: Array) -> Array:
             dual_start=-work.multipliers[chosen] * scale,
         )
         if flag >= 0:
-            price, give = np.minimum(penalty, HARD) * scale, np.full(len(scale), 1e4)
+            price = np.minimum(penalty, HARD) * scale
+            # DAQP adds a quadratic penalty. Keep it slight also for rows that actions barely move.
+            give = 1e4 * np.maximum(1.0, 10 / (price * scale))
             model.soft_weights(give, give, price, price)
             variables, _, flag, info = model.solve()
         if flag <= 0:
