@@ -5,8 +5,6 @@ import functools
 import hashlib
 import os
 import platform
-import shlex
-import shutil
 import subprocess
 import tempfile
 import warnings
@@ -17,14 +15,10 @@ import casadi as ca
 import platformdirs
 from filelock import FileLock
 
-_EXPORT = "__declspec(dllexport)" if os.name == "nt" else '__attribute__((visibility("default")))'
-_COMMON_FLAGS = ["-fPIC", "-fno-math-errno", "-fno-trapping-math", "-w"]
-_COMMON_FLAGS += [f"-DMPCNAV_EXPORT={_EXPORT}", "-DCASADI_SYMBOL_EXPORT=MPCNAV_EXPORT"]
-_TUNED_FLAGS = ["-O3", "-fopenmp-simd"]
-# CasADi's straight-line code gains little from more, and would take several times as long.
-_GENERATED_FLAGS = ["-O1"]
-GENERATED = "generated.c"
-"""The name under which a library's CasADi code is compiled lightly."""
+from mpcnav_gym.ocp._toolchain import GENERATED as GENERATED
+from mpcnav_gym.ocp._toolchain import Toolchain, exported_names, find_toolchains
+
+_HOW_TO_GET_ONE = 'To get a compiler, run pip install ".[compiler]" in a clone of mpcnav-gym'
 
 
 def cache_folder() -> Path:
@@ -46,77 +40,77 @@ def load_library(
     """Return a library, building it first if the cache has no intact copy.
 
     Args:
-        identity: Texts that together determine the sources. The cache key adds the compiler, the
-            CPU and CasADi's version.
+        identity: Texts that together determine the sources. The cache key adds the compiler and
+            its version, the CPU and CasADi's version.
         write_sources: Returns file name → text. It is only called for a build. Each function that
-            Python calls starts with the macro `MPCNAV_EXPORT`.
+            Python calls is defined with the macro `MPCNAV_EXPORT`.
 
     Returns:
-        None, with one warning, if there is no working C compiler (`CC`, or `cc` on the path).
+        None, with one warning, if no compiler gives a library that has all those functions. That
+        is `CC` if it is set, or else the one on the path and then the `ziglang` package's.
     """
-    compiler = _find_compiler()
-    if compiler is None:
-        _warn_once("no C compiler was found")
-        return None
-    settings = [*compiler, *_COMMON_FLAGS, *_TUNED_FLAGS, *_GENERATED_FLAGS]
-    key = _digest("\0".join([*identity, *settings, _cpu(), ca.__version__]).encode())
-    try:
+    texts, write_once = [*identity, _cpu(), ca.__version__], functools.cache(write_sources)
+    reasons = []
+    for toolchain in find_toolchains():
+        program = toolchain.command[0]
         try:
-            return _load(cache_folder() / f"{key}.so", compiler, write_sources)
-        except OSError:
-            # The cache is read-only, full, or on a disk that may not hold programs.
-            with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-                return _load(Path(folder) / f"{key}.so", compiler, write_sources)
-    except subprocess.CalledProcessError as error:
-        _warn_once(f"{compiler[0]} failed: {error.stderr.strip()[-300:] or error.returncode}")
-    except OSError as error:
-        _warn_once(f"compiled code could not be stored or loaded: {error.strerror or error}")
+            library, names = _load_anywhere(texts, toolchain, write_once)
+        except subprocess.CalledProcessError as error:
+            reasons.append(f"{program} failed: {error.stderr.strip()[-300:] or error.returncode}")
+        except OSError as error:
+            reasons.append(
+                f"compiled code could not be stored or loaded: {error.strerror or error}"
+            )
+        else:
+            missing = [name for name in names if not hasattr(library, name)]
+            if not missing:
+                return library
+            reasons.append(f"{program} built a library that does not export {missing[0]}")
+    chosen = os.environ.get("CC", "").strip()
+    absent = f"no C compiler was found at CC={chosen}" if chosen else "no C compiler was found"
+    advice = "Mend or unset CC" if chosen else _HOW_TO_GET_ONE
+    _warn_once(f"{'; '.join(reasons) or absent}, so MPC runs interpreted and much slower. {advice}")
     return None
+
+
+def _load_anywhere(
+    texts: list[str], toolchain: Toolchain, write_sources: Callable[[], Mapping[str, str]]
+) -> tuple[ctypes.CDLL, list[str]]:
+    name = _digest("\0".join([*texts, *toolchain.identity()]).encode()) + toolchain.suffix
+    try:
+        return _load(cache_folder() / name, toolchain, write_sources)
+    except OSError:
+        # The cache is read-only, full, or on a disk that may not hold programs.
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            return _load(Path(folder) / name, toolchain, write_sources)
 
 
 def _load(
-    library: Path, compiler: list[str], write_sources: Callable[[], Mapping[str, str]]
-) -> ctypes.CDLL:
+    library: Path, toolchain: Toolchain, write_sources: Callable[[], Mapping[str, str]]
+) -> tuple[ctypes.CDLL, list[str]]:
+    """Return the library, and the names that it should export."""
     seal = library.with_suffix(".sha256")
 
-    def intact() -> bool:
+    def sealed_names() -> list[str] | None:
         # Loading a truncated library would crash the process, so check it first.
-        stored = library.exists() and seal.exists()
-        return stored and seal.read_bytes() == _digest(library.read_bytes()).encode()
+        if not (library.exists() and seal.exists()):
+            return None
+        *names, digest = seal.read_text("utf-8", "replace").split("\n")
+        return names if digest == _digest(library.read_bytes()) else None
 
-    if not intact():
+    if (names := sealed_names()) is None:
         library.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         with FileLock(library.with_suffix(".lock")):
-            if not intact():
-                with tempfile.TemporaryDirectory(dir=library.parent) as folder:
-                    _build(Path(folder), compiler, write_sources()).replace(library)
-                seal.write_text(_digest(library.read_bytes()))
-    return ctypes.CDLL(str(library.resolve()))
-
-
-def _build(folder: Path, compiler: list[str], sources: Mapping[str, str]) -> Path:
-    def run(*arguments: str) -> None:
-        subprocess.run(
-            [*compiler, *arguments], cwd=folder, check=True, capture_output=True, text=True
-        )
-
-    for name, text in sources.items():
-        (folder / name).write_text(text, encoding="utf-8")
-    units = [name for name in sources if name.endswith(".c")]
-    native = "-march=native" if platform.machine() in ("x86_64", "AMD64") else "-mcpu=native"
-    for name in units:
-        level = _GENERATED_FLAGS if name == GENERATED else _TUNED_FLAGS
-        run(*_COMMON_FLAGS, *level, native, "-c", name)
-    run("-shared", "-o", "library.so", *[f"{name[:-2]}.o" for name in units], "-lm")
-    return folder / "library.so"
-
-
-def _find_compiler() -> list[str] | None:
-    chosen = os.environ.get("CC", "").strip()
-    for command in [shlex.split(chosen)] if chosen else [["cc"], ["gcc"], ["clang"]]:
-        if path := shutil.which(command[0]):
-            return [path, *command[1:]]
-    return None
+            if (names := sealed_names()) is None:
+                sources = write_sources()
+                # On Windows, a virus scanner may still hold a file that the compiler wrote.
+                with tempfile.TemporaryDirectory(
+                    dir=library.parent, ignore_cleanup_errors=True
+                ) as folder:
+                    toolchain.build(Path(folder), sources).replace(library)
+                names = exported_names(sources)
+                seal.write_text("\n".join([*names, _digest(library.read_bytes())]), "utf-8")
+    return ctypes.CDLL(str(library.resolve())), names
 
 
 @functools.cache
@@ -133,5 +127,5 @@ def _digest(data: bytes) -> str:
 
 
 @functools.cache
-def _warn_once(reason: str) -> None:
-    warnings.warn(f"{reason}, so MPC runs interpreted and much slower", RuntimeWarning, 2)
+def _warn_once(message: str) -> None:
+    warnings.warn(message, RuntimeWarning, 2)
