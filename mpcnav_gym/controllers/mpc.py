@@ -12,9 +12,9 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from mpcnav_gym.controllers._compiled_step import CompiledStep
 from mpcnav_gym.controllers._safety import headway, lookout
-from mpcnav_gym.controllers._safety.stopping import brake, shortest_horizon
+from mpcnav_gym.controllers._safety.stopping import brake, horizon_warning, on_grid
 from mpcnav_gym.controllers.delay import DelayCompensator
-from mpcnav_gym.controllers.plan import Plan, SolveRecord, resampling, shift
+from mpcnav_gym.controllers.plan import Plan, SolveRecord, shift
 from mpcnav_gym.controllers.policy import Controller, Memory
 from mpcnav_gym.controllers.predictors import Forecast, Predictor
 from mpcnav_gym.controllers.registry import (
@@ -117,7 +117,8 @@ class MPC(Controller[OptionsT]):
         self.solver = make_solver(self.problem, chosen)
         self._shift = Shift(self)
         self._forecast_times = self.problem.times + chosen.delay
-        self._short_horizon = self._check_horizon()
+        too_short = horizon_warning(task.robot, steps.sum(), chosen.margin)
+        self._short_horizon = too_short if self._avoids else None
         if self._compiles and type(self).act is MPC.act:
             with suppress(Untranslatable):
                 self._compiled = CompiledStep(self)
@@ -279,9 +280,7 @@ class MPC(Controller[OptionsT]):
         reason, stop = lookout.review(situation, plan, action, may_brake=may_brake, stale=stale)
         if stop is not None:
             # The next solve starts from the stop: the plan may be caught behind an obstacle.
-            on_actions, on_states = resampling(stop.times, plan.times)
-            parts = on_states @ stop.states, on_actions @ stop.actions, on_states @ stop.positions
-            situation.memory["plan"] = Plan(plan.times, *parts), situation.observation.time, None
+            situation.memory["plan"] = on_grid(stop, plan.times), situation.observation.time, None
         if reason == lookout.BRAKES:
             reason = _route_trouble(situation.memory) or reason
         if reason is not None:
@@ -291,16 +290,6 @@ class MPC(Controller[OptionsT]):
     def _explain_stall(self, situation: Situation) -> None:
         if (reason := headway.explain(situation)) is not None:
             self._warn(situation.memory, _route_trouble(situation.memory) or reason)
-
-    def _check_horizon(self) -> str | None:
-        """Return the warning for a horizon that is too short to brake in, if it is."""
-        robot, lasts = self.task.robot, self.problem.times[-1]
-        if not self._avoids or lasts >= (needed := shortest_horizon(robot, self.options.margin)):
-            return None
-        return (
-            f"its horizon of {lasts:.2g} s is too short to brake from v_max={robot.v_max:g} m/s; "
-            f"give it duration={math.ceil(12 * needed) / 10:g}, or lower v_max"
-        )
 
 
 def _route_trouble(memory: Memory) -> str | None:

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from mpcnav_gym.controllers.plan import Plan
+from mpcnav_gym.controllers.plan import Plan, resampling
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 
@@ -17,6 +17,8 @@ _AT_REST = 0.01
 """In m/s."""
 _TAIL = 0.1
 """`steer` eases off near rest, so this share of its way may lie beyond a horizon."""
+_AMPLE = 1.4
+"""The horizon to advise, over the shortest. It holds the whole stop."""
 
 
 def brake(robot: Robot, state: Array) -> Array:
@@ -48,6 +50,14 @@ def stop(robot: Robot, state: Array, period: float, first: Array | None = None) 
     return Plan(times, np.array(states), actions, np.array(centers))
 
 
+def on_grid(plan: Plan, times: Array) -> Plan:
+    """Return a stop at other times (N + 1,), in s. It stays at rest beyond its end."""
+    on_actions, on_states = resampling(plan.times, times)
+    return Plan(
+        times, on_states @ plan.states, on_actions @ plan.actions, on_states @ plan.positions
+    )
+
+
 @functools.lru_cache(maxsize=32)
 def stop_from_top_speed(robot: Robot) -> tuple[Array, Array]:
     """Return the times (n,) of a straight stop from `v_max` in s, and the way left at each in m."""
@@ -62,10 +72,16 @@ def stop_from_top_speed(robot: Robot) -> tuple[Array, Array]:
     return way.times, way.positions[-1, 0] - way.positions[:, 0]
 
 
-def shortest_horizon(robot: Robot, margin: float) -> float:
-    """Return how long a plan must last for the robot to stop within `margin` m of its end, in s.
+def horizon_warning(robot: Robot, duration: float, margin: float) -> str | None:
+    """Return a warning if a stop from `v_max` goes on for more than `margin` m after `duration` s.
 
     A plan may end at speed against a constraint. What is left of the stop then goes beyond it.
     """
     times, left = stop_from_top_speed(robot)
-    return float(times[np.argmax(left <= max(margin, _TAIL * left[0]))])
+    needed = times[np.argmax(left <= max(margin, _TAIL * left[0]))]
+    if duration >= needed:
+        return None
+    return (
+        f"its horizon of {duration:.2g} s is too short to brake from v_max={robot.v_max:g} m/s; "
+        f"give it duration={math.ceil(10 * _AMPLE * needed) / 10:g}, or lower v_max"
+    )

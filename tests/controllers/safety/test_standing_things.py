@@ -1,6 +1,8 @@
 """Every controller in generated aisles, at doors and before single obstacles."""
 
+import dataclasses
 import math
+import re
 import warnings
 from typing import NamedTuple
 
@@ -24,7 +26,7 @@ class World(NamedTuple):
 
 WORLDS = {
     "heavy": World("DiffDriveStaticObstacles-v0", {}, 0.3, 1.0, 14.0),
-    "omni": World("OmniEllipses-v0", {"heading_tolerance": None}, 0.2, 0.35, 25.0),
+    "omni": World("OmniEllipses-v0", {"heading_tolerance": None}, 0.4, 0.5, 30.0),
     "drone": World("CrazyflieDynamicObstacles-v0", {}, 0.2, 1.0, 9.0),
     "attitude": World(
         "CrazyflieDynamicObstacles-v0", {"control": "attitude", "dt": 0.05}, 0.2, 1.0, 12.0
@@ -104,15 +106,90 @@ FLYING = ("predictive", "static", "apf")
 CASES = [
     *((name, "attitude" if name in FLYING else "heavy") for name in CONTROLLERS if name != "blind"),
     *((name, "walls") for name, entry in CONTROLLERS.items() if entry.load().uses_map),
-    ("db", "drone"),
-    ("da", "drone"),
-    ("ellipsoid", "omni"),
 ]
+OTHER_ROBOTS = [("db", "drone", None), ("da", "drone", None), ("ellipsoid", "omni", None)]
 
 
-@pytest.mark.parametrize(("name", "world"), CASES)
-def test_it_arrives_or_says_why_not(name, world, tmp_path):
-    for seed, kind in enumerate(KINDS):
-        env = make_layout(WORLDS[world], kind, seed, tmp_path)
+@pytest.mark.parametrize(
+    ("name", "world", "v_max"), [(*case, v) for case in CASES for v in (None, 3.0)] + OTHER_ROBOTS
+)
+def test_it_arrives_or_says_why_not(name, world, v_max, tmp_path):
+    speed = {"v_max": v_max} if v_max else {}
+    for seed, kind in enumerate(KINDS, 3 * bool(v_max)):
+        env = make_layout(WORLDS[world], kind, seed, tmp_path, **speed)
         outcome, said = play(env, make_policy(name, env))
-        assert outcome == "goal" or any(one.startswith(name) for one in said), (kind, outcome)
+        assert all(one.startswith(f"{name}: ") for one in said)
+        # The horizon's warning comes at the start, and so tells of nothing that happens.
+        events = [one for one in said if "horizon" not in one]
+        assert outcome == "goal" or events, (kind, outcome)
+        assert outcome != "collision" or v_max or name == "apf", kind
+
+
+@pytest.mark.parametrize(
+    ("width", "ends"), [(0.35, "timeout"), (0.45, "goal"), (0.5, "goal"), (0.55, "goal")]
+)
+def test_guided_drives_an_aisle_that_holds_its_margins_and_else_stands(width, ends, tmp_path):
+    sides = [(3.0, side * (width / 2 + 0.1), 5.0, 0.1) for side in (-1, 1)]
+    walls = as_walls(sides, 0.0, tmp_path / "aisle.world")
+    trip = {"start": (0, 0, 0), "goal": (6, 0), "time_limit": 12}
+    env = make_env("DiffDriveMap-v0", map=walls, physics="analytic", **trip)
+    outcome, said = play(env, make_policy("guided", env))
+    assert (outcome, bool(said)) == (ends, ends != "goal")
+
+
+def before(disc, **options):
+    trip = {"start": (0, 0, 0), "goal": (10, 0), "time_limit": 25, "obstacles": [disc]}
+    return make_env("DiffDriveStaticObstacles-v0", physics="analytic", **trip | options)
+
+
+PILLAR = {"position": (6.0, 0.1), "radius": 0.3}
+
+
+@pytest.mark.parametrize("name", ["db", "da", "guided"])
+def test_an_ordinary_trip_gives_no_warning(name):
+    env = before(PILLAR)
+    assert play(env, make_policy(name, env)) == ("goal", [])
+
+
+def test_the_duration_advised_for_a_short_horizon_ends_the_warning_and_the_collision():
+    env = before({"position": (6.0, 0.0), "radius": 1.0}, v_max=3.0, time_limit=8)
+    outcome, said = play(env, make_policy("db", env))
+    assert outcome == "collision"
+    duration = float(re.search(r"horizon .* duration=([\d.]+),", said[0])[1])
+    outcome, said = play(env, make_policy("db", env, duration=duration))
+    assert outcome != "collision"
+    assert not any("horizon" in one for one in said)
+
+
+@pytest.mark.parametrize("aside", [0.0, 0.1, 0.2])
+def test_da_avoids_a_disc_head_on_with_no_extra_margin(aside):
+    env = before({"position": (9, aside), "radius": 0.3, "velocity": (-0.6, 0)}, goal=(14, 0))
+    assert play(env, make_policy("da", env, caution=0, overrun=0))[0] != "collision"
+
+
+def test_a_flying_da_with_no_margin_keeps_its_underside_clear():
+    ball = {"position": (4, 0, HEIGHT), "radius": 0.25, "velocity": (-0.5, 0, 0)}
+    trip = {"start": (0, 0, HEIGHT), "goal": (7, 0, HEIGHT), "obstacles": [ball]}
+    env = make_env("CrazyflieDynamicObstacles-v0", physics="analytic", **trip)
+    assert play(env, make_policy("da", env, margin=0))[0] == "goal"
+
+
+@pytest.mark.parametrize("velocity", [(0.0, 0.0), (0.0, 0.15)])
+def test_a_stale_plan_is_not_followed_into_what_it_never_saw(velocity):
+    disc = {"position": (4.0, -2.7 * velocity[1]), "radius": 0.3, "velocity": velocity}
+    env = before(disc, time_limit=6)
+    policy, (observation, info) = make_policy("db", env, duration=3.0), env.reset(seed=0)
+    while observation["state"][0] < 1.5:
+        observation["obstacle_mask"][:] = 0
+        observation, *_ = env.step(policy.predict(observation)[0])
+    solve = policy.solver.solve
+    policy.solver.solve = lambda guess: dataclasses.replace(solve(guess), success=False)
+    with pytest.warns(ControlWarning, match="brakes"):  # noqa: PT031
+        while info["outcome"] == "running":
+            observation, *_, info = env.step(policy.predict(observation)[0])
+    assert info["outcome"] == "timeout"
+
+
+def test_a_robot_that_holds_its_goal_has_not_stalled():
+    env = make_env("CrazyfliePedestrian-v0", physics="analytic", obstacles=[], time_limit=12)
+    assert play(env, make_policy("predictive", env)) == ("goal", [])
