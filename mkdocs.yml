@@ -31,6 +31,7 @@ nav:
       - ciao: controllers/ciao.md
       - ellipsoid: controllers/ellipsoid.md
       - Predictors: controllers/predictors.md
+      - Stops and warnings: controllers/warnings.md
   - Comparing and learning:
       - Comparing policies: comparing.md
       - Reports and figures: reports.md
