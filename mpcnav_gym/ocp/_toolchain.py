@@ -54,6 +54,12 @@ class Toolchain:
         Raises:
             subprocess.CalledProcessError: The compiler failed.
         """
+        library, objects = folder / f"library{self.suffix}", self.compile(folder, sources)
+        self._run(folder, "-o", library.name, *objects, *self._link_flags())
+        return library
+
+    def compile(self, folder: Path, sources: Mapping[str, str]) -> list[str]:
+        """Do all of `build` but the linking, and return the object files' names."""
         for name, text in sources.items():
             (folder / name).write_text(text, encoding="utf-8")
         objects = {name: f"{name[:-2]}.o" for name in sources if name.endswith(".c")}
@@ -69,9 +75,7 @@ class Toolchain:
                 # Not every compiler has the flag, or knows a CPU newer than itself.
                 tuning = []
                 self._run(folder, *arguments)
-        library = folder / f"library{self.suffix}"
-        self._run(folder, "-o", library.name, *objects.values(), *self._link_flags())
-        return library
+        return list(objects.values())
 
     def _compile_flags(self) -> list[str]:
         if self.system == "Windows":
