@@ -6,6 +6,7 @@ import sys
 import venv
 from contextlib import ExitStack
 from functools import partial
+from itertools import cycle
 
 import gymnasium as gym
 import numpy as np
@@ -58,10 +59,11 @@ def measure(args):
 def _batched_step(env_id):
     envs = gym.make_vec(env_id, BATCH, physics="analytic")
     envs.reset(seed=0)
-    rng = np.random.default_rng(0)
+    # Drawn beforehand, as for our single envs.
+    actions = cycle(np.random.default_rng(0).uniform(-1, 1, (997, BATCH, 2)))
 
     def step():
-        envs.step(rng.uniform(-1, 1, (BATCH, 2)))
+        envs.step(next(actions))
 
     return step
 

@@ -169,7 +169,7 @@ class BatchedEnv(VectorEnv):
             self._seeds[index], self._ended[index] = seed, False
 
     def _info(self) -> dict[str, Any]:
-        episodes, outcomes = self._episodes, self._episodes.outcomes.copy()
+        episodes, outcomes = self._episodes, self._episodes.outcomes
         return {
             "outcome": _OUTCOMES.take(outcomes),
             "seed": self._seeds.copy(),
@@ -183,7 +183,7 @@ class BatchedEnv(VectorEnv):
 
 def _masked(info: dict[str, Any], mask: Any) -> dict[str, Any]:
     """Add Gymnasium's `_key` entries, which tell the envs that a key holds for."""
-    for key in list(info):
+    for key in tuple(info):
         info["_" + key] = mask.copy()
     return info
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mpcnav_gym.robots.algebra import Array, Scalar
 from mpcnav_gym.robots.base import Footprint
 from mpcnav_gym.world.geometry.shapes import clearance
-from mpcnav_gym.world.movers.motion import Motion
+from mpcnav_gym.world.movers.motion import Drift, Motion
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
 
@@ -73,7 +73,7 @@ class ContactMonitor:
         self._footprint, self._floor, self._motion = task.robot.footprint, task.floor, motion
         self._radius, self._map = self._footprint.radius, task.map
         self._swing = swing(self._footprint)
-        self._semi_axes: Array | None = None
+        self._radii = motion.at(time).radii if type(motion) is Drift else None  # They are fixed.
         self._arrive(time, pose)
         self.least = self.clearance
 
@@ -138,9 +138,8 @@ class ContactMonitor:
 
     def _arrive(self, time: float, pose: Pose) -> None:
         self.obstacles = obstacles = self._motion.at(time)
-        if obstacles.semi_axes is not self._semi_axes:
-            self._semi_axes, self._radii = obstacles.semi_axes, obstacles.radii
-        self.gaps = gaps = _distances(pose.center, obstacles) - self._radii
+        radii = obstacles.radii if self._radii is None else self._radii
+        self.gaps = gaps = _distances(pose.center, obstacles) - radii
         self.order = order = gaps.argsort(kind="stable")
         from_walls = self._from_walls(pose.center, pose.heading)
         least = min(self._from_floor(pose.center), from_walls)

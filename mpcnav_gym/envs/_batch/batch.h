@@ -5,10 +5,16 @@
 #include <string.h>
 
 #define ORIENTATION (D == 2 ? 1 : 3)
-#define LANES 4 /* A row of discs is a multiple of this long, so that loops over it vectorise. */
+#define LANES 4
+#define BLOCK 32 /* So many envs move at once. */
 
-/* A function that CasADi generated. */
-typedef int (*Generated)(const double **arguments, double **results, void *, double *work, int);
+/* A function of equations.py. It updates some groups of LANES columns of a table, up to a BLOCK. */
+typedef void (*Generated)(double *rows, int64_t stride, int groups);
+
+/* The first rows of the table, which has a column for each env. The model's state starts at STATE.
+   The goal follows, and then the last actions, newest first. */
+enum { STEPS, CLEARANCE, LEAST, WAY, OUTCOME, COSINE, SINE, HEADING, CENTER };
+enum { STATE = CENTER + 2 * D };
 
 /* The rows of an env's discs. A disc is at anchor + time * velocity, and a spare has the radius
    -infinity. The last rows count only in a delegated episode: else ids rise from 0, unturned. */
@@ -21,10 +27,10 @@ typedef struct {
 } Course;
 
 typedef struct {
-    int64_t steps, outcome, discs;
+    int64_t discs;
     int64_t delegated;   /* Python moves the discs and finds the clearance. */
     int64_t drawn_sides; /* Python sets each course's side before a turn. */
-    double clearance, least, way, speed, next_turn;
+    double speed, next_turn;
 } Episode;
 
 /* A Scatter of _scatter.py. */
@@ -37,57 +43,65 @@ typedef struct {
 } Scatter;
 
 typedef struct {
-    int64_t count, capacity, slots, inputs, history, states, goal_size, terms, is_box;
-    int64_t width;    /* Of a robot's row: its actions, newest first, its goal, then its body. */
-    int64_t body_at;  /* Where the body starts, */
-    int64_t state_at; /* and its model's state, which the pose follows. */
-    int64_t lidar;    /* If 0, all envs share the first entry of `placed`. */
-    int64_t scatter_count, attempts, draws_sides;
+    int64_t count, slots, states, goal_size, past_actions, is_box;
+    int64_t height, stride; /* Of the table. It has spare columns, to fill the last LANES. */
+    int64_t capacity;       /* For each env's discs; a multiple of LANES. */
+    int64_t lidar;          /* If 0, all envs share the first entry of `placed`. */
+    int64_t scatter_count, attempts, draws_sides, rewards_at;
     double dt, radius, swing, half_length, half_width, floor, range;
     double sample_spacing, precision, dip, xmin, ymin, xmax, ymax;
-    Generated move;  /* A robot's row -> its next body. */
-    Generated judge; /* Its row; clearance, steps, way -> outcome, way, reward, terms. */
-    double *results, *work; /* For the generated functions. */
-    double *robots;         /* (count, width) */
-    const double *start;    /* The row with which a scattered episode begins. */
+    Generated move;  /* Takes the given actions, and moves the robots. */
+    Generated judge; /* Finds the outcomes, the ways that are left, and the rewards. */
+    Generated aim;   /* Finds only those ways. */
+    double *table;
+    const double *start; /* The column with which a scattered episode begins. */
     const Scatter *scatters;
     Episode *episodes;
     double *discs;   /* (count, DISC_ROWS, capacity) */
     double *placed;  /* (count, D + 1, capacity): positions, then gaps from the robot's centre. */
     Course *courses; /* (count, capacity) */
     int32_t *order;  /* (count, capacity): the discs' indices, nearest first. */
-    const double *actions; /* (count, inputs) */
     const uint8_t *live;
-    double *rewards; /* (1 + terms, count): the sum, then each term. */
-    double *own;     /* The observation's entries up to last_actions, one after another, */
-    double *seen;    /* and those of the obstacles. Each has a row for every env. */
+    int64_t *outcomes;
+    double *own;  /* The observation's entries up to last_actions, one after another, */
+    double *seen; /* and those of the obstacles. Each has a row for every env. */
 } Batch;
 
 typedef struct {
-    double heading, center[D], velocity[D], cosine, sine;
+    double heading, center[D], velocity[D];
 } Pose;
 
 /* One env of a batch. */
 typedef struct {
     const Batch *batch;
-    int64_t index, stride;
+    int64_t index, capacity;
     Episode *episode;
-    double *robot, *discs, *positions, *gaps;
+    double *column, *discs, *positions, *gaps;
     Course *courses;
     int32_t *order;
-    Pose *pose;
+    Pose pose;
 } Env;
 
-#define DISC(env, row, k) (env)->discs[(row) * (env)->stride + (k)]
-#define POSITION(env, axis, k) (env)->positions[(axis) * (env)->stride + (k)]
+#define OWN(env, row) (env)->column[(row) * (env)->batch->stride]
+#define DISC(env, row, k) (env)->discs[(row) * (env)->capacity + (k)]
+#define POSITION(env, axis, k) (env)->positions[(axis) * (env)->capacity + (k)]
+
+static inline Pose pose_at(const Batch *b, int64_t index) {
+    const double *column = b->table + index;
+    Pose pose = {column[HEADING * b->stride]};
+    for (int i = 0; i < D; i++) {
+        pose.center[i] = column[(CENTER + i) * b->stride];
+        pose.velocity[i] = column[(CENTER + D + i) * b->stride];
+    }
+    return pose;
+}
 
 static inline Env env_at(const Batch *b, int64_t index) {
     int64_t first = index * b->capacity;
-    double *robot = b->robots + index * b->width;
     double *placed = b->placed + (b->lidar ? (D + 1) * first : 0);
-    return (Env){b, index, b->capacity, b->episodes + index, robot, b->discs + DISC_ROWS * first,
-                 placed, placed + D * b->capacity, b->courses + first, b->order + first,
-                 (Pose *)(robot + b->state_at + b->states)};
+    return (Env){b, index, b->capacity, b->episodes + index,
+                 b->table + index, b->discs + DISC_ROWS * first, placed, placed + D * b->capacity,
+                 b->courses + first, b->order + first, pose_at(b, index)};
 }
 
 static inline double lesser(double a, double b) { return a < b ? a : b; }

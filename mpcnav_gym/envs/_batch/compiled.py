@@ -11,14 +11,12 @@ from mpcnav_gym.envs import sensing_batch
 from mpcnav_gym.envs._batch import native
 from mpcnav_gym.envs._batch.equations import Equations
 from mpcnav_gym.envs._batch.memory import Memory
-from mpcnav_gym.envs._batch.rules import RUNNING
 from mpcnav_gym.envs.layouts._scatter import Scatter
 from mpcnav_gym.envs.scenario import Scenario, Streams
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.contact import ContactMonitor
 from mpcnav_gym.world.contact_batch import Poses
 from mpcnav_gym.world.movers.motion import Drift, Motion
-from mpcnav_gym.world.observation import ObservationLayout
 from mpcnav_gym.world.obstacles import Obstacles
 
 
@@ -38,7 +36,7 @@ class CompiledEpisodes:
             return None
         scatters = scenario._scatters_of_every_episode()
         equations = Equations(scenario, scatters or [])
-        if (generated := native.equations_library(equations.functions)) is None:
+        if (generated := native.equations_library(equations.code)) is None:
             return None
         episodes = cls(scenario, library, equations, Memory(scenario, count, equations, generated))
         if scatters is not None:
@@ -50,17 +48,16 @@ class CompiledEpisodes:
     ) -> None:
         self._scenario, self._library, self._equations = scenario, library, equations
         self._memory, self._batch = memory, ctypes.addressof(memory.batch)
-        episodes, part = memory.episodes, {n: memory.robots[:, s] for n, s in equations.row.items()}
-        self.steps, self.outcomes = episodes["steps"], episodes["outcome"]
-        self.clearance, self.least = episodes["clearance"], episodes["least"]
-        self.states, self.applied, self.goals = part["state"], part["applied"], part["goal"]
-        self.poses = Poses(part["center"], part["heading"][:, 0], part["velocity"])
+        part = {name: memory.table[span] for name, span in equations.rows.items()}
+        self.steps, self.outcomes = part["steps"][0], memory.outcomes
+        self.clearance, self.least = part["clearance"][0], part["least"][0]
+        self.states, self.applied, self.goals = part["state"].T, part["applied"].T, part["goal"].T
+        self.poses = Poses(part["center"].T, part["heading"][0], part["velocity"].T)
+        self._given, self._rewards = part["given"].T, part["rewards"]
         self._monitors: dict[int, ContactMonitor] = {}
         self._sides: dict[int, np.random.Generator] = {}
         self._draws = False
-        keys = list(ObservationLayout(scenario.task).sizes)
-        self._own_keys, self._seen_keys = keys[: len(memory.own)], keys[len(memory.own) :]
-        self._seen, self._observed = memory.new_seen(), False
+        self._observed = False  # True while the memory holds a whole observation of now.
 
     def begin(self, which: list[int], seeds: Sequence[int]) -> None:
         for index, seed in zip(which, seeds, strict=True):
@@ -72,8 +69,7 @@ class CompiledEpisodes:
                 self._sides[index] = Streams(seed).motion
 
     def advance(self, actions: Array, live: Any) -> tuple[Array, dict[str, Array]]:
-        memory = self._memory
-        memory.actions[:], memory.live[:] = actions, live
+        self._given[:], self._memory.live[:] = actions, live
         if self._sides:
             self._draw_sides(live)
         self._library.batch_step(self._batch)
@@ -84,17 +80,15 @@ class CompiledEpisodes:
                 self.clearance[index], self.least[index] = monitor.clearance, monitor.least
                 self._write(index, monitor.obstacles)
                 self._library.batch_finish(self._batch, index)
-        terms = zip(self._equations.terms, memory.rewards[1:].copy(), strict=True)
-        return memory.rewards[0].copy(), dict(terms)
+        self._library.batch_judge(self._batch)
+        terms = zip(self._equations.terms, self._rewards[1:].copy(), strict=True)
+        return self._rewards[0].copy(), dict(terms)
 
     def observe(self) -> dict[str, Array]:
         memory = self._memory
         if not self._observed:
             self._library.batch_observe(self._batch)
-        # The small entries are copied, so that keeping one does not keep the obstacles' too.
-        entries = dict(zip(self._own_keys, map(np.ndarray.copy, memory.own), strict=True))
-        entries.update(zip(self._seen_keys, self._seen, strict=True))
-        self._seen, self._observed = memory.new_seen(), False
+        entries, self._observed = memory.take_observation(), False
         if self._scenario.lidar:
             entries["lidar"] = sensing_batch.scan(self._scenario, memory.surroundings(), self.poses)
         return entries
@@ -108,26 +102,27 @@ class CompiledEpisodes:
     def _try_drawing(self, scatters: list[Scatter]) -> None:
         """Let the compiled code draw, if it gives the very numbers that Python does here."""
         memory, (state, goal, motion) = self._memory, self._scenario.begin(Streams(0))
-        memory.set_layout(scatters, self._equations.first_row(state, goal))
+        memory.set_layout(scatters, self._equations.first_column(state, goal))
         if self._library.batch_draw(self._batch, 0, 0):
             drawn, expected = memory.discs_at(0, 0.0), motion.at(0.0)
-            self._draws = np.array_equal(drawn.positions, expected.positions) and np.array_equal(
-                drawn.velocities, expected.velocities
+            self._draws = all(
+                np.array_equal(getattr(drawn, name), getattr(expected, name))
+                for name in ("positions", "velocities", "semi_axes")
             )
 
     def _begin_in_python(self, index: int, seed: int) -> None:
         memory, task = self._memory, self._scenario.task
         state, goal, motion = self._scenario.begin(Streams(seed))
-        memory.robots[index] = self._equations.first_row(state, goal)
+        memory.table[:, index] = self._equations.first_column(state, goal)
         if isinstance(motion, Drift) and _is_plain(motion, task.dt):
-            flags = (0, RUNNING, 0, False, motion._sides is not None)
-            memory.episodes[index] = (*flags, 0, 0, 0, motion._speed, motion._next_turn)
+            flags = (0, False, motion._sides is not None)
+            memory.episodes[index] = (*flags, motion._speed, motion._next_turn)
             self._write(index, motion.at(0.0))
             memory.write_courses(index, motion._periods[:, 0], motion._angles[:, 0], motion._groups)
             if motion._sides is not None:
                 self._sides[index] = motion._sides
         else:
-            memory.episodes[index] = (0, RUNNING, 0, True, False, 0, 0, 0, 0, math.inf)
+            memory.episodes[index] = (0, True, False, 0.0, math.inf)
             self._monitors[index] = ContactMonitor(task, motion, self.poses.one(index))
             self._write(index, self._monitors[index].obstacles)
         self._library.batch_begin(self._batch, index)
@@ -142,10 +137,8 @@ class CompiledEpisodes:
         due = live & (episodes["next_turn"] <= (self.steps + 1) * self._scenario.dt)
         for index in np.flatnonzero(due).tolist():
             if index in self._sides:
-                count = episodes["discs"][index]
-                self._memory.courses["side"][index, :count] = self._sides[index].standard_normal(
-                    count
-                )
+                sides = self._sides[index].standard_normal(episodes["discs"][index])
+                self._memory.courses["side"][index, : len(sides)] = sides
 
 
 def _is_plain(motion: Motion, dt: float) -> bool:

@@ -24,14 +24,14 @@ static double from_floor(const Batch *b, const Pose *pose) {
 
 static inline double clearance_now(const Env *env) {
     const Batch *b = env->batch;
-    const Pose *pose = env->pose;
-    double least = from_floor(b, pose);
+    const Pose *pose = &env->pose;
+    double least = from_floor(b, pose), c = OWN(env, COSINE), s = OWN(env, SINE);
     for (int slot = 0; slot < env->episode->discs; slot++) {
         int k = env->order[slot];
         if (env->gaps[k] - b->radius >= least) break;
         double offset[D];
         for (int i = 0; i < D; i++) offset[i] = POSITION(env, i, k) - pose->center[i];
-        least = lesser(least, from_disc(b, offset, DISC(env, RADIUS, k), pose->cosine, pose->sine));
+        least = lesser(least, from_disc(b, offset, DISC(env, RADIUS, k), c, s));
     }
     return least;
 }
@@ -43,7 +43,7 @@ static double along(const Passage *p, double share) {
     double time = p->start + share * p->duration, left = 1 - share, offset[D];
     int is_old = time < course->turned_at;
     for (int i = 0; i < D; i++) {
-        double a = p->before->center[i], b = env->pose->center[i], v = env->pose->velocity[i];
+        double a = p->before->center[i], b = env->pose.center[i], v = env->pose.velocity[i];
         double center = b - left * p->duration * v + left * left * (a - b + p->duration * v);
         double anchor = is_old ? course->old_anchor[i] : DISC(env, ANCHOR + i, p->disc);
         double velocity = is_old ? course->old_velocity[i] : DISC(env, VELOCITY + i, p->disc);
@@ -76,10 +76,11 @@ static double minimum(const Passage *p, double first, double travel, double matt
 }
 
 /* The least clearance within a step that ends with `least`, as far as it could be a record. */
-static double sweep(const Env *env, const Pose *before, double start, double end, double least) {
+static inline double sweep(const Env *env, const Pose *before, double start, double end,
+                           double least) {
     const Batch *b = env->batch;
     const Episode *episode = env->episode;
-    const Pose *after = env->pose;
+    const Pose *after = &env->pose;
     double duration = end - start, turn = after->heading - before->heading, outset[D];
     if (fabs(turn) > TAU / 2) turn = remainder(turn, TAU);
     for (int i = 0; i < D; i++)
@@ -87,8 +88,8 @@ static double sweep(const Env *env, const Pose *before, double start, double end
     double path = greater(length(outset), duration * length(after->velocity));
     double travel = path + b->swing * fabs(turn) + episode->speed * duration;
     int may_dip = travel * travel > 8 * b->dip * least;
-    double matters = may_dip ? greater(lesser(episode->least, least), 0) : 0;
-    if (least <= 0 || (episode->clearance + least - travel) / 2 > matters) return least;
+    double matters = may_dip ? greater(lesser(OWN(env, LEAST), least), 0) : 0;
+    if (least <= 0 || (OWN(env, CLEARANCE) + least - travel) / 2 > matters) return least;
     if (from_floor(b, before) - path < matters) {
         double rise = duration * after->velocity[D - 1];
         double bend = before->center[D - 1] - after->center[D - 1] + rise;

@@ -19,8 +19,10 @@ static void turn_discs(const Env *env, double end, const double *robot) {
         if (course->due <= end) {
             double *old = course->old_velocity, time = course->turned_at = course->due;
             double sine = courses[(int)course->group].votes >= 0 ? course->sine : -course->sine;
-            for (int i = 0; i < D; i++)
-                course->old_anchor[i] = DISC(env, ANCHOR + i, k), old[i] = DISC(env, VELOCITY + i, k);
+            for (int i = 0; i < D; i++) {
+                course->old_anchor[i] = DISC(env, ANCHOR + i, k);
+                old[i] = DISC(env, VELOCITY + i, k);
+            }
             DISC(env, VELOCITY, k) = course->cosine * old[0] - sine * old[1];
             DISC(env, VELOCITY + 1, k) = sine * old[0] + course->cosine * old[1];
             for (int i = 0; i < D; i++) {
@@ -41,7 +43,8 @@ static inline void place(int64_t stride, const double *restrict discs, double ti
             int64_t k = first + lane;
             double sum = 0;
             for (int i = 0; i < D; i++) {
-                double at = discs[(ANCHOR + i) * stride + k] + time * discs[(VELOCITY + i) * stride + k];
+                double velocity = discs[(VELOCITY + i) * stride + k];
+                double at = discs[(ANCHOR + i) * stride + k] + time * velocity;
                 placed[i * stride + k] = at;
                 sum += (at - center[i]) * (at - center[i]);
             }
@@ -50,11 +53,11 @@ static inline void place(int64_t stride, const double *restrict discs, double ti
     }
 }
 
-/* Find the positions, the gaps and their order. The last order is nearly right, so that is cheap. */
+/* Find the positions, the gaps and their order. The last order is nearly right already. */
 static inline void arrange(const Env *env) {
     const Episode *episode = env->episode;
-    double time = episode->delegated ? 0 : episode->steps * env->batch->dt;
-    place(env->stride, env->discs, time, env->pose->center, env->positions);
+    double time = episode->delegated ? 0 : OWN(env, STEPS) * env->batch->dt;
+    place(env->capacity, env->discs, time, env->pose.center, env->positions);
     const double *gaps = env->gaps;
     int32_t *order = env->order;
     double farthest = -INFINITY;

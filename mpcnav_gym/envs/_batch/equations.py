@@ -1,11 +1,12 @@
-"""A scenario's robot, rules and layout as the CasADi functions that `step.c` calls."""
+"""A scenario's robot, rules and layout as the generated functions that `step.c` calls."""
 
+from itertools import accumulate, pairwise
 from typing import Any
 
 import casadi as ca
-import numpy as np
 
-from mpcnav_gym.envs._batch.rules import Standing, judge
+from mpcnav_gym.envs._batch.lanes import emit
+from mpcnav_gym.envs._batch.rules import Standing, judge, to_goal
 from mpcnav_gym.envs.actuation import _scaling, delay_schedule
 from mpcnav_gym.envs.layouts._scatter import Scatter
 from mpcnav_gym.envs.scenario import Scenario
@@ -14,69 +15,82 @@ from mpcnav_gym.world.observation import ACTION_HISTORY
 
 
 class Equations:
-    """The functions of batch.h's `Batch` and `Scatter`.
+    """The functions of batch.h's `Batch` and `Scatter`, on a table with a column for each env.
 
     Attributes:
-        row: Where each part lies in a robot's row.
+        rows: Where each part lies in that table. The reward and its `terms` come last.
+        height: Its number of rows.
         terms: The names of the reward's terms.
-        functions: `move`, `judge`, and a `shape` for each scatter.
+        code: The C text of `move`, `judge`, `aim`, and a `shape` for each scatter.
     """
 
     def __init__(self, scenario: Scenario, scatters: list[Scatter]) -> None:
         self._scenario, self._physics = scenario, AnalyticPhysics(scenario.make_plant())
         robot = scenario.task.robot
-        states, inputs = len(robot.state_names), len(robot.input_names)
-        sizes = {"actions": (ACTION_HISTORY + 1) * inputs, "goal": scenario.task.goal_size}
-        # The body: the results of `whole_step`, then the heading's cosine and sine.
-        sizes |= {"full": len(self._physics.plant.embed([0.0] * states)), "applied": inputs}
-        sizes |= {"state": states, "heading": 1, "center": robot.dimension}
-        sizes |= {"velocity": robot.dimension, "direction": 2}
-        ends = np.cumsum(list(sizes.values())).tolist()
-        self.row = {
-            name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)
-        }
-        self.width: int = ends[-1]
+        states, inputs, size = len(robot.state_names), len(robot.input_names), robot.dimension
+        # In the order of batch.h's enum, then of `first_column`.
+        sizes = dict.fromkeys(("steps", "clearance", "least", "way", "outcome"), 1)
+        sizes |= {"cosine": 1, "sine": 1, "heading": 1, "center": size, "velocity": size}
+        sizes |= {"state": states, "goal": scenario.task.goal_size}
+        sizes |= {"actions": (ACTION_HISTORY + 1) * inputs, "applied": inputs}
+        sizes |= {"full": len(self._physics.plant.embed([0.0] * states)), "given": inputs}
+        edges = pairwise(accumulate(sizes.values(), initial=0))
+        self.rows = {name: slice(*edge) for name, edge in zip(sizes, edges, strict=True)}
+        self._symbols = ca.SX.sym("rows", self.rows["given"].stop)
+        self._part = {name: ca.vertsplit(self._symbols[span]) for name, span in self.rows.items()}
         self._idle = robot.to_action(robot.neutral_input).tolist() * (ACTION_HISTORY + 1)
         shapes = [_shape(f"shape{index}", scatter) for index, scatter in enumerate(scatters)]
-        self.functions = [self._move(), self._judge(), *shapes]
+        self.code = "".join([self._move(), self._judge(), self._aim(), *shapes])
+        self.height = self.rows["rewards"].stop
 
-    def first_row(self, state: Any, goal: Any) -> list[float]:
-        """Return a robot's row at an episode's start, but for its direction."""
+    def first_column(self, state: Any, goal: Any) -> list[float]:
+        """Return an env's column at an episode's start, but for what `batch_begin` adds."""
         seen, pose, applied = self._physics.reset(state.tolist())
-        full = self._physics.plant.embed(state.tolist())
-        body = [*full, *applied, *seen, pose.heading, *pose.center, *pose.velocity, 0.0, 0.0]
-        return [*self._idle, *goal.tolist(), *body]
+        column = [0.0] * self.rows["heading"].start + [pose.heading, *pose.center, *pose.velocity]
+        column += [*seen, *goal.tolist(), *self._idle, *applied]
+        column += self._physics.plant.embed(state.tolist())
+        return column + [0.0] * (self.height - len(column))
 
-    def _move(self) -> ca.Function:
-        scenario, row, whole = self._scenario, self.row, ca.SX.sym("row", self.width)
-        now, first = ca.vertsplit(whole), row["full"].start
-        scaling = _scaling(scenario.task.robot)
+    def _move(self) -> str:
+        scenario, part, scaling = self._scenario, self._part, _scaling(self._scenario.task.robot)
+        now = {name: part[name] for name in ("state", "full")}
+        now["actions"] = actions = (part["given"] + part["actions"])[: -len(scaling)]
         for age, duration in delay_schedule(scenario.action_delay, scenario.dt):
-            due = zip(scaling, now[age * len(scaling) :], strict=False)
-            inputs = [middle + half_range * part for (middle, half_range), part in due]
+            due = zip(scaling, actions[age * len(scaling) :], strict=False)
+            inputs = [middle + half_range * action for (middle, half_range), action in due]
             step = self._physics.whole_step(duration, 1)
-            now = now[:first] + step.inline(now[row["state"]] + now[row["full"]] + inputs)
-        [heading] = now[row["heading"]]
-        return _function("move", [whole], [*now[first:], ca.cos(heading), ca.sin(heading)])
+            results = iter(step.inline(now["state"] + now["full"] + inputs))
+            for name in ("full", "applied", "state", "heading", "center", "velocity"):
+                now[name] = [next(results) for _ in part[name]]
+        [heading] = now["heading"]
+        now |= {"cosine": [ca.cos(heading)], "sine": [ca.sin(heading)]}
+        return self._emit("move", now | {"steps": [part["steps"][0] + 1]})
 
-    def _judge(self) -> ca.Function:
-        whole, rest = ca.SX.sym("row", self.width), ca.SX.sym("standing", 3)
-        center, [heading], goal, actions = (
-            ca.vertsplit(whole[self.row[name]]) for name in ("center", "heading", "goal", "actions")
-        )
-        now = Standing(center, heading, goal, actions, *ca.vertsplit(rest))
+    def _judge(self) -> str:
+        part = self._part
+        scalars = {name: part[name][0] for name in ("heading", "clearance", "steps", "way")}
+        now = Standing(center=part["center"], goal=part["goal"], action=part["actions"], **scalars)
         outcome, way, terms = judge(self._scenario, now)
-        self.terms = list(terms)
-        results = [outcome, way, sum(terms.values()), *terms.values()]
-        return _function("judge", [whole, rest], results)
+        self.terms, rewards = list(terms), [sum(terms.values()), *terms.values()]
+        self.rows["rewards"] = slice(self._symbols.numel(), self._symbols.numel() + len(rewards))
+        return self._emit("judge", {"outcome": [outcome], "way": [way], "rewards": rewards})
+
+    def _aim(self) -> str:
+        part = self._part
+        way, _ = to_goal(self._scenario.task, part["center"], part["heading"][0], part["goal"])
+        return self._emit("aim", {"way": [way]})
+
+    def _emit(self, name: str, parts: dict[str, list[Any]]) -> str:
+        results = {
+            row: value
+            for part, values in parts.items()
+            for row, value in enumerate(values, self.rows[part].start)
+        }
+        return emit(name, self._symbols, results)
 
 
-def _shape(name: str, scatter: Scatter) -> ca.Function:
+def _shape(name: str, scatter: Scatter) -> str:
     given = ca.SX.sym("given", 2)
     number, member = ca.vertsplit(given)
     radius, velocity = scatter.traits(number)
-    return _function(name, [given], [radius, *velocity, *scatter.offset(number, member)])
-
-
-def _function(name: str, arguments: list[ca.SX], results: list[Any]) -> ca.Function:
-    return ca.Function(name, arguments, [ca.densify(ca.vertcat(*results))], {"cse": True})
+    return emit(name, given, dict(enumerate([radius, *velocity, *scatter.offset(number, member)])))

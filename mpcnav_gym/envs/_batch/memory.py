@@ -2,7 +2,6 @@
 
 import ctypes
 import math
-from itertools import accumulate, pairwise
 from types import SimpleNamespace
 from typing import Any
 
@@ -22,41 +21,41 @@ from mpcnav_gym.world.obstacles import ORIENTATION_SIZE, Obstacles
 
 
 class Memory:
-    """Owns all that `batch` points to.
-
-    Attributes:
-        own: The observation's entries about the robot, each (count, size).
-    """
+    """Owns all that `batch` points to."""
 
     def __init__(
         self, scenario: Scenario, count: int, equations: Equations, generated: ctypes.CDLL
     ) -> None:
-        self._scenario, self._equations, self._generated = scenario, equations, generated
+        self._scenario, self._generated = scenario, generated
         self._size = size = scenario.task.robot.dimension
         self.batch, self._kept = _settings(scenario, count, equations), dict[str, Any]()
-        self.batch.move, self.batch.judge = self._address("move"), self._address("judge")
-        self._share("results", np.zeros(max(each.nnz_out() for each in equations.functions)))
-        self._share("work", np.zeros(max(each.sz_w() for each in equations.functions) + 1))
-        self.robots = self._share("robots", np.zeros((count, equations.width)))
+        for name in ("move", "judge", "aim"):
+            setattr(self.batch, name, self._address(name))
+        table = self._share("table", np.zeros((equations.height, self.batch.stride)))
+        self.table = table[:, :count]
         self.episodes = self._share("episodes", np.zeros(count, native.EPISODE))
-        self.actions = self._share("actions", np.zeros((count, self.batch.inputs)))
         self.live = self._share("live", np.zeros(count, bool))
-        self.rewards = self._share("rewards", np.zeros((1 + len(equations.terms), count)))
+        self.outcomes = self._share("outcomes", np.zeros(count, np.int64))
         sizes = ObservationLayout(scenario.task).sizes
-        own = [size for key, size in sizes.items() if not key.startswith("obstacle")]
-        self.own = _split(self._share("own", np.zeros(count * sum(own))), _spans(own, count))
-        self._seen_spans = _spans(list(sizes.values())[len(own) :], count)
+        entries = [(key, "f8", (count, length)) for key, length in sizes.items()]
+        seen = [each for each in entries if each[0].startswith("obstacle")]
+        self._seen_type = np.dtype(seen)
+        own = self._share("own", np.zeros((), [each for each in entries if each not in seen]))
+        self._own = [(key, own[key]) for key in own.dtype.names]
+        self._new_seen()
         self._discs = np.zeros((count, 2 * size + 2 + ORIENTATION_SIZE[size], 0))
         self.courses = np.zeros((count, 0), native.course_type(size))
         self._order = np.zeros((count, 0), np.int32)
         self._make_room(1)
 
-    def new_seen(self) -> list[Array]:
-        """Return new arrays for the observation's obstacle entries, to be written from now on."""
-        block = self._kept["seen"] = np.empty(self._seen_spans[-1][0].stop)
-        # Several times faster than `block.ctypes.data`.
-        self.batch.seen = ctypes.addressof(ctypes.c_char.from_buffer(block.data))
-        return _split(block, self._seen_spans)
+    def take_observation(self) -> dict[str, Array]:
+        """Return what the code wrote, and give it new memory for the next."""
+        # The small entries are copied, so that keeping one does not keep the obstacles' too.
+        entries, seen = {key: rows.copy() for key, rows in self._own}, self._seen
+        for key in self._seen_type.names or ():
+            entries[key] = seen[key]
+        self._new_seen()
+        return entries
 
     def write_discs(self, index: int, present: Obstacles) -> None:
         """Put an env's discs where they are at its time 0."""
@@ -87,7 +86,7 @@ class Memory:
         return SimpleNamespace(gaps=placed[:, -1], table=table)
 
     def set_layout(self, scatters: list[Scatter], start: list[float]) -> None:
-        """Give the code what it needs to draw episodes, with the robot's row at their start."""
+        """Give the code what it needs to draw episodes, with an env's column at their start."""
         batch, described, discs = self.batch, (native.Scatter * len(scatters))(), 0
         for index, scatter in enumerate(scatters):
             keep_out = np.array([[*point, distance] for point, distance in scatter.keep_out], float)
@@ -104,6 +103,12 @@ class Memory:
         batch.xmin, batch.ymin, batch.xmax, batch.ymax = self._scenario.region  # type: ignore[attr-defined]
         self._share("start", np.array(start))
         self._make_room(discs)
+
+    def _new_seen(self) -> None:
+        block: Any = np.empty(self._seen_type.itemsize // 8)
+        # Several times faster than `block.ctypes.data`.
+        self.batch.seen = ctypes.addressof(ctypes.c_char.from_buffer(block))
+        self._seen = np.ndarray((), self._seen_type, block)
 
     def _make_room(self, discs: int) -> None:
         old, new = self.batch.capacity, native.LANES * math.ceil(discs / native.LANES)
@@ -129,30 +134,20 @@ class Memory:
         return ctypes.cast(getattr(self._generated, function), ctypes.c_void_p).value
 
 
-def _spans(sizes: list[int], count: int) -> list[tuple[slice, tuple[int, int]]]:
-    edges = pairwise(accumulate(sizes, initial=0))
-    return [(slice(count * first, count * end), (count, end - first)) for first, end in edges]
-
-
-def _split(block: Array, spans: list[tuple[slice, tuple[int, int]]]) -> list[Array]:
-    return [block[span].reshape(shape) for span, shape in spans]
-
-
 def _settings(scenario: Scenario, count: int, equations: Equations) -> native.Batch:
     task = scenario.task
     robot, footprint = task.robot, task.robot.footprint
     return native.Batch(
         count=count,
         slots=task.max_obstacles,
-        inputs=len(robot.input_names),
-        history=ACTION_HISTORY,
+        past_actions=ACTION_HISTORY * len(robot.input_names),
         states=len(robot.state_names),
         goal_size=task.goal_size,
-        terms=len(equations.terms),
         is_box=footprint.kind == "box",
-        width=equations.width,
-        body_at=equations.row["full"].start,
-        state_at=equations.row["state"].start,
+        height=equations.height,
+        # An odd number of cache lines keeps a column's entries from evicting each other.
+        stride=8 * (math.ceil(count / 8) | 1),
+        rewards_at=equations.rows["rewards"].start,
         lidar=scenario.lidar,
         draws_sides=not scenario.reactive,
         dt=task.dt,

@@ -25,7 +25,8 @@ static Wide wide_product(Wide a, Wide b) {
 /* Return the next number in [0, 1). */
 static double uniform(Stream *stream) {
     const Wide multiplier = {2549297995355413924u, 4865540595714422341u};
-    Wide state = stream->state = wide_sum(wide_product(stream->state, multiplier), stream->increment);
+    Wide state = wide_sum(wide_product(stream->state, multiplier), stream->increment);
+    stream->state = state;
     uint64_t folded = state.high ^ state.low, turn = state.high >> 58;
     return (double)((folded >> turn | folded << (-turn & 63)) >> 11) * 0x1p-53;
 }
@@ -43,7 +44,8 @@ static Stream layout_stream(uint64_t seed) {
     for (int source = 0; source < 5; source++)
         for (int i = 0; i < 4; i++) {
             if (i == source) continue;
-            uint32_t mixed = 0xca01f9dd * pool[i] - 0x4973f715 * hashed(pool[source], &key, 0x931e8875);
+            uint32_t other = hashed(pool[source], &key, 0x931e8875);
+            uint32_t mixed = 0xca01f9dd * pool[i] - 0x4973f715 * other;
             pool[i] = mixed ^ mixed >> 16;
         }
     uint64_t words[4] = {0};
@@ -76,16 +78,18 @@ static int add_group(const Env *env, const Scatter *scatter, double number, Stre
     const Batch *b = env->batch;
     Episode *episode = env->episode;
     int first = episode->discs, end = first + scatter->group_size;
-    double *shape = b->results, period = scatter->period;
+    double rows[5][LANES], period = scatter->period;
     for (int k = first; k < end; k++) {
-        const double given[] = {number, scatter->members[k - first]}, *arguments = given;
-        scatter->shape(&arguments, &shape, 0, b->work, 0);
+        for (int lane = 0; lane < LANES; lane++)
+            rows[0][lane] = number, rows[1][lane] = scatter->members[k - first];
+        scatter->shape(*rows, LANES, 1);
         env->courses[k] = (Course){period, period, scatter->cosine, scatter->sine, first};
-        DISC(env, RADIUS, k) = shape[0];
+        DISC(env, RADIUS, k) = *rows[0];
+        for (int i = 0; i < 2; i++) DISC(env, VELOCITY + i, k) = *rows[1 + i];
         /* The offset waits in the position's place. */
-        for (int i = 0; i < 2; i++) DISC(env, VELOCITY + i, k) = shape[1 + i];
-        for (int i = 0; i < 2; i++) POSITION(env, i, k) = shape[3 + i];
+        for (int i = 0; i < 2; i++) POSITION(env, i, k) = *rows[3 + i];
     }
+    const double radius = *rows[0], velocity[D] = {*rows[1], *rows[2]};
     for (int attempt = 0; attempt < b->attempts; attempt++) {
         double x = b->xmin + uniform(stream) * (b->xmax - b->xmin);
         double y = b->ymin + uniform(stream) * (b->ymax - b->ymin);
@@ -93,12 +97,12 @@ static int add_group(const Env *env, const Scatter *scatter, double number, Stre
         for (; k < end; k++) {
             DISC(env, ANCHOR, k) = x + POSITION(env, 0, k);
             DISC(env, ANCHOR + 1, k) = y + POSITION(env, 1, k);
-            if (!is_clear(env, scatter, DISC(env, ANCHOR, k), DISC(env, ANCHOR + 1, k), shape[0]))
+            if (!is_clear(env, scatter, DISC(env, ANCHOR, k), DISC(env, ANCHOR + 1, k), radius))
                 break;
         }
         if (k < end) continue;
         episode->discs = end;
-        episode->speed = greater(episode->speed, length(shape + 1));
+        episode->speed = greater(episode->speed, length(velocity));
         episode->next_turn = lesser(episode->next_turn, period);
         return 1;
     }

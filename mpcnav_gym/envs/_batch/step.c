@@ -5,41 +5,31 @@
 #include "discs.h"
 #include "scatter.h"
 
-static inline void copy(double *restrict to, const double *restrict from, int64_t size) {
-    memcpy(to, from, size * sizeof(double));
+/* Write some rows of the table into an entry, for the envs up to `end`. Return the next entry. */
+static double *observe_rows(const Batch *b, int64_t first, int64_t end, double *restrict entry,
+                            int64_t row, int64_t size) {
+    const double *restrict from = b->table + row * b->stride;
+    int64_t stride = b->stride, i = 0;
+    for (; i + 4 <= size; i += 4)
+        for (int64_t env = first; env < end; env++)
+            for (int k = 0; k < 4; k++) entry[env * size + i + k] = from[(i + k) * stride + env];
+    for (; i < size; i++)
+        for (int64_t env = first; env < end; env++) entry[env * size + i] = from[i * stride + env];
+    return entry + b->count * size;
 }
 
-/* Return the outcome, the way that is left, the reward and its terms. */
-static inline const double *verdict(const Env *env) {
-    const Episode *episode = env->episode;
-    double standing[] = {episode->clearance, (double)episode->steps, episode->way};
-    const double *arguments[] = {env->robot, standing};
-    double *results = env->batch->results;
-    env->batch->judge(arguments, &results, 0, env->batch->work, 0);
-    return results;
+static void observe_robots(const Batch *b, int64_t first, int64_t end) {
+    int64_t goal = STATE + b->states;
+    double *goals = observe_rows(b, first, end, b->own, STATE, b->states);
+    double *times = observe_rows(b, first, end, goals, goal, b->goal_size);
+    for (int64_t env = first; env < end; env++)
+        times[env] = b->table[STEPS * b->stride + env] * b->dt;
+    observe_rows(b, first, end, times + b->count, goal + b->goal_size, b->past_actions);
 }
 
-static inline void judge(const Env *env) {
+/* Write an env's rows of the obstacles' entries, once it is arranged. */
+static inline void observe_discs(const Env *env) {
     const Batch *b = env->batch;
-    const double *found = verdict(env);
-    env->episode->outcome = (int64_t)found[0], env->episode->way = found[1];
-    for (int k = 0; k <= b->terms; k++) b->rewards[k * b->count + env->index] = found[2 + k];
-}
-
-static inline void observe_robot(const Env *env) {
-    const Batch *b = env->batch;
-    int64_t index = env->index, actions = b->history * b->inputs;
-    double *goals = b->own + b->count * b->states, *times = goals + b->count * b->goal_size;
-    copy(b->own + index * b->states, env->robot + b->state_at, b->states);
-    copy(goals + index * b->goal_size, env->robot + b->body_at - b->goal_size, b->goal_size);
-    times[index] = env->episode->steps * b->dt;
-    copy(times + b->count + index * actions, env->robot, actions);
-}
-
-/* Write an env's rows of the observation, once it is arranged. */
-static inline void observe(const Env *env) {
-    const Batch *b = env->batch;
-    observe_robot(env);
     int64_t slots = b->slots, cells = b->count * slots, first = env->index * slots;
     double *restrict mask = b->seen + first, *restrict ids = mask + cells;
     double *restrict positions = b->seen + 2 * cells + D * first;
@@ -69,75 +59,88 @@ static inline void observe(const Env *env) {
 
 static void arrange_anew(const Env *env) {
     for (int k = 0; k < env->episode->discs; k++) env->order[k] = k;
-    for (int k = env->episode->discs; k < env->stride; k++) DISC(env, RADIUS, k) = -INFINITY;
+    for (int k = env->episode->discs; k < env->capacity; k++) DISC(env, RADIUS, k) = -INFINITY;
     arrange(env);
 }
 
-/* Start an episode whose robot and discs are written. Like all that follow, this observes too. */
+/* Start an episode whose column and discs are written, and observe it. */
 MPCNAV_EXPORT void batch_begin(const Batch *b, int64_t index) {
     Env env = env_at(b, index);
-    env.pose->cosine = cos(env.pose->heading), env.pose->sine = sin(env.pose->heading);
+    OWN(&env, COSINE) = cos(env.pose.heading), OWN(&env, SINE) = sin(env.pose.heading);
     arrange_anew(&env);
-    env.episode->least = env.episode->clearance = clearance_now(&env);
-    env.episode->way = verdict(&env)[1];
-    observe(&env);
+    OWN(&env, LEAST) = OWN(&env, CLEARANCE) = clearance_now(&env);
+    b->aim(b->table + index - index % LANES, b->stride, 1);
+    b->outcomes[index] = 0;
+    observe_robots(b, index, index + 1);
+    observe_discs(&env);
 }
 
 /* Draw a seed's episode and start it. Return 0 if there was no room for the discs. */
 MPCNAV_EXPORT int batch_draw(const Batch *b, int64_t index, uint64_t seed) {
     Env env = env_at(b, index);
     *env.episode = (Episode){.drawn_sides = b->draws_sides, .next_turn = INFINITY};
-    copy(env.robot, b->start, b->width);
+    for (int row = 0; row < b->height; row++) OWN(&env, row) = b->start[row];
     int placed = scatter_discs(&env, seed);
     batch_begin(b, index);
     return placed;
 }
 
-static inline void move_robot(const Env *env) {
-    const Batch *b = env->batch;
-    memmove(env->robot + b->inputs, env->robot, b->history * b->inputs * sizeof(double));
-    copy(env->robot, b->actions + env->index * b->inputs, b->inputs);
-    const double *row = env->robot;
-    double *body = b->results;
-    b->move(&row, &body, 0, b->work, 0);
-    copy(env->robot + b->body_at, body, b->width - b->body_at);
+static void run_block(const Batch *b, Generated function, int64_t first) {
+    int64_t envs = b->count - first < BLOCK ? b->count - first : BLOCK;
+    function(b->table + first, b->stride, (envs + LANES - 1) / LANES);
 }
 
-/* Move the live envs on by a period. In a delegated one only the robot moves. */
+/* Bring the discs up to a robot that has moved. */
+static inline void follow(const Env *env, const Pose *before) {
+    double dt = env->batch->dt, start = (OWN(env, STEPS) - 1) * dt, end = OWN(env, STEPS) * dt;
+    if (env->episode->next_turn <= end) turn_discs(env, end, before->center);
+    arrange(env);
+    double now = clearance_now(env), least = sweep(env, before, start, end, now);
+    OWN(env, LEAST) = lesser(OWN(env, LEAST), least);
+    OWN(env, CLEARANCE) = least <= 0 ? least : now;
+}
+
+/* Move on by a period, and observe. In a delegated or ended env only the robot moves. */
 MPCNAV_EXPORT void batch_step(const Batch *b) {
-    for (int64_t index = 0; index < b->count; index++) {
-        if (!b->live[index]) {
-            for (int k = 0; k <= b->terms; k++) b->rewards[k * b->count + index] = 0;
-            continue;
+    for (int64_t first = 0; first < b->count; first += BLOCK) {
+        Pose before[BLOCK];
+        int64_t end = first + BLOCK < b->count ? first + BLOCK : b->count;
+        for (int64_t index = first; index < end; index++) before[index - first] = pose_at(b, index);
+        run_block(b, b->move, first);
+        observe_robots(b, first, end);
+        for (int64_t index = first; index < end; index++) {
+            if (!b->live[index] || b->episodes[index].delegated) continue;
+            Env env = env_at(b, index);
+            /* The discs of all envs do not fit in the nearer caches. */
+            const double *next = env.discs + DISC_ROWS * env.capacity;
+            for (int64_t i = 0; i < ID * env.capacity; i += 8) __builtin_prefetch(next + i);
+            follow(&env, before + index - first);
+            observe_discs(&env);
         }
-        Env env = env_at(b, index);
-        Episode *episode = env.episode;
-        Pose before = *env.pose;
-        move_robot(&env);
-        double start = episode->steps * b->dt, end = ++episode->steps * b->dt;
-        if (episode->delegated) continue;
-        if (episode->next_turn <= end) turn_discs(&env, end, before.center);
-        arrange(&env);
-        double now = clearance_now(&env), least = sweep(&env, &before, start, end, now);
-        episode->least = lesser(episode->least, least);
-        episode->clearance = least <= 0 ? least : now;
-        judge(&env);
-        observe(&env);
     }
 }
 
-/* End a delegated env's step, once its discs and its clearance are written. */
+/* Observe a delegated env, once its discs are written. */
 MPCNAV_EXPORT void batch_finish(const Batch *b, int64_t index) {
     Env env = env_at(b, index);
     arrange_anew(&env);
-    judge(&env);
-    observe(&env);
+    observe_discs(&env);
+}
+
+MPCNAV_EXPORT void batch_judge(const Batch *b) {
+    for (int64_t first = 0; first < b->count; first += BLOCK) run_block(b, b->judge, first);
+    for (int64_t index = 0; index < b->count; index++) {
+        b->outcomes[index] = (int64_t)b->table[OUTCOME * b->stride + index];
+        for (int64_t row = b->rewards_at; !b->live[index] && row < b->height; row++)
+            b->table[row * b->stride + index] = 0;
+    }
 }
 
 MPCNAV_EXPORT void batch_observe(const Batch *b) {
+    observe_robots(b, 0, b->count);
     for (int64_t index = 0; index < b->count; index++) {
         Env env = env_at(b, index);
         arrange(&env);
-        observe(&env);
+        observe_discs(&env);
     }
 }
