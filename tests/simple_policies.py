@@ -65,6 +65,16 @@ class Noted(Straight):
         Path("notes", f"{os.getpid()}-{threads}").touch()
 
 
+class Counted(Straight):
+    """Adds a line to `runs.log` as each episode begins, and waits in seed 3 while `hold` exists."""
+
+    def reset(self, seed=None):
+        with Path("runs.log").open("a") as log:
+            print(self.speed, seed, file=log)
+        while seed == 3 and Path("hold").exists():
+            time.sleep(0.01)
+
+
 class Constant:
     """Needs no env."""
 

@@ -3,6 +3,7 @@
 import argparse
 import shutil
 import sys
+import warnings
 from typing import Any
 
 from mpcnav_gym.policies.notation import parse_options, split_pairs
@@ -10,10 +11,21 @@ from mpcnav_gym.policies.notation import parse_options, split_pairs
 DEFAULT_ENV = "DiffDriveDynamicObstacles-v0"
 
 
+class _LastEnv(argparse.Action):
+    def __call__(self, parser: Any, args: Any, value: Any, flag: str | None = None) -> None:
+        if args.env is not self.default:
+            warnings.warn(f"{parser.prog} takes one env, so it ignores {args.env}", stacklevel=1)
+        args.env = value
+
+
 def add_env(parser: argparse.ArgumentParser) -> None:
     """Add `--env` and `--env-option`, which `env_options` reads."""
     parser.add_argument(
-        "--env", default=DEFAULT_ENV, metavar="ID", help="or a scenario file; default: %(default)s"
+        "--env",
+        action=_LastEnv,
+        default=DEFAULT_ENV,
+        metavar="ID",
+        help="or a scenario file; default: %(default)s",
     )
     add_env_options(parser)
 
@@ -34,16 +46,16 @@ def env_options(args: argparse.Namespace) -> dict[str, Any]:
     return parse_options(pair for text in args.env_option for pair in split_pairs(text))
 
 
-def add_policies(parser: argparse.ArgumentParser) -> None:
+def add_policies(parser: argparse.ArgumentParser, required: bool = True) -> None:
     """Add `--policy`, which takes one policy or more."""
     parser.add_argument(
         "--policy",
         action="extend",
         nargs="+",
-        required=True,
+        required=required,
         metavar="[LABEL=]POLICY",
         help="a method (da, da:horizon=20,solver=sqp), a controller's .yaml, an agent's .zip, "
-        "or package.module:factory; may be repeated",
+        "or a class or function as package.module:name; may be repeated",
     )
 
 
@@ -52,7 +64,7 @@ def add_seeds(parser: argparse.ArgumentParser, episodes: int | None = 100, seed:
     usual = f"default: {episodes}" if episodes else "default: each experiment's own, mostly 100"
     parser.add_argument("--episodes", type=int, default=episodes, metavar="N", help=usual)
     parser.add_argument(
-        "--seed", type=int, default=seed, help="that of the first episode; default: %(default)s"
+        "--seed", type=int, default=seed, help=f"that of the first episode; default: {seed}"
     )
 
 
@@ -64,6 +76,16 @@ def add_execution(parser: argparse.ArgumentParser) -> None:
     )
     where.add_argument(
         "--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers"
+    )
+
+
+def add_timeout(parser: argparse.ArgumentParser) -> None:
+    """Add `--episode-timeout`."""
+    parser.add_argument(
+        "--episode-timeout",
+        type=float,
+        metavar="SECONDS",
+        help="end an episode as an error after this much wall-clock time",
     )
 
 

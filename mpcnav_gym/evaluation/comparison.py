@@ -1,29 +1,29 @@
 """Policies on identical episodes."""
 
-import hashlib
-import json
 import os
-import shutil
-import tempfile
-import warnings
+import sys
 import weakref
-from collections.abc import Iterable, Mapping
-from contextlib import ExitStack, closing
-from pathlib import Path
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from functools import cache
 from typing import Any
 
 from pydantic import Field
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.evaluation._growth.notices import warn_of_trouble
+from mpcnav_gym.evaluation._growth.planning import choose_folder, is_continued, rehearse
+from mpcnav_gym.evaluation._growth.store import GrowingStore
 from mpcnav_gym.evaluation.contenders import contenders_of
 from mpcnav_gym.evaluation.episode_job import EnvRecipe, EpisodeJob
-from mpcnav_gym.evaluation.measures import COLUMNS
 from mpcnav_gym.evaluation.results import Results, load_results
-from mpcnav_gym.evaluation.task_description import describe_scene
-from mpcnav_gym.jobs.run_description import describe, provenance
+from mpcnav_gym.evaluation.sweeps._grid import Grid
+from mpcnav_gym.evaluation.sweeps._store import run_sweep
 from mpcnav_gym.jobs.runner import Execution, run_job
-from mpcnav_gym.jobs.store import Store
 from mpcnav_gym.options import Options
+
+_Name = str | os.PathLike[str]
+_NOT_IN_A_HASH = ("arguments", "versions", "machine")
 
 
 class Seeds(Options):
@@ -39,110 +39,75 @@ class Seeds(Options):
 
 
 def compare(
-    env: str | os.PathLike[str],
+    env: _Name | Sequence[_Name],
     policies: Any,
     episodes: int = 100,
     *,
     seed: int = 0,
     env_options: Mapping[str, Any] | None = None,
-    out: str | os.PathLike[str] | None = None,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
+    out: _Name | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    episode_timeout: float | None = None,
     progress: bool = True,
     report: bool = True,
-    episode_timeout: float | None = None,
-) -> Results:
+) -> Results | Any:
     """Run every policy on the same episodes, and return the results.
 
     Args:
-        env: An env's id, or a scenario file that names one.
+        env: An env's id, or a scenario file that names one. A list of them makes a sweep.
         policies: A list of what `make_policy` takes, or a dictionary of them by label.
         episodes: How many each policy runs.
         seed: That of the first episode. The others follow it.
         env_options: As for `gym.make`.
-        out: The folder that keeps the results. The same call resumes an unfinished run in it, and
-            any other call is refused. `{id}` in its name becomes a hash of the settings. Without
+        sweep: The values to try for options of the env or of policies, by name. Every combination
+            runs, and the results are a `SweepResults`.
+        out: The folder that keeps the results. Only the episodes that it lacks run, and the results
+            are all that it then holds. `{id}` in its name becomes a hash of the settings. Without
             a folder, trajectories last as long as the returned object.
         workers: The number of local processes. By default episodes run in this one.
         scheduler: The address of a Dask scheduler, whose workers then run the episodes.
+        episode_timeout: The wall-clock time in s after which an episode is ended as an `error`.
+            Episodes then run in another process, even without `workers`.
         progress: Whether to show progress on the standard error.
         report: Whether to write `report.html`, the tables and the figures into `out`.
-        episode_timeout: The wall-clock time in s after which an episode becomes an `error`.
     """
-    if not isinstance(env, str | os.PathLike):
+    envs = list(env) if isinstance(env, list | tuple) else [env]
+    if not (envs and all(isinstance(one, str | os.PathLike) for one in envs)):
         raise InputError("compare takes an env's id, and its options as env_options={...}")
+    names = list(map(os.fspath, envs))  # type: ignore[arg-type]
     execution = Execution(
         workers=workers, scheduler=scheduler, progress=progress, episode_timeout=episode_timeout
     )
-    seeds = Seeds(episodes=episodes, seed=seed).all
-    job = EpisodeJob(EnvRecipe(os.fspath(env), env_options or {}), contenders_of(policies), seeds)
-    run, extras = _rehearse(job)
+    seeds, contenders = Seeds(episodes=episodes, seed=seed).all, contenders_of(policies)
+    tell = cache(lambda line: progress and print(line, file=sys.stderr))
     with ExitStack() as stack:
-        if out is None:
-            folder = Path(tempfile.mkdtemp(prefix="mpcnav-"))
-            stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        if sweep or isinstance(env, list | tuple):
+            grid = Grid(names, env_options or {}, contenders, sweep or {})
+            results = run_sweep(grid, seeds, out, execution, stack, tell)
         else:
-            name = hashlib.sha256(json.dumps(run, sort_keys=True).encode()).hexdigest()[:8]
-            folder = Path(os.fspath(out).replace("{id}", name)).expanduser()
-        given = job.files.absolute({"env": job.env.id, "env_options": job.env.options})
-        run |= {"arguments": describe(given), **provenance()}
-        run_job(job, Store(folder, run, COLUMNS, extras), execution, job.env.id)
-        results = load_results(folder)
-        results.env.options = given["env_options"]  # Objects among them do not survive JSON.
+            job = EpisodeJob(EnvRecipe(names[0], env_options or {}), contenders, seeds)
+            results = _run(job, out, execution, stack, tell)
         weakref.finalize(results, stack.pop_all().close)
-    _warn_of_errors(results)
+    warn_of_trouble(results, [contender.label for contender in contenders])
     if report and out is not None:
         results.write_report()
     return results
 
 
-def _rehearse(job: EpisodeJob) -> tuple[dict[str, Any], dict[str, bytes]]:
-    """Build everything once, so that a mistake shows before a file is written; describe the run."""
-    policies = []
-    with closing(job.env.build()) as env:
-        env.reset(seed=job.seeds[0])
-        scene, extras = describe_scene(env.unwrapped.task)
-        env_options = describe(env.unwrapped.options)
-        for contender in job.contenders:
-            policy = contender.build(env)
-            _warn_of_training_seeds(contender.label, policy, job.seeds)
-            spec = (
-                [contender.target, contender.options] if isinstance(contender.target, str) else None
-            )
-            policies.append(
-                {"label": contender.label, "spec": describe(spec), "settings": describe(policy)}
-            )
-    run = {
-        "kind": "comparison",
-        "env": job.env.id,
-        "env_options": env_options,
-        "files": job.files.digests(),
-        "policies": policies,
-        "seed": job.seeds.start,
-        "episodes": len(job.seeds),
-        "scene": scene,
-    }
-    return run, extras
-
-
-def _warn_of_training_seeds(label: str, policy: Any, seeds: range) -> None:
-    trained: Iterable[int] | None = getattr(policy, "training_seeds", None)
-    if trained is None:
-        return
-    known = trained if isinstance(trained, range) else set(map(int, trained))
-    if count := sum(seed in known for seed in seeds):
-        warnings.warn(
-            f"{label} was trained on {count} of these {len(seeds)} seeds, which flatters it",
-            stacklevel=4,
-        )
-
-
-def _warn_of_errors(results: Results) -> None:
-    failed = results.episodes[results.episodes.outcome == "error"]
-    for label, rows in failed.groupby("policy", sort=False):
-        first = rows.iloc[0]
-        warnings.warn(
-            f"{label} ended {len(rows)} of its episodes with an error; "
-            f"seed {first.seed}: {first.error}",
-            stacklevel=3,
-        )
+def _run(
+    job: EpisodeJob,
+    out: _Name | None,
+    execution: Execution,
+    stack: ExitStack,
+    tell: Callable[[str], Any],
+) -> Any:
+    run, extras = rehearse(job)
+    settings = {key: value for key, value in run.items() if key not in _NOT_IN_A_HASH}
+    folder = choose_folder(out, settings, stack, lambda old, grow: is_continued(old, run, grow))
+    store = GrowingStore(folder, run, extras, execution.episode_timeout, tell)
+    run_job(job, store, execution, job.env.id)
+    results = load_results(folder)
+    results.env.options = job.files.absolute(job.env.options)  # Objects do not survive JSON.
+    return results

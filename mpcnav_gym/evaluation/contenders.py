@@ -1,16 +1,16 @@
 """The policies of a comparison, each with a label, as recipes that any worker can build."""
 
 import os
-import sys
-import sysconfig
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.jobs.named_files import Locate
-from mpcnav_gym.policies.building import build_policy, factory_module, make_policy
+from mpcnav_gym.jobs._code import inspect_code
+from mpcnav_gym.jobs.named_files import Locate, in_place
+from mpcnav_gym.policies._factories import name_of
+from mpcnav_gym.policies._user_modules import SourceFile, forget_if_edited, source_files
+from mpcnav_gym.policies.building import _FACTORY, build_policy, factory_module, make_policy
 from mpcnav_gym.policies.notation import split_label, split_spec
 from mpcnav_gym.policies.sb3_agents import Trained, companions, is_algorithm
 
@@ -21,7 +21,8 @@ class Contender:
 
     Attributes:
         label: Its name in results.
-        target: A method's name, a file's name, `module:factory`, or a ready policy.
+        target: A method's name, a file's name, `module:name`, a class, a function or a ready
+            policy.
         options: Those written after the target.
     """
 
@@ -35,29 +36,31 @@ class Contender:
         if isinstance(spec, os.PathLike):
             return cls(label or os.fspath(spec), os.fspath(spec))
         if not isinstance(spec, str):
-            name = type(spec).__name__
             policy = Trained.of(spec) if is_algorithm(spec) else spec
-            return cls(label or name, policy)
+            return cls(label or name_of(spec), policy)
         if label is None and not os.path.isfile(split_spec(spec)[0]):  # noqa: PTH113
             label, spec = split_label(spec)
         return cls(label or spec.strip(), *split_spec(spec))
 
-    def build(self, env: Any, locate: Locate = lambda value: value) -> Any:
+    def build(self, env: Any, locate: Locate = in_place) -> Any:
         """Return the policy."""
         if not isinstance(self.target, str):
-            return make_policy(self.target, env)
+            return make_policy(self.target, env, **locate(self.options))
         return build_policy(locate(self.target), locate(self.options), env)
 
     def sources(self) -> list[Any]:
-        """Return the values that may name files, with a factory's own module among them."""
+        """Return the values that may name files, with the user's modules among them."""
         if not isinstance(self.target, str):
-            return []
-        module = factory_module(self.target)
-        names = module.__name__.split(".") if module else []
-        packages = [sys.modules[".".join(names[: end + 1])] for end in range(len(names))]
-        files = [getattr(package, "__file__", None) for package in packages]
-        own = [os.path.relpath(file) for file in files if file and not _is_installed(file)]
-        return [self.target, self.options, *own, *companions(self.target)]
+            return [self.options, *self.modules()]
+        return [self.target, self.options, *self.modules(), *companions(self.target)]
+
+    def modules(self) -> list[SourceFile]:
+        """Return the files of the user's modules that the policy's code is in or imports."""
+        if not isinstance(self.target, str):
+            names = inspect_code(self.target).modules
+        else:
+            names = [module.__name__] if (module := factory_module(self.target)) else []
+        return list(dict.fromkeys(file for name in names for file in source_files(name)))
 
 
 def contenders_of(policies: Any) -> list[Contender]:
@@ -70,6 +73,9 @@ def contenders_of(policies: Any) -> list[Contender]:
         found = [Contender.of(policies)]
     if not found:
         raise InputError("a comparison needs at least one policy")
+    for contender in found:
+        if isinstance(contender.target, str) and (named := _FACTORY.fullmatch(contender.target)):
+            forget_if_edited(named[1])
     unique: dict[str, Contender] = {}
     for contender in found:
         label, number = contender.label, 1
@@ -80,11 +86,3 @@ def contenders_of(policies: Any) -> list[Contender]:
             label = f"{contender.label} ({number})"
         unique[label] = Contender(label, contender.target, contender.options)
     return list(unique.values())
-
-
-def _is_installed(file: str) -> bool:
-    homes = [
-        *map(sysconfig.get_path, ("purelib", "platlib", "stdlib")),
-        str(Path(__file__).parents[1]),
-    ]
-    return any(Path(file).is_relative_to(home) for home in homes)

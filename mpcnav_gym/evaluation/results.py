@@ -2,8 +2,7 @@
 
 import os
 import pkgutil
-import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,58 +10,113 @@ from typing import Any
 import pandas as pd
 
 from mpcnav_gym.errors import InputError, unknown_name
+from mpcnav_gym.evaluation._growth.store import (
+    Key,
+    explaining_damage,
+    joined,
+    key_of,
+    key_of_row,
+    upgraded,
+)
+from mpcnav_gym.evaluation._presentation import Presentable, as_options, coverage
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.evaluation.measures import COLUMNS, SolveTimes
 from mpcnav_gym.evaluation.replay import replay
 from mpcnav_gym.evaluation.statistics import compare_pairs, summarize
-from mpcnav_gym.evaluation.summary import outcome_table, pair_table, solve_table
-from mpcnav_gym.evaluation.tables import Table, plain_markdown
+from mpcnav_gym.evaluation.summary import effort_unit, outcome_table, pair_table, solve_table
+from mpcnav_gym.evaluation.tables import Table
+from mpcnav_gym.evaluation.task_description import input_units
 from mpcnav_gym.evaluation.trajectory import Trajectory
 from mpcnav_gym.evaluation.verdicts import verdict
 from mpcnav_gym.jobs.store import data_path, read_rows, read_run
-from mpcnav_gym.policies.notation import as_typed
 
-_REPORTER = "mpcnav_gym.reports.report:write_report"
-"""Reports are made from results, so results know them only by name."""
+_SWEEPS = "mpcnav_gym.evaluation.sweeps.results:SweepResults"
+"""A sweep is made of comparisons, so this module knows it only by name."""
 _TEXTS = ("policy", "outcome", "error")
 _COUNTS = ("seed", "steps", "deadline_misses", "solver_failures")
 
 
-def load_results(folder: str | os.PathLike[str]) -> "Results":
-    """Read the folder of a comparison, finished or not. This runs no code."""
-    try:
-        return Results(Path(folder).expanduser())
-    except (KeyError, TypeError) as error:
-        raise InputError(f"the results in {folder} are damaged ({error!r})") from error
+def load_results(
+    folder: str | os.PathLike[str], *, policies: Sequence[str] = (), earlier: bool = False
+) -> "Results | Any":
+    """Read the folder of a comparison, finished or not. This runs no code.
+
+    Args:
+        folder: That of a sweep gives a `SweepResults`.
+        policies: The labels of those to show, in this order. By default, all.
+        earlier: Whether to show a policy's earlier versions too, as `LABEL (version N)`.
+    """
+    path = Path(folder).expanduser()
+    policies = [policies] if isinstance(policies, str) else policies
+    with explaining_damage(folder):
+        run = read_run(path)
+        if run.get("kind") == "sweep":
+            if earlier:
+                raise InputError(f"{folder} holds a sweep; earlier versions are in its folders")
+            return pkgutil.resolve_name(_SWEEPS)(path, policies)
+        if not (policies or earlier) or run.get("kind") != "comparison":
+            return Results(path)
+        run = upgraded(run)
+        known = {entry["label"]: key_of(entry) for entry in run["policies"]}
+        older = map(key_of, run["earlier"] if earlier else [])
+        known |= {f"{label} (version {version})": (label, version) for label, version in older}
+        for label in set(policies) - set(known):
+            raise unknown_name("policy", label, known)
+        return Results(path, {label: known[label] for label in policies or known})
 
 
-class Results:
+class Results(Presentable):
     """The episodes of a comparison and their statistics. Printing it shows the tables.
+
+    Args:
+        shown: The stored label and version for each label. By default, each present version.
 
     Attributes:
         folder: Where they are stored.
-        run: The contents of `run.json`.
+        run: The contents of `run.json`, with the `policies` that are shown.
         env: The id and options that replays use.
         policies: The labels, in the order in which they were given.
         episodes: A DataFrame with the rows and columns of `episodes.csv`.
+        warnings: A DataFrame of what controllers warned of: `policy`, `seed` and `warning`.
         solve_times: The distribution over all steps, by label.
     """
 
-    def __init__(self, folder: Path) -> None:
+    _reporter = "mpcnav_gym.reports.report:write_report"
+
+    def __init__(self, folder: Path, shown: Mapping[str, Key] | None = None) -> None:
         self.folder = folder.absolute()
         self.run: dict[str, Any] = read_run(folder)
         if self.run.get("kind") != "comparison":
             raise InputError(f"{folder} holds no comparison, but {self.run.get('kind')!r}")
-        self.policies: list[str] = [policy["label"] for policy in self.run["policies"]]
+        run = upgraded(self.run)
+        if shown is None:
+            shown = {entry["label"]: key_of(entry) for entry in run["policies"]}
+        else:
+            entries = {key_of(entry): entry for entry in [*run["policies"], *run["earlier"]]}
+            self.run["policies"] = [entries[shown[label]] | {"label": label} for label in shown]
+        self.policies: list[str] = list(shown)
         self.env = EnvRecipe(self.run["arguments"]["env"], self.run["arguments"]["env_options"])
         self.solve_times = {label: SolveTimes() for label in self.policies}
-        rows = {}
-        for index, row in read_rows(folder):
-            self.solve_times[row["policy"]].add(row)
-            rows[index] = tuple(row.get(name, _default(name)) for name in COLUMNS)
+        self._seeds = run["seeds"]
+        self._items: dict[tuple[str, int], int] = {}
+        self._read_journal({key: label for label, key in shown.items()})
+
+    def _read_journal(self, labels: Mapping[Key, str]) -> None:
+        rows, warned = {}, {}
+        for item, row in read_rows(self.folder):
+            if (label := labels.get(key_of_row(row))) is None:
+                continue
+            place = row["seed"], self.policies.index(label)
+            self.solve_times[label].add(row)
+            self._items[label, row["seed"]] = item
+            rows[place] = (label, *(row.get(name, _default(name)) for name in COLUMNS[1:]))
+            if "warnings" in row:
+                warned[place] = [(label, row["seed"], text) for text in row["warnings"]]
         kinds = {name: type(_default(name)) for name in COLUMNS}
-        ordered = [rows[index] for index in sorted(rows)]
+        ordered = [rows[place] for place in sorted(rows)]
         self.episodes: pd.DataFrame = pd.DataFrame(ordered, columns=COLUMNS).astype(kinds)
+        said = [one for place in sorted(warned) for one in warned[place]]
+        self.warnings = pd.DataFrame(said, columns=["policy", "seed", "warning"])
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -77,18 +131,13 @@ class Results:
     @property
     def title(self) -> str:
         """The env and the seeds, and whether episodes are missing."""
-        first, count = self.run["seed"], self.run["episodes"]
-        seeds = f"seed {first}" if count == 1 else f"seeds {first} to {first + count - 1}"
-        total = count * len(self.policies)
-        done = len(self.episodes)
-        missing = f" (unfinished: {done} of {total} episodes)" if done < total else ""
-        return f"{self.run['env']}, {seeds}{missing}"
+        seeds = joined([*self._seeds, *([seed, 1] for _, seed in self._items)])
+        return f"{self.run['env']}, {coverage(seeds, len(self.policies), len(self.episodes))}"
 
     @property
     def options_given(self) -> str:
         """The options of the env that were not left to their defaults."""
-        given = self.run["arguments"]["env_options"]
-        return ", ".join(f"{name}={as_typed(value)}" for name, value in given.items())
+        return as_options(self.run["arguments"]["env_options"])
 
     def verdicts(self) -> list[str]:
         """Return what each pair shows, in plain words."""
@@ -96,8 +145,10 @@ class Results:
 
     def tables(self) -> list[Table]:
         """Return the outcomes, the solve times and, if there are pairs, their differences."""
-        tables = [outcome_table(self.summary), solve_table(self.summary, self.run["scene"]["dt"])]
-        return [*tables, pair_table(self.pairs)] if len(self.pairs) else tables
+        scene = self.run["scene"]
+        unit = effort_unit(input_units(scene))
+        tables = [outcome_table(self.summary, unit), solve_table(self.summary, scene["dt"])]
+        return [*tables, pair_table(self.pairs, unit)] if len(self.pairs) else tables
 
     def trajectory(self, policy: str, seed: int) -> Trajectory:
         """Return one episode's record."""
@@ -106,8 +157,7 @@ class Results:
         rows = self.episodes[(self.episodes.policy == policy) & (self.episodes.seed == seed)]
         if rows.empty:
             raise InputError(f"{policy} has no episode with seed {seed} in {self.title}")
-        index = (seed - self.run["seed"]) * len(self.policies) + self.policies.index(policy)
-        path = data_path(self.folder, index)
+        path = data_path(self.folder, self._items[policy, seed])
         if not path.exists() and rows.error.iloc[0]:
             raise InputError(f"{policy} left no trajectory for seed {seed}: {rows.error.iloc[0]}")
         return Trajectory.load(path)
@@ -125,35 +175,6 @@ class Results:
         """
         recipe = EnvRecipe(self.env.id, self.env.options | env_options)
         return replay(recipe, self.trajectory(policy, seed), seed)
-
-    def to_text(self, width: int = 120) -> str:
-        """Return the tables and verdicts for a terminal of this many columns."""
-        heading = f"{self.title}\n{self.options_given}".strip()
-        verdicts = [textwrap.fill(line, width, break_on_hyphens=False) for line in self.verdicts()]
-        return "\n\n".join([heading, *(table.text(width) for table in self.tables()), *verdicts])
-
-    def to_markdown(self) -> str:
-        """Return the tables and verdicts as Markdown."""
-        tables = [table.markdown() for table in self.tables()]
-        verdicts = map(plain_markdown, self.verdicts())
-        return "\n\n".join([plain_markdown(self.title), *tables, *verdicts]) + "\n"
-
-    def to_latex(self) -> str:
-        """Return the tables as LaTeX, which needs the `booktabs` package."""
-        return "\n\n".join(table.latex() for table in self.tables()) + "\n"
-
-    def write_report(self, folder: str | os.PathLike[str] | None = None) -> Path:
-        """Write the report, the tables and the figures; return the path of `report.html`.
-
-        They go beside the results, unless another folder is given.
-        """
-        target = self.folder if folder is None else Path(folder).expanduser()
-        if target.is_file():
-            raise InputError(f"{target} is a file; a report needs a folder")
-        return pkgutil.resolve_name(_REPORTER)(self, target)
-
-    def __repr__(self) -> str:
-        return self.to_text()
 
 
 def _default(column: str) -> Any:

@@ -1,6 +1,7 @@
 """The tables of a comparison."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
@@ -11,7 +12,6 @@ from mpcnav_gym.evaluation.tables import Table, interval, number, p_value, perce
 _HEADINGS = {
     "time_s": "time (s)",
     "path_m": "path (m)",
-    "effort": "effort",
     "min_clearance_m": "clearance (m)",
     "solve_median_ms": "median (ms)",
     "solve_p99_ms": "p99 (ms)",
@@ -19,8 +19,19 @@ _HEADINGS = {
 }
 
 
-def outcome_table(summary: pd.DataFrame) -> Table:
-    """Return success, the ways of failing that occurred, and the means over successes."""
+def effort_unit(input_units: Sequence[str]) -> str:
+    """Return the unit of ∫ ‖u‖² dt. Inputs of several kinds leave it at "SI"."""
+    unit, *others = set(input_units)
+    if others or unit == "SI":
+        return "SI"
+    return "".join(f"{part}²" for part in unit.split()) + "s" if "/" not in unit else f"({unit})²s"
+
+
+def outcome_table(summary: pd.DataFrame, effort: str = "SI") -> Table:
+    """Return success, the ways of failing that occurred, and the means over successes.
+
+    `effort` is the unit of that column.
+    """
     failures = [name for name in OUTCOMES[1:] if name == "collision" or summary[name].any()]
     means = [*PAIRED_MEASURES, "min_clearance_m"]
     header = ["policy", "goal", "success (%)", *(name.replace("_", " ") for name in failures)]
@@ -35,7 +46,7 @@ def outcome_table(summary: pd.DataFrame) -> Table:
         for row in summary.itertuples()
     ]
     note = "Brackets: 95% Wilson interval. Means are over each policy's own successes."
-    return Table("Outcomes", header + [_HEADINGS[name] for name in means], rows, note)
+    return Table("Outcomes", header + _headings(means, effort), rows, note)
 
 
 def solve_table(summary: pd.DataFrame, deadline: float) -> Table:
@@ -56,17 +67,9 @@ def solve_table(summary: pd.DataFrame, deadline: float) -> Table:
     )
 
 
-def pair_table(pairs: pd.DataFrame) -> Table:
-    """Return the paired tests."""
-    header = [
-        "A",
-        "B",
-        "only A",
-        "only B",
-        "p",
-        "both",
-        *map(_HEADINGS.__getitem__, PAIRED_MEASURES),
-    ]
+def pair_table(pairs: pd.DataFrame, effort: str = "SI") -> Table:
+    """Return the paired tests. `effort` is the unit of that column."""
+    header = ["A", "B", "only A", "only B", "p", "both", *_headings(PAIRED_MEASURES, effort)]
     rows = [
         [
             *map(str, (row.a, row.b, row.only_a, row.only_b)),
@@ -91,6 +94,13 @@ def stacked(tables: Mapping[str, Table], heading: str) -> Table:
 
     A way of failing that only some of them list counts 0 in the others.
     """
+    if len({name for one in tables.values() for name in one.header if _is_effort(name)}) > 1:
+        tables = {
+            setting: replace(
+                one, header=["effort (SI)" if _is_effort(n) else n for n in one.header]
+            )
+            for setting, one in tables.items()
+        }
     header = list(max(tables.values(), key=lambda table: len(table.header)).header)
     for table in tables.values():
         for position, name in enumerate(table.header):
@@ -103,3 +113,11 @@ def stacked(tables: Mapping[str, Table], heading: str) -> Table:
             rows.append([setting, *(cells.get(name, "0") for name in header)])
     first = next(iter(tables.values()))
     return Table(first.title, [heading, *header], rows, first.note, first.names + 1)
+
+
+def _headings(measures: Sequence[str], effort: str) -> list[str]:
+    return [f"effort ({effort})" if name == "effort" else _HEADINGS[name] for name in measures]
+
+
+def _is_effort(heading: str) -> bool:
+    return heading.startswith("effort (")

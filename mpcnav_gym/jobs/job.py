@@ -40,3 +40,9 @@ class Job(Protocol):
 
     def lost(self, index: int, reason: str) -> Record:
         """Return the record of an item whose worker died."""
+
+
+def _prepare(work: Callable[[int], Record], index: int) -> None:
+    """Let what `Job.start` gave get ready for an item, if it has a way to."""
+    if hasattr(work, "prepare"):
+        work.prepare(index)

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -16,6 +16,7 @@ from mpcnav_gym.formats.named.shipped import find_shipped
 from mpcnav_gym.formats.scenario_file import FILE_OPTIONS
 from mpcnav_gym.formats.text import beside
 from mpcnav_gym.formats.yaml_file import read_yaml
+from mpcnav_gym.policies._user_modules import SourceFile
 
 Locate = Callable[[Any], Any]
 """Returns a value with the file names in it changed to where those files are on this machine."""
@@ -38,6 +39,7 @@ class NamedFiles:
 
     Attributes:
         paths: The absolute path for each name, as it was written.
+        modules: The users' modules among the values. Their names are relative to their roots.
     """
 
     def __init__(self, *values: Any) -> None:
@@ -47,6 +49,8 @@ class NamedFiles:
         self._references: dict[Path, dict[str, Path]] = {}
         self._public: set[str] = set()
         self._shipped: dict[str, Path] = {}
+        self.modules = [entry for _, entry in _entries(values) if isinstance(entry, SourceFile)]
+        self.paths |= {file.name: file.path for file in self.modules}
         for option, name in _texts(values):
             shipped = find_shipped("envs", name) or find_shipped("controllers", name)
             if shipped and option in ("", "scenario"):
@@ -57,6 +61,19 @@ class NamedFiles:
         # Only a worker unpickles this.
         self.__dict__.update(state)
         public_data.take_as_credited(self._public)
+
+    @classmethod
+    def union(cls, parts: Sequence["NamedFiles"]) -> "NamedFiles":
+        """Return the files of all."""
+        whole = cls()
+        for part in parts:
+            whole.paths |= part.paths
+            whole.modules += [file for file in part.modules if file not in whole.modules]
+            whole._folders |= part._folders
+            whole._references |= part._references
+            whole._public |= part._public
+            whole._shipped |= part._shipped
+        return whole
 
     def digests(self) -> dict[str, str]:
         """Return the SHA-256 of each file, by name."""
@@ -139,16 +156,22 @@ def _tidy(path: Path) -> Path:
     return short if short.exists() and short.samefile(path) else path.resolve()
 
 
-def _texts(value: Any, option: str = "") -> Iterator[tuple[str, str]]:
-    """Yield each text in a value, after the name of the option that it belongs to."""
-    if isinstance(value, str | os.PathLike):
-        yield option, os.fspath(value)
-    elif isinstance(value, Mapping):
+def _texts(value: Any) -> Iterator[tuple[str, str]]:
+    for option, entry in _entries(value):
+        if isinstance(entry, str | os.PathLike):
+            yield option, os.fspath(entry)
+
+
+def _entries(value: Any, option: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield each single thing in a value, after the name of the option that it belongs to."""
+    if isinstance(value, Mapping):
         for name, entry in value.items():
-            yield from _texts(entry, name)
+            yield from _entries(entry, name)
     elif isinstance(value, list | tuple):
         for entry in value:
-            yield from _texts(entry, option)
+            yield from _entries(entry, option)
+    else:
+        yield option, value
 
 
 def _rename(value: Any, places: Mapping[str, str]) -> Any:

@@ -33,6 +33,12 @@ def provenance() -> dict[str, Any]:
     return {"versions": versions, "machine": machine}
 
 
+class _Settings(dict[str, Any]):
+    """A description that knows which of its entries are at their defaults."""
+
+    usual: set[str]
+
+
 def describe(value: Any, depth: int = 0) -> Any:
     """Return JSON that is the same for equal settings, in any process.
 
@@ -53,7 +59,14 @@ def describe(value: Any, depth: int = 0) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, BaseModel):
-        return {name: inner(getattr(value, name)) for name in type(value).model_fields}
+        fields = type(value).model_fields
+        described = _Settings({name: inner(getattr(value, name)) for name in fields})
+        described.usual = {
+            name
+            for name, field in fields.items()
+            if name not in value.model_fields_set or described[name] == inner(field.default)
+        }
+        return described
     if isinstance(value, Mapping):
         return {str(key): inner(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
@@ -64,35 +77,53 @@ def describe(value: Any, depth: int = 0) -> Any:
         return repr(value)
     if inspect.isroutine(value) or inspect.isclass(value):
         return value.__qualname__
-    return {"class": type(value).__qualname__} | inner(_settings(value))
+    described = _Settings({"class": type(value).__qualname__} | inner(_settings(value)))
+    described.usual = {
+        name
+        for name, parameter in _parameters(value).items()
+        if name in described and _is_default(described[name], parameter, inner)
+    }
+    if isinstance(options := described.get("options"), _Settings) and hasattr(value, "_given"):
+        # A controller sets its tuning as if it had been given, and that is its true default.
+        tuned = inner(value.tuned_options(value.task))
+        options.usual = {
+            name for name in options if name not in value._given or options[name] == tuned[name]
+        }
+    return described
 
 
 def first_difference(stored: Any, ours: Any, where: str = "") -> str | None:
-    """Name the first place where two descriptions differ."""
-    if stored == ours:
-        return None
-    if isinstance(stored, list) and isinstance(ours, list):
-        before, now = _labels(stored), _labels(ours)
-        if before != now:
-            return f"the {where} were {', '.join(before)} and are now {', '.join(now)}"
-        if len(stored) == len(ours):
-            names = now if len(now) == len(ours) else range(len(ours))
-            stored, ours = (dict(zip(names, side, strict=True)) for side in (stored, ours))
-    if isinstance(stored, dict) and isinstance(ours, dict):
-        for key in {**ours, **stored}:
-            if stored.get(key) != ours.get(key):
-                if where == "files" and key in stored and key in ours:
-                    return f"the contents of {key} have changed"
-                return first_difference(
-                    stored.get(key), ours.get(key), f"{where}.{key}".lstrip(".")
-                )
-    return f"{where} was {json.dumps(stored)[:80]} and is now {json.dumps(ours)[:80]}"
+    """Name the first place where two descriptions differ.
+
+    An option that `stored` lacks was added by a later release. At its default it is no difference.
+    """
+    if isinstance(stored, list) and isinstance(ours, list | tuple) and len(stored) == len(ours):
+        stored, ours = dict(enumerate(stored)), dict(enumerate(ours))
+    if not (isinstance(stored, dict) and isinstance(ours, dict)):
+        if stored == json.loads(json.dumps(ours)):
+            return None
+        return f"{where} was {json.dumps(stored)[:80]} and is now {json.dumps(ours)[:80]}"
+    for key in {**ours, **stored}:
+        if key not in stored and key in getattr(ours, "usual", ()):
+            continue
+        if change := first_difference(stored.get(key), ours.get(key), f"{where}.{key}".lstrip(".")):
+            edited = where == "files" and key in stored and key in ours
+            return f"the contents of {key} have changed" if edited else change
+    return None
 
 
-def _labels(entries: list[Any]) -> list[str]:
-    return [
-        str(entry["label"]) for entry in entries if isinstance(entry, dict) and "label" in entry
-    ]
+def _is_default(described: Any, parameter: inspect.Parameter, describing: Any) -> bool:
+    if parameter.default is parameter.empty:
+        return False
+    default = describing(parameter.default)
+    return described == default or (default is None and described == [])
+
+
+def _parameters(value: Any) -> Mapping[str, inspect.Parameter]:
+    try:
+        return dict(list(inspect.signature(type(value).__init__).parameters.items())[1:])
+    except ValueError:  # A class in C need not tell.
+        return {}
 
 
 def _settings(value: Any) -> dict[str, Any]:
@@ -108,7 +139,7 @@ def _settings(value: Any) -> dict[str, Any]:
     if dataclasses.is_dataclass(value):
         names = [field.name for field in dataclasses.fields(value) if field.init]
     else:
-        names = list(inspect.signature(type(value).__init__).parameters)[1:]
+        names = list(_parameters(value))
     return {
         name: getattr(value, attribute)
         for name in names

@@ -5,6 +5,8 @@ import sys
 import threading
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any, Protocol
 
 import cloudpickle
 from pydantic import Field
@@ -14,8 +16,7 @@ from mpcnav_gym.errors import InputError
 from mpcnav_gym.jobs._progress import showing_progress
 from mpcnav_gym.jobs.job import Job, Record
 from mpcnav_gym.jobs.named_files import in_place
-from mpcnav_gym.jobs.pool import run_on_processes
-from mpcnav_gym.jobs.store import Store
+from mpcnav_gym.jobs.workers.pool import run_on_processes
 from mpcnav_gym.options import Options
 
 
@@ -32,7 +33,20 @@ class Execution(Options):
     """The wall-clock time after which an item is ended, in s. It takes a process of its own."""
 
 
-def run_job(job: Job, store: Store, execution: Execution, title: str = "") -> None:
+class _Keeper(Protocol):
+    """What the runner needs of a `Store`."""
+
+    folder: Path
+
+    def __enter__(self) -> Any: ...
+    def __exit__(self, *_: object) -> None: ...
+    def __contains__(self, index: int) -> bool: ...
+    def __len__(self) -> int: ...
+    def add(self, index: int, record: Record) -> None: ...
+    def write_table(self) -> None: ...
+
+
+def run_job(job: Job, store: _Keeper, execution: Execution, title: str = "") -> None:
     """Open the store and complete it. Work that cannot start is refused before the store opens."""
     pickled, timeout = _pickle(job, execution), execution.episode_timeout
     if execution.scheduler is None:
@@ -45,7 +59,7 @@ def run_job(job: Job, store: Store, execution: Execution, title: str = "") -> No
                 records = _run_here(job, items)
             _keep(records, job, store, execution, title)
     else:
-        from mpcnav_gym.jobs.cluster import connect, run_on_cluster
+        from mpcnav_gym.jobs.workers.cluster import connect, run_on_cluster
 
         with connect(execution.scheduler) as client, store:
             records = run_on_cluster(client, job, pickled, _missing(job, store), timeout)
@@ -68,7 +82,7 @@ def _pickle(job: Job, execution: Execution) -> bytes:
         ) from error
 
 
-def _missing(job: Job, store: Store) -> Iterator[int]:
+def _missing(job: Job, store: _Keeper) -> Iterator[int]:
     return (index for index in range(len(job)) if index not in store)
 
 
@@ -106,7 +120,7 @@ def _insisting_on_ctrl_c() -> Iterator[None]:
 def _keep(
     records: Generator[tuple[int, Record], None, None],
     job: Job,
-    store: Store,
+    store: _Keeper,
     execution: Execution,
     title: str,
 ) -> None:

@@ -2,9 +2,9 @@
 
 import inspect
 import re
-import sys
 from collections.abc import Callable
 from importlib import import_module
+from operator import attrgetter
 from os import PathLike, fspath
 from pathlib import Path
 from types import ModuleType
@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from mpcnav_gym.errors import InputError
+from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.formats.controller_file import read_controller_file
 from mpcnav_gym.formats.named.shipped import find_shipped
-from mpcnav_gym.policies import filtering, sb3_agents
+from mpcnav_gym.policies import _factories, filtering, sb3_agents
+from mpcnav_gym.policies._user_modules import look_in_working_folder
 from mpcnav_gym.policies.notation import literal, split_spec
 from mpcnav_gym.world.task import Task
 
@@ -26,18 +27,21 @@ def make_policy(spec: Any, env: Any, **options: Any) -> Any:
     """Return a policy with stable-baselines3's `predict`, and `reset`.
 
     Args:
-        spec: A method's name (`"da"`), a controller file, a stable-baselines3 `.zip`,
-            `"package.module:factory"`, or any object with `predict`. Text may end with options:
-            `"da:horizon=20,solver=ipopt"`. A factory is called as `factory(env, **options)`,
-            or with the env's task if its first parameter is named `task`, as a controller's is.
-            Loading a `.zip` or a factory runs code.
+        spec: A method's name (`"da"`), a controller file, a stable-baselines3 `.zip`, any object
+            with `predict`, or code: a class, a factory or a function of the observation, itself or
+            as `"package.module:name"`. Text may end with options: `"da:horizon=20,solver=ipopt"`.
+            A factory or a class is called as `factory(env, **options)`, or with the env's task if
+            its first parameter is named `task`, as a controller's is. Loading a `.zip` or a
+            module runs code.
         env: One of this package's envs, bare, wrapped or vectorised, or a `Task`.
         options: These take precedence over the options in `spec` and in a controller file. Every
             policy takes `safety_filter`: true, or a dictionary of the filter's options.
     """
     if not isinstance(spec, str | PathLike):
         options, asked = filtering.split_options(options)
-        if options:
+        if _factories.is_code(spec):
+            spec = _from_code(spec, _factories.name_of(spec), env, options, named=False)
+        elif options:
             raise InputError(f"a ready policy takes no options, got {', '.join(options)}")
         return filtering.filtered(_complete(spec, env), lambda: task_of(env), asked)
     target, written = split_spec(spec) if isinstance(spec, str) else (fspath(spec), {})
@@ -46,9 +50,30 @@ def make_policy(spec: Any, env: Any, **options: Any) -> Any:
 
 def build_policy(target: str, written: dict[str, Any], env: Any, /, **options: Any) -> Any:
     """Return the policy of a spec that is already split into its target and its written options."""
+    target, written = _with_file(target, written)
     (written, asked), (options, also_asked) = map(filtering.split_options, (written, options))
     policy = _build(target, written, env, options)
     return filtering.filtered(policy, lambda: task_of(env), asked | also_asked)
+
+
+def _with_file(target: str, written: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """Put the options of a controller file under those that are written."""
+    if _is_controller_file(target):
+        method, tuning = read_controller_file(Path(target).expanduser())
+        if _FACTORY.fullmatch(method):
+            raise InputError(
+                f"{target}: a file cannot import a module; give {method}:tuning={target}"
+            )
+        if method not in _registry().CONTROLLERS:
+            raise unknown_name("policy", method, _registry().CONTROLLERS)
+        return method, tuning | written
+    file = written.get("tuning")
+    if not (isinstance(file, str) and _is_controller_file(file) and factory_module(target)):
+        return target, written
+    if "tuning" in _factories.option_names(_code_of(target)):
+        return target, written
+    others = {name: value for name, value in written.items() if name != "tuning"}
+    return target, read_controller_file(Path(file).expanduser())[1] | others
 
 
 def _build(target: str, written: dict[str, Any], env: Any, options: dict[str, Any]) -> Any:
@@ -58,14 +83,10 @@ def _build(target: str, written: dict[str, Any], env: Any, options: dict[str, An
         return trained.policy(task_of(env), target)
     if factory_module(target):
         typed = {name: literal(value) for name, value in written.items()}
-        return _complete(_call_factory(target, env, typed | options), env)
-    is_shipped = target not in _registry().CONTROLLERS and find_shipped("controllers", target)
-    if is_shipped or suffix in (".yaml", ".yml"):
-        target, tuning = read_controller_file(Path(target).expanduser())
-        written = tuning | written
-    elif (parts := target.partition(":"))[0] in _registry().CONTROLLERS and parts[1]:
+        return _complete(_from_module(target, env, typed | options), env)
+    if (parts := target.partition(":"))[0] in _registry().CONTROLLERS and parts[1]:
         raise InputError(f"expected an option as NAME=VALUE, got {parts[2]!r}")
-    elif target not in _registry().CONTROLLERS and (suffix or Path(target).is_file()):
+    if target not in _registry().CONTROLLERS and (suffix or Path(target).is_file()):
         raise InputError(
             f"{target}: a policy file is a controller's .yaml or an agent's .zip; "
             "name Python code as module:factory"
@@ -96,9 +117,7 @@ def factory_module(target: str) -> ModuleType | None:
     match = _FACTORY.fullmatch(target)
     if not match or target.lower().endswith((".yaml", ".yml", ".zip")):
         return None
-    # A console script leaves the working folder off the path, and that is where users' code is.
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
+    look_in_working_folder()
     try:
         return import_module(match[1])
     except Exception as error:
@@ -159,7 +178,9 @@ def _complete(policy: Any, env: Any) -> Any:
     if isinstance(policy, sb3_agents.Trained):
         return policy.policy(task_of(env))
     if isinstance(policy, type) or not callable(getattr(policy, "predict", None)):
-        raise InputError(f"a policy is a name, a file or an object with `predict`, got {policy!r}")
+        raise InputError(
+            f"a policy is a name, a file, a function or an object with `predict`, got {policy!r}"
+        )
     whole = hasattr(policy, "reset") and hasattr(policy, "last_solve")
     return policy if whole and len(_keywords(policy.predict)) == 3 else Adapted(policy)
 
@@ -174,21 +195,32 @@ def _keywords(predict: Callable[..., Any]) -> list[str]:
     return [name for name in names if name in named or (takes_all and name != first)]
 
 
-def _call_factory(target: str, env: Any, options: dict[str, Any]) -> Any:
-    factory: Any = factory_module(target)
+def _is_controller_file(target: str) -> bool:
+    is_shipped = target not in _registry().CONTROLLERS and find_shipped("controllers", target)
+    return bool(is_shipped) or Path(target).suffix.lower() in (".yaml", ".yml")
+
+
+def _code_of(target: str) -> Any:
+    """Return what `package.module:name` names."""
     try:
-        for name in target.partition(":")[2].split("."):
-            factory = getattr(factory, name)
-        if not callable(factory) and not options:
-            return factory
-        first = next(iter(inspect.signature(factory).parameters.values()), None)
-        if first is None or first.name in options or first.kind is first.VAR_KEYWORD:
-            return factory(**options)
-        if first.name == "task":
-            return factory(task_of(env), **options)
-        takes_env = first.name == "env" or first.default is first.empty
-        return factory(env, **options) if takes_env else factory(**options)
+        return attrgetter(target.partition(":")[2])(factory_module(target))
+    except AttributeError as error:
+        raise InputError(f"cannot build the policy {target!r}: {one_line(error)}") from error
+
+
+def _from_module(target: str, env: Any, options: dict[str, Any]) -> Any:
+    code = _code_of(target)
+    if not _factories.is_code(code):
+        if options:
+            raise InputError(f"{target} is a ready policy, and takes no options")
+        return code
+    return _from_code(code, target, env, options, named=True)
+
+
+def _from_code(code: Any, name: str, env: Any, options: dict[str, Any], *, named: bool) -> Any:
+    try:
+        return _factories.from_code(code, env, lambda: task_of(env), options, named=named)
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"cannot build the policy {target!r}: {one_line(error)}") from error
+        raise InputError(f"cannot build the policy {name!r}: {one_line(error)}") from error

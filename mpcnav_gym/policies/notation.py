@@ -26,6 +26,19 @@ def parse_options(pairs: Iterable[str]) -> dict[str, Any]:
     return options
 
 
+def parse_sweep(pairs: Iterable[str]) -> dict[str, list[Any]]:
+    """Read `name=a,b,c` texts. A value that is a list itself stands in brackets."""
+    sweep: dict[str, list[Any]] = {}
+    for pair in pairs:
+        name, equals, text = (part.strip() for part in pair.partition("="))
+        if not (name and equals and all(_entries(text))):
+            raise InputError(f"expected a sweep as NAME=A,B,..., got {pair!r}")
+        if name in sweep:
+            raise InputError(f"the option {name!r} is swept twice")
+        sweep[name] = list(map(_value, _entries(text)))
+    return sweep
+
+
 def split_pairs(text: str) -> list[str]:
     """Split `goal=4,5,v_max=1` at the commas that a name and an equals sign follow."""
     return _NEXT_OPTION.split(text)

@@ -28,7 +28,7 @@ def test_the_folder_has_the_table_the_settings_and_the_report(quick):
     pd.testing.assert_frame_equal(table, load_results("out").episodes, check_dtype=False)
     assert table[["policy", "seed"]].values.tolist() == [["a", 4], ["b", 4], ["a", 5], ["b", 5]]
     run = json.loads(Path("out/run.json").read_text())
-    assert (run["format_version"], run["env_options"]["v_max"]) == (1, 1.2)
+    assert (run["format_version"], run["env_options"]["v_max"]) == (2, 1.2)
     assert run["policies"][1]["settings"]["options"]["solver"] == "rti"
     assert run["versions"]["mpcnav-gym"] == mpcnav_gym.__version__
     assert {"report.html", "tables.md", "tables.tex"} <= {p.name for p in results.folder.iterdir()}
@@ -100,46 +100,6 @@ def test_a_policy_that_cannot_travel_is_refused_before_anything_is_written(quick
     assert not (workdir / "out").exists()
 
 
-def test_the_same_call_repeats_no_episode(quick):
-    from simple_policies import Constant
-
-    policy = Constant()
-    first, calls = quick(policy, 2, out="out").episodes, policy.calls
-    assert quick(policy, 2, {"v_max": "1.2"}, out="out").episodes.equals(first)
-    assert policy.calls == calls > 0
-    with pytest.raises(InputError, match="action"):
-        quick(Constant((0.5, 0.5)), 2, out="out")
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"episodes": 2}, "episodes was 1 and is now 2"),
-        ({"seed": 3}, "seed was 0"),
-        ({"env_options": {"v_max": 0.9}}, r"v_max was 1\.2 and is now 0\.9"),
-        ({"policies": {"a": f"{STRAIGHT}:speed=1"}}, "speed"),
-        ({"policies": {"a": STRAIGHT, "b": STRAIGHT}}, "policies were a and are now a, b"),
-    ],
-)
-def test_other_options_on_a_folder_are_refused_and_change_nothing(quick, change, message):
-    call = {"policies": {"a": STRAIGHT}, "episodes": 1, "out": "out"}
-    quick(**call)
-    before = contents("out")
-    with pytest.raises(InputError, match=message):
-        quick(**call | change)
-    assert contents("out") == before
-
-
-@pytest.mark.parametrize("name", ["simple_policies.py", "world.yaml"])
-def test_a_file_that_has_changed_makes_another_run(quick, workdir, name):
-    (workdir / "world.yaml").write_text("version: 1\n")
-    quick(STRAIGHT, 1, {"scenario": "world.yaml"}, out="out")
-    with (workdir / name).open("a") as file:
-        file.write("# edited\n")
-    with pytest.raises(InputError, match=f"the contents of {name} have changed"):
-        quick(STRAIGHT, 1, {"scenario": "world.yaml"}, out="out")
-
-
 def test_a_default_folder_is_named_after_the_settings(quick):
     folders = [quick(STRAIGHT, 1, seed=seed, out="{id}").folder for seed in (0, 1, 0)]
     assert folders[0] == folders[2] != folders[1]
@@ -198,7 +158,7 @@ def test_the_first_stored_format_still_opens(tmp_path):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("run.json", b'"format_version": 1', b'"format_version": 2', "upgrade mpcnav-gym"),
+        ("run.json", b'"format_version": 1', b'"format_version": 9', "upgrade mpcnav-gym"),
         ("run.json", b'"kind"', b"kind", "damaged"),
         ("run.json", b'"policies"', b'"police"', "damaged"),
         ("journal.jsonl", b'"item": 1', b"item", "line 2 is damaged"),

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from mpcnav_gym import InputError
-from mpcnav_gym.jobs import cluster as ours
+from mpcnav_gym.jobs.workers import cluster as ours
 
 distributed = pytest.importorskip("distributed")
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -98,6 +98,16 @@ def test_a_hung_episode_ends_on_a_cluster_too(cluster, quick):
             "simple_policies:Faulty:how=hang", 1, seed=1, scheduler=address, episode_timeout=1
         )
     assert results.episodes.outcome.tolist() == ["error"]
+
+
+def test_a_sweep_runs_on_a_cluster_with_the_present_code(cluster, quick, untimed, workdir):
+    address, source = cluster[0].scheduler.address, "def act(obs, gain=1): return [gain * {}] * 2"
+    for push in (0.5, 1.0):
+        (workdir / "pusher.py").write_text(source.format(push))
+        call = ("pusher:act", 1, {"time_limit": 0.3})
+        sweep = {"mass_scale": [1, 2], "gain": [0.5, 1]}
+        remote = quick(*call, sweep=sweep, scheduler=address, out="out")
+        pd.testing.assert_frame_equal(untimed(remote), untimed(quick(*call, sweep=sweep)))
 
 
 def test_a_death_is_blamed_only_on_the_episode_that_caused_it(cluster, quick, monkeypatch):

@@ -94,6 +94,32 @@ def test_a_run_killed_at_random_moments_ends_like_one_that_was_not(launch, quick
     assert pd.read_csv("out/episodes.csv").seed.tolist() == list(range(30))
 
 
+def test_a_folder_grown_in_three_steps_and_a_kill_equals_one_made_at_once(launch, quick, untimed):
+    a, b = "simple_policies:Counted", "simple_policies:Counted:speed=0.8"
+    quick(a, 2, out="out")
+    Path("hold").touch()
+    process = launch(a, 5, workers=1)
+    wait_until(lambda: finished() == 3 and "1.2 3" in Path("runs.log").read_text())
+    process.kill()
+    process.wait()
+    Path("hold").unlink()
+    grown = quick([a, b], 5, out="out")
+    runs = Path("runs.log").read_text().splitlines()
+    every = [f"{speed} {seed}" for speed in (1.2, 0.8) for seed in range(5)]
+    assert sorted(runs) == sorted([*every, "1.2 3"])  # That one was cut off.
+
+    whole = quick([a, b], 5, out="whole")
+    pd.testing.assert_frame_equal(untimed(grown), untimed(whole), check_exact=True)
+    tables = [
+        pd.read_csv(f"{name}/episodes.csv")[untimed(whole).columns] for name in ("out", "whole")
+    ]
+    pd.testing.assert_frame_equal(*tables)
+    assert (grown.title, grown.run["policies"]) == (whole.title, whole.run["policies"])
+    assert sorted(os.listdir("out/data")) == sorted(os.listdir("whole/data"))  # noqa: PTH208
+    for label, seed in whole.episodes[["policy", "seed"]].values:
+        assert (grown.trajectory(label, seed).states == whole.trajectory(label, seed).states).all()
+
+
 def test_ctrl_c_is_no_outcome_even_if_a_solver_disguises_it(quick):
     class Interrupted:
         def predict(self, obs):

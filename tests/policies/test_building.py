@@ -42,6 +42,55 @@ def test_a_factory_that_has_no_use_for_the_env_is_not_given_it(env, workdir):
     assert make_policy("simple_policies:Constant", env).action == (1.0, 1.0)
 
 
+OWN = """
+import numpy as np
+def plain(obs, gain=1.0): return np.full(2, gain)
+def oddly_named(x): return 0.5 + 0 * x["state"][:2]
+def unconcerned(_): return [0.5, 0.5]
+def factory(e): return lambda obs: np.full(2, 0.5)
+def ignoring(_): return Half()
+class Half:
+    def predict(self, obs): return np.full(2, 0.5)
+class Callable:
+    def __call__(self, obs): return np.full(2, 0.5)
+ready = Callable()
+"""
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["plain:gain=0.5", "oddly_named", "unconcerned", "factory", "ignoring", "Callable", "ready"],
+)
+def test_a_named_function_or_class_is_a_policy(env, workdir, name):
+    (workdir / "own_code.py").write_text(OWN)
+    policy = make_policy(f"own_code:{name}", env)
+    assert list(policy.predict(env.reset(seed=0)[0])[0]) == [0.5, 0.5]
+
+
+def test_a_class_or_a_function_is_a_policy_itself(env, quick):
+    from simple_policies import Straight
+
+    def coast(seen, push=0.0):
+        return np.full(2, push)
+
+    assert make_policy(Straight, env, speed=0.5).speed == 0.5
+    assert make_policy(coast, env, push=1.0).predict({})[0].tolist() == [1.0, 1.0]
+    with pytest.raises(InputError, match="pish"):
+        make_policy(coast, env, pish=1.0)
+    results = quick([Straight, coast, lambda obs: np.ones(2)], 1, {"time_limit": 0.2}, workers=1)
+    assert results.policies == ["Straight", "coast", "lambda"]
+    assert (results.episodes.path_m > 0).tolist() == [True, False, True]
+
+
+def test_a_controller_file_imports_no_module_but_can_tune_one(env, workdir):
+    text = "version: 1\nmethod: simple_policies:Straight\noptions: {speed: 0.3, pause: 0.1}\n"
+    (workdir / "mine.yaml").write_text(text)
+    with pytest.raises(InputError, match=r"give simple_policies:Straight:tuning=mine\.yaml"):
+        make_policy("mine.yaml", env)
+    policy = make_policy("simple_policies:Straight:tuning=mine.yaml,pause=0", env)
+    assert (policy.speed, policy.pause) == (0.3, 0)
+
+
 def test_a_bare_object_gets_the_whole_protocol(env):
     class Bare:
         def predict(self, state):
@@ -92,8 +141,8 @@ def test_an_agent_acts_the_same_live_and_saved(env, workdir, quick, untimed):
     assert rows.outcome.tolist() == ["timeout"] * 2
 
     other = sb3.PPO("MultiInputPolicy", env, seed=1, policy_kwargs={"net_arch": [8]})
-    with pytest.raises(InputError, match="weights"):
-        quick([other, "ppo.zip"], **settings)
+    entries = quick([other, "ppo.zip"], **settings).run["policies"]
+    assert [entry["version"] for entry in entries] == [2, 1]
     with pytest.raises(InputError, match=r"ppo\.zip"):
         mpcnav_gym.compare("CrazyflieDynamicObstacles-v0", "ppo.zip", 1)
     (workdir / "cut.zip").write_bytes((workdir / "ppo.zip").read_bytes()[:2000])

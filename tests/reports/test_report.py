@@ -1,5 +1,4 @@
 import json
-import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,19 +16,6 @@ STRAIGHT = "simple_policies:Straight"
 ODD_NAMES = ["</script><img src=x onerror=alert(1)>", r"_$\frac{$ & {{7*7}} 机器人"]
 BLUE, GREY = drawing.ROBOT, drawing.STILL
 RELEASED = Path(__file__).parents[1] / "stored" / "comparison_v1"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
-    if path is None:
-        pytest.skip("Chromium is not on PATH")
-    with (
-        playwright.sync_playwright() as driver,
-        driver.chromium.launch(executable_path=path) as app,
-    ):
-        yield app
 
 
 @pytest.fixture

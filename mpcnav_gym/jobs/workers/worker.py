@@ -1,4 +1,4 @@
-"""A worker process: `python -m mpcnav_gym.jobs.worker`.
+"""A worker process: `python -m mpcnav_gym.jobs.workers.worker`.
 
 It reads pickles from its standard input (a job, then item numbers) and answers on its standard
 output, twice for each item: when it is ready for it, and when it has done it. Unlike
@@ -16,6 +16,7 @@ from contextlib import ExitStack
 from typing import Any, BinaryIO
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.jobs.job import _prepare
 
 
 def _listen(source: BinaryIO, inbox: "queue.SimpleQueue[Any]") -> None:
@@ -51,8 +52,7 @@ def serve() -> None:
             work = stack.enter_context(pickle.loads(pickled).start(locate))
             while True:
                 index = inbox.get()
-                if hasattr(work, "prepare"):
-                    work.prepare(index)
+                _prepare(work, index)
                 caught.clear()  # The parent built the same things, and has shown these.
                 answer(None)
                 if timeout is not None:

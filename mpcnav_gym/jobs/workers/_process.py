@@ -98,7 +98,7 @@ class WorkerProcess:
                 raise InputError("the run has ended")
             # In a session of its own, a worker leaves Ctrl-C to the parent.
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "mpcnav_gym.jobs.worker"],
+                [sys.executable, "-P", "-m", "mpcnav_gym.jobs.workers.worker"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},

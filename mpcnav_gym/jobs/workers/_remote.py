@@ -1,18 +1,21 @@
 """What runs on a Dask worker. It keeps the latest job, so envs and policies last between items."""
 
+import importlib
 import pickle
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.jobs._process import Loss, WorkerProcess
-from mpcnav_gym.jobs.job import Record
+from mpcnav_gym.jobs.job import Record, _prepare
+from mpcnav_gym.jobs.named_files import Locate
+from mpcnav_gym.jobs.workers._process import Loss, WorkerProcess
+from mpcnav_gym.policies._user_modules import SourceFile, is_installed
 
 _lock = threading.RLock()
 _visits: dict[str, "_Visit"] = {}
@@ -67,9 +70,8 @@ class _Visit:
         self.busy = 0
         with ExitStack() as stack:
             root = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="mpcnav-")))
-            self._locate, working_folder = files.unpack(contents, root)
-            sys.path.insert(0, str(working_folder))
-            stack.callback(_forget_modules, root)
+            self._locate = files.unpack(contents, root)[0]
+            stack.enter_context(_importing(files.modules, contents, self._locate))
             self.stack = stack.pop_all()
 
     def do(self, index: int, apart: bool) -> tuple[Record | Loss, list[str]]:
@@ -85,15 +87,34 @@ class _Visit:
             return mine.process.do(index), list(mine.warned)
         if not hasattr(mine, "work"):
             mine.work = self.stack.enter_context(pickle.loads(self._pickled).start(self._locate))
-        if hasattr(mine.work, "prepare"):
-            mine.work.prepare(index)  # The limit holds only for libraries that are loaded.
+        _prepare(mine.work, index)  # The limit holds only for libraries that are loaded.
         with threadpool_limits(1):
             return mine.work(index), []
 
 
-def _forget_modules(root: Path) -> None:
-    """Drop the user's code that came with a job, since the next job may bring a newer version."""
-    sys.path[:] = [entry for entry in sys.path if not entry.startswith(str(root))]
-    for name, module in list(sys.modules.items()):
-        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(root)):
-            del sys.modules[name]
+@contextmanager
+def _importing(
+    modules: list[SourceFile], contents: Mapping[Path, bytes], locate: Locate
+) -> Iterator[None]:
+    """Have a job's own version of the user's modules imported, whatever other jobs brought."""
+    modules = [file for file in modules if not is_installed(file.path)]
+    # On a shared disk the originals are better than the copies, since their data lies beside them.
+    if not all(
+        file.path.is_file() and file.path.read_bytes() == contents[file.path] for file in modules
+    ):
+        modules = [SourceFile(file.module, Path(locate(file.name))) for file in modules]
+    roots = list(dict.fromkeys(str(file.root) for file in modules))
+    names = {file.module for file in modules}
+    # A package without an `__init__.py` remembers its submodules too.
+    names |= {name.rsplit(".", depth)[0] for name in names for depth in range(name.count(".") + 1)}
+    before = {name: sys.modules.pop(name) for name in names if name in sys.modules}
+    sys.path[:0] = roots
+    importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        for root in set(roots).intersection(sys.path):
+            sys.path.remove(root)
+        for name in names:
+            sys.modules.pop(name, None)
+        sys.modules.update(before)

@@ -20,9 +20,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NamedTuple
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.jobs import _remote
-from mpcnav_gym.jobs._process import Loss
 from mpcnav_gym.jobs.job import Job, Record
+from mpcnav_gym.jobs.workers import _remote
+from mpcnav_gym.jobs.workers._process import Loss
 
 CONNECT_SECONDS = 4
 _POLL_SECONDS = 1.0
@@ -199,7 +199,7 @@ class _Dispatch:
     def _submit(self, index: int, worker: str) -> Any:
         def do(*arguments: Any) -> Any:
             # A local function travels by value, so the scheduler does not need this package.
-            from mpcnav_gym.jobs._remote import do_item
+            from mpcnav_gym.jobs.workers._remote import do_item
 
             return do_item(*arguments)
 

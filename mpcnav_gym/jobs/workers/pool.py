@@ -7,8 +7,8 @@ from collections.abc import Generator, Iterator
 from contextlib import suppress
 from typing import Any
 
-from mpcnav_gym.jobs._process import Loss, WorkerProcess
 from mpcnav_gym.jobs.job import Job, Record
+from mpcnav_gym.jobs.workers._process import Loss, WorkerProcess
 
 _GRACE_SECONDS = 0.5
 """When a whole run is being killed, workers may go first. That is no fault of their items."""

@@ -1,0 +1,1 @@
+"""Comparisons on several envs, or over the values of options."""

@@ -1,0 +1,253 @@
+"""Stored sweeps."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from mpcnav_gym.errors import InputError, unknown_name
+from mpcnav_gym.evaluation._growth.store import Key, joined
+from mpcnav_gym.evaluation._presentation import Presentable, as_options, coverage
+from mpcnav_gym.evaluation.measures import COLUMNS
+from mpcnav_gym.evaluation.results import Results
+from mpcnav_gym.evaluation.statistics import ALPHA, mean_interval
+from mpcnav_gym.evaluation.summary import stacked
+from mpcnav_gym.evaluation.sweeps._grid import canonical
+from mpcnav_gym.evaluation.tables import MISSING, Table, interval
+from mpcnav_gym.evaluation.verdicts import _on_success
+from mpcnav_gym.jobs.store import read_run
+from mpcnav_gym.policies.notation import as_typed
+
+
+class _Setting(NamedTuple):
+    """An env with a value for every swept option, and the policies' results there.
+
+    A policy that lacks a swept option is in several settings. `own` holds the values of those
+    that this is the first setting of, by label. `keys` are the policies' in the folder.
+    """
+
+    env: str
+    values: dict[str, Any]
+    results: Results
+    own: dict[str, dict[str, Any]]
+    keys: list[Key]
+
+
+class _NotOneComparison(InputError, AttributeError):
+    pass
+
+
+class SweepResults(Presentable):
+    """Comparisons on several envs or over the values of options. Printing it shows the tables.
+
+    Its DataFrames are those of `Results`, after a column `env` and one for each option. That is
+    empty for a policy without the option.
+
+    Args:
+        policies: The labels of those to show. By default, all.
+
+    Attributes:
+        folder: Where it is stored.
+        run: The contents of `run.json`.
+        envs: Their names.
+        options: The values of each swept option.
+        policies: The labels.
+    """
+
+    _reporter = "mpcnav_gym.reports.sweep.report:write_sweep_report"
+
+    def __init__(self, folder: Path, policies: Sequence[str] = ()) -> None:
+        self.folder = folder.absolute()
+        self.run: dict[str, Any] = read_run(folder)
+        entries = {entry["label"]: entry for entry in self.run["policies"]}
+        for label in set(policies) - set(entries):
+            raise unknown_name("policy", label, entries)
+        self.policies: list[str] = list(policies or entries)
+        self.run["policies"] = [entries[label] for label in self.policies]
+        self.envs: list[str] = self.run["envs"]
+        self.options = {name: option["values"] for name, option in self.run["options"].items()}
+        self._settings = list(self._read_settings())
+
+    def at(self, env: str | None = None, /, **values: Any) -> Results:
+        """Return the comparison at one value of each option, with its trajectories and replays."""
+        env, values = env or (self.envs[0] if len(self.envs) == 1 else None), canonical(values)
+        for setting in self._settings:
+            if (setting.env, setting.values) == (env, values):
+                return setting.results
+        example = self._settings[0]
+        raise InputError(
+            f"this sweep has nothing at {env or 'no env'}, {as_options(values) or 'no values'}; "
+            f"it has, for one, at({example.env!r}, {as_options(example.values)})"
+        )
+
+    def comparisons(self) -> dict[str, Results]:
+        """Return the comparison in each folder, by its setting of the env.
+
+        A policy is in it once for each of its own swept values.
+        """
+        shown: dict[tuple[str, str], dict[str, Key]] = defaultdict(dict)
+        for setting in self._settings:
+            of_env = {
+                n: v for n, v in setting.values.items() if self.run["options"][n]["of"] == "env"
+            }
+            name = f"{setting.env}, {as_options(of_env)}".removesuffix(", ")
+            shown[name, setting.results.folder.name] |= {key[0]: key for key in setting.keys}
+        return {name: Results(self.folder / folder, keys) for (name, folder), keys in shown.items()}
+
+    @cached_property
+    def episodes(self) -> pd.DataFrame:
+        """A row for each episode, as in `episodes.csv`."""
+        return self._gathered(lambda results: results.episodes)
+
+    @cached_property
+    def warnings(self) -> pd.DataFrame:
+        """A row for each thing that a controller warned of in an episode."""
+        return self._gathered(lambda results: results.warnings)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row for each setting and policy. `time_s_low` and `time_s_high` bound the mean time."""
+        return self._gathered(_summary)
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame:
+        """A row for each setting and pair of policies. p-values are corrected within a setting."""
+        parts = [self._labelled(one.results.pairs, one.env, one.values) for one in self._settings]
+        return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+
+    @property
+    def title(self) -> str:
+        """The envs, the options and the seeds, and whether episodes are missing."""
+        seeds = joined(span for one in self._settings for span in one.results._seeds)
+        points = sum(len(one.own) for one in self._settings)
+        envs = self.envs[0] if len(self.envs) == 1 else f"{len(self.envs)} envs"
+        over = f" over {' and '.join(self.options)}" if self.options else ""
+        return f"{envs}{over}, {coverage(seeds, points, len(self.episodes))}"
+
+    @property
+    def options_given(self) -> str:
+        """The options that all envs were given."""
+        return as_options(self.run["env_options"])
+
+    def verdicts(self) -> list[str]:
+        """Return the clear differences in success, in plain words."""
+        return [
+            f"{self._name(one)}: {_on_success(pair)}"
+            for one in self._settings
+            for pair in one.results.pairs.itertuples()
+            if pair.p_corrected < ALPHA
+        ]
+
+    def tables(self) -> list[Table]:
+        """Return the outcomes, the solve times and, if there are pairs, their differences."""
+        return list(self._tables)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("env", "trajectory", "trajectories", "replay"):
+            folder = self._settings[0].results.folder
+            raise _NotOneComparison(
+                f"this is a sweep; take one of its comparisons, such as {folder}"
+            )
+        raise AttributeError(name)
+
+    def _read_settings(self) -> Iterator[_Setting]:
+        seen: set[tuple[str, str]] = set()
+        points = [point for point in self.run["points"] if point["policy"] in self.policies]
+        points.sort(key=lambda point: self.policies.index(point["policy"]))
+        for env, *chosen in itertools.product(self.envs, *self.options.values()):
+            values = dict(zip(self.options, chosen, strict=True))
+            here = [p for p in points if p["env"] == env and values | p["values"] == values]
+            new = [point for point in here if (point["folder"], point["label"]) not in seen]
+            if new:
+                seen |= {(point["folder"], point["label"]) for point in new}
+                shown = {point["policy"]: (point["label"], point["version"]) for point in here}
+                results = Results(self.folder / Path(here[0]["folder"]).name, shown)
+                own = {point["policy"]: point["values"] for point in new}
+                yield _Setting(env, values, results, own, list(shown.values()))
+
+    def _gathered(self, part: Callable[[Results], pd.DataFrame]) -> pd.DataFrame:
+        frames = [
+            self._labelled(frame[frame.policy == label], setting.env, values)
+            for setting in self._settings
+            for frame in [part(setting.results)]
+            for label, values in setting.own.items()
+        ]
+        whole = pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
+        return whole.infer_objects()
+
+    def _labelled(self, frame: pd.DataFrame, env: str, values: Mapping[str, Any]) -> pd.DataFrame:
+        front = pd.DataFrame({"env": env}, index=frame.index)
+        for name in self.options:
+            value = values.get(name, math.nan)
+            cell = value if isinstance(value, str | int | float) else as_typed(value)
+            front[self.column(name)] = pd.Series(cell, frame.index, dtype=object)
+        return pd.concat([front, frame], axis=1)
+
+    def column(self, option: str) -> str:
+        """Return the name of an option's column: its own, unless a measure has that."""
+        taken = {"env", "episodes", "goal", "success", "timeout", "collision", *COLUMNS}
+        return f"option {option}" if option in taken else option
+
+    def heading(self, option: str) -> str:
+        """Return an option's name with its unit, if it has one."""
+        unit = self.run["options"][option]["unit"]
+        return option.removeprefix("policy.") + (f" ({unit})" if unit else "")
+
+    def _name(self, setting: _Setting) -> str:
+        env = [setting.env] if len(self.envs) > 1 or not self.options else []
+        return ", ".join(filter(None, [*env, as_options(setting.values)]))
+
+    @cached_property
+    def _tables(self) -> list[Table]:
+        parts = [_own_tables(setting) for setting in self._settings]
+        outcomes, solves = (self._stacked(dict(enumerate(own[i] for own in parts))) for i in (0, 1))
+        paired = {place: own[2] for place, own in enumerate(parts) if len(own) > 2}
+        outcomes = replace(outcomes, note=f"{outcomes.note} Time has a 95% bootstrap interval.")
+        if len({own[1].note for own in parts}) > 1:
+            note = "Wall-clock time of a whole predict. The deadline is each env's period."
+            solves = replace(solves, note=note)
+        if not paired:
+            return [outcomes, solves]
+        pairs = self._stacked(paired)
+        note = f"{pairs.note} Each setting is corrected by itself."
+        return [outcomes, solves, replace(pairs, note=note)]
+
+    def _stacked(self, tables: Mapping[int, Table]) -> Table:
+        """Join the tables of some settings, with a column for the env and for each option."""
+        whole = stacked({str(place): table for place, table in tables.items()}, "")
+        with_env = len(self.envs) > 1 or not self.options
+        rows = []
+        for place, *cells in whole.rows:
+            setting = self._settings[int(place)]
+            values = setting.values if whole.names > 2 else setting.own[cells[0]]
+            shown = [as_typed(values.get(name, MISSING)) for name in self.options]
+            rows.append([*[setting.env] * with_env, *shown, *cells])
+        front = [*["env"] * with_env, *map(self.heading, self.options)]
+        names = whole.names - 1 + len(front)
+        return replace(whole, header=[*front, *whole.header[1:]], rows=rows, names=names)
+
+
+def _summary(results: Results) -> pd.DataFrame:
+    summary, won = results.summary.reset_index(), results.episodes.query("outcome == 'goal'")
+    bounds = [mean_interval(won.time_s[won.policy == label])[1:] for label in summary.policy]
+    return summary.assign(time_s_low=[b[0] for b in bounds], time_s_high=[b[1] for b in bounds])
+
+
+def _own_tables(setting: _Setting) -> list[Table]:
+    """Return a setting's tables without the rows that an earlier one has, and times' intervals."""
+    outcomes, solves, *pairs = setting.results.tables()
+    time = outcomes.header.index("time (s)")
+    rows = [
+        [*row[:time], interval(one.time_s, one.time_s_low, one.time_s_high), *row[time + 1 :]]
+        for row, one in zip(outcomes.rows, _summary(setting.results).itertuples(), strict=True)
+    ]
+    return [
+        replace(table, rows=[row for row in table.rows if {*row[: table.names]} & {*setting.own}])
+        for table in (replace(outcomes, rows=rows), solves, *pairs)
+    ]

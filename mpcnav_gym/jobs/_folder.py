@@ -1,0 +1,144 @@
+"""The files of a folder of results: how each is read, and written without risk."""
+
+import csv
+import io
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from mpcnav_gym.errors import InputError
+
+_NEWEST_VERSION = 2
+_LOCK, _PARTIAL = ".lock", ".partial"
+_OURS = (
+    "journal.jsonl",
+    "episodes.csv",
+    "data",
+    "report.html",
+    "tables.md",
+    "tables.tex",
+    "figures",
+    "map.png",
+)
+
+
+def read_run(folder: Path) -> dict[str, Any]:
+    """Return a folder's `run.json`."""
+    path = folder / "run.json"
+    try:
+        run = json.loads(path.read_bytes())
+        version = run["format_version"]
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{folder} holds no results: it has no run.json") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged, or was not written by mpcnav-gym") from None
+    if version not in range(1, _NEWEST_VERSION + 1):
+        raise InputError(
+            f"{path} has format version {version!r}, and this release reads up to "
+            f"{_NEWEST_VERSION}; upgrade mpcnav-gym"
+        )
+    return run
+
+
+def read_rows(folder: Path) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Yield the number and row of each finished item, in the order in which they ended."""
+    for _, _, entry in journal_entries(folder / "journal.jsonl"):
+        yield entry["item"], entry["row"]
+
+
+def data_path(folder: Path, index: int) -> Path:
+    """Return where an item's arrays are kept."""
+    return folder / "data" / f"{index:06d}.npz"
+
+
+def write_whole(path: Path, chunks: Iterable[bytes]) -> None:
+    """Write a file so that it is either complete or as it was before."""
+    partial = path.with_name(path.name + _PARTIAL)
+    try:
+        with partial.open("wb") as file:
+            file.writelines(chunks)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing(folder: Path) -> Iterator[None]:
+    """Explain a failure to write, such as a full disk."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot write to {folder}: {error.strerror or error}; "
+            "finished work is kept, and the same command resumes"
+        ) from error
+
+
+def claimable(folder: Path) -> dict[str, Any] | None:
+    """Return a folder's `run.json`, or None if it has none, and nothing that we would overwrite."""
+    if (folder / "run.json").exists():
+        return read_run(folder)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; results need a folder")
+    for name in _OURS:
+        if (folder / name).exists():
+            raise InputError(f"{folder} holds {name} but no run.json; choose a new folder")
+    return None
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make a folder if need be, and keep other runs out of it."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(FileLock(folder / _LOCK, timeout=0))
+        except Timeout:
+            raise InputError(f"another run is writing to {folder}") from None
+        yield
+
+
+def write_run(folder: Path, run: Mapping[str, Any]) -> None:
+    """Write `run.json`, unless it says this already."""
+    path, text = folder / "run.json", json.dumps(run, indent=2) + "\n"
+    if not path.exists() or json.loads(path.read_bytes()) != json.loads(text):
+        write_whole(path, [text.encode()])
+
+
+def journal_entries(path: Path) -> Iterator[tuple[int, int, dict[str, Any]]]:
+    """Yield each whole line's first byte, end and content. A torn last line was never finished."""
+    if not path.exists():
+        return
+    with path.open("rb") as journal:
+        start = 0
+        for number, line in enumerate(journal, 1):
+            if not line.endswith(b"\n"):
+                return
+            try:
+                entry = json.loads(line)
+                entry = {"item": int(entry["item"]), "row": dict(entry["row"])}
+            except (ValueError, KeyError, TypeError):
+                raise InputError(
+                    f"{path}, line {number} is damaged; delete it, and resume to redo its work"
+                ) from None
+            yield start, start + len(line), entry
+            start += len(line)
+
+
+def csv_line(values: Iterable[Any]) -> bytes:
+    """Return one row of a CSV file."""
+    # A spreadsheet runs a text cell that begins like a formula, unless an apostrophe comes first.
+    cells = [
+        f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+        for value in values
+    ]
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(cells)
+    return line.getvalue().encode(errors="replace")

@@ -1,0 +1,1 @@
+"""Doing items elsewhere: in local processes, or on a Dask cluster."""

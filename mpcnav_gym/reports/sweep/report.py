@@ -1,0 +1,77 @@
+"""The files that present a sweep. Its page has the head, style and tables of a comparison's."""
+
+import json
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from mpcnav_gym.evaluation._presentation import as_options
+from mpcnav_gym.evaluation.results import Results
+from mpcnav_gym.evaluation.sweeps._grid import folder_name
+from mpcnav_gym.evaluation.sweeps.results import SweepResults
+from mpcnav_gym.jobs.store import write_whole, writing
+from mpcnav_gym.reports._explanations import explain_policy
+from mpcnav_gym.reports._style import color, pdf_bytes, svg_bytes
+from mpcnav_gym.reports.report import _ERRORS_LISTED, _uri
+from mpcnav_gym.reports.sweep.figures import MEASURES, panels, sweep_figure
+
+
+def write_sweep_report(sweep: SweepResults, folder: Path) -> Path:
+    """Write `report.html`, `tables.md`, `tables.tex` and `figures/*.pdf`; return the first.
+
+    The report of each of its comparisons goes into a folder beside them.
+    """
+    files = {"tables.md": sweep.to_markdown().encode(), "tables.tex": sweep.to_latex().encode()}
+    pictures = {}
+    for option, fixed in panels(sweep):
+        for measure in MEASURES:
+            figure = sweep_figure(sweep, measure, option, **fixed)
+            name = folder_name(f"{measure}-{option}", fixed)
+            files[f"figures/{name}.pdf"] = pdf_bytes(figure)
+            about = f"{measure.capitalize()} against {option} {as_options(fixed)}".strip()
+            pictures[about] = _uri("svg+xml", svg_bytes(figure))
+    comparisons = sweep.comparisons()
+    for results in comparisons.values():
+        results.write_report(folder / results.folder.name)
+    files["report.html"] = _page(sweep, pictures, comparisons).encode(errors="replace")
+    with writing(folder):
+        (folder / "figures").mkdir(parents=True, exist_ok=True)
+        for name, content in files.items():
+            write_whole(folder / name, [content])
+    return folder / "report.html"
+
+
+def _page(sweep: SweepResults, pictures: dict[str, str], comparisons: dict[str, Results]) -> str:
+    def asset(name: str) -> str:
+        return (resources.files("mpcnav_gym.reports") / name).read_text(encoding="utf-8")
+
+    template = asset("page/report.html").partition("<body>")[0] + asset("sweep/body.html")
+    jinja = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    episodes = sweep.episodes
+    return jinja.from_string(template).render(
+        results=sweep,
+        style=asset("page/report.css") + asset("sweep/sweep.css"),
+        colors=list(map(color, range(len(sweep.policies)))),
+        explanations=_explanations(sweep, comparisons),
+        pictures=pictures,
+        tables=sweep.tables(),
+        errors=list(episodes[episodes.outcome == "error"].head(_ERRORS_LISTED).itertuples()),
+        comparisons=comparisons,
+        settings=json.dumps(sweep.run, indent=2, ensure_ascii=False),
+    )
+
+
+def _explanations(sweep: SweepResults, comparisons: dict[str, Results]) -> dict[str, str]:
+    """Only the comparisons record what a policy was built into."""
+    built: dict[str, Any] = {
+        entry["label"]: entry["settings"]
+        for results in comparisons.values()
+        for entry in results.run["policies"]
+    }
+    settings = {point["policy"]: built.get(point["label"]) for point in sweep.run["points"]}
+    return {
+        entry["label"]: explain_policy(entry | {"settings": settings[entry["label"]]})
+        for entry in sweep.run["policies"]
+    }
