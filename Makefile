@@ -28,5 +28,5 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.test: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q "$(TORCH)" -e ".[learn,cluster,docs,test]"
+	$(BIN)/pip install -q "$(TORCH)" -e ".[learn,cluster,tune,docs,test]"
 	touch $@

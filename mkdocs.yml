@@ -34,6 +34,8 @@ nav:
       - Stops and warnings: controllers/warnings.md
   - Comparing and learning:
       - Comparing policies: comparing.md
+      - Growing results, and sweeps: experiments.md
+      - Tuning: tuning.md
       - Reports and figures: reports.md
       - Warm starts: warm-starts.md
       - Reinforcement learning: rl.md

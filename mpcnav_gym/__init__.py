@@ -20,7 +20,9 @@ _HOMES = {
     "compare_starts": "learning.starts.comparison",
     "load_results": "evaluation.results",
     "make_policy": "policies.building",
+    "run_experiment": "evaluation.experiment",
     "train": "learning.starts.training",
+    "tune": "evaluation.tuning.search",
 }
 __all__ = list(_HOMES)
 __getattr__, __dir__ = lazy_names(__name__, _HOMES)

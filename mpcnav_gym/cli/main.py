@@ -21,6 +21,7 @@ COMMANDS = {
     "run": "run one episode, and save it as an animation or a figure",
     "report": "print a stored comparison, and write its report",
     "replay": "save a stored episode as an animation or a figure",
+    "tune": "search a policy's options within a budget, and write a controller file",
     "reproduce": "run a paper's experiments, and print its figures beside ours",
     "plan": "optimise a whole trajectory offline, from an RRT guess",
     "collect": "record a controller's problems and their solutions",

@@ -52,7 +52,7 @@ def test_run_saves_policies_side_by_side_in_real_time(mpcnav):
 
 
 def test_run_saves_figures_and_single_frames(mpcnav):
-    line = f"run {BRIEF} --policy simple_policies:Straight"
+    line = f"run {BRIEF} --policy blind"
     assert mpcnav(f"{line} --out a/paths.png")[0] == 0
     assert Image.open("a/paths.png").width == 3.4 * 300
     assert mpcnav(f"{line} --at 0.5 9 --out moments.PDF")[0] == 0
@@ -117,6 +117,24 @@ def test_reproduce_prints_the_papers_table_beside_ours(mpcnav, tmp_path, monkeyp
         ("compare --policy da --env-option v_max=1,fysics=analytic", "did you mean 'physics'"),
         ("compare --policy da --env CartPole-v1", "not an mpcnav-gym env"),
         ("plan --env CartPole-v1 --env-option v_max=1", "cannot make CartPole-v1"),
+        ("compare --policy da --sweep vmax=1,2", "did you mean 'v_max'"),
+        ("compare --policy db --sweep steepness=1,2", "an option of da, da-v"),
+        ("compare --policy dda --sweep horizon=10,20", "did you mean 'da'"),
+        ("compare --policy da --sweep seed=1,2", "give it as --seed"),
+        ("compare --policy da --sweep v_max", "NAME=A,B"),
+        ("compare --policy da --sweep v_max=1,1.0", "twice"),
+        ("compare --policy blind --sweep v_max=1,-1", "v_max=-1"),
+        ("compare --policy da:horizon=9 --sweep horizon=10,20", "horizon is swept"),
+        ("compare --policy da --sweep v_max=1,2 --env-option v_max=1", "v_max is swept"),
+        ("compare --policy da --episode-timeout 0", "episode_timeout"),
+        ("compare bad.txt --policy da", "no room for --policy"),
+        ("tune --policy da --search margn", "did you mean 'margin'"),
+        ("tune --policy da --search margin=-1:1", "margin=-1"),
+        ("tune --policy da --search margin=1:0", "must rise"),
+        ("tune --policy da --search delay", "give its range"),
+        ("tune --policy da --seed 0", "tuning seeds start at 1000000"),
+        ("tune --policy da --budget 30 --episodes 20", "no room for two blocks"),
+        ("tune --policy da --out bad.txt", "ends in .yaml"),
         ("compare --policy mine.py", "module:factory"),
         ("compare --policy mine.py:Policy", "without .py: mine:Policy"),
         ("run --policy da --out film.avi", ".gif, .mp4, .png, .pdf or .svg"),
@@ -167,6 +185,23 @@ def test_help_loads_no_heavy_library():
         "assert not {'casadi', 'pybullet', 'pandas', 'matplotlib', 'torch'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
+
+
+def test_the_default_folder_grows_with_the_command(mpcnav, tmp_path):
+    line = f"compare {BRIEF} --no-report --policy blind"
+    mpcnav(f"{line} --episodes 1")
+    assert "1 of 4 were already done" in mpcnav(f"{line} db --episodes 2")[2]
+    assert len(list(tmp_path.glob("results/*"))) == 1
+    assert "already done" not in mpcnav(f"{line} --episodes 2")[2]
+
+
+def test_a_repeated_env_is_a_sweep_or_else_a_warning(mpcnav):
+    envs = f"{BRIEF} --policy blind --env DiffDriveCrowd-v0 --env CrazyflieProjectile-v0"
+    out = mpcnav(f"compare {envs} --episodes 1 --out both --no-report")[1]
+    assert out.count("DiffDriveCrowd-v0") == out.count("CrazyflieProjectile-v0") == 2
+    assert "effort (SI)" in out
+    assert "take one of its comparisons" in mpcnav("replay both --seed 0")[2]
+    assert "ignores DiffDriveCrowd-v0" in mpcnav(f"run {envs} --size 40")[2]
 
 
 def test_one_flag_takes_several_policies_or_options(mpcnav, tmp_path):

@@ -1,0 +1,1 @@
+"""Searching a policy's options within a budget of episodes."""

@@ -1,0 +1,244 @@
+"""Tuning a policy, so that a baseline gets as much effort as the method it is compared with."""
+
+import json
+import os
+import sys
+from collections.abc import Iterable, Mapping
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+import yaml
+from pydantic import Field
+
+from mpcnav_gym.envs.navigation import TRAINING_SEEDS
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.evaluation._growth.planning import rehearse
+from mpcnav_gym.evaluation._presentation import as_options
+from mpcnav_gym.evaluation.contenders import Contender, contenders_of
+from mpcnav_gym.evaluation.episode_job import EnvRecipe, EpisodeJob
+from mpcnav_gym.evaluation.tuning._log import SearchLog
+from mpcnav_gym.evaluation.tuning._race import Race, Trial, goals, score
+from mpcnav_gym.evaluation.tuning._space import Proposer, Space, search_space, starting_values
+from mpcnav_gym.formats.controller_file import VERSION
+from mpcnav_gym.jobs.named_files import NamedFiles
+from mpcnav_gym.jobs.runner import Execution, run_job
+from mpcnav_gym.jobs.store import read_run, write_whole, writing
+from mpcnav_gym.options import Options
+from mpcnav_gym.policies._declared import code_of, method_of
+from mpcnav_gym.policies.notation import literal
+
+_BLOCK, _FEWEST_ROUNDS = 20, 10
+_ATTEMPTS = 60
+
+
+class Tuning(NamedTuple):
+    """The outcome of a search.
+
+    Attributes:
+        file: The controller file.
+        options: The best values of the searched options; empty if none beat the start.
+        trials: A row for each setting that was tried, with its `episodes` and `goals`.
+        description: The budget and the outcome in words, as in the file.
+    """
+
+    file: Path
+    options: dict[str, Any]
+    trials: pd.DataFrame
+    description: str
+
+
+class _Effort(Options):
+    budget: int = Field(ge=2, le=10**7)
+    episodes: int | None = Field(ge=1)
+    seed: int = Field(lt=2**62)
+
+
+def tune(
+    env: str | os.PathLike[str],
+    policy: Any,
+    out: str | os.PathLike[str],
+    budget: int = 1000,
+    *,
+    search: Mapping[str, Any] | Iterable[str] | None = None,
+    episodes: int | None = None,
+    seed: int = TRAINING_SEEDS[0],
+    env_options: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    episode_timeout: float | None = None,
+    progress: bool = True,
+) -> Tuning:
+    """Search a policy's options with Optuna, and write the best to a controller file.
+
+    The other arguments are those of `compare`. The same call resumes, and a larger budget goes on.
+
+    Args:
+        policy: A method, a controller file, or a class or function with options.
+        out: The `.yaml` file. The episodes are kept in a folder `NAME.tuning` beside it.
+        budget: The most episodes to run, in all.
+        search: For each option a range `(low, high)`, a list of choices, or None for a range
+            around its value. By default, every positive real option but the solver's.
+        episodes: In a block of seeds. By default 20, or a tenth of a small budget.
+        seed: The first tuning seed, from 1,000,000 up, which keeps clear of those of reports.
+    """
+    execution = Execution(
+        workers=workers, scheduler=scheduler, progress=False, episode_timeout=episode_timeout
+    )
+    effort, file = _Effort(budget=budget, episodes=episodes, seed=seed), Path(out).expanduser()
+    block = _checked_block(effort, file)
+    recipe, [base] = EnvRecipe(os.fspath(env), env_options or {}), contenders_of([policy])
+    run = rehearse(EpisodeJob(recipe, [base], range(effort.seed, effort.seed + block))).run
+    with closing(recipe.build()) as built:
+        started = base.build(built)
+        space, start = search_space(base, started, search), starting_values(base, started)
+        kept = ("env", "env_options", "files", "seed", "episodes", "versions", "machine")
+        run = {"kind": "tuning", "policy": run["policies"][0], "search": space} | {
+            key: run[key] for key in kept
+        }
+        searching = _Search(recipe, built, base, space, SearchLog(_folder(file), run), effort.seed)
+        best = searching.spend(effort.budget, block, start, execution, progress)
+    trials = [trial for trial in searching.trials if trial.blocks]
+    description = _describe(base, recipe, space, effort, trials, best)
+    _write(file, base, best.values, description)
+    rows = [
+        {"trial": one.number, **{name: (start | one.values).get(name) for name in space}}
+        | {"episodes": len(one.rows()), "goals": goals(one.rows())}
+        for one in trials
+    ]
+    return Tuning(file.absolute(), best.values, pd.DataFrame(rows), description)
+
+
+class _Search:
+    """Plays a race from its beginning. Rounds that the log holds cost nothing."""
+
+    def __init__(
+        self, recipe: EnvRecipe, env: Any, base: Contender, space: Space, log: SearchLog, seed: int
+    ) -> None:
+        self.trials = [Trial(0, {})]
+        self._recipe, self._env, self._base, self._log, self._seed = recipe, env, base, log, seed
+        self._proposer, self._next = Proposer(space, seed), range(0)
+
+    def spend(
+        self, budget: int, block: int, start: dict[str, Any], execution: Execution, progress: bool
+    ) -> Trial:
+        """Run rounds until the budget has room for no other, and return the leader."""
+        with self._log:
+            self._next, race = range(block), Race(self.trials[0], lambda: self._challenger(start))
+        for trial in race.rounds():
+            if self._next.stop > budget:
+                break
+            ran = self._play(trial, execution)
+            if len(trial.blocks) == 1:
+                self._proposer.tell(start | trial.values, score(trial.rows()))
+            if progress and ran:
+                print(
+                    f"{self._next.stop} of {budget} episodes: trial {trial.number} has won "
+                    f"{goals(trial.rows())} of {len(trial.rows())}, with "
+                    f"{as_options(trial.values) or 'the starting options'}",
+                    file=sys.stderr,
+                )
+            self._next = range(self._next.stop, self._next.stop + block)
+        return race.leader
+
+    def _play(self, trial: Trial, execution: Execution) -> bool:
+        """Give a trial its next block, and return whether any of it had to run."""
+        self._log.turn_to(self._next, trial)
+        if missing := len(self._next) - len(self._log):
+            first = self._seed + len(trial.blocks) * len(self._next)
+            seeds = range(first, first + len(self._next))
+            job = EpisodeJob(self._recipe, [self._contender(trial.values)], seeds)
+            run_job(job, self._log, execution)
+        trial.blocks.append(self._log.rows(self._next))
+        return missing > 0
+
+    def _challenger(self, start: dict[str, Any]) -> Trial | None:
+        # Another release of Optuna may propose other values than those that have begun to run.
+        begun = self._log.rows(self._next)
+        values = json.loads(begun[0]["options"]) if begun else self._new_values(start)
+        if values is not None:
+            self.trials.append(Trial(len(self.trials), values))
+        return None if values is None else self.trials[-1]
+
+    def _new_values(self, start: dict[str, Any]) -> dict[str, Any] | None:
+        """Return values that are untried and that the policy accepts, if any turn up."""
+        refusal = None
+        for values in map(self._proposer.propose, range(_ATTEMPTS)):
+            try:
+                if all(start | values != start | trial.values for trial in self.trials):
+                    self._contender(values).build(self._env)
+                    return values
+            except InputError as error:
+                refusal = error
+        if refusal and len(self.trials) == 1:
+            raise InputError(f"the policy refuses all that the search proposes: {refusal}")
+        return None
+
+    def _contender(self, values: Mapping[str, Any]) -> Contender:
+        return Contender(self._base.label, self._base.target, {**self._base.options, **values})
+
+
+def _folder(file: Path) -> Path:
+    return file.with_suffix(".tuning")
+
+
+def _checked_block(effort: _Effort, file: Path) -> int:
+    """Refuse what cannot work, and return the number of episodes in a block."""
+    if effort.seed < TRAINING_SEEDS[0]:
+        raise InputError(
+            f"tuning seeds start at {TRAINING_SEEDS[0]}; results are reported on those below"
+        )
+    if file.suffix.lower() not in (".yaml", ".yml"):
+        raise InputError(f"{file}: tuning writes a controller file, whose name ends in .yaml")
+    if file.exists() and not _folder(file).exists():
+        raise InputError(f"{file} exists, and no search beside it wrote it; choose another name")
+    block = effort.episodes
+    with suppress(InputError, KeyError):
+        block = block or read_run(_folder(file))["episodes"]
+    block = block or min(_BLOCK, max(1, effort.budget // _FEWEST_ROUNDS))
+    if effort.budget < 2 * block:
+        raise InputError(f"a budget of {effort.budget} has no room for two blocks of {block}")
+    return block
+
+
+def _describe(
+    base: Contender, env: EnvRecipe, space: Space, effort: _Effort, trials: list[Trial], best: Trial
+) -> str:
+    rows = [row for trial in trials for row in trial.rows()]
+    shared = min(len(best.blocks), len(trials[0].blocks))
+    ranges = [
+        f"{name} "
+        + (f"among {one['choices']}" if "choices" in one else "{low:g} to {high:g}".format(**one))
+        for name, one in space.items()
+    ]
+    outcome = "None beat the starting options."
+    if best.number:
+        outcome = (
+            f"Of the {len(best.rows(shared))} seeds that both ran, these options won "
+            f"{goals(best.rows(shared))} and the starting ones {goals(trials[0].rows(shared))}; "
+            "being chosen there flatters them."
+        )
+    return (
+        f"{base.label}, tuned on {', '.join(filter(None, [env.id, as_options(env.options)]))} "
+        f"with a budget of {effort.budget} episodes. The search ran {len(rows)}, in {len(trials)} "
+        f"trials on seeds {effort.seed} to {max(row['seed'] for row in rows)}, over "
+        f"{', '.join(ranges)}. {outcome}"
+    )
+
+
+def _write(file: Path, base: Contender, values: Mapping[str, Any], description: str) -> None:
+    if isinstance(base.target, str):
+        method, options = method_of(base.target)
+    else:
+        code = code_of(base.target)
+        method, options = f"{code.__module__}:{getattr(code, '__name__', base.label)}", {}
+    options |= {name: literal(value) for name, value in base.options.items()} | dict(values)
+    content = {"version": VERSION, "description": description, "method": method}
+    text = yaml.safe_dump(
+        content | {"options": NamedFiles(options).absolute(options)},
+        sort_keys=False,
+        allow_unicode=True,
+    )
+    with writing(file.parent):
+        write_whole(file, [text.encode()])
