@@ -9,7 +9,7 @@ import sys
 import warnings
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +46,8 @@ class Trained:
     normalizer: Normalizer | None
     first_seeds: range
     training_seeds: Iterable[int] | None
-    layers: Sequence[Layer] | None = None
+    # A run knows its policies by their arguments, and the weights already tell agents apart.
+    layers: Sequence[Layer] | None = field(default=None, init=False)
 
     @classmethod
     def of(cls, model: Any) -> "Trained":
@@ -92,7 +93,9 @@ class Trained:
         seed, first_seeds = data.get("seed"), range(0)
         if seed is not None and data.get("num_timesteps"):
             first_seeds = range(seed, seed + data["n_envs"])
-        return cls(network, normalizer, first_seeds, data.get("training_seeds"), layers)
+        trained = cls(network, normalizer, first_seeds, data.get("training_seeds"))
+        object.__setattr__(trained, "layers", layers)
+        return trained
 
     def policy(self, task: Task, name: object = "the model") -> Any:
         """Return the policy for an env. `name` is for the message if the two don't fit."""

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from gymnasium import wrappers as gw
 
-from mpcnav_gym import InputError, make_policy
+from mpcnav_gym import InputError, compare, make_policy
 from mpcnav_gym.learning import rl
 
 sb3 = pytest.importorskip("stable_baselines3")
@@ -279,3 +279,13 @@ def test_the_first_format_of_the_record_keeps_its_fields(make):
     assert [{"kind": each["kind"], "fields": sorted(each)} for each in record["layers"]] == sample[
         "layers"
     ]
+
+
+def test_a_wrapped_agent_enters_compare_live_and_in_a_worker(make):
+    model = trained(ve.VecFrameStack(vec(gw.DelayObservation(features(make()), 1)), 2))
+    agents = {"live": model, "saved": rl.save_agent(model, "agent")}
+    options = {"env_options": {"physics": "analytic", "time_limit": 0.3}, "progress": False}
+    results = compare("DiffDriveDynamicObstacles-v0", agents, 1, workers=1, **options)
+    live, saved = (results.trajectory(label, 0).actions for label in agents)
+    assert len(live) == 10
+    np.testing.assert_array_equal(live, saved)
