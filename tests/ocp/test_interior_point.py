@@ -19,6 +19,7 @@ PROBLEMS = [
     ("guided", "DiffDriveCluttered-v0"),
     ("ciao", "DiffDriveCluttered-v0"),
     ("db", "CrazyflieDynamicObstacles-v0"),
+    ("db", "CrazyflieProjectile-v0"),
     ("predictive", "CrazyflieMultipleObstacles-v0"),
     ("ellipsoid", "CrazyflieEllipsoids-v0"),
 ]
