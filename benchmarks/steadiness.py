@@ -1,41 +1,109 @@
-"""The slow steps of each policy beside its usual one, over whole episodes."""
+"""The slow steps of each MPC policy beside its usual one, over whole episodes."""
+
+import itertools
+import json
+import os
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.cases import CASES, chosen, in_order
-from benchmarks.goals import goal_cell
-from benchmarks.page import Target, ms
-from benchmarks.timing import record, replay
+from benchmarks.cases import CASES, Case
+from benchmarks.page import ROOT, Target, ms
+from benchmarks.timing import record
 from mpcnav_gym.evaluation.tables import Table, number
+from mpcnav_gym.formats.barn import find_barn_worlds
 
 LEAST_STEPS = 2500
+_ON_MAP = "DiffDriveMap-v0"
+_FILES = {
+    "depot": "maps/nav2_depot/depot.yaml",
+    "100 m map": "maps/nav2_benchmark_negate/100by100_10.yaml",
+}
+
+
+class Row(NamedTuple):
+    """A policy's options, and its scenario; or several, with one episode each."""
+
+    cases: list[Case]
+    options: dict
+
+
+def _rows():
+    rows = {name: Row([case], {}) for name, case in CASES.items() if case.policy != "apf"}
+    rows["ellipsoid, path"] = Row([CASES["ellipsoid"]], {"reference": "path"})
+    rows["ciao, open field"] = Row([CASES["guided"]._replace(policy="ciao")], {})
+    rows["ciao, Crazyflie"] = Row([CASES["ellipsoid, Crazyflie"]._replace(policy="ciao")], {})
+    rows["guided, Crazyflie"] = Row([CASES["da, Crazyflie"]._replace(policy="guided")], {})
+    rows["guided, people"] = Row([CASES["ciao"]._replace(policy="guided")], {})
+    maps = {"rooms": [{}]}
+    if data := os.environ.get("MPCNAV_TEST_DATA"):
+        maps["BARN"] = [world.env_options for world in find_barn_worlds(Path(data) / "barn")]
+        maps |= {name: [{"map": str(Path(data) / file)}] for name, file in _FILES.items()}
+    else:
+        print("steadiness leaves out BARN and the Nav2 maps: they need MPCNAV_TEST_DATA")
+    for policy, (name, worlds) in itertools.product(("ciao", "guided"), maps.items()):
+        cases = [Case(policy, _ON_MAP, env_options=options) for options in worlds]
+        rows[f"{policy}, {name}"] = Row(cases, {})
+    return rows
 
 
 def measure(args):
-    for name, case in chosen(args, CASES):
-        env, seconds, goals = case.env(), [], []
-        policy = case.build(env)
-        while len(seconds) < LEAST_STEPS:
-            episode = record(env, policy, seed=len(goals))
-            # A replay does the very same work, so the lesser time drops only the machine's noise.
-            seconds += np.minimum(episode.seconds, replay(policy, episode.observations)).tolist()
-            goals.append(episode.reached)
-        numbers = {"median": np.median(seconds), "mean": np.mean(seconds), "goals": goals}
-        yield name, numbers | {"p99": np.percentile(seconds, 99), "worst": max(seconds)}
+    for name, (cases, options) in _rows().items():
+        policy = cases[0].policy
+        if args.case and not {name, policy} & set(args.case):
+            continue
+        runs, goals = [], []
+        for case in cases:
+            env = case.env()
+            episodes = _record(env, case.build(env, **options), LEAST_STEPS * (len(cases) == 1))
+            runs.append((policy, options, env.unwrapped.task, [e.observations for e in episodes]))
+            goals += [episode.reached for episode in episodes]
+            env.close()
+        # Both replays do the very same work, so the lesser time drops only the machine's noise.
+        seconds = np.minimum(_replay(runs), _replay(runs))
+        numbers = {"median": np.median(seconds), "mean": np.mean(seconds), "first": seconds[0]}
+        numbers |= {"p99": np.percentile(seconds, 99), "worst": seconds.max(), "goals": goals}
+        yield name, numbers | {"policy": policy, "period": env.unwrapped.task.dt}
+
+
+def _record(env, policy, least_steps):
+    episodes = [record(env, policy, seed=0)]
+    while sum(len(episode.seconds) for episode in episodes) < least_steps:
+        episodes.append(record(env, policy, seed=len(episodes)))
+    return episodes
+
+
+def _replay(runs):
+    command = [sys.executable, "-m", "benchmarks.fresh_replay"]
+    done = subprocess.run(
+        command, input=pickle.dumps(runs), stdout=subprocess.PIPE, cwd=ROOT, check=True
+    )
+    return json.loads(done.stdout)
 
 
 def report(results):
-    rows, ratios = [], {}
-    for name, own in in_order(results["steadiness"]):
+    rows, ratios, shares = [], {}, {}
+    for name, own in sorted(results["steadiness"].items()):
         # guided searches only at some steps, so its median leaves most of its work out.
-        ratios[name] = own["p99"] / own["mean" if name == "guided" else "median"]
-        times = [ms(own[key]) for key in ("median", "mean", "p99", "worst")]
-        rows.append([name, *times, number(ratios[name]), goal_cell(own["goals"])])
-    header = ["Policy", "Median", "Mean", "99th percentile", "Worst", "Ratio", "Goals"]
+        ratios[name] = own["p99"] / own["mean" if own["policy"] == "guided" else "median"]
+        shares[name] = own["worst"] / own["period"]
+        times = [ms(own[key]) for key in ("median", "mean", "p99", "first", "worst", "period")]
+        goals = f"{sum(own['goals'])}/{len(own['goals'])}"
+        rows.append([name, *times, number(ratios[name]), goals])
+    header = ["Policy", "Median", "Mean", "99th percentile", "First", "Worst", "Period"]
     note = "The ratio is the 99th percentile over the median, or over the mean for guided."
-    yield Table("A predict in ms, first steps included", header, rows, note)
-    beyond = [name for name, ratio in ratios.items() if ratio > 4]
-    for name in beyond or [max(ratios, key=ratios.get)]:
-        work = f"99th percentile of {name}" + ("" if beyond else ", the least steady policy")
-        beside = "its mean" if name == "guided" else "its median"
-        yield Target(work, beside, ratios[name], 4, "×", upper=True)
+    yield Table("A predict in ms", [*header, "Ratio", "Goals"], rows, note)
+    yield from _targets("99th percentile", "its usual step", ratios, 4)
+    yield from _targets("Worst step", "the control period", shares, 0.5)
+
+
+def _targets(work, beside, measured, bound):
+    """Yield a target for each row that misses the bound, or else for the one that is nearest."""
+    beyond = [name for name, value in measured.items() if value > bound]
+    for name in beyond or [max(measured, key=measured.get)]:
+        title = f"{work} of {name}" + ("" if beyond else " (the highest of all)")
+        yield Target(title, beside, measured[name], bound, "×", upper=True)

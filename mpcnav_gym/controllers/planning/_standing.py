@@ -62,17 +62,21 @@ class Standing:
         rows = np.zeros((len(obstacles), 8))
         rows[:, :5], rows[:, _SPAN] = ellipses_of(obstacles), _LIFETIME
         rows[:, _RANGE] = np.abs(places - here)
+        stands = np.abs(velocities) < self.slow
         if len(old):
             # One that has set off is found on its trail.
             trails = -min(elapsed, _LONGEST_TRAIL) * velocities
             offsets = _places(old)[:, None] - places
-            same = _off_line(offsets, trails) < np.maximum.outer(_extents(old), _extents(rows))
-            spans = old[:, _SPAN] * (1 + (old[:, _AGE] > old[:, _SPAN]))
+            reach = np.maximum.outer(_extents(old), _extents(rows))
+            same, forgotten = _off_line(offsets, trails) < reach, old[:, _AGE] > old[:, _SPAN]
+            # One that has kept its place stands, whatever noise there is in its velocity.
+            stands |= (np.abs(offsets) < reach)[old[:, _AGE] == 0].any(axis=0)
+            spans = old[:, _SPAN] * (1 + forgotten)
             rows[:, _SPAN] = (same * spans[:, None]).max(axis=0, initial=_LIFETIME)
             old = old[~same.any(axis=1)][:_MOST_UNSEEN]
             missed = np.abs(_places(old) - here) < old[:, _RANGE] + _SAME_PLACE
             old[:, _AGE] += np.where(missed, _MISSED * elapsed, elapsed)
-        rows = rows[np.abs(velocities) < self.slow]
+        rows = rows[stands]
         self._rows = np.concatenate([rows, old])
         self.seen, self.remembered = rows[:, :5], old[old[:, _AGE] <= old[:, _SPAN], :5]
 
