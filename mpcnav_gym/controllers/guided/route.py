@@ -26,7 +26,7 @@ _STUCK = 0.4
 _PATIENCE = 1.0
 """The least time between two reviews of the way, in s."""
 _COMFORT = 0.4
-_WORK, _WORK_RATE = 500_000, 4_000_000
+_WORK, _WORK_RATE = 600_000, 6_000_000
 """What planning may do in one step, and in a second of shorter steps; see `Budget`."""
 _NOTHING = np.empty((0, 5))
 
