@@ -25,6 +25,8 @@ _STUCK = 0.4
 """A plan that gains less than this share of what top speed would is held up."""
 _PATIENCE = 1.0
 """The least time between two reviews of the way, in s."""
+_ELSEWHERE = 1.0
+"""A goal that moves by less keeps its way until the next is ready, in m."""
 _COMFORT = 0.4
 _WORK, _WORK_RATE = 600_000, 6_000_000
 """What planning may do in one step, and in a second of shorter steps; see `Budget`."""
@@ -73,10 +75,7 @@ class Route:
         """Keep the rasters valid for the robot's position (2,) and the goal (2,)."""
         walls = self.task.map
         if self._goal is None or math.dist(goal, self._goal) > self.task.goal_tolerance:
-            self._goal = np.array(goal, dtype=float)
-            self._drop()
-            if walls is not None:
-                self._plan(time, position)
+            self._aim(time, position, goal)
         if self._planning is not None:
             self._go_on(self._planning)
         if walls is not None and terrain_of(walls) is None:
@@ -101,6 +100,15 @@ class Route:
         elif self._is_outdated(position, goal, radius, stuck):
             self._plan(time, position)
         self._note_work()
+
+    def _aim(self, time: float, position: Array, goal: Array) -> None:
+        if self._goal is None or self.task.map is None or math.dist(goal, self._goal) > _ELSEWHERE:
+            self._drop()
+        elif self._planning is not None and self._planning.detours is None:
+            return  # Starting anew for a goal that keeps moving would never give a way.
+        self._goal = np.array(goal, dtype=float)
+        if self.task.map is not None:
+            self._plan(time, position)
 
     def _is_outdated(self, position: Array, goal: Array, radius: float, stuck: bool) -> bool:
         standing, detours = self._standing, self.detours

@@ -20,6 +20,8 @@ _STRAYED = 2.0
 """Or when the robot is this far off it, in m."""
 _MOVED = 0.5
 """Or, if there was no way, when the robot has gone this far, in m."""
+_ELSEWHERE = 1.0
+"""A goal that moves by less keeps its route until the next is ready, in m."""
 _LED = 0.3
 """A robot that is this much farther from the goal than it has been was led away, in m."""
 _COMPANY, _AHEAD = 1.5, 4.0
@@ -47,6 +49,7 @@ class RouteKeeper:
         self._clearance, self._margin = clearance, margin
         self._speed, self._lookahead = speed, lookahead
         self.trouble: str | None = None
+        self._goal: list[float] = []
         self._route: Route | None = None
         self._planning: RoutePlanning | None = None
         self._standing = Standing(_STANDING)
@@ -57,12 +60,14 @@ class RouteKeeper:
         """Return the route, moved on to the robot's position (d,) and its plan's end (d,)."""
         time, route = now.observation.time, self._route
         self.turns_back = False
-        if route is None or (route.goal != now.goal).any():
-            route = self.trouble = None
+        if route is None or math.dist(self._goal, now.goal) > _ELSEWHERE:
+            route, self.trouble = None, None
             self._plan(now, position, stuck=False, led=False)
         else:
             off = route.advance(position, plan_end, self._lookahead)
-            if self._planning is None:
+            if self._planning is None and self._goal != now.goal.tolist():
+                self._plan(now, position, stuck=False, led=False)
+            elif self._planning is None:
                 self._review(now, route, position, off)
         if (planning := self._planning) is not None:
             if planning.advance(Budget(_WORK)):
@@ -119,13 +124,13 @@ class RouteKeeper:
                     choices.insert(0, np.concatenate([ahead, everything]))
         for spheres in choices:
             spheres[:, -1] += self._margin
-        self._was_stuck, self._was_led = stuck, led
+        self._goal, self._was_stuck, self._was_led = now.goal.tolist(), stuck, led
         self._planning = RoutePlanning(
             now.task, now.state, now.goal, choices, self._clearance, self._speed
         )
 
     def _conclude(self, task: Task, planning: RoutePlanning) -> None:
-        self._planning = self.trouble = None
+        self._planning, self.trouble = None, None
         self.turns_back = self._was_led
         if planning.blocked:
             self.trouble = no_way_on_the_map(self._clearance)

@@ -79,12 +79,14 @@ class PathReference:
     def _route(self, situation: Situation, center: Array) -> _Route:
         route: _Route | None = situation.memory.get("route")
         now, goal = situation.observation.time, situation.goal[:2]
-        if route is None or math.dist(route.goal, goal) >= 1e-9:
+        if route is None or math.dist(route.goal, goal) > self._length:
             standing = route.standing if route else Standing(_STILL * self._robot.v_max)
             situation.memory["route"] = route = _Route(goal.copy(), standing)
-        if route.planning is None and now >= route.reviewed + REVIEW_PERIOD - 1e-9:
-            route.reviewed = now
-            self._review(route, situation, center)
+        # A goal that has moved a little keeps its path until the next is ready.
+        moved = math.dist(route.goal, goal) >= 1e-9
+        if route.planning is None and (moved or now >= route.reviewed + REVIEW_PERIOD - 1e-9):
+            route.reviewed, route.goal = now, goal.copy()
+            self._review(route, situation, center, moved)
         if (planning := route.planning) is not None:
             planning.advance(Budget(_WORK))
             if planning.done:
@@ -93,7 +95,7 @@ class PathReference:
                 route.path = planning.path
         return route
 
-    def _review(self, route: _Route, situation: Situation, center: Array) -> None:
+    def _review(self, route: _Route, situation: Situation, center: Array, moved: bool) -> None:
         """Begin to plan, unless the path still serves."""
         if route.finished and math.dist(center, route.goal) < 2 * self._length:
             return
@@ -103,7 +105,7 @@ class PathReference:
         met = ellipses_of(seen)
         arrivals = np.linalg.norm(seen.positions - center, axis=1) / self._robot.v_max
         met[:, :2] += arrivals[:, None] * seen.velocities
-        if not route.finished and self._still_serves(route, met, center):
+        if not (moved or route.finished) and self._still_serves(route, met, center):
             return
         # A memory must not bar the only way.
         choices = [np.concatenate([met, standing.remembered])] * bool(len(standing.remembered))

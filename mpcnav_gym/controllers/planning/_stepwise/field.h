@@ -6,7 +6,7 @@
 
 #define FOR(i, n) for (int i = 0; i < (n); i++)
 #define FAR 1e6
-enum { WALL_WORK = 12, DISC_WORK = 2, ELLIPSE_WORK = 110 };
+enum { WALL_WORK = 12, DISC_WORK = 2, ELLIPSE_WORK = 130 };
 
 typedef struct {
     double x, y, spacing; /* node (i, j) lies at (x + i spacing, y + j spacing) */
@@ -43,7 +43,7 @@ static inline Sample from_ellipse(const Ellipse *e, double x, double y) {
     const double along = e->cos * dx + e->sin * dy, across = e->cos * dy - e->sin * dx;
     const double u = fabs(along), v = fabs(across), focal = a * a - b * b;
     double c = 0.70710678118654752, s = c;
-    _Pragma("GCC unroll 3") FOR(step, 3) {
+    _Pragma("GCC unroll 4") FOR(step, 4) {
         const double cu = focal / a * c * c * c, cv = -focal / b * s * s * s;
         const double ru = a * c - cu, rv = b * s - cv, qu = u - cu, qv = v - cv;
         const double scale = sqrt((ru * ru + rv * rv) / (qu * qu + qv * qv + 1e-100));

@@ -1,7 +1,7 @@
 /* A box of the lattice: the price of a metre at each node, and the nodes that a point can step to.
  * It follows world/mapping/lattice.py. */
 
-enum { RIM = 2, MOST_ENTRIES = 256, LOAD_WORK = 2, STAMP_WORK = 3, OVAL_STAMP_WORK = 14 };
+enum { RIM = 2, MOST_ENTRIES = 256, LOAD_WORK = 2, STAMP_WORK = 3, OVAL_STAMP_WORK = 16 };
 
 typedef struct {
     Grid grid;
