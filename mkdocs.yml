@@ -32,6 +32,7 @@ nav:
       - ellipsoid: controllers/ellipsoid.md
       - Predictors: controllers/predictors.md
       - Stops and warnings: controllers/warnings.md
+      - Routes: controllers/routes.md
   - Comparing and learning:
       - Comparing policies: comparing.md
       - Growing results, and sweeps: experiments.md

@@ -73,7 +73,8 @@ class EllipsoidMPC(MPC[EllipsoidOptions]):
         overlap = AvoidOverlap(robot, chosen.obstacles, chosen.margin, chosen.penalty, chosen.delay)
         self._reference = None
         if chosen.reference == "path":
-            self._reference = PathReference(task, overlap.semi_axes, chosen.pace * robot.v_max)
+            speed = chosen.pace * robot.v_max
+            self._reference = PathReference(task, overlap.semi_axes, speed, chosen.margin)
         exponent = 4 if chosen.cost == "mixed" else 2
         regulates = chosen.cost == "regulator"
         self._cost = GoalCost(task, chosen) if regulates else PoseCost(robot, chosen, exponent)

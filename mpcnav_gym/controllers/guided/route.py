@@ -136,7 +136,7 @@ class Route:
         self._planned_among = self._standing.known
         choices = [_bounding_discs(ellipses) for ellipses in self._standing.choices()]
         choices += [_NOTHING] * (self.task.map is not None)
-        attempts = [Attempt(discs, passage) for discs in choices for passage in self._passages]
+        attempts = [Attempt(discs, one, self.margin) for discs in choices for one in self._passages]
         self._planning = Wayfinding(self.task, self._planned_from, self._goal, attempts, False)
 
     def _go_on(self, planning: Wayfinding) -> None:

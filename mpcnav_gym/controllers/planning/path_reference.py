@@ -51,9 +51,13 @@ class PathReference:
     Args:
         semi_axes: Of the robot's ellipse with its margin, in m.
         speed: At which the reference runs ahead of the robot, in m/s.
+        margin: How far the path stays inside the task's bounds, in m.
     """
 
-    def __init__(self, task: Task, semi_axes: list[float], speed: float) -> None:
+    def __init__(
+        self, task: Task, semi_axes: list[float], speed: float, margin: float = 0.0
+    ) -> None:
+        self._margin = margin
         self._robot, self._speed, self._length = task.robot, speed, max(semi_axes)
         self._passage = Passage(radius=semi_axes[1], comfort=self._length, weight=TIGHTNESS_PRICE)
         prepare(task, [self._passage])
@@ -109,7 +113,7 @@ class PathReference:
             return
         # A memory must not bar the only way.
         choices = [np.concatenate([met, standing.remembered])] * bool(len(standing.remembered))
-        attempts = [Attempt(ellipses, self._passage) for ellipses in [*choices, met]]
+        attempts = [Attempt(rows, self._passage, self._margin) for rows in [*choices, met]]
         route.planning = Wayfinding(situation.task, center, route.goal, attempts, wants_path=True)
         standing.avoided = standing.known
 

@@ -122,7 +122,8 @@ class RoutePlanning:
         if robot.dimension == 2:
             discs = [np.column_stack([rows, rows[:, 2], np.zeros(len(rows))]) for rows in choices]
             discs += [np.empty((0, 5))] * (task.map is not None)
-            attempts = [Attempt(rows, one) for rows in discs for one in passages(clearance)]
+            inset = max(clearance - robot.footprint.radius, 0.0)
+            attempts = [Attempt(rows, one, inset) for rows in discs for one in passages(clearance)]
             self._in_plane = Wayfinding(task, start, end, attempts, wants_path=True)
         elif choices:
             self._in_space = _search_in_space(task, start, end, choices[0], clearance + _SPARE[0])

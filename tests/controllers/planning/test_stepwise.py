@@ -126,6 +126,15 @@ def test_a_detour_far_outside_the_first_box_is_found_unless_bounds_forbid_it():
     assert find(wall, (-1, 0), (1, 0), bounds=((-20, -20), (20, 20))).path is None
 
 
+@pytest.mark.parametrize(("inset", "side"), [(0.0, 1), (0.25, -1)])
+def test_a_way_along_the_bounds_needs_its_inset(inset, side):
+    task = Task(robot=Compact(), dt=0.1, bounds=((-5, -5), (5, 1)))
+    attempt = Attempt(np.array([[0, -1, 0.2, 1.5, 0]]), PASSAGE, inset)
+    planning = Wayfinding(task, np.array([-3.0, 0]), np.array([3.0, 0]), [attempt], True)
+    planning.advance(Budget(PLENTY))
+    assert np.sign(planning.path.at(planning.path.length / 2)[1]) == side
+
+
 def test_a_start_that_walls_shut_in_costs_no_search_of_the_map():
     cells = np.full((200, 200), FREE)
     cells[10:20, 10:20], cells[11:19, 11:19] = OCCUPIED, FREE

@@ -46,7 +46,8 @@ int fill(Search *s, Detours *d) {
     const Grid g = s->lattice.grid;
     const int rows = d->rows, n = d->columns;
     const float spacing = g.spacing, y = g.y + d->column * g.spacing - s->goal[1];
-    for (; d->done < 2 * rows && s->field.work > 0; d->done++, s->field.work -= SPREAD_WORK * n / 2) {
+    for (; d->done < 2 * rows && s->field.work > 0; d->done++) {
+        s->field.work -= SPREAD_WORK * n / 2;
         const int i = d->done < rows ? d->done : 2 * rows - 1 - d->done;
         float *gaps = d->gaps + i * n, *nearest = d->nearest + i * n;
         if (d->done < rows) {

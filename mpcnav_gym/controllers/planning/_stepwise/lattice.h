@@ -100,6 +100,7 @@ static void find_entries(const Lattice *l, Field *f, const double *point, Entrie
     const double reach = 2 * g.spacing + larger(f->radius - own.distance, 0);
     const int last_row = first_node(free[0] + reach, g.x, g.spacing, g.rows);
     const int last_column = first_node(free[1] + reach, g.y, g.spacing, g.columns);
+    const double eased = norm(free[0] - point[0], free[1] - point[1]);
     entries->count = 0;
     for (int i = first_node(free[0] - reach, g.x, g.spacing, g.rows); i < last_row; i++) {
         for (int j = first_node(free[1] - reach, g.y, g.spacing, g.columns); j < last_column; j++) {
@@ -111,7 +112,7 @@ static void find_entries(const Lattice *l, Field *f, const double *point, Entrie
             if (length > measure(f, x, y, FAR).distance + own.distance) continue;
             if (entries->count == MOST_ENTRIES) return;
             entries->nodes[entries->count] = node;
-            entries->lengths[entries->count++] = length + norm(free[0] - point[0], free[1] - point[1]);
+            entries->lengths[entries->count++] = length + eased;
         }
     }
 }

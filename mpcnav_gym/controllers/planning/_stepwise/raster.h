@@ -35,11 +35,12 @@ static void rasterise_block(const Grid *g, Piece *pieces, int count, double *out
         rasterise_block(g, pieces, kept, out, i, j + columns / 2, rows, columns - columns / 2);
     } else FOR(a, rows) {
         double *row = out + (i + a) * g->columns + j;
-        const double at = g->x + g->spacing * (i + a), first = g->y, spacing = g->spacing;
+        const double at = g->x + g->spacing * (i + a), first = g->y + g->spacing * j;
+        const double spacing = g->spacing;
         FOR(b, columns) row[b] = INFINITY;
         FOR(k, kept) {
             const Piece piece = pieces[k];
-            FOR(b, columns) row[b] = smaller(row[b], from_piece(&piece, at, first + spacing * (j + b)));
+            FOR(b, columns) row[b] = smaller(row[b], from_piece(&piece, at, first + spacing * b));
         }
     }
 }

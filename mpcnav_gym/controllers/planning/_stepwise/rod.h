@@ -52,7 +52,8 @@ static double resample(Rod *r, double spacing) {
 
 static void probe(Field *f, const Point *at, Joint *joint) {
     const double scale = 1 / (between(at[1], at[-1]) + 1e-12);
-    const Point normal = joint->normal = (Point){(at[-1].y - at[1].y) * scale, (at[1].x - at[-1].x) * scale};
+    const Point normal = {(at[-1].y - at[1].y) * scale, (at[1].x - at[-1].x) * scale};
+    joint->normal = normal;
     const double enough = f->radius + f->comfort + 2 * f->spacing;
     FOR(k, 2) {
         const double side = (2 * k - 1) * f->spacing;
@@ -79,13 +80,15 @@ static int solve_shifts(const Field *f, Joint *joints, int n, double tension, do
         }
         changed |= diagonal != j->pushing, j->pushing = diagonal;
         const double far = bending * dot(j->normal, j[-2].normal);
-        const double near = -(tension + 4 * bending) * dot(j->normal, j[-1].normal) - far * j[-1].lower[0];
+        const double coupling = -(tension + 4 * bending) * dot(j->normal, j[-1].normal);
+        const double near = coupling - far * j[-1].lower[0];
         j->lower[0] = near * j[-1].inverse, j->lower[1] = far * j[-2].inverse;
         j->inverse = 1 / (diagonal - near * j->lower[0] - far * j->lower[1]);
         j->forward = load - j->lower[0] * j[-1].forward - j->lower[1] * j[-2].forward;
     }
     for (Joint *j = joints + n - 2; j > joints; j--) {
-        j->shift = j->forward * j->inverse - j[1].lower[0] * j[1].shift - j[2].lower[1] * j[2].shift;
+        const double later = j[1].lower[0] * j[1].shift + j[2].lower[1] * j[2].shift;
+        j->shift = j->forward * j->inverse - later;
     }
     return changed;
 }
@@ -130,7 +133,7 @@ int smooth(Field *f, Rod *r) {
     FOR(k, r->count) {
         double distance = measure(f, r->points[k].x, r->points[k].y, FAR).distance;
         if (f->walls && k > 0 && k < r->count - 1) {
-            /* The raster cuts off the ridge along the middle of a gap, and the probes restore it. */
+            /* The raster cuts off the ridge in the middle of a gap. The probes restore it. */
             probe(f, r->points + k, r->joints);
             const double ridge = f->radius + smaller(r->joints->room[0], r->joints->room[1]);
             distance = clamp(ridge, distance, distance + f->grid.spacing / 2);

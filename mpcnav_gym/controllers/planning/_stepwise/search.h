@@ -1,7 +1,7 @@
 /* A* from the goal toward the start, with the 16 moves and the prices of grid_search.py.
  *
- * The queue is a ring of buckets, each a circular list. Within a bucket nodes come in no order, so a
- * node whose cost falls after its visit is queued again, and the costs stay exact. */
+ * The queue is a ring of buckets, each a circular list. Within a bucket nodes come in no order, so
+ * a node whose cost falls after its visit is queued again, and the costs stay exact. */
 
 enum { MOVES = 16, BUCKETS = 256, BUCKETS_PER_SPACING = 8, VISIT_WORK = 40 };
 enum { UNFINISHED, FOUND, NO_WAY, BOX_TOO_SMALL };
@@ -91,7 +91,8 @@ static void note_exit(Search *s, int node) {
 static int visit_nodes(Search *s) {
     const Grid g = s->lattice.grid;
     const int rows = g.rows, columns = g.columns, heads = rows * columns;
-    const float start_i = (s->start[0] - g.x) / g.spacing, start_j = (s->start[1] - g.y) / g.spacing;
+    const float start_i = (s->start[0] - g.x) / g.spacing;
+    const float start_j = (s->start[1] - g.y) / g.spacing;
     const float spacing = g.spacing, per_metre = BUCKETS_PER_SPACING / g.spacing;
     float *restrict costs = s->costs, near = 0;
     Link *restrict links = s->links;

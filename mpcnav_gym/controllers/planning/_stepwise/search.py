@@ -1,6 +1,7 @@
 """One search for a way, and the path or the raster that is made from it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from mpcnav_gym.controllers.planning._stepwise import native
 from mpcnav_gym.controllers.planning._stepwise.terrain import terrain_of
-from mpcnav_gym.controllers.planning.paths import Path, bounds_of
+from mpcnav_gym.controllers.planning.paths import Path
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.distance_field import Bounds, Raster
 from mpcnav_gym.world.mapping.lattice import MAX_NODES, NoPathError, Passage
@@ -31,10 +32,20 @@ class Attempt(NamedTuple):
 
     Attributes:
         ellipses: (n, 5) rows of x, y, both semi-axes and yaw, in m and rad.
+        inset: How far the way stays inside the task's bounds, in m.
     """
 
     ellipses: Array
     passage: Passage
+    inset: float = 0.0
+
+    def bounds(self, task: Task, start: Sequence[float], goal: Sequence[float]) -> Bounds | None:
+        """Return the box that the way stays in. It gives way to an end that lies beyond it."""
+        if task.bounds is None:
+            return None
+        (xs, ys), (lower, upper) = zip(start, goal, strict=True), task.bounds
+        low = min(lower[0] + self.inset, *xs), min(lower[1] + self.inset, *ys)
+        return *low, max(upper[0] - self.inset, *xs), max(upper[1] - self.inset, *ys)
 
 
 @dataclass(slots=True)
@@ -130,8 +141,8 @@ class Search:
             low = min(max(min(ends) - self._margin, least), most)
             high = max(min(max(ends) + self._margin, most), low)
             sides |= ((low > least) | (high < most) << 1) << 2 * axis
-            firsts.append(math.floor(low / spacing) - native.RIM)
-            sizes.append(math.ceil(high / spacing) + native.RIM - firsts[-1] + 1)
+            firsts.append(math.ceil(low / spacing - 1e-9) - native.RIM)
+            sizes.append(math.floor(high / spacing + 1e-9) + native.RIM - firsts[-1] + 1)
         nodes = sizes[0] * sizes[1]
         if nodes > MAX_NODES:
             raise NoPathError(f"the search is over the limit of {MAX_NODES:,} cells")
@@ -171,5 +182,5 @@ def _world(task: Task, ends: tuple[list[float], list[float]], attempt: Attempt) 
             points += [(x - reach, y - reach), (x + reach, y + reach)]
         (xs, ys), room = zip(*points, strict=True), passage.radius + passage.comfort + _AROUND
         box = min(xs) - room, min(ys) - room, max(xs) + room, max(ys) + room
-    xmin, ymin, xmax, ymax = bounds_of(task) or box
+    xmin, ymin, xmax, ymax = attempt.bounds(task, *ends) or box
     return max(box[0], xmin), max(box[1], ymin), min(box[2], xmax), min(box[3], ymax)

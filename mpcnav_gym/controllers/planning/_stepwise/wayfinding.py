@@ -8,7 +8,7 @@ import numpy as np
 from mpcnav_gym.controllers.planning._stepwise import native
 from mpcnav_gym.controllers.planning._stepwise.search import Attempt, Budget, Search
 from mpcnav_gym.controllers.planning._stepwise.terrain import terrain_of
-from mpcnav_gym.controllers.planning.paths import NoPathError, Passage, Path, PathPlanner, bounds_of
+from mpcnav_gym.controllers.planning.paths import NoPathError, Passage, Path, PathPlanner
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.distance_field import DistanceField, Raster
 from mpcnav_gym.world.mapping.obstacle_field import ObstacleField
@@ -94,9 +94,10 @@ class Wayfinding:
         return True
 
     def _plan_at_once(self) -> None:
-        ellipses, passage = self.attempts[0]
-        field = _field(ellipses, self.task.map)
-        planner = PathPlanner(field, self.start, self.goal, passage, bounds_of(self.task))
+        attempt = self.attempts[0]
+        field = _field(attempt.ellipses, self.task.map)
+        bounds = attempt.bounds(self.task, self.start.tolist(), self.goal.tolist())
+        planner = PathPlanner(field, self.start, self.goal, attempt.passage, bounds)
         self.done = True
         if self.wants_path:
             self.path = planner.path
