@@ -114,18 +114,19 @@ def run_episode(env: Any, policy: Any, seed: int) -> Episode:
 
 def _drive(env: Any, policy: Any, obs: Any, episode: Episode) -> None:
     snapshot, stride = env.unwrapped.snapshot, episode.frame_stride
+    predict, advance = policy.predict, env.step
     memory, step, ended = None, 0, False
     while not ended:
+        starts = _GOING if step else _STARTING
         start = perf_counter()
-        action, memory = policy.predict(
-            obs, state=memory, episode_start=_GOING if step else _STARTING, deterministic=True
-        )
+        action, memory = predict(obs, state=memory, episode_start=starts, deterministic=True)
         seconds = perf_counter() - start
         solve: Any = getattr(policy, "last_solve", None)
-        if step % stride == 0 and getattr(solve, "plan", None) is not None:
-            episode.plans[step] = np.array(solve.plan.positions)
-        obs, reward, terminated, truncated, info = env.step(action)
-        episode.actions.append(np.array(action, dtype=float).ravel())
+        # A plan may be built only when it is asked for.
+        if step % stride == 0 and (plan := getattr(solve, "plan", None)) is not None:
+            episode.plans[step] = np.array(plan.positions, np.float32)
+        obs, reward, terminated, truncated, info = advance(action)
+        episode.actions.append(np.array(action, float).ravel())
         episode.snapshots.append(snapshot())
         episode.solve_seconds.append(seconds)
         episode.clearances.append(info["clearance"])

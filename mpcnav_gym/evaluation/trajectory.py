@@ -73,9 +73,11 @@ class Trajectory:
         """Return the contents of an `.npz` file."""
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
         file = io.BytesIO()
-        # NumPy's own writer has one compression level, which takes three times as long.
-        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        with zipfile.ZipFile(file, "w", compresslevel=1) as archive:
             for name, array in {"format_version": FORMAT_VERSION, **arrays}.items():
+                # Only obstacles repeat themselves. The rest would take long to shrink by a fifth.
+                repeats = name == "obstacle_rows"
+                archive.compression = zipfile.ZIP_DEFLATED if repeats else zipfile.ZIP_STORED
                 with archive.open(f"{name}.npy", "w") as entry:
                     np.save(entry, array)
         return file.getvalue()
