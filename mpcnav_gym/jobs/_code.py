@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
-from mpcnav_gym.jobs.run_description import _settings, describe
+from mpcnav_gym.jobs.run_description import _parameters, _settings, describe
 from mpcnav_gym.policies._user_modules import is_installed
 
 _MAX_DEPTH = 10
@@ -93,21 +93,37 @@ class _Search:
         else:
             parts = [type(value), *_contents(value)]
             with suppress(Exception):
-                parts += _settings(value).values()
+                parts += self._instance(value)
         for part in [*parts, inspect.getattr_static(value, "__wrapped__", None)]:
             self.visit(part, depth + 1)
+
+    def _instance(self, value: Any) -> list[Any]:
+        settings = _settings(value)
+        parts = list(settings.values())
+        lost = _parameters(value).keys() - settings.keys() - {"env", "task"}
+        has_constructor = isinstance(type(value).__init__, FunctionType)
+        # Arguments that are kept under other names lie among the attributes that only it sets.
+        if lost and has_constructor and self._is_users(type(value).__module__):
+            for name, held in vars(value).items() if not hasattr(value, "_given") else ():
+                self._note(f"self.{name}", held)
+        return parts
 
     def _function(self, function: FunctionType) -> list[Any]:
         home = function.__globals__.get("__name__", "")
         if not self._is_users(home):
             return []
-        self._read(function.__code__)
+        self._read(function.__code__, constructs=function.__name__.endswith("init__"))
         defaults = [function.__defaults__, function.__kwdefaults__]
         outer = list(_outer_names(function))
         # What a module's globals start as is in its file, which has a digest of its own.
         counted = function.__code__.co_freevars if home in self.modules else dict(outer)
         for name, value in [("", defaults), *(one for one in outer if one[0] in counted)]:
             self._note(name, value)
+            # Such as the `args.gain` of a script, whose other arguments are none of the policy's.
+            if not isinstance(value, type | ModuleType | FunctionType):
+                held = getattr(value, "__dict__", {})
+                for attribute in (one for one in function.__code__.co_names if one in held):
+                    self._note(f".{attribute}", held[attribute])
         return [*defaults, *(value for _, value in outer)]
 
     def _class(self, kind: type) -> list[Any]:
@@ -127,17 +143,18 @@ class _Search:
         with suppress(Exception):  # Any object may lie here, and not all bear a look.
             self.values.append((name, describe(value)))
 
-    def _read(self, code: CodeType) -> None:
+    def _read(self, code: CodeType, constructs: bool) -> None:
         steps = [step for step in dis.get_instructions(code) if step.opname != "NOP"]
         for place, step in enumerate(steps):
             if isinstance(step.argval, CodeType):
-                self._read(step.argval)
+                self._read(step.argval, constructs=False)
                 continue
             # Python 3.11 does not resolve the names of a call's keywords.
             argument = code.co_consts[step.arg or 0] if step.opname == "KW_NAMES" else step.argval
             self.instructions.append([step.opname, describe(argument)])
             if _is_written(step, steps[place + 1 : place + 3]):
-                self.written.add(f".{step.argval}" if "ATTR" in step.opname else step.argval)
+                name = f".{step.argval}" if "ATTR" in step.opname else step.argval
+                self.written |= {name} if constructs else {name, f"self{name}"}
 
     def _is_users(self, module: str) -> bool:
         """Tell whether a module is the user's, and note it if it can be imported."""

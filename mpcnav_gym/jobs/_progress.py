@@ -49,6 +49,6 @@ class _Log:
         spent = now - self._began
         left = spent * (self._total - self._done) / (self._done - self._first)
         line = f"{self._done} of {self._total} done after {timedelta(seconds=round(spent))}"
-        if left:
+        if left >= 1:
             line += f", about {timedelta(seconds=round(left))} left"
         print(f"{self._title}: {line}".removeprefix(": "), file=sys.stderr, flush=True)

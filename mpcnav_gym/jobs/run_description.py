@@ -81,7 +81,7 @@ def describe(value: Any, depth: int = 0) -> Any:
     described.usual = {
         name
         for name, parameter in _parameters(value).items()
-        if name in described and _is_default(described[name], parameter, inner)
+        if name in described and described[name] == inner(parameter.default)
     }
     if isinstance(options := described.get("options"), _Settings) and hasattr(value, "_given"):
         # A controller sets its tuning as if it had been given, and that is its true default.
@@ -110,13 +110,6 @@ def first_difference(stored: Any, ours: Any, where: str = "") -> str | None:
             edited = where == "files" and key in stored and key in ours
             return f"the contents of {key} have changed" if edited else change
     return None
-
-
-def _is_default(described: Any, parameter: inspect.Parameter, describing: Any) -> bool:
-    if parameter.default is parameter.empty:
-        return False
-    default = describing(parameter.default)
-    return described == default or (default is None and described == [])
 
 
 def _parameters(value: Any) -> Mapping[str, inspect.Parameter]:

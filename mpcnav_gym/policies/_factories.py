@@ -20,7 +20,13 @@ class FunctionPolicy:
         except TypeError as error:
             raise InputError(f"{name_of(function)}(obs) {error}") from None
         self.function, self.options = function, options
-        self.predict = partial(function, **options)
+        # Its `**keywords` may only be passed on, as those of a PyTorch module are.
+        self._wanted = set(list(inspect.signature(function).parameters)[1:]) - set(options)
+
+    def predict(self, obs: Any, **protocol: Any) -> Any:
+        """Call the function, with those keywords of the protocol that it names."""
+        wanted = {name: protocol[name] for name in self._wanted.intersection(protocol)}
+        return self.function(obs, **wanted, **self.options)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "function":

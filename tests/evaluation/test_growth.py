@@ -1,5 +1,6 @@
 """Folders that take more seeds, more policies and new versions of them."""
 
+import argparse
 import json
 import shutil
 import sys
@@ -122,6 +123,24 @@ def test_a_function_is_known_by_what_it_closes_over(grow):
         return lambda obs: np.full(2, gain)
 
     assert [len(grow(pushing(gain))[1]) for gain in (0.1, 0.1, 0.2, 0.1)] == [1, 0, 1, 0]
+
+
+def test_settings_count_under_any_name_and_memory_does_not(grow):
+    class Renaming:
+        def __init__(self, gain):
+            self.k, self.steps = gain, 0
+
+        def predict(self, obs):
+            self.steps += 1
+            return np.full(2, self.k)
+
+    used = Renaming(0.1)
+    assert [len(grow(policy)[1]) for policy in (used, used, Renaming(0.2))] == [1, 0, 1]
+
+    args = argparse.Namespace(gain=0.1, episodes=1)
+    for change, reruns in [({}, 1), ({"episodes": 2}, 0), ({"gain": 0.2}, 1)]:
+        vars(args).update(change)
+        assert len(grow(lambda obs: np.full(2, args.gain))[1]) == reruns
 
 
 def test_our_correction_of_a_method_reruns_it_wherever_it_sits(grow, monkeypatch):

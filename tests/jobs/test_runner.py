@@ -120,5 +120,5 @@ def test_progress_shows_in_a_log_as_a_few_whole_lines(tmp_path, capsys):
     run_job(Squares(205), Store(tmp_path, {}, ["n"]), Execution(), "squares")
     lines = capsys.readouterr().err.splitlines()
     assert 10 <= len(lines) < 20
-    assert re.fullmatch(r"squares: \d+ of 205 done after [\d:]+, about [\d:]+ left", lines[0])
+    assert re.fullmatch(r"squares: \d+ of 205 done after [\d:]+(, about .* left)?", lines[0])
     assert lines[-1].startswith("squares: 205 of 205 done")

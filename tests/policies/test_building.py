@@ -52,7 +52,7 @@ def ignoring(_): return Half()
 class Half:
     def predict(self, obs): return np.full(2, 0.5)
 class Callable:
-    def __call__(self, obs): return np.full(2, 0.5)
+    def __call__(self, *args, **keywords): return unconcerned(*args, **keywords)
 ready = Callable()
 """
 

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.jobs.job import Job, Record
 from mpcnav_gym.jobs.named_files import Locate, in_place
+from mpcnav_gym.policies._user_modules import is_installed
 
 _ONE_THREAD = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")
@@ -119,14 +120,15 @@ class WorkerProcess:
         return answer
 
     def _place(self) -> str:
-        """Let the watchdog end the process, and return where its main thread stood."""
+        """Let the watchdog end the process, and return where it stood, in the user's code."""
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(_TRACEBACK_SECONDS)
         self._kill()
         threads = self._process.stdout.read().decode(errors="replace")
         self._end()
-        frame = re.search(r'File "(.*)", line (\d+)', threads.rpartition("Thread 0x")[2])
-        return f" (at {Path(frame[1]).name}:{frame[2]})" if frame else ""
+        frames = re.findall(r'File "(.*)", line (\d+)', threads.rpartition("Thread 0x")[2])
+        users = [frame for frame in frames if not (is_installed(frame[0]) or "<" in frame[0])]
+        return next((f" (at {Path(file).name}:{line})" for file, line in users + frames), "")
 
     def _kill(self) -> None:
         if hasattr(os, "killpg"):  # Whatever the policy started goes too.
