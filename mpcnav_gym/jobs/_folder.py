@@ -13,7 +13,8 @@ from filelock import FileLock, Timeout
 
 from mpcnav_gym.errors import InputError
 
-_NEWEST_VERSION = 2
+_NEWEST_VERSIONS = {"comparison": 2, "sweep": 2}
+"""By the `kind` of a run. The others are at 1."""
 _LOCK, _PARTIAL = ".lock", ".partial"
 _OURS = (
     "journal.jsonl",
@@ -32,15 +33,15 @@ def read_run(folder: Path) -> dict[str, Any]:
     path = folder / "run.json"
     try:
         run = json.loads(path.read_bytes())
-        version = run["format_version"]
+        version, newest = run["format_version"], _NEWEST_VERSIONS.get(run.get("kind"), 1)
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{folder} holds no results: it has no run.json") from None
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is damaged, or was not written by mpcnav-gym") from None
-    if version not in range(1, _NEWEST_VERSION + 1):
+    if version not in range(1, newest + 1):
         raise InputError(
             f"{path} has format version {version!r}, and this release reads up to "
-            f"{_NEWEST_VERSION}; upgrade mpcnav-gym"
+            f"{newest}; upgrade mpcnav-gym"
         )
     return run
 

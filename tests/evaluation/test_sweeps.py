@@ -60,6 +60,18 @@ def test_a_curve_never_joins_two_versions_of_a_policy(quick):
     assert runs() == 5
 
 
+def test_a_sweep_that_was_cut_short_goes_on_with_other_policies(quick):
+    def interrupt(obs):
+        raise KeyboardInterrupt
+
+    call = {"env_options": BRIEF, "sweep": {"v_max": [1, 2]}, "out": "out"}
+    with pytest.raises(KeyboardInterrupt):
+        quick({"a": COUNTED, "b": interrupt}, 1, **call)
+    assert "unfinished: 1 of 4" in load_results("out").title
+    results = quick({"c": COUNTED}, 1, **call)
+    assert results.episodes[["v_max", "policy"]].values.tolist() == [[1, "a"], [1, "c"], [2, "c"]]
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -71,6 +71,13 @@ def test_another_search_is_refused_and_overwrites_nothing(tune, change, message)
     assert (Path("tuned.yaml").read_text(), Path("mine.yaml").read_text()) == (written, "mine")
 
 
+def test_a_search_stops_when_its_policy_is_edited(tune):
+    source = "def act(obs, speed=0.5):\n    open(__file__, 'a').write('#')\n    return [0, 0]\n"
+    Path("restless.py").write_text(source)
+    with pytest.raises(InputError, match=r"restless\.py have changed during the search"):
+        tune(4, policy="restless:act")
+
+
 def test_a_search_ends_when_it_has_tried_every_choice(tune):
     trials = tune(100, search={"speed": [0.2, 0.3, 1.0]}).trials
     assert sorted(trials.speed) == [0.2, 0.3, 1.0]

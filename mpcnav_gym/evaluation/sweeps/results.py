@@ -4,39 +4,24 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from mpcnav_gym.errors import InputError, unknown_name
-from mpcnav_gym.evaluation._growth.store import Key, joined
+from mpcnav_gym.evaluation._growth.store import Key, joined, key_of
 from mpcnav_gym.evaluation._presentation import Presentable, as_options, coverage
 from mpcnav_gym.evaluation.measures import COLUMNS
 from mpcnav_gym.evaluation.results import Results
-from mpcnav_gym.evaluation.statistics import ALPHA, mean_interval
-from mpcnav_gym.evaluation.summary import stacked
+from mpcnav_gym.evaluation.statistics import ALPHA
 from mpcnav_gym.evaluation.sweeps._grid import canonical
-from mpcnav_gym.evaluation.tables import MISSING, Table, interval
+from mpcnav_gym.evaluation.sweeps._tables import Setting, summary_of, sweep_tables
+from mpcnav_gym.evaluation.tables import Table
 from mpcnav_gym.evaluation.verdicts import _on_success
 from mpcnav_gym.jobs.store import read_run
 from mpcnav_gym.policies.notation import as_typed
-
-
-class _Setting(NamedTuple):
-    """An env with a value for every swept option, and the policies' results there.
-
-    A policy that lacks a swept option is in several settings. `own` holds the values of those
-    that this is the first setting of, by label. `keys` are the policies' in the folder.
-    """
-
-    env: str
-    values: dict[str, Any]
-    results: Results
-    own: dict[str, dict[str, Any]]
-    keys: list[Key]
 
 
 class _NotOneComparison(InputError, AttributeError):
@@ -113,7 +98,7 @@ class SweepResults(Presentable):
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row for each setting and policy. `time_s_low` and `time_s_high` bound the mean time."""
-        return self._gathered(_summary)
+        return self._gathered(summary_of)
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
@@ -146,7 +131,8 @@ class SweepResults(Presentable):
 
     def tables(self) -> list[Table]:
         """Return the outcomes, the solve times and, if there are pairs, their differences."""
-        return list(self._tables)
+        headings = {name: self.heading(name) for name in self.options}
+        return sweep_tables(self._settings, headings, len(self.envs) > 1 or not self.options)
 
     def __getattr__(self, name: str) -> Any:
         if name in ("env", "trajectory", "trajectories", "replay"):
@@ -156,9 +142,17 @@ class SweepResults(Presentable):
             )
         raise AttributeError(name)
 
-    def _read_settings(self) -> Iterator[_Setting]:
+    def _read_settings(self) -> Iterator[Setting]:
         seen: set[tuple[str, str]] = set()
-        points = [point for point in self.run["points"] if point["policy"] in self.policies]
+        listed = cache(lambda folder: _versions_in(self.folder / Path(folder).name))
+        points = [
+            point
+            for point in self.run["points"]
+            if point["policy"] in self.policies
+            and (point["label"], point["version"]) in listed(point["folder"])
+        ]
+        if not points:
+            raise InputError(f"{self.folder} has lost its comparisons; run the sweep again")
         points.sort(key=lambda point: self.policies.index(point["policy"]))
         for env, *chosen in itertools.product(self.envs, *self.options.values()):
             values = dict(zip(self.options, chosen, strict=True))
@@ -169,7 +163,7 @@ class SweepResults(Presentable):
                 shown = {point["policy"]: (point["label"], point["version"]) for point in here}
                 results = Results(self.folder / Path(here[0]["folder"]).name, shown)
                 own = {point["policy"]: point["values"] for point in new}
-                yield _Setting(env, values, results, own, list(shown.values()))
+                yield Setting(env, values, results, own, list(shown.values()))
 
     def _gathered(self, part: Callable[[Results], pd.DataFrame]) -> pd.DataFrame:
         frames = [
@@ -199,55 +193,14 @@ class SweepResults(Presentable):
         unit = self.run["options"][option]["unit"]
         return option.removeprefix("policy.") + (f" ({unit})" if unit else "")
 
-    def _name(self, setting: _Setting) -> str:
+    def _name(self, setting: Setting) -> str:
         env = [setting.env] if len(self.envs) > 1 or not self.options else []
         return ", ".join(filter(None, [*env, as_options(setting.values)]))
 
-    @cached_property
-    def _tables(self) -> list[Table]:
-        parts = [_own_tables(setting) for setting in self._settings]
-        outcomes, solves = (self._stacked(dict(enumerate(own[i] for own in parts))) for i in (0, 1))
-        paired = {place: own[2] for place, own in enumerate(parts) if len(own) > 2}
-        outcomes = replace(outcomes, note=f"{outcomes.note} Time has a 95% bootstrap interval.")
-        if len({own[1].note for own in parts}) > 1:
-            note = "Wall-clock time of a whole predict. The deadline is each env's period."
-            solves = replace(solves, note=note)
-        if not paired:
-            return [outcomes, solves]
-        pairs = self._stacked(paired)
-        note = f"{pairs.note} Each setting is corrected by itself."
-        return [outcomes, solves, replace(pairs, note=note)]
 
-    def _stacked(self, tables: Mapping[int, Table]) -> Table:
-        """Join the tables of some settings, with a column for the env and for each option."""
-        whole = stacked({str(place): table for place, table in tables.items()}, "")
-        with_env = len(self.envs) > 1 or not self.options
-        rows = []
-        for place, *cells in whole.rows:
-            setting = self._settings[int(place)]
-            values = setting.values if whole.names > 2 else setting.own[cells[0]]
-            shown = [as_typed(values.get(name, MISSING)) for name in self.options]
-            rows.append([*[setting.env] * with_env, *shown, *cells])
-        front = [*["env"] * with_env, *map(self.heading, self.options)]
-        names = whole.names - 1 + len(front)
-        return replace(whole, header=[*front, *whole.header[1:]], rows=rows, names=names)
-
-
-def _summary(results: Results) -> pd.DataFrame:
-    summary, won = results.summary.reset_index(), results.episodes.query("outcome == 'goal'")
-    bounds = [mean_interval(won.time_s[won.policy == label])[1:] for label in summary.policy]
-    return summary.assign(time_s_low=[b[0] for b in bounds], time_s_high=[b[1] for b in bounds])
-
-
-def _own_tables(setting: _Setting) -> list[Table]:
-    """Return a setting's tables without the rows that an earlier one has, and times' intervals."""
-    outcomes, solves, *pairs = setting.results.tables()
-    time = outcomes.header.index("time (s)")
-    rows = [
-        [*row[:time], interval(one.time_s, one.time_s_low, one.time_s_high), *row[time + 1 :]]
-        for row, one in zip(outcomes.rows, _summary(setting.results).itertuples(), strict=True)
-    ]
-    return [
-        replace(table, rows=[row for row in table.rows if {*row[: table.names]} & {*setting.own}])
-        for table in (replace(outcomes, rows=rows), solves, *pairs)
-    ]
+def _versions_in(folder: Path) -> set[Key]:
+    """A comparison forgets a policy that never ran, and a user may have deleted a whole one."""
+    if not folder.exists():
+        return set()
+    run = read_run(folder)
+    return set(map(key_of, [*run["policies"], *run["earlier"]]))

@@ -3,31 +3,30 @@
 import json
 import os
 import sys
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
-import yaml
 from pydantic import Field
 
 from mpcnav_gym.envs.navigation import TRAINING_SEEDS
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation._growth.planning import rehearse
+from mpcnav_gym.evaluation._growth.versions import edited_file
 from mpcnav_gym.evaluation._presentation import as_options
 from mpcnav_gym.evaluation.contenders import Contender, contenders_of
 from mpcnav_gym.evaluation.episode_job import EnvRecipe, EpisodeJob
 from mpcnav_gym.evaluation.tuning._log import SearchLog
+from mpcnav_gym.evaluation.tuning._outcome import describe_search, write_controller_file
 from mpcnav_gym.evaluation.tuning._race import Race, Trial, goals, score
 from mpcnav_gym.evaluation.tuning._space import Proposer, Space, search_space, starting_values
-from mpcnav_gym.formats.controller_file import VERSION
-from mpcnav_gym.jobs.named_files import NamedFiles
 from mpcnav_gym.jobs.runner import Execution, run_job
-from mpcnav_gym.jobs.store import read_run, write_whole, writing
+from mpcnav_gym.jobs.store import read_run
 from mpcnav_gym.options import Options
-from mpcnav_gym.policies._declared import code_of, method_of
-from mpcnav_gym.policies.notation import literal
+from mpcnav_gym.policies.building import _with_file
 
 _BLOCK, _FEWEST_ROUNDS = 20, 10
 _ATTEMPTS = 60
@@ -89,6 +88,8 @@ def tune(
     effort, file = _Effort(budget=budget, episodes=episodes, seed=seed), Path(out).expanduser()
     block = _checked_block(effort, file)
     recipe, [base] = EnvRecipe(os.fspath(env), env_options or {}), contenders_of([policy])
+    if "tuning" in base.options:
+        base = Contender(base.label, *_with_file(base.target, base.options))
     run = rehearse(EpisodeJob(recipe, [base], range(effort.seed, effort.seed + block))).run
     with closing(recipe.build()) as built:
         started = base.build(built)
@@ -100,8 +101,12 @@ def tune(
         searching = _Search(recipe, built, base, space, SearchLog(_folder(file), run), effort.seed)
         best = searching.spend(effort.budget, block, start, execution, progress)
     trials = [trial for trial in searching.trials if trial.blocks]
-    description = _describe(base, recipe, space, effort, trials, best)
-    _write(file, base, best.values, description)
+    description = describe_search(base, recipe, space, effort.budget, trials, best)
+    write_controller_file(file, base, best.values, description)
+    if errors := [row["error"] for trial in trials for row in trial.rows() if row["error"]]:
+        warnings.warn(
+            f"{len(errors)} episodes ended with an error; the first: {errors[0]}", stacklevel=2
+        )
     rows = [
         {"trial": one.number, **{name: (start | one.values).get(name) for name in space}}
         | {"episodes": len(one.rows()), "goals": goals(one.rows())}
@@ -119,6 +124,7 @@ class _Search:
         self.trials = [Trial(0, {})]
         self._recipe, self._env, self._base, self._log, self._seed = recipe, env, base, log, seed
         self._proposer, self._next = Proposer(space, seed), range(0)
+        self._files = EpisodeJob(recipe, [base], range(0)).files.digests()
 
     def spend(
         self, budget: int, block: int, start: dict[str, Any], execution: Execution, progress: bool
@@ -149,6 +155,8 @@ class _Search:
             first = self._seed + len(trial.blocks) * len(self._next)
             seeds = range(first, first + len(self._next))
             job = EpisodeJob(self._recipe, [self._contender(trial.values)], seeds)
+            if change := edited_file(self._files, job.files.digests()):
+                raise InputError(f"{change} during the search; restore them, and it resumes")
             run_job(job, self._log, execution)
         trial.blocks.append(self._log.rows(self._next))
         return missing > 0
@@ -200,45 +208,3 @@ def _checked_block(effort: _Effort, file: Path) -> int:
     if effort.budget < 2 * block:
         raise InputError(f"a budget of {effort.budget} has no room for two blocks of {block}")
     return block
-
-
-def _describe(
-    base: Contender, env: EnvRecipe, space: Space, effort: _Effort, trials: list[Trial], best: Trial
-) -> str:
-    rows = [row for trial in trials for row in trial.rows()]
-    shared = min(len(best.blocks), len(trials[0].blocks))
-    ranges = [
-        f"{name} "
-        + (f"among {one['choices']}" if "choices" in one else "{low:g} to {high:g}".format(**one))
-        for name, one in space.items()
-    ]
-    outcome = "None beat the starting options."
-    if best.number:
-        outcome = (
-            f"Of the {len(best.rows(shared))} seeds that both ran, these options won "
-            f"{goals(best.rows(shared))} and the starting ones {goals(trials[0].rows(shared))}; "
-            "being chosen there flatters them."
-        )
-    return (
-        f"{base.label}, tuned on {', '.join(filter(None, [env.id, as_options(env.options)]))} "
-        f"with a budget of {effort.budget} episodes. The search ran {len(rows)}, in {len(trials)} "
-        f"trials on seeds {effort.seed} to {max(row['seed'] for row in rows)}, over "
-        f"{', '.join(ranges)}. {outcome}"
-    )
-
-
-def _write(file: Path, base: Contender, values: Mapping[str, Any], description: str) -> None:
-    if isinstance(base.target, str):
-        method, options = method_of(base.target)
-    else:
-        code = code_of(base.target)
-        method, options = f"{code.__module__}:{getattr(code, '__name__', base.label)}", {}
-    options |= {name: literal(value) for name, value in base.options.items()} | dict(values)
-    content = {"version": VERSION, "description": description, "method": method}
-    text = yaml.safe_dump(
-        content | {"options": NamedFiles(options).absolute(options)},
-        sort_keys=False,
-        allow_unicode=True,
-    )
-    with writing(file.parent):
-        write_whole(file, [text.encode()])

@@ -70,8 +70,9 @@ def _explanations(sweep: SweepResults, comparisons: dict[str, Results]) -> dict[
         for results in comparisons.values()
         for entry in results.run["policies"]
     }
-    settings = {point["policy"]: built.get(point["label"]) for point in sweep.run["points"]}
+    points = [point for point in sweep.run["points"] if point["label"] in built]
+    settings = {point["policy"]: built[point["label"]] for point in points}
     return {
-        entry["label"]: explain_policy(entry | {"settings": settings[entry["label"]]})
+        entry["label"]: explain_policy(entry | {"settings": settings.get(entry["label"])})
         for entry in sweep.run["policies"]
     }
