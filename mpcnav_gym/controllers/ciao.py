@@ -133,7 +133,9 @@ class FreeBallMPC(MPC[CiaoOptions]):
             seeds = np.column_stack(self.task.robot.center(now.shifted.states.T))
             seeds[0] = position
             if "route" in memory and memory["route"].turns_back:
-                self._cut_short(seeds, now.state)
+                # A plan that bends round a walker's front cannot get to their back by small steps.
+                stop = self._stopping_stage(now.state)
+                seeds[stop:] = seeds[stop]
         radii = now.forecast.obstacles.radii + (chosen.margin - chosen.wall_margin)
         space = FreeSpace(self.task.map, now.forecast.positions, radii, self._grower.box)
         balls = self._grow(seeds, now.forecast.positions, radii)
@@ -187,7 +189,7 @@ class FreeBallMPC(MPC[CiaoOptions]):
 
     def _spare_the_walls(self, now: Corridor, solution: Solution, held: Stages | None) -> Solution:
         """Solve once more if the plan is about to take its slack at a wall."""
-        if (more := self._walls.endangered(solution)) is None:
+        if (more := self._walls.endangered(solution, self._stopping_stage(now.state))) is None:
             return solution
         again = self._solve_again(now, solution, more if held is None else more | held)
         return again if again.success else solution
@@ -227,15 +229,11 @@ class FreeBallMPC(MPC[CiaoOptions]):
         beyond = (plan.times[1:] + (time - made - plan.times[-1])) / self.problem.steps
         shifted.actions[:] += np.multiply.outer(beyond.clip(0, 1), self._neutral - plan.actions[-1])
 
-    def _cut_short(self, seeds: Array, state: Array) -> None:
-        """Keep only the seeds up to where the robot can have stopped.
-
-        A plan that bends round the front of a walker cannot get to their back by small steps.
-        """
+    def _stopping_stage(self, state: Array) -> int:
+        """Return the stage by which the robot can have stopped."""
         robot = self.task.robot
         speed = math.hypot(*robot.velocity(state, robot.neutral_input))
-        stage = self.problem.times[:-1].searchsorted(speed / braking(robot))
-        seeds[stage:] = seeds[stage]
+        return int(self.problem.times[:-1].searchsorted(speed / braking(robot)))
 
     def _grow(self, seeds: Array, centers: Array, radii: Array) -> Balls:
         """Return the balls. Seeds from the first blocked one on are moved back to the one before.

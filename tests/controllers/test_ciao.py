@@ -131,6 +131,15 @@ def test_pressed_by_a_person_it_does_not_flee_into_a_wall(predictor):
     assert walls.distance(drive.trail).min() > ROBOT.footprint.radius
 
 
+def test_a_person_who_cuts_in_at_full_speed_does_not_send_it_into_a_wall():
+    env = make(people=5)
+    task, (obs, info) = env.unwrapped.task, env.reset(seed=1_000_000)
+    policy = make_controller("ciao", task)
+    while info["outcome"] == "running":
+        obs, *_, info = env.step(policy.predict(obs)[0])
+        assert task.map.clearance(ROBOT.footprint, obs["state"][:2], obs["state"][2]) > 0
+
+
 def test_a_plan_outside_the_true_balls_is_refused_for_the_rest_of_the_last_one(monkeypatch):
     drive = Drive(doorway(1.0))
     last = drive.go(10).plan

@@ -20,8 +20,6 @@ from mpcnav_gym.world.free_space import Balls, FreeSpace
 _PENALTY_FACTOR = 30.0
 _BESIDE = 0.1
 """A stage with less room than this beyond its clearance is beside a wall, in m."""
-_SOON = 0.3
-"""What a plan does later than this can be left to the next steps, in s."""
 
 Stages = NDArray[np.bool_]
 
@@ -39,7 +37,6 @@ class WallGuard:
     ) -> None:
         self._problem, self._clearance, self._grower = problem, clearance, grower
         self._growth = np.empty((len(problem.times), 0, 2)), np.empty(0), largest, tolerance
-        self._soon = slice(1, max(int(problem.times.searchsorted(_SOON, "right")), 2))
 
     def pressed(self, states: Array, seeds: Array, balls: Balls) -> Stages | None:
         """Return the stages (N + 1,) of the last plan that lack room beside a wall, or None."""
@@ -50,10 +47,13 @@ class WallGuard:
         cramped &= self._balls(seeds).seed_distances < required + _BESIDE
         return cramped if cramped[1:].any() else None
 
-    def endangered(self, plan: Solution) -> Stages | None:
-        """Return the stages (N + 1,) too near a wall, or None unless one soon enters its margin."""
+    def endangered(self, plan: Solution, stop: int) -> Stages | None:
+        """Return the stages (N + 1,) too near a wall, or None if all up to `stop` keep the margin.
+
+        What a plan does after the robot could have stopped is left to the next steps.
+        """
         rooms = self._balls(plan.outputs).seed_distances
-        if rooms[self._soon].min() >= self._clearance.least:
+        if rooms[1 : stop + 2].min() >= self._clearance.least:
             return None
         return rooms < self._clearance.required(plan.states)
 
