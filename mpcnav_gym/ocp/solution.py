@@ -36,7 +36,8 @@ class Solution:
         cost: All costs, plus each constraint's penalty times its violation.
         violation: The largest violation of any constraint, in its own unit.
         success: The solver did not break down, and our own check found the trajectory finite and
-            within the hard constraints. Stopping at the iteration limit is no failure.
+            within the hard constraints. Stopping at `max_iterations` is no failure, but a QP that
+            did not converge is.
         converged: The solver also met its tolerance.
         iterations: Those of the outer method: Gauss-Newton steps, or Ipopt's iterations.
         costs: The cost of the guess and after each iteration, if the solver reports them.
