@@ -109,22 +109,26 @@ class Drift(Motion):
         self._turns = self._departures + self._periods
         self._next_turn = float(self._turns.min(initial=math.inf))
         self._last_turn = -math.inf
+        # For each round of turns in the last interval that had any: when, and the legs until then.
+        self._old_legs: list[tuple[Array, Array, Array]] = []
         numbers: dict[object, int] = {}
         self._groups = np.array([numbers.setdefault(m.group, len(numbers)) for m in movers])
         rim = np.abs(self._spins[:, 0]) * self._semi_axes.max(axis=1)
         self._speed = float((np.linalg.norm(self._velocities, axis=1) + rim).max(initial=0.0))
 
     def advance(self, start: float, end: float, robot: Sequence[float]) -> float:
-        while self._next_turn <= end:
-            self._turn(self._turns[:, 0] <= end, robot)
+        if self._next_turn <= end:
+            self._old_legs = []
+            while self._next_turn <= end:
+                self._turn(self._turns[:, 0] <= end, robot)
         return self._speed
 
     def at(self, time: float) -> Obstacles:
         anchors, velocities = self._anchors, self._velocities
         if time < self._last_turn:
-            turned_at, old_anchors, old_velocities = self._before
-            anchors = np.where(time < turned_at, old_anchors, anchors)
-            velocities = np.where(time < turned_at, old_velocities, velocities)
+            for turned_at, old_anchors, old_velocities in reversed(self._old_legs):
+                anchors = np.where(time < turned_at, old_anchors, anchors)
+                velocities = np.where(time < turned_at, old_velocities, velocities)
         if time < self._last_departure:
             positions = anchors + np.maximum(time, self._departures) * velocities
             velocities = np.where(time < self._departures, 0.0, velocities)
@@ -154,7 +158,7 @@ class Drift(Motion):
 
     def _turn(self, due: Array, robot: Sequence[float]) -> None:
         times = np.where(due[:, None], self._turns, 0.0)
-        self._before = (times, self._anchors, self._velocities)
+        self._old_legs.append((times, self._anchors, self._velocities))
         positions, old = self._anchors + times * self._velocities, self._velocities
         if self._sides is None:
             toward = robot - positions
@@ -168,7 +172,8 @@ class Drift(Motion):
         new[:, 1] = np.sin(angles) * old[:, 0] + np.cos(angles) * old[:, 1]
         self._anchors, self._velocities = positions - times * new, new
         self._turns = np.where(due[:, None], self._turns + self._periods, self._turns)
-        self._last_turn, self._next_turn = float(times.max()), float(self._turns.min())
+        self._last_turn = max(self._last_turn, float(times.max()))
+        self._next_turn = float(self._turns.min())
 
 
 class Together(Motion):
