@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -49,8 +50,57 @@ def swing(footprint: Footprint) -> float:
 
 
 def may_dip(travel: Scalar, clearance: Scalar) -> Scalar:
-    """Tell whether a clearance may lie 5 mm lower between two moments, `travel` metres apart."""
+    """Tell whether a clearance may lie 5 mm lower between two moments, `travel` metres apart.
+
+    On a straight pass by a point, the ends lie at most travel² / (8 clearance) above the middle.
+    """
     return travel * travel > 8 * _DIP * clearance
+
+
+@dataclass(slots=True)
+class _Moment:
+    """What `ContactMonitor` knows at one time. `from_walls` is the clearance from them alone."""
+
+    time: float
+    pose: Pose
+    obstacles: Obstacles
+    gaps: Array
+    order: NDArray[np.intp]
+    from_walls: float
+    clearance: float
+
+
+@dataclass(slots=True)
+class _Step:
+    """The way between two moments, at a share of it from 0 to 1.
+
+    The centre's path is the parabola through both ends that has the velocity of the last.
+
+    Attributes:
+        duration: In s.
+        turn: Of the heading, in rad.
+        path: A bound on how far the centre moves, in m.
+        own_travel: The same for the footprint's surface.
+        travel: The same for that surface relative to any obstacle's.
+    """
+
+    before: _Moment
+    after: _Moment
+    duration: float
+    turn: float
+    path: float
+    own_travel: float
+    travel: float
+
+    def center_at(self, share: float) -> list[float]:
+        left, duration, last = 1 - share, self.duration, self.after.pose
+        return [
+            b - left * duration * v + left * left * (a - b + duration * v)
+            for a, b, v in zip(self.before.pose.center, last.center, last.velocity, strict=True)
+        ]
+
+    def heading_at(self, share: float) -> float:
+        return self.before.pose.heading + share * self.turn
 
 
 class ContactMonitor:
@@ -66,8 +116,7 @@ class ContactMonitor:
     """
 
     clearance: float
-    _now: tuple[float, Pose, Obstacles, Array, NDArray[np.intp], float, float]
-    """The time, pose, obstacles, gaps, order, and clearance from walls and from anything."""
+    _now: _Moment
 
     def __init__(self, task: Task, motion: Motion, pose: Pose, time: float = 0.0) -> None:
         self._footprint, self._floor, self._motion = task.robot.footprint, task.floor, motion
@@ -79,62 +128,60 @@ class ContactMonitor:
 
     def advance(self, time: float, pose: Pose) -> None:
         """Move on to `time`, when the robot has reached `pose`."""
-        start, before = self._now[:2]
-        self.sweep(time, pose, self._motion.advance(start, time, before.center))
+        now = self._now
+        self.sweep(time, pose, self._motion.advance(now.time, time, now.pose.center))
 
     def sweep(self, time: float, pose: Pose, obstacle_speed: float) -> None:
         """Do the same when the motion is already settled, with the speed that it gave."""
-        start, before, obstacles, gaps, order, from_walls, nearest = self._now
-        duration = time - start
+        before = self._now
         self._arrive(time, pose)
-        turn = math.remainder(pose.heading - before.heading, math.tau)
-        # The path is the parabola through both ends that has the velocity of the last.
-        ends = zip(before.center, pose.center, pose.velocity, strict=True)
+        duration, least = time - before.time, self.clearance
+        turn = math.remainder(pose.heading - before.pose.heading, math.tau)
+        # On the parabola of `_Step`, the speed is highest at one of the ends.
+        ends = zip(before.pose.center, pose.center, pose.velocity, strict=True)
         outset = math.hypot(*[2 * (b - a) - duration * v for a, b, v in ends])
         path = max(outset, duration * math.hypot(*pose.velocity))
         own_travel = path + self._swing * abs(turn)
         travel = own_travel + obstacle_speed * duration
 
-        def center_at(share: float) -> list[float]:
-            left = 1 - share
-            return [
-                b - left * duration * v + left * left * (a - b + duration * v)
-                for a, b, v in zip(before.center, pose.center, pose.velocity, strict=True)
-            ]
-
-        def from_obstacle(number: int, share: float) -> float:
-            present = self._motion.at(start + share * duration)
-            index = int(present.ids.searchsorted(number))
-            if index == len(present) or present.ids[index] != number:
-                return math.inf
-            heading = before.heading + share * turn
-            return clearance(self._footprint, center_at(share), heading, present, index)
-
         # Only what could touch is worth a search, or dip to a new record.
-        least = self.clearance
         matters = max(min(self.least, least), 0.0) if may_dip(travel, least) else 0.0
-        same = self.obstacles.ids is obstacles.ids
-        if least <= 0 or (same and (nearest + least - travel) / 2 > matters):
-            self.least = min(self.least, least)
-            return
-        if self._from_floor(before.center) - path < matters:
-            least = min(least, self._lowest_over_floor(before, pose, duration))
-        if (from_walls + self._now[-2] - own_travel) / 2 < matters:
-
-            def along_walls(share: float) -> float:
-                return self._from_walls(center_at(share), before.heading + share * turn)
-
-            least = min(least, _minimum(along_walls, from_walls, own_travel, matters))
-        for index in order:
-            if gaps[index] - self._radius - travel >= matters:
-                break
-            first = clearance(self._footprint, before.center, before.heading, obstacles, index)
-            if first - travel < matters:
-                along = partial(from_obstacle, obstacles.ids[index])
-                least = min(least, _minimum(along, first, travel, matters))
+        same = self.obstacles.ids is before.obstacles.ids
+        if not (least <= 0 or (same and (before.clearance + least - travel) / 2 > matters)):
+            step = _Step(before, self._now, duration, turn, path, own_travel, travel)
+            least = self._search(step, matters)
+            if least <= 0:
+                self.clearance = least
         self.least = min(self.least, least)
-        if least <= 0:
-            self.clearance = least
+
+    def _search(self, step: _Step, matters: float) -> float:
+        """Return the least clearance within a step. It need only be exact below `matters`."""
+        before, after, travel = step.before, step.after, step.travel
+        least, (center, heading, _) = after.clearance, before.pose
+        if self._from_floor(center) - step.path < matters:
+            least = min(least, self._lowest_over_floor(before.pose, after.pose, step.duration))
+        if (before.from_walls + after.from_walls - step.own_travel) / 2 < matters:
+            along = partial(self._along_walls, step)
+            least = min(least, _minimum(along, before.from_walls, step.own_travel, matters))
+        for index in before.order:
+            if before.gaps[index] - self._radius - travel >= matters:
+                break
+            first = clearance(self._footprint, center, heading, before.obstacles, index)
+            if first - travel < matters:
+                along = partial(self._along_obstacle, step, before.obstacles.ids[index])
+                least = min(least, _minimum(along, first, travel, matters))
+        return least
+
+    def _along_walls(self, step: _Step, share: float) -> float:
+        return self._from_walls(step.center_at(share), step.heading_at(share))
+
+    def _along_obstacle(self, step: _Step, number: int, share: float) -> float:
+        present = self._motion.at(step.before.time + share * step.duration)
+        index = int(present.ids.searchsorted(number))
+        if index == len(present) or present.ids[index] != number:
+            return math.inf
+        center, heading = step.center_at(share), step.heading_at(share)
+        return clearance(self._footprint, center, heading, present, index)
 
     def _arrive(self, time: float, pose: Pose) -> None:
         self.obstacles = obstacles = self._motion.at(time)
@@ -149,7 +196,7 @@ class ContactMonitor:
             exact = clearance(self._footprint, pose.center, pose.heading, obstacles, index)
             least = min(least, exact)
         self.clearance = least
-        self._now = (time, pose, obstacles, gaps, order, from_walls, least)
+        self._now = _Moment(time, pose, obstacles, gaps, order, from_walls, least)
 
     def _from_walls(self, center: list[float], heading: float) -> float:
         if self._map is None:
