@@ -1,4 +1,5 @@
 import json
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -231,3 +232,21 @@ def test_a_report_of_nothing_and_one_with_a_lost_file_are_still_written(quick):
     assert (
         "unfinished: 0 of 2" in mpcnav_gym.load_results(results.folder).write_report().read_text()
     )
+
+
+def test_the_page_groups_warnings_by_text_with_the_commonest_first(quick, open_report):
+    class Worried:
+        def reset(self, seed):
+            for reason in [f"fears {seed}", "is <b>stuck</b>"] if seed else []:
+                warnings.warn(reason, mpcnav_gym.ControlWarning, stacklevel=1)
+
+        def predict(self, obs):
+            return np.zeros(2)
+
+    with pytest.warns(mpcnav_gym.ControlWarning):
+        results = quick({"calm": STRAIGHT, "mine": Worried}, 10, {"time_limit": 0.1}, workers=1)
+    assert open_report(results).locator("#warnings li").all_inner_texts() == [
+        "mine, in 9 of 10 episodes (seeds 1, 2, 3, 4, 5, 6, 7, 8, …): is <b>stuck</b>",
+        *(f"mine, in 1 of 10 episodes (seed {seed}): fears {seed}" for seed in range(1, 5)),
+        "mine: and 5 more",
+    ]
