@@ -12,6 +12,9 @@ from types import ModuleType
 from typing import Any
 
 MOVES = {
+    "cli.option_help": "cli._option_help",
+    "cli.plan_picture": "reports.plan_picture",
+    "cli.sketch": "reports.sketch",
     "controllers.guided.scene": "controllers.guided.surroundings",
     "evaluation.agents": "policies.sb3_agents",
     "evaluation.animation": "reports.animation",

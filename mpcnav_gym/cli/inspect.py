@@ -2,34 +2,25 @@
 
 import argparse
 import json
-import pkgutil
-import re
 import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mpcnav_gym.errors import InputError, unknown_name
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.formats._file_kinds import kind_of
 from mpcnav_gym.formats.barn import TOP_SPEED, read_barn_path
-from mpcnav_gym.formats.controller_file import read_controller_file
-from mpcnav_gym.formats.maps import IMAGE_SUFFIXES, read_map
-from mpcnav_gym.formats.named.public_data import dataset_named, find_file, frame_rate
-from mpcnav_gym.formats.named.shipped import find_shipped
+from mpcnav_gym.formats.maps import read_map
+from mpcnav_gym.formats.named.public_data import find_file, frame_rate
 from mpcnav_gym.formats.scenario_file import read_scenario_file
-from mpcnav_gym.formats.text import FileWarning, read_text, warn
+from mpcnav_gym.formats.text import FileWarning, warn
 from mpcnav_gym.formats.tracks import read_tracks_and_fps
-from mpcnav_gym.formats.xml_file import is_xml
-from mpcnav_gym.formats.yaml_file import read_yaml
 from mpcnav_gym.world.mapping.grid_map import GridMap
 from mpcnav_gym.world.mapping.maps import FREE, OCCUPIED, UNKNOWN
 
 Reading = tuple[dict[str, Any], Any]
 """What to print, and what to draw."""
-
-_MAP_KEYS = {"image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh"}
-_PYTHON_OBJECT = re.compile(r"'[A-Za-z_][\w.]*:[A-Za-z_][\w.]*'")
-_YAML_KEY = re.compile(r"^(image|version)\s*:", re.MULTILINE)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,7 +49,7 @@ def run(args: argparse.Namespace) -> None:
         if content is None:
             raise InputError(f"{args.file}: there is nothing to draw in this {facts['kind']}")
         # Matplotlib takes longer to load than most files do.
-        from mpcnav_gym.cli.sketch import save_sketch
+        from mpcnav_gym.reports.sketch import save_sketch
 
         save_sketch(content, Path(args.file).name, Path(args.draw))
     if args.json:
@@ -69,28 +60,12 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _read(path: str, fps: float | None) -> Reading:
-    if dataset_named("tracks", path):
+    kind = kind_of(path)
+    if kind == "tracks":
         return _tracks(find_file("tracks", path), frame_rate(path, fps))
-    if dataset_named("map", path):
+    if kind == "map":
         return _map(find_file("map", path))
-    if find_shipped("envs", path):
-        return _scenario(path)
-    if find_shipped("controllers", path):
-        return _controller(path)
-    suffix = Path(path).suffix.lower()
-    if suffix == ".npy":
-        return _barn_path(path)
-    if suffix in (*IMAGE_SUFFIXES, ".world", ".sdf"):
-        return _map(path)
-    text = read_text(path)
-    if is_xml(text):
-        return _map(path)
-    if suffix not in (".yaml", ".yml") and not _YAML_KEY.search(text):
-        return _tracks(path, fps)
-    keys = read_yaml(path).keys()
-    if keys & _MAP_KEYS:
-        return _map(path)
-    return _controller(path) if keys & {"method", "options"} else _scenario(path)
+    return {"barn path": _barn_path, "scenario": _scenario, "controller": _controller}[kind](path)
 
 
 def _tracks(path: str, fps: float | None) -> Reading:
@@ -141,12 +116,13 @@ def _barn_path(path: str) -> Reading:
 
 def _scenario(path: str) -> Reading:
     # The other kinds of file need no env, which is slow to load.
+    from mpcnav_gym.envs._file_check import id_that_takes
     from mpcnav_gym.envs.registration import make_env
 
     env_id, written = read_scenario_file(path)
     facts: dict[str, Any] = {"kind": "scenario file", "env": env_id}
     if env_id is None:
-        fitting = _id_that_takes(path, written)
+        fitting = id_that_takes(path, written)
         warn(path, f"has no `env:` line, so its options were checked on {fitting} only")
         return facts | {"options": written}, None
     env: Any = make_env(path).unwrapped
@@ -161,60 +137,11 @@ def _scenario(path: str) -> Reading:
     return facts, env
 
 
-def _id_that_takes(path: str, written: dict[str, Any]) -> str:
-    """Return the first id that can be made with a scenario file."""
-    from mpcnav_gym.envs.registration import ENV_IDS, make_env
-
-    def unknown_options(env_id: str) -> int:
-        return len(written.keys() - pkgutil.resolve_name(ENV_IDS[env_id]).model_fields.keys())
-
-    refusals = []
-    for env_id in sorted(ENV_IDS, key=unknown_options):
-        try:
-            make_env(env_id, scenario=path).close()
-        except InputError as error:
-            refusals.append(error)
-        else:
-            return env_id
-    raise refusals[0]
-
-
 def _controller(path: str) -> Reading:
-    from mpcnav_gym.controllers.registry import CONTROLLERS
-    from mpcnav_gym.policies.filtering import split_options
+    from mpcnav_gym.policies._file_check import check_controller_file
 
-    method, written = read_controller_file(path)
-    own, filter_options = split_options(written)
-    try:
-        if method not in CONTROLLERS:
-            raise unknown_name("method", method, CONTROLLERS)
-        options = CONTROLLERS[method].load().options_type(**own)
-        if _PYTHON_OBJECT.search(str(written)):
-            warn(path, "names Python code, which is not run here, so it is only partly checked")
-        else:
-            _build_for_some_task(path, own)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    understood = options.model_dump(mode="json", include=set(own)) | filter_options
-    return {"kind": "controller file", "method": method, "options": understood}, None
-
-
-def _build_for_some_task(path: str, options: dict[str, Any]) -> None:
-    """Predictors, models and solvers are looked up only when a controller is built."""
-    from mpcnav_gym.envs.registration import ENV_IDS
-    from mpcnav_gym.policies.building import make_policy
-
-    refusals = []
-    for home in ENV_IDS.values():
-        try:
-            make_policy(Path(path), pkgutil.resolve_name(home)().task)
-        except InputError as error:
-            refusals.append(error)
-        else:
-            return
-    # A task with the wrong robot is refused first, and says nothing of the file's own mistake.
-    words = [*options, *(value for value in options.values() if isinstance(value, str))]
-    raise max(refusals, key=lambda error: sum(word in str(error) for word in words))
+    method, options = check_controller_file(path)
+    return {"kind": "controller file", "method": method, "options": options}, None
 
 
 def _text(value: Any) -> str:

@@ -5,34 +5,46 @@ import inspect
 import pkgutil
 from typing import Any
 
+from mpcnav_gym.cli._option_help import meanings
 from mpcnav_gym.cli.arguments import text_width
-from mpcnav_gym.cli.option_help import meanings
 from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.envs.registration import ENV_IDS
-from mpcnav_gym.errors import unknown_name
+from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.evaluation.tables import Table
+from mpcnav_gym.formats.named.catalogue import DATASETS
+from mpcnav_gym.formats.named.shipped import Folder, shipped_files
+from mpcnav_gym.formats.yaml_file import read_yaml
+
+_FLAGS: dict[Folder, str] = {"envs": "--env", "controllers": "--policy"}
+_MOST_NAMES = 5
+"""Of one source's data sets that are all spelt out."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags."""
     parser.add_argument(
-        "name", nargs="?", help="envs or policies; or one of them, to list its options"
+        "name",
+        nargs="?",
+        help="envs, policies, files or data; or an env or policy, for options",
     )
 
 
 def run(args: argparse.Namespace) -> None:
     """Print everything by name, or the options of one thing."""
+    sections = {"envs": _envs, "policies": _policies, "files": _files, "data": _data}
     if args.name is None:
-        tables = [_envs(), _policies()]
-    elif args.name in ("envs", "policies"):
-        tables = [_envs() if args.name == "envs" else _policies()]
+        tables = [section() for section in sections.values()]
+    elif args.name in sections:
+        tables = [sections[args.name]()]
     elif args.name in ENV_IDS:
         tables = _options(args.name, pkgutil.resolve_name(ENV_IDS[args.name]), {})
     elif args.name in CONTROLLERS:
         method = CONTROLLERS[args.name].load()
         tables = _options(args.name, method.options_type, method.tunings)
+    elif args.name in {*DATASETS, *shipped_files("envs"), *shipped_files("controllers")}:
+        raise InputError(f"{args.name} names a file; `mpcnav inspect {args.name}` describes it")
     else:
-        raise unknown_name("env or policy", args.name, [*ENV_IDS, *CONTROLLERS])
+        raise unknown_name("env or policy", args.name, [*ENV_IDS, *CONTROLLERS, *sections])
     print(*(table.text(text_width()) for table in tables), sep="\n\n")
 
 
@@ -51,6 +63,33 @@ def _policies() -> Table:
         "`mpcnav list NAME` shows options."
     )
     return Table("Policies", ["name", "method"], rows, note, names=2)
+
+
+def _files() -> Table:
+    rows = [
+        [f"{flag} {name}", read_yaml(file).get("description", "")]
+        for folder, flag in _FLAGS.items()
+        for name, file in shipped_files(folder).items()
+    ]
+    return Table("Scenario and controller files", ["argument", "contents"], rows, names=2)
+
+
+def _data() -> Table:
+    groups: dict[tuple[str, str], list[str]] = {}
+    for name, dataset in DATASETS.items():
+        groups.setdefault((dataset.option, dataset.source.credit), []).append(name)
+    rows = [
+        [option, ", ".join(_abridged(names)), credit] for (option, credit), names in groups.items()
+    ]
+    note = (
+        "Give one as in --env-option tracks=eth; it is fetched on first use. "
+        "`mpcnav inspect NAME` describes a data set or a file."
+    )
+    return Table("Public data", ["option", "names", "credit"], rows, note, names=3)
+
+
+def _abridged(names: list[str]) -> list[str]:
+    return names if len(names) <= _MOST_NAMES else [*names[:2], "…", names[-1]]
 
 
 def _options(name: str, kind: Any, tunings: dict[str, Any]) -> list[Table]:

@@ -28,7 +28,7 @@ COMMANDS = {
     "train": "fit a warm start or a terminal cost to recorded problems",
     "compare-starts": "solve recorded problems from each warm start, and count iterations",
     "inspect": "say what was read from a file, and draw it",
-    "list": "list the environments and the policies",
+    "list": "list the environments, policies, shipped files and public data",
 }
 """What each does. The module of `a-b` is `a_b`."""
 
@@ -89,7 +89,7 @@ def _dispatch(argv: list[str]) -> None:
 
 def _redirect(error: UnknownNameError, flags: list[str]) -> None:
     """For a name that is right but in the wrong place, say where it goes instead of guessing."""
-    from mpcnav_gym.cli.option_help import where_it_belongs
+    from mpcnav_gym.cli._option_help import where_it_belongs
 
     option = str(error.name).removeprefix("--").replace("-", "_")
     if error.kind == "option" and f"--{error.name}" in flags:

@@ -78,7 +78,7 @@ def run(args: argparse.Namespace) -> None:
     if args.out:
         _save_stages(robot, result, args.out.expanduser())
     if args.draw:
-        from mpcnav_gym.cli.plan_picture import save_plan_picture
+        from mpcnav_gym.reports.plan_picture import save_plan_picture
 
         save_plan_picture(robot, space, result, args.draw.expanduser())
 

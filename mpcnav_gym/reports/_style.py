@@ -111,17 +111,17 @@ def svg_bytes(figure: Figure) -> bytes:
     return _render(figure, "svg")
 
 
-def save_figure(figure: Figure, path: Path) -> None:
-    """Write a PNG at 300 dpi, a PDF or an SVG, by the name's ending."""
-    content = _render(figure, path.suffix.lower()[1:])
+def save_figure(figure: Figure, path: Path, **settings: Any) -> None:
+    """Write the format that the name ends in, at 300 dpi unless `settings` for `savefig` differ."""
+    content = _render(figure, path.suffix.lower()[1:], **settings)
     path.parent.mkdir(parents=True, exist_ok=True)
     write_whole(path, [content])
 
 
-def _render(figure: Figure, kind: str) -> bytes:
+def _render(figure: Figure, kind: str, dpi: int = _DPI, **settings: Any) -> bytes:
     file = io.BytesIO()
     with mpl.rc_context({"pdf.fonttype": 42, "svg.hashsalt": ""}), _quiet_about_glyphs():
-        figure.savefig(file, format=kind, dpi=_DPI, metadata=_UNDATED.get(kind))
+        figure.savefig(file, format=kind, dpi=dpi, metadata=_UNDATED.get(kind), **settings)
     return file.getvalue()
 
 

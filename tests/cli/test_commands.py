@@ -1,15 +1,20 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import imageio_ffmpeg
 import numpy as np
 import pytest
 from PIL import Image
 
+from mpcnav_gym.cli._option_help import where_it_belongs
 from mpcnav_gym.cli.main import COMMANDS, main
 from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.envs.registration import ENV_IDS
+from mpcnav_gym.formats.named.catalogue import BARN_TEST_SET, DATASETS
+from mpcnav_gym.formats.named.shipped import shipped_files
 from mpcnav_gym.papers import tarantos
 
 BRIEF = "--env-option physics=analytic --env-option time_limit=1"
@@ -78,6 +83,25 @@ def test_list_names_everything_and_shows_options(mpcnav):
         assert (code, "PydanticUndefined" in out) == (0, False)
     assert "horizon 30 The number of stages." in " ".join(mpcnav("list da")[1].split())
     assert "guided" not in mpcnav("list envs")[1]
+
+
+def test_list_names_the_shipped_files_and_the_public_data(mpcnav):
+    words = set(mpcnav("list")[1].replace(",", " ").split())
+    assert words >= {*shipped_files("envs"), *shipped_files("controllers"), "crossing", "da-delay"}
+    assert words >= {*DATASETS.keys() - BARN_TEST_SET.keys(), "barn-0", "barn-294"}
+    assert "--env crossing A fixed layout." in " ".join(mpcnav("list files")[1].split())
+    assert "crossing" not in mpcnav("list data")[1]
+    assert "`mpcnav inspect eth`" in mpcnav("list eth")[2]
+
+
+def test_a_misplaced_option_tells_mpcs_from_other_controllers(monkeypatch):
+    class Reactive:
+        options_type = SimpleNamespace(model_fields={"margin": None, "gain": None})
+
+    monkeypatch.setitem(CONTROLLERS, "reactive", SimpleNamespace(load=lambda: Reactive))
+    assert "of every MPC policy (" in where_it_belongs("solver")
+    assert re.search(r"of every MPC policy, [^(]*reactive \(", where_it_belongs("margin"))
+    assert "MPC" not in where_it_belongs("gain")
 
 
 def test_reproduce_prints_the_papers_table_beside_ours(mpcnav, tmp_path, monkeypatch):

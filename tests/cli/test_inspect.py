@@ -64,6 +64,14 @@ def test_a_drawing_is_saved(name):
     assert np.asarray(Image.open("out/picture.png").convert("L")).std() > 5
 
 
+def test_a_drawing_can_be_a_jpeg_or_a_pdf_that_publishers_take():
+    assert main(["inspect", "map.yaml", "--draw", "map.JPG"]) == 0
+    assert Image.open("map.JPG").format == "JPEG"
+    assert main(["inspect", "map.yaml", "--draw", "map.pdf"]) == 0
+    content = Path("map.pdf").read_bytes()
+    assert (b"/FontFile2" in content, b"/Type3" in content) == (True, False)
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -36,9 +36,19 @@ def where_it_belongs(option: str) -> str | None:
     ]
     places = []
     if policies:
-        owner = "every MPC policy" if len(policies) == len(CONTROLLERS) else ", ".join(policies)
-        places.append(f"{owner} (--policy {policies[0]}:{option}=VALUE)")
+        places.append(f"{_in_short(policies)} (--policy {policies[0]}:{option}=VALUE)")
     if envs:
         owner = "every env" if len(envs) == len(ENV_IDS) else ", ".join(envs)
         places.append(f"{owner} (--env-option {option}=VALUE)")
     return f"{option} is an option of {' and of '.join(places)}" if places else None
+
+
+def _in_short(policies: list[str]) -> str:
+    """Name these policies, and the MPCs as one if none of them is missing."""
+    # `mpcnav list` of an env's options would otherwise load the solvers.
+    from mpcnav_gym.controllers.mpc import MPC
+
+    mpcs = {name for name, entry in CONTROLLERS.items() if issubclass(entry.load(), MPC)}
+    if mpcs <= set(policies):
+        policies = ["every MPC policy", *(name for name in policies if name not in mpcs)]
+    return ", ".join(policies)

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Rectangle
 
-from mpcnav_gym.cli.sketch import draw_map
 from mpcnav_gym.controllers.planning.offline import PlanResult
 from mpcnav_gym.reports import _style
 from mpcnav_gym.reports.episode._legend import LOOKS, WALL_SHADES
 from mpcnav_gym.reports.episode._sheet import Sheet, Title, name_view
+from mpcnav_gym.reports.sketch import draw_map
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.free_space import FreeSpace
 from mpcnav_gym.world.geometry.boxes import Boxes

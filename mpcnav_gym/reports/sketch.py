@@ -9,12 +9,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.reports import _style
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.drawing import draw
 from mpcnav_gym.world.mapping.maps import Map
 from mpcnav_gym.world.movers.tracks import Tracks
 
-_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_SUFFIXES = (*_style.FORMATS, ".jpg", ".jpeg")
 _INCHES, _DPI = 8.0, 150
 
 
@@ -38,8 +39,7 @@ def save_sketch(content: Any, title: str, target: Path) -> None:
     else:
         axes.imshow(draw(content.task, content.snapshot(), size=900))
         axes.set_axis_off()
-    target.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(target, dpi=_DPI, bbox_inches="tight")
+    _style.save_figure(figure, target, dpi=_DPI, bbox_inches="tight")
 
 
 def draw_map(axes: Axes, walls: Map, box: Array) -> None:

@@ -1,0 +1,24 @@
+"""Checks a scenario file that names no env."""
+
+import pkgutil
+from typing import Any
+
+from mpcnav_gym.envs.registration import ENV_IDS, make_env
+from mpcnav_gym.errors import InputError
+
+
+def id_that_takes(path: str, written: dict[str, Any]) -> str:
+    """Return the first id that can be made with the file, or raise the nearest one's refusal."""
+
+    def unknown_options(env_id: str) -> int:
+        return len(written.keys() - pkgutil.resolve_name(ENV_IDS[env_id]).model_fields.keys())
+
+    refusals = []
+    for env_id in sorted(ENV_IDS, key=unknown_options):
+        try:
+            make_env(env_id, scenario=path).close()
+        except InputError as error:
+            refusals.append(error)
+        else:
+            return env_id
+    raise refusals[0]

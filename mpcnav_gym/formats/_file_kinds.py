@@ -1,0 +1,43 @@
+"""Which reader a file or a name is for."""
+
+import re
+from pathlib import Path
+from typing import Literal
+
+from mpcnav_gym.formats.maps import IMAGE_SUFFIXES
+from mpcnav_gym.formats.named.public_data import dataset_named
+from mpcnav_gym.formats.named.shipped import find_shipped
+from mpcnav_gym.formats.text import read_text
+from mpcnav_gym.formats.xml_file import is_xml
+from mpcnav_gym.formats.yaml_file import read_yaml
+
+Kind = Literal["tracks", "map", "barn path", "scenario", "controller"]
+
+_MAP_KEYS = {"image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh"}
+_YAML_KEY = re.compile(r"^(image|version)\s*:", re.MULTILINE)
+
+
+def kind_of(path: str) -> Kind:
+    """Tell by the name, and else by the contents. A faulty file gets the reader it came nearest."""
+    if dataset_named("tracks", path):
+        return "tracks"
+    if dataset_named("map", path):
+        return "map"
+    if find_shipped("envs", path):
+        return "scenario"
+    if find_shipped("controllers", path):
+        return "controller"
+    suffix = Path(path).suffix.lower()
+    if suffix == ".npy":
+        return "barn path"
+    if suffix in (*IMAGE_SUFFIXES, ".world", ".sdf"):
+        return "map"
+    text = read_text(path)
+    if is_xml(text):
+        return "map"
+    if suffix not in (".yaml", ".yml") and not _YAML_KEY.search(text):
+        return "tracks"
+    keys = read_yaml(path).keys()
+    if keys & _MAP_KEYS:
+        return "map"
+    return "controller" if keys & {"method", "options"} else "scenario"
