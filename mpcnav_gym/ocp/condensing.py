@@ -9,6 +9,7 @@ from mpcnav_gym.ocp.problem import HARD, Array
 from mpcnav_gym.ocp.workspace import Workspace
 
 _SOFT = 8
+"""DAQP's flag for a soft constraint."""
 _NEAR = 0.3
 """Rows with more room than this are left out until a solution violates them."""
 

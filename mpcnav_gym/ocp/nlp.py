@@ -174,16 +174,11 @@ class MultipleShooting(RolloutSolver):
 
             relief = ca.MX(values.numel(), 1)
             relief[soft, 0] = slack
-            used = problem.penalty[k] > 0
-            used[: problem.inputs] = False
-            fixed = used & ~self._soft[k] & (problem.lower[k] == problem.upper[k])
             above, below = values - lower[:, k] + relief, upper[:, k] - values + relief
-            for expression, which, is_zero in [
-                (above, fixed, True),
-                (above, used & ~fixed & np.isfinite(problem.lower[k]), False),
-                (below, used & ~fixed & np.isfinite(problem.upper[k]), False),
-            ]:
-                require(expression[np.flatnonzero(which).tolist(), 0], is_zero)
+            fixed, bounded_below, bounded_above = self._bounded(k)
+            require(above[fixed, 0], True)
+            require(above[bounded_below, 0], False)
+            require(below[bounded_above, 0], False)
 
         data = ca.veccat(start, table, lower, upper, penalty)
         pieces = [
@@ -191,6 +186,15 @@ class MultipleShooting(RolloutSolver):
             Piece(problem.final_function, points[-1], table[:, -1], final),
         ]
         return Frame(ca.vertcat(*variables), data, objective, ca.vertcat(*rows), pieces), equality
+
+    def _bounded(self, stage: int) -> list[list[int]]:
+        """Return a stage's hard equalities, and its other rows with a lower and an upper bound."""
+        problem = self.problem
+        lower, upper, used = problem.lower[stage], problem.upper[stage], problem.penalty[stage] > 0
+        used[: problem.inputs] = False  # These rows bound the actions, as `lbx` and `ubx` do.
+        fixed = used & ~self._soft[stage] & (lower == upper)
+        masks = fixed, used & ~fixed & np.isfinite(lower), used & ~fixed & np.isfinite(upper)
+        return [np.flatnonzero(mask).tolist() for mask in masks]
 
 
 _OPTIONS = {

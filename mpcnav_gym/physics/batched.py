@@ -20,7 +20,8 @@ class BatchedPhysics:
     def __init__(self, plant: Plant, count: int) -> None:
         self._single, self._count = AnalyticPhysics(plant), count
         robot = plant.robot
-        self._sizes = states, _ = len(robot.state_names), robot.dimension
+        self._states = states = len(robot.state_names)
+        self._dimension = robot.dimension
         self._full = np.zeros((count, len(plant.embed([0.0] * states))))
         self._readings = np.zeros((count, states + 1 + 2 * robot.dimension))
         self.applied = np.zeros((count, len(robot.input_names)))
@@ -28,13 +29,13 @@ class BatchedPhysics:
 
     @property
     def states(self) -> Array:
-        return self._readings[:, : self._sizes[0]]
+        return self._readings[:, : self._states]
 
     @property
     def poses(self) -> Poses:
         """Views that `reset` changes and `step` leaves alone."""
-        heading, dimension = self._sizes
-        velocity, readings = heading + 1 + dimension, self._readings
+        heading, readings = self._states, self._readings
+        velocity = heading + 1 + self._dimension
         return Poses(
             readings[:, heading + 1 : velocity], readings[:, heading], readings[:, velocity:]
         )

@@ -52,6 +52,8 @@ class BulletPhysics(Physics):
     has asked for `client` or `scenery`, and are then where they would have been all along.
     """
 
+    wall_bodies: WallBodies | None
+    """The map's walls near the robot, from the first reset on. None without a map."""
     _scenery: Scenery
     _wall_looks: WallBodies | None
 

@@ -68,7 +68,12 @@ class QuadrotorBody(Body):
         self._rotors = load[6:]
 
     def _load(self, values: list[Scalar], substep: float) -> list[Scalar]:
-        """Return the force and the torque in the world frame, and the rotors' next thrusts."""
+        """Return the force and the torque in the world frame, and the rotors' next thrusts.
+
+        Args:
+            values: Position (3), quaternion (4), velocity (3) and spin (3) in the world frame, the
+                rotors' thrusts (4), the inputs, and the substep's weight.
+        """
         plant, quaternion, weight = self.plant, values[3:7], values[-1]
         full = [*values[:10], *rotate(quaternion, values[10:13], inverse=True), *values[13:17]]
         wrench, rotors = plant.actuate(full, values[17:-1], substep)

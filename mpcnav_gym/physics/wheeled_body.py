@@ -15,6 +15,7 @@ WHEEL_SHARE = 0.004
 GRIP = 5.0
 """The tyres' coefficient of friction. The model assumes that they never slip."""
 ITERATIONS = 50
+"""Of the engine's constraint solver, in each of its steps."""
 
 
 class WheeledBody(Body):
@@ -49,14 +50,7 @@ class WheeledBody(Body):
             radius=radius / 2,
             collisionFramePosition=(robot.offset, 0, radius / 2 - self._height),
         )
-        size = (robot.length / 2, 0.85 * robot.width / 2, 0.8 * radius)
-        middle = (robot.offset - self._ahead, 0, 1.3 * radius - self._height)
-        if robot.footprint.kind == "box":
-            shell = client.createVisualShape(
-                client.GEOM_BOX, halfExtents=size, visualFramePosition=middle, rgbaColor=ROBOT_COLOR
-            )
-        else:
-            shell = oval_look(client, size, 2, ROBOT_COLOR, middle)
+        shell = self._shell()
         # A sphere touches the ground at one point, as the model's wheel does.
         wheel = client.createCollisionShape(client.GEOM_SPHERE, radius=radius)
         tyre = client.createVisualShape(
@@ -124,3 +118,14 @@ class WheeledBody(Body):
         engine.setJointMotorControlArray(
             self.id, WHEELS, engine.TORQUE_CONTROL, forces=torques, physicsClientId=world
         )
+
+    def _shell(self) -> int:
+        """Return the look of the chassis, in the footprint's shape."""
+        client, robot, radius = self.client, self.robot, self.robot.wheel_radius
+        size = (robot.length / 2, 0.85 * robot.width / 2, 0.8 * radius)
+        middle = (robot.offset - self._ahead, 0, 1.3 * radius - self._height)
+        if robot.footprint.kind == "box":
+            return client.createVisualShape(
+                client.GEOM_BOX, halfExtents=size, visualFramePosition=middle, rgbaColor=ROBOT_COLOR
+            )
+        return oval_look(client, size, 2, ROBOT_COLOR, middle)

@@ -9,10 +9,12 @@ from mpcnav_gym.world.free_space import FreeSpace
 from mpcnav_gym.world.geometry.boxes import Boxes
 
 SIDE = 10.0
+"""Of the cube, in m."""
 OBSTACLES = 25
 SIZES = (1.0, 2.0)
 """The range of a sphere's diameter and of each edge of a box, in m."""
 DURATION, STEPS = 100.0, 250
+"""Of a plan: its length in s, and its number of steps."""
 _END = 0.75
 """From the start and the goal to the nearest face, in m."""
 _CLUTTER = ((2.5, 0.0, 0.0), (7.5, SIDE, SIDE))

@@ -11,6 +11,7 @@ from mpcnav_gym.world.mapping.grid_map import GridMap
 from mpcnav_gym.world.mapping.maps import FREE, OCCUPIED
 
 RESOLUTION = 0.05
+"""The side of a cell, in m."""
 
 # Lengths in cells.
 _WALL = 3
@@ -19,6 +20,7 @@ _CORRIDOR = (32, 44)
 _DOOR = (22, 32)
 _FURNITURE = (8, 24)
 _AISLE = 24
+
 _SPARE_DOOR_CHANCE = 0.3
 
 _Area: TypeAlias = tuple[range, range]

@@ -19,6 +19,7 @@ from mpcnav_gym.world.movers.tracks import Tracks
 from mpcnav_gym.world.task import Task
 
 SHORTEST_TRIP = 8.0
+"""The least distance to the goal if either end is drawn, in m."""
 ROOM = 2.5
 """From the robot to anyone at the start, and to anyone who appears later, in m."""
 LEEWAY = 8.0

@@ -24,7 +24,9 @@ START_BOX = ((-11.5, -1.0), (-10.5, 1.0))
 START_TURN = 0.5
 """The most by which a drawn start faces away from x, in rad."""
 LONGEST = (0.8, 1.6)
+"""The range of an obstacle's longer semi-axis."""
 END_ROOM = 1.3
+"""From the start and the goal to any obstacle's bounding circle."""
 SURROUNDINGS, CORRIDOR = 6.0, 3.5
 """From the start and the goal to the bounds; with `narrow`, that along y."""
 GAP_SHARES = (0.25, 0.75)

@@ -17,13 +17,19 @@ from mpcnav_gym.world.movers.throws import Ball, Throw
 from mpcnav_gym.world.task import Task
 
 BALL_RADIUS, PEDESTRIAN_RADIUS, DRONE_RADIUS = 0.1, 0.3, 0.1
+"""In m."""
 DRAGS, RESTITUTIONS = (0.05, 0.15), (0.7, 0.85)
+"""The ranges of a `Ball`'s hidden parameters."""
 DISTANCES = (3.0, 5.0)
 """From the hand or the pedestrian to the drone at first, in m."""
 HAND_HEIGHTS = (1.0, 1.8)
+"""In m."""
 RELEASE_TIMES = (1.5, 2.5)
+"""From the episode's start, in s."""
 FLIGHT_TIMES, BOUNCING_FLIGHT_TIMES = (0.9, 1.3), (0.9, 2.0)
+"""From the hand to the drone, in s."""
 WALKING_SPEEDS = (1.0, 1.5)
+"""Of the pedestrian and of the second drone, in m/s."""
 
 
 class Hold(Airspace):

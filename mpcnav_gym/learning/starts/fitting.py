@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -24,12 +24,35 @@ _RATING = 0.02
 _HARD = 2.0
 """The weight of a hard step beside an ordinary one."""
 _CHUNK = 4096
+"""Examples at a time outside of training, which bounds the memory."""
 _CAUTION = 3.0
 """The weight of a long plan's passing an obstacle 1 m closer than the teacher, at one moment."""
 _ROOM = 3.0
 """Passing closer than the teacher is free beyond this many of the robot's radii."""
 _WATCHED = 4
 """That is checked for this many obstacles: those that the teacher passes closest."""
+
+
+class _Batch(NamedTuple):
+    """n examples as tensors. The first three are `Features`.
+
+    Attributes:
+        importance: (n,) the weight in the loss.
+        labels: (n, plan size) the standardised plans.
+        watched: (n, watched, 2 d + 2) obstacles as in `Examples`. Only for a terminal cost.
+        room: (n, 1, moments, watched) the gap to keep from each, in m. Likewise.
+    """
+
+    own: torch.Tensor
+    obstacles: torch.Tensor
+    mask: torch.Tensor
+    importance: torch.Tensor
+    labels: torch.Tensor
+    watched: torch.Tensor | None = None
+    room: torch.Tensor | None = None
+
+    def take(self, which: torch.Tensor) -> "_Batch":
+        return _Batch(*(part[which] for part in self if part is not None))
 
 
 def fit_network(
@@ -105,7 +128,7 @@ class Fitter:
 
     def run_epoch(self, epoch: int) -> float:
         """Take every example once, and return the mean loss."""
-        training, count = self._training, len(self._data[0])
+        training, count = self._training, len(self._data.labels)
         order = torch.tensor(np.random.default_rng([training.seed, epoch]).permutation(count))
         batches, total = order.split(training.batch_size), 0.0
         for index, batch in enumerate(batches):
@@ -113,9 +136,7 @@ class Fitter:
             rate = training.learning_rate * min(done / 0.03, 1.0, (1 - done) / 0.7)
             self._optimiser.param_groups[0]["lr"] = rate
             # At first all plans learn a little, or those that start badly would never be used.
-            loss, _ = self._loss(
-                [part[batch] for part in self._data], 0.3 * max(1 - 4 * done, 0.01)
-            )
+            loss, _ = self._loss(self._data.take(batch), sharing=0.3 * max(1 - 4 * done, 0.01))
             self._optimiser.zero_grad()
             loss.backward()
             self._optimiser.step()
@@ -126,8 +147,9 @@ class Fitter:
         """Return the loss, and the best-rated plan's mean absolute errors, in SI units."""
         total, errors = 0.0, 0.0 * self.weights["plan.scale"]
         with torch.no_grad():
-            for data in zip(*(part.split(_CHUNK) for part in self._tensors(examples)), strict=True):
-                loss, chosen = self._loss(list(data), 0.0)
+            data = self._tensors(examples)
+            for chunk in torch.arange(len(examples)).split(_CHUNK):
+                loss, chosen = self._loss(data.take(chunk), sharing=0.0)
                 total, errors = total + loss.item() * len(chosen), errors + chosen.sum(0)
         return total / len(examples), (errors * self.weights["plan.scale"]).numpy() / len(examples)
 
@@ -166,10 +188,11 @@ class Fitter:
         flat = torch.from_numpy(plans).flatten(1)
         return (flat - self.weights["plan.mean"]) / self.weights["plan.scale"]
 
-    def _tensors(self, examples: Examples) -> list[torch.Tensor]:
+    def _tensors(self, examples: Examples) -> _Batch:
         importance = np.where(examples.hard & (examples.inputs > 0), _HARD, 1.0).astype(np.float32)
-        inputs = map(torch.from_numpy, (*examples.features, importance))
-        data = [*inputs, self._standardise(examples.plans)]
+        own, seen, mask = map(torch.from_numpy, examples.features)
+        labels = self._standardise(examples.plans)
+        data = _Batch(own, seen, mask, torch.from_numpy(importance), labels)
         if examples.inputs:
             return data
         watched, rooms = [], []
@@ -181,16 +204,20 @@ class Fitter:
             watched.append(obstacles.take_along_dim(closest[..., None], 1))
             rooms.append(kept.take_along_dim(closest[:, None, None], 3))
         room = torch.cat(rooms).clamp(max=_ROOM * self._robot.footprint.radius)
-        return [*data, torch.cat(watched), room]
+        return data._replace(watched=torch.cat(watched), room=room)
 
     def _gaps(self, plans: torch.Tensor, obstacles: torch.Tensor) -> torch.Tensor:
         return gaps(plans[:, :, 1::2, : self._robot.dimension], self._times[1::2], obstacles)
 
-    def _loss(self, data: list[torch.Tensor], sharing: float) -> tuple[torch.Tensor, torch.Tensor]:
-        """Return the loss, and the standardised absolute errors of each best-rated plan."""
-        *features, importance, labels = data[:5]
-        plans, scores = network.propose(self.weights, Features(*features), torch.amax)
-        (lower, upper), labels = self._bounds, labels[:, None]
+    def _loss(self, data: _Batch, sharing: float) -> tuple[torch.Tensor, torch.Tensor]:
+        """Return the loss, and the standardised absolute errors of each best-rated plan.
+
+        Args:
+            sharing: The share of the imitation loss that goes to all plans, not just the nearest.
+        """
+        features = Features(data.own, data.obstacles, data.mask)
+        plans, scores = network.propose(self.weights, features, torch.amax)
+        (lower, upper), labels = self._bounds, data.labels[:, None]
         # Only a bound that the label lies on clips, so that a wrong plan keeps its gradient.
         least = torch.where(labels > upper - 0.01, 0.0, torch.inf)
         most = torch.where(labels < lower + 0.01, 0.0, -torch.inf)
@@ -199,15 +226,14 @@ class Fitter:
         best, winner = misses.min(-1)
         rating = torch.nn.functional.cross_entropy(scores, winner, reduction="none")
         losses = (1 - sharing) * best + sharing * misses.mean(-1) + _RATING * rating
-        if data[5:]:
+        if data.watched is not None and data.room is not None:
             # A near miss in imitation can be a collision, so the likely plans must keep clear too.
-            watched, room = data[5:]
             states = plans * self.weights["plan.scale"] + self.weights["plan.mean"]
-            kept = self._gaps(states.unflatten(-1, (len(self._times), -1)), watched)
-            intrusions = (room - kept).relu().sum(-1).mean(-1)
+            kept = self._gaps(states.unflatten(-1, (len(self._times), -1)), data.watched)
+            intrusions = (data.room - kept).relu().sum(-1).mean(-1)
             losses = losses + _CAUTION * (scores.softmax(-1) * intrusions).sum(-1)
         chosen = errors.detach()[torch.arange(len(errors)), scores.argmax(-1)]
-        return (importance * losses).mean(), chosen
+        return (data.importance * losses).mean(), chosen
 
 
 def _pool(spread: NDArray[Any], examples: Examples) -> NDArray[Any]:

@@ -12,6 +12,7 @@ from mpcnav_gym.world.movers.tracks import Tracks
 from mpcnav_gym.world.obstacles import Obstacles
 
 PERSON_RADIUS = 0.25
+"""In m."""
 VELOCITY_WINDOW = 0.2
 """A person's velocity is their mean over this much of the past, in s."""
 

@@ -8,10 +8,11 @@ import numpy as np
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.distance_field import Bounds, DistanceField
 from mpcnav_gym.world.geometry.wall_geometry import to_complex, to_points
+from mpcnav_gym.world.movers.crowd import PERSON_RADIUS
 from mpcnav_gym.world.movers.motion import Motion
 from mpcnav_gym.world.obstacles import Obstacles
 
-RADIUS = 0.25
+RADIUS = PERSON_RADIUS
 """Of a person, in m."""
 ROOM = 0.3
 """From a person's centre to any wall, at least, in m."""
