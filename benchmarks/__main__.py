@@ -6,7 +6,7 @@ import time
 from importlib import import_module
 
 SECTIONS = (
-    *("do_mpc", "solvers", "goals", "steadiness", "growth", "start_up"),
+    *("do_mpc", "release", "solvers", "goals", "steadiness", "growth", "start_up"),
     *("simulators", "memory", "workers", "maps", "files", "soak"),
 )
 
@@ -16,7 +16,7 @@ def parse():
     add = parser.add_argument
     add("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)}; default: all")
     add("--case", action="append", help="only this policy, as the tables name it; repeatable")
-    add("--episodes", type=int, default=10, help="for each solver in `goals` (default: 10)")
+    add("--episodes", type=int, default=20, help="for each solver in `goals` (default: 20)")
     add("--steps", type=int, default=1_000_000, help="of the soak (default: a million)")
     add("--mpc-share", type=float, default=0.25, help="of the soak's steps (default: 0.25)")
     add("--maps", nargs=2, metavar=("SMALL", "LARGE"), help="default: those in MPCNAV_TEST_DATA")

@@ -5,6 +5,9 @@ from benchmarks.peers.do_mpc_policy import DoMpc
 from benchmarks.timing import record
 from mpcnav_gym.evaluation.tables import MISSING, Table
 
+LEAST_EPISODES = 20
+"""Fewer say nothing about success, and are not shown."""
+
 
 def measure(args):
     for name, case in chosen(args, PAPERS):
@@ -22,13 +25,14 @@ def measure(args):
 
 def goal_cell(goals):
     """Write whether each episode reached its goal as a count."""
-    return f"{sum(goals)}/{len(goals)}" if goals else MISSING
+    return f"{sum(goals)}/{len(goals)}" if len(goals or ()) >= LEAST_EPISODES else MISSING
 
 
 def report(results):
     rows = [
         [name, str(len(own["rti"])), *(_differences(own, solver) for solver in _PEERS)]
         for name, own in in_order(results["goals"])
+        if len(own["rti"]) >= LEAST_EPISODES
     ]
     yield Table("Episodes that only rti won, and only the other", ["Policy", "Of", *_PEERS], rows)
 

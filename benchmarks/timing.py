@@ -67,6 +67,8 @@ def windows(env, policy, seed, count):
             policy.predict(observation)
         memories = copy.deepcopy(policy._memories)
         memory = memories[0][1]
+        if policy._compiled:
+            policy._compiled.release(memory)
         if "plan" in memory:  # One solver's multipliers mean nothing to another.
             memory["plan"] = *memory["plan"][:2], None
         found.append(Window(observations[start : start + length], memories))
