@@ -25,7 +25,7 @@ nav:
       - File formats: file-formats.md
   - Controllers:
       - Overview: controllers/index.md
-      - guided: controllers/guided.md
+      - guided and long: controllers/guided.md
       - db, da and da-v: controllers/tarantos.md
       - predictive, static and apf: controllers/lindqvist.md
       - ciao: controllers/ciao.md
@@ -39,6 +39,7 @@ nav:
       - Tuning: tuning.md
       - Reports and figures: reports.md
       - Warm starts: warm-starts.md
+      - The warm-start benchmark: start-benchmark.md
       - Reinforcement learning: rl.md
   - Results:
       - guided: results/guided.md

@@ -21,6 +21,7 @@ _HOMES = {
     "load_results": "evaluation.results",
     "make_policy": "policies.building",
     "run_experiment": "evaluation.experiment",
+    "problem_set": "learning.problem_sets.catalogue",
     "train": "learning.starts.training",
     "tune": "evaluation.tuning.search",
 }

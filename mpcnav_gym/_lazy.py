@@ -3,6 +3,7 @@
 import pkgutil
 import sys
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from mpcnav_gym.errors import InputError
@@ -17,6 +18,12 @@ def load(home: str, purpose: str) -> Any:
         if not (missing := libraries.get((error.name or "").partition(".")[0])):
             raise
         raise InputError(f"{purpose} needs {missing}: pip install 'mpcnav-gym[learn]'") from None
+
+
+def look_in_working_folder() -> None:
+    """A console script leaves the working folder off the path, and users' code is there."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
 
 
 def lazy_names(package: str, homes: Mapping[str, str]) -> tuple[Callable[..., Any], ...]:

@@ -4,6 +4,8 @@ import argparse
 from typing import get_args
 
 from mpcnav_gym.controllers.learned.model import Kind
+from mpcnav_gym.learning.problem_sets.training import _CostTraining
+from mpcnav_gym.learning.starts.dataset import _is_problem_set
 from mpcnav_gym.learning.starts.training import Training, train
 
 _SETTINGS = {
@@ -20,7 +22,12 @@ _SETTINGS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags."""
-    parser.add_argument("datasets", nargs="+", metavar="DIR", help="what mpcnav collect wrote")
+    parser.add_argument(
+        "datasets",
+        nargs="+",
+        metavar="DIR",
+        help="what mpcnav collect wrote; or a problem set's name, to train a start for long",
+    )
     parser.add_argument(
         "--kind",
         choices=get_args(Kind),
@@ -33,20 +40,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, meaning in _SETTINGS.items():
         default = Training.model_fields[name].default
         flag = f"--{name.replace('_', '-')}"
-        parser.add_argument(
-            flag, type=type(default), default=default, help=f"{meaning}; default: {default}"
-        )
+        other = _CostTraining.model_fields[name].default
+        usual = f"{default}" + f", or {other} on a problem set" * (other != default)
+        parser.add_argument(flag, type=type(default), help=f"{meaning}; default: {usual}")
+    count = _CostTraining.model_fields["problems"].default
+    parser.add_argument(
+        "--problems", type=int, help=f"to draw from a problem set; default: {count}"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
     """Train, and print each epoch's losses."""
 
     def show(epoch: int, loss: float, validation: float) -> None:
-        print(
-            f"epoch {epoch}/{args.epochs}: loss {loss:.4f}, validation {validation:.4f}", flush=True
-        )
+        print(f"epoch {epoch}/{epochs}: loss {loss:.4f}, validation {validation:.4f}", flush=True)
 
-    settings = {name: getattr(args, name) for name in ("kind", *_SETTINGS)}
+    given = {name: getattr(args, name) for name in ("kind", "problems", *_SETTINGS)}
+    settings = {name: value for name, value in given.items() if value is not None}
+    defaults = _CostTraining if _is_problem_set(args.datasets[0]) else Training
+    epochs = settings.get("epochs", defaults.model_fields["epochs"].default)
     model = train(args.datasets, args.out, on_epoch=show, **settings)
     notes = model.header.training
     used = f"{notes['entries']} of {notes['examples']}" if "entries" in notes else notes["examples"]

@@ -33,9 +33,10 @@ class CompiledStep:
         self._actions = np.s_[:-2, states : states + inputs]
         self._positions = np.s_[:-1, -problem.outputs :]
         self._facts, self._action = self._results[-1, :_FACTS], self._results[-1, -inputs:]
-        parts = (controller.solver, controller.predictor, controller.warm_start)
+        parts: tuple[Any, ...] = (controller.solver, controller.predictor, controller.warm_start)
+        parts += tuple(filter(None, [getattr(controller, "search", None)]))
         self._members = [getattr(part, "__dict__", {}) for part in parts]
-        self._sizes = list(map(len, self._members))
+        self._as_translated = list(map(dict, self._members))
         self._program = Program(self._step)
         self._bound: dict[int, tuple[Memory, Callable[[], float]]] = {}
 
@@ -55,8 +56,11 @@ class CompiledStep:
         return self._action.copy(), record
 
     def is_outdated(self) -> bool:
-        """Tell whether a method of a part has been replaced, as a profiler's wrapper does."""
-        return list(map(len, self._members)) != self._sizes
+        """Tell whether an attribute or a method of a part has been replaced."""
+        try:
+            return self._members != self._as_translated
+        except ValueError:  # by another array
+            return True
 
     def release(self, memory: Memory) -> None:
         """Make a memory fit for untranslated steps."""

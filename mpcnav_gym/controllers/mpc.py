@@ -11,8 +11,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from mpcnav_gym.controllers._compiled_step import CompiledStep
-from mpcnav_gym.controllers._safety import headway, lookout
-from mpcnav_gym.controllers._safety.stopping import brake, horizon_warning, on_grid
+from mpcnav_gym.controllers._safety.watch import Watch
 from mpcnav_gym.controllers.delay import DelayCompensator
 from mpcnav_gym.controllers.plan import Plan, SolveRecord, shift
 from mpcnav_gym.controllers.policy import Controller, Memory
@@ -30,9 +29,8 @@ from mpcnav_gym.controllers.terms.base import Term, robot_inputs
 from mpcnav_gym.controllers.warm_starts import Shift, WarmStart, as_guesses, is_finite
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.ocp._translation.emitter import Untranslatable
-from mpcnav_gym.ocp._translation.hooks import in_python
 from mpcnav_gym.ocp.problem import Problem
-from mpcnav_gym.ocp.solution import FEASIBILITY, Guess, Solution
+from mpcnav_gym.ocp.solution import Guess, Solution
 from mpcnav_gym.ocp.solvers import SolverOptions, make_solver
 from mpcnav_gym.ocp.terms import Model, column
 from mpcnav_gym.robots.algebra import Array
@@ -61,7 +59,8 @@ class MPCOptions(SolverOptions):
     predictor: Any = "linear"
     """`linear`, `static`, `classifier`, `kalman`, or a `Predictor`."""
     warm_start: Any = "shift"
-    """A name such as `shift`, `cold` or `learned`, a model file, a dataset, or a `WarmStart`."""
+    """A name such as `shift`, `cold` or `learned`, a model file, a dataset, or a `WarmStart`,
+    also as `module:Class`."""
     guard: bool | None = None
     """Keep the shifted plan if it costs less than the guess. On, unless the start is `cold`."""
     terminal_cost: Any = None
@@ -117,9 +116,9 @@ class MPC(Controller[OptionsT]):
         self.solver = make_solver(self.problem, chosen)
         self._shift = Shift(self)
         self._forecast_times = self.problem.times + chosen.delay
-        too_short = horizon_warning(task.robot, steps.sum(), chosen.margin)
-        self._short_horizon = too_short if self._avoids else None
-        if self._compiles and type(self).act is MPC.act:
+        self._watch = Watch(self)
+        # A user's subclass may change its terms between steps, which compiled code would not see.
+        if self._compiles and type(self).__module__.startswith(f"{__package__}."):
             with suppress(Untranslatable):
                 self._compiled = CompiledStep(self)
 
@@ -180,6 +179,17 @@ class MPC(Controller[OptionsT]):
             self._give_up_compiled_step()
         super().__setattr__(name, value)
 
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy may have to go on without a compiler, so it gets its memories as Python has them.
+        memories = {slot: (now, dict(memory)) for slot, (now, memory) in self._memories.items()}
+        for _, memory in memories.values() if self._compiled else ():
+            self._compiled.release(memory)
+        return super().__getstate__() | {"_memories": memories}
+
+    def _follows_route(self) -> bool:
+        """Tell whether the method may rightly lead away from the goal for a long time."""
+        return self.uses_map
+
     def _give_up_compiled_step(self) -> None:
         compiled, vars(self)["_compiled"] = self._compiled, None
         for _, memory in self._memories.values() if compiled else ():
@@ -227,10 +237,7 @@ class MPC(Controller[OptionsT]):
         """Return the warm start's best usable proposal for the loaded problem."""
         if type(self.warm_start) is Shift:
             return self.warm_start.guess(situation)
-        shape = (self.problem.horizon, self.problem.inputs)
-        proposed = as_guesses(self.warm_start.guess(situation), shape)
-        guesses = [guess for guess in proposed if is_finite(guess)]
-        self.dropped_guesses += len(proposed) - len(guesses)
+        guesses = self._ask(self.warm_start, situation)
         if self._guard or not guesses:
             shifted = self._shift.guess(situation)
             # Without the last multipliers, a better guess can still take more iterations.
@@ -240,61 +247,18 @@ class MPC(Controller[OptionsT]):
             ]
         return guesses[0] if len(guesses) == 1 else min(guesses, key=self._price)
 
+    def _ask(self, start: WarmStart, situation: Situation, most: int | None = None) -> list[Guess]:
+        """Return those of a start's first guesses that are free of NaN."""
+        problem = self.problem
+        shapes = (problem.horizon, problem.inputs), (problem.horizon + 1, problem.model.states)
+        proposed = as_guesses(start.guess(situation), *shapes)[:most]
+        guesses = [guess for guess in proposed if is_finite(guess)]
+        self.dropped_guesses += len(proposed) - len(guesses)
+        return guesses
+
     def _price(self, guess: Guess) -> float:
         cost = self.solver.evaluate(guess).cost
         return cost if math.isfinite(cost) else math.inf
-
-    def _fall_back(self, situation: Situation) -> Array:
-        """Follow the rest of the last good plan while it is clear, then brake or hover."""
-        if situation.shifted is None:
-            self._warn(situation.memory, "its solver finds no plan, so it brakes")
-            return brake(self.task.robot, situation.state)
-        actions = np.clip(situation.shifted.actions, -1.0, 1.0)
-        action = actions[0].copy()
-        if self._avoids:
-            rest = self.solver.evaluate(Guess(actions))
-            plan = Plan(self.problem.times, rest.states, rest.actions, rest.outputs)
-            return self._review(situation, plan, action, may_brake=True, stale=True)
-        return action
-
-    def _watch(self, situation: Situation, plan: Plan, success: bool, violation: float) -> Array:
-        """Return the plan's first action, unless every step's quick tests find trouble."""
-        action = plan.actions[0].copy()
-        if self._short_horizon:
-            in_python(self._warn, situation.memory, self._short_horizon)
-        assured = self.options.margin - violation if self._knows_shapes else 0.0
-        if not success:
-            action = in_python(self._fall_back, situation, like=action, keys=("plan",))
-        elif self._avoids and lookout.is_near(situation, plan.positions, assured):
-            may_brake = self._always_brakes or violation > FEASIBILITY
-            case = situation, plan, action, may_brake
-            action = in_python(self._review, *case, like=action, keys=("plan",))
-        if self._seeks_goal and headway.is_overdue(situation):
-            in_python(self._explain_stall, situation, keys=("headway",))
-        return action
-
-    def _review(
-        self, situation: Situation, plan: Plan, action: Array, may_brake: bool, stale: bool = False
-    ) -> Array:
-        """Warn of a plan that leads into something, and return its action or that of a stop."""
-        reason, stop = lookout.review(situation, plan, action, may_brake=may_brake, stale=stale)
-        if stop is not None:
-            # The next solve starts from the stop: the plan may be caught behind an obstacle.
-            situation.memory["plan"] = on_grid(stop, plan.times), situation.observation.time, None
-        if reason == lookout.BRAKES:
-            reason = _route_trouble(situation.memory) or reason
-        if reason is not None:
-            self._warn(situation.memory, reason)
-        return action if stop is None else stop.actions[0].copy()
-
-    def _explain_stall(self, situation: Situation) -> None:
-        if (reason := headway.explain(situation)) is not None:
-            self._warn(situation.memory, _route_trouble(situation.memory) or reason)
-
-
-def _route_trouble(memory: Memory) -> str | None:
-    """Return why the method's route finds no way. That says more than a stop or a stall does."""
-    return getattr(memory.get("route"), "trouble", None)
 
 
 def nearest_in_stable_order(forecast: Forecast, count: int, memory: Memory) -> Forecast:

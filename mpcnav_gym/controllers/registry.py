@@ -1,12 +1,19 @@
 """The controllers and their exchangeable parts by name. Each is imported on first use."""
 
+import inspect
 import os
+import pkgutil
+import re
 from collections.abc import Mapping
 from importlib import import_module
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from mpcnav_gym._lazy import look_in_working_folder
 from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.world.task import Task
+
+_CLASS = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
 
 
 class Entry(NamedTuple):
@@ -85,8 +92,12 @@ def make_part(
 ) -> Any:
     """Return the part that `value` names, built for `owner`; or `value`, if it has `method`.
 
+    A user's class, also as `module:Class`, is built.
     If the part can be stored, `file` builds it from (owner, path).
     """
+    named = isinstance(value, str) and _CLASS.fullmatch(value) and not Path(value).exists()
+    if named or (isinstance(value, type) and hasattr(value, method)):
+        value = _build_own(option, value, owner)
     if file is not None and _is_path(value, table):
         return file.load()(owner, value)
     if isinstance(value, str):
@@ -99,6 +110,21 @@ def make_part(
             f"{method}(); got {value!r}"
         )
     return value
+
+
+def _build_own(option: str, name: str | type, owner: Any) -> Any:
+    """Return `Class(owner)`, or `Class()` if it takes nothing. An instance is used as it is."""
+    look_in_working_folder()
+    try:
+        kind = pkgutil.resolve_name(name) if isinstance(name, str) else name
+        if not isinstance(kind, type) and not inspect.isroutine(kind):
+            return kind
+        return kind(owner) if inspect.signature(kind).parameters else kind()
+    except InputError:
+        raise
+    except Exception as error:
+        cause = " ".join(f"{type(error).__name__}: {error}".split())
+        raise InputError(f"cannot build {option}={name}: {cause}") from error
 
 
 def _is_path(value: Any, names: Mapping[str, Entry]) -> bool:

@@ -95,6 +95,9 @@ class EllipsoidMPC(MPC[EllipsoidOptions]):
             )
         return super().perceive(observation, memory)
 
+    def _follows_route(self) -> bool:
+        return self._reference is not None
+
     def load(self, situation: Situation) -> None:
         super().load(situation)
         if self._reference is None:

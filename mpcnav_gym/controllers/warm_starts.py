@@ -41,7 +41,9 @@ class Shift(Cold):
         return situation.shifted or self._guess
 
 
-def as_guesses(proposal: Any, shape: tuple[int, int]) -> list[Guess]:
+def as_guesses(
+    proposal: Any, shape: tuple[int, ...], states_shape: tuple[int, ...] | None = None
+) -> list[Guess]:
     """Return whatever a warm start proposed as a list of guesses with actions of this shape."""
     if proposal is None:
         return []
@@ -50,13 +52,21 @@ def as_guesses(proposal: Any, shape: tuple[int, int]) -> list[Guess]:
     elif isinstance(proposal, list | tuple) and all(isinstance(one, Guess) for one in proposal):
         guesses = list(proposal)
     else:
-        plans = np.asarray(proposal, dtype=float)
+        try:
+            plans = np.asarray(proposal, dtype=float)
+        except (TypeError, ValueError, RuntimeError) as error:
+            raise InputError(f"the warm start proposed no array of actions: {error}") from None
         guesses = [Guess(plan) for plan in (plans if plans.ndim == 3 else [plans])]
     for guess in guesses:
         if np.shape(guess.actions) != shape:
             raise InputError(
                 f"the warm start proposed actions of shape {np.shape(guess.actions)}, "
                 f"but this controller needs (stages, inputs) = {shape}"
+            )
+        if states_shape and guess.states is not None and np.shape(guess.states) != states_shape:
+            raise InputError(
+                f"the warm start proposed states of shape {np.shape(guess.states)}, "
+                f"but this controller needs (stages + 1, states) = {states_shape}"
             )
     return guesses
 

@@ -1,13 +1,13 @@
 """The Gymnasium ids."""
 
 import os
-import sys
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 
+from mpcnav_gym._lazy import look_in_working_folder
 from mpcnav_gym.errors import InputError, unknown_name
 
 _HERE = "mpcnav_gym.envs.scenarios"
@@ -15,11 +15,13 @@ ENV_IDS = {
     "DiffDriveDynamicObstacles-v0": f"{_HERE}.discs:DynamicObstacles",
     "DiffDriveStaticObstacles-v0": f"{_HERE}.discs:StaticObstacles",
     "DiffDriveCluttered-v0": f"{_HERE}.discs:Cluttered",
+    "DiffDriveDense-v0": f"{_HERE}.discs:Dense",
     "DiffDriveLineFormation-v0": f"{_HERE}.formations:LineFormation",
     "DiffDriveCircleFormation-v0": f"{_HERE}.formations:CircleFormation",
     "DiffDriveCrowd-v0": f"{_HERE}.crowd:Crowd",
     "DiffDriveMap-v0": f"{_HERE}.on_map:OnMap",
     "CrazyflieDynamicObstacles-v0": f"{_HERE}.flight:DynamicFlight",
+    "CrazyflieDense-v0": f"{_HERE}.flight:DenseFlight",
     "CrazyflieProjectile-v0": f"{_HERE}.hold:Projectile",
     "CrazyflieBouncingBall-v0": f"{_HERE}.hold:BouncingBall",
     "CrazyfliePedestrian-v0": f"{_HERE}.hold:Pedestrian",
@@ -85,10 +87,7 @@ def make_env(env_id: str | os.PathLike[str], /, **options: Any) -> gym.Env:
 
 
 def _import_for(env_id: str, module: str) -> None:
-    # A console script leaves the working folder off the path, and that is where users' code is.
-    # Local workers inherit the path.
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
+    look_in_working_folder()  # Local workers inherit the path.
     if module.endswith(".py") and Path(module).is_file():
         dotted = ".".join(Path(os.path.relpath(module)).with_suffix("").parts)
         raise InputError(f"name the module without .py: {dotted}:{env_id}")

@@ -60,6 +60,9 @@ class Contender:
             names = inspect_code(self.target).modules
         else:
             names = [module.__name__] if (module := factory_module(self.target)) else []
+        parts = [self.options.get(part) for part in ("predictor", "warm_start", "terminal_cost")]
+        named = [part for part in parts if isinstance(part, str) and not os.path.exists(part)]  # noqa: PTH110
+        names = [*names, *(module.__name__ for module in map(factory_module, named) if module)]
         return list(dict.fromkeys(file for name in names for file in source_files(name)))
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import gymnasium as gym
 
+from mpcnav_gym._lazy import look_in_working_folder
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.errors import ControlWarning
 from mpcnav_gym.evaluation.contenders import Contender
@@ -17,7 +18,7 @@ from mpcnav_gym.evaluation.measures import measure
 from mpcnav_gym.jobs._edits import EditGuard
 from mpcnav_gym.jobs.job import Record
 from mpcnav_gym.jobs.named_files import Locate, NamedFiles, in_place
-from mpcnav_gym.policies._user_modules import SourceFile, look_in_working_folder, source_files
+from mpcnav_gym.policies._user_modules import SourceFile, source_files
 
 _MOST_WARNINGS = 5
 _running = threading.local()

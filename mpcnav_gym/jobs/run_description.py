@@ -77,6 +77,8 @@ def describe(value: Any, depth: int = 0) -> Any:
         return repr(value)
     if inspect.isroutine(value) or inspect.isclass(value):
         return value.__qualname__
+    if depth >= _MAX_DEPTH:
+        return {"class": type(value).__qualname__}
     described = _Settings({"class": type(value).__qualname__} | inner(_settings(value)))
     described.usual = {
         name

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from importlib import machinery, util
 from pathlib import Path
 
+from mpcnav_gym._lazy import look_in_working_folder
+
 _OURS = Path(__file__).parents[1]
 _seen: dict[Path, bytes] = {}
 """The digest of each file when `forget_if_edited` last looked."""
@@ -41,12 +43,6 @@ def is_installed(file: str | Path) -> bool:
     homes = (_OURS, sysconfig.get_path("stdlib"))
     in_packages = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
     return in_packages or any(path.is_relative_to(home) for home in homes)
-
-
-def look_in_working_folder() -> None:
-    """A console script leaves the working folder off the path, and that is where users' code is."""
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
 
 
 def source_files(module: str) -> list[SourceFile]:

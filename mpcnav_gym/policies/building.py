@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from mpcnav_gym._lazy import look_in_working_folder
 from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.formats.controller_file import read_controller_file
 from mpcnav_gym.formats.named.shipped import find_shipped
 from mpcnav_gym.policies import _factories, filtering, sb3_agents
-from mpcnav_gym.policies._user_modules import look_in_working_folder
 from mpcnav_gym.policies.notation import literal, split_spec
 from mpcnav_gym.world.task import Task
 

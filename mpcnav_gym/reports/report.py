@@ -1,19 +1,15 @@
 """The files that present a comparison: one page that works offline, tables and figures."""
 
-import base64
 import json
-from importlib import resources
 from pathlib import Path
 from typing import Any
-
-import jinja2
 
 from mpcnav_gym.evaluation.measures import OUTCOMES
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.task_description import MAP_FILE
-from mpcnav_gym.jobs.store import write_whole, writing
 from mpcnav_gym.reports import _style, figures
 from mpcnav_gym.reports._explanations import explain_policy, name_inputs
+from mpcnav_gym.reports._files import asset, picture_uri, render, write_files
 from mpcnav_gym.reports.clips import pack_clips
 from mpcnav_gym.reports.episode._moments import TAIL_SECONDS
 
@@ -35,26 +31,21 @@ def write_report(results: Results, folder: Path) -> Path:
         "success": figures.success_figure(results),
         "solve_times": figures.solve_time_figure(results),
     }
-    pictures = {name: _uri("svg+xml", figures.svg_bytes(chart)) for name, chart in charts.items()}
+    pictures = {
+        name: picture_uri("svg+xml", figures.svg_bytes(chart)) for name, chart in charts.items()
+    }
     if clips:
         charts["paths"] = figures.path_figure(results, next(iter(clips)))
     files = {
-        "report.html": _page(results, clips, pictures).encode(errors="replace"),
+        "report.html": _page(results, clips, pictures),
         "tables.md": results.to_markdown().encode(),
         "tables.tex": results.to_latex().encode(),
         **{f"figures/{name}.pdf": figures.pdf_bytes(chart) for name, chart in charts.items()},
     }
-    with writing(folder):
-        (folder / "figures").mkdir(parents=True, exist_ok=True)
-        for name, content in files.items():
-            write_whole(folder / name, [content])
-    return folder / "report.html"
+    return write_files(folder, files)
 
 
-def _page(results: Results, clips: dict[int, str], pictures: dict[str, str]) -> str:
-    def asset(name: str) -> str:
-        return (resources.files(__package__) / "page" / name).read_text(encoding="utf-8")
-
+def _page(results: Results, clips: dict[int, str], pictures: dict[str, str]) -> bytes:
     scene, episodes = results.run["scene"], results.episodes
     data = {
         "policies": results.policies,
@@ -63,12 +54,11 @@ def _page(results: Results, clips: dict[int, str], pictures: dict[str, str]) -> 
         "tail": TAIL_SECONDS[scene["dimension"]],
         "scene": scene,
         "inputs": name_inputs(scene),
-        "map": scene["map_bounds"] and _uri("png", (results.folder / MAP_FILE).read_bytes()),
+        "map": scene["map_bounds"] and picture_uri("png", (results.folder / MAP_FILE).read_bytes()),
         "first": next(iter(clips), None),
         "clips": clips,
     }
-    jinja = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    return jinja.from_string(asset("report.html")).render(
+    return render(
         results=results,
         explanations={entry["label"]: explain_policy(entry) for entry in results.run["policies"]},
         tables=results.tables(),
@@ -78,8 +68,7 @@ def _page(results: Results, clips: dict[int, str], pictures: dict[str, str]) -> 
         clips=clips,
         settings=json.dumps(results.run, indent=2, ensure_ascii=False),
         data=data,
-        style=asset("report.css"),
-        script=asset("drawing.js") + asset("player.js"),
+        script=asset("page/drawing.js") + asset("page/player.js"),
         **_grid(results),
     )
 
@@ -96,7 +85,3 @@ def _grid(results: Results) -> dict[str, Any]:
         "seed_count": len(seeds),
         "seeds_shown": len(shown),
     }
-
-
-def _uri(kind: str, content: bytes) -> str:
-    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"

@@ -40,6 +40,7 @@ def steps(env, policy, count, seed=1_000_000):
         ("da:delay=0.05,predictor=kalman", GROUND, NEAR | {"position_noise": 0.02}),
         ("da", AIR, {}),
         ("guided", GROUND, NEAR),
+        ("long:warm_start=learned", "DiffDriveDense-v0", {}),
         ("guided", "DiffDriveMap-v0", {"people": 3}),
         ("guided", "CrazyflieBouncingBall-v0", {}),
     ],
@@ -93,6 +94,28 @@ def test_a_part_written_in_python_runs_at_every_step_with_the_same_result(how):
             *(p.last_solve.plan.states for p in (policy, compiled)), atol=1e-6
         )
     assert len(CALLS) == (10 if how == "replaced midway" else 20)
+
+
+def test_a_policy_pickled_on_a_map_goes_on_alike_and_leaves_the_maps_raster_out():
+    env = make_env("DiffDriveMap-v0", physics="analytic")
+    policy = make_policy("guided", env)
+    *_, observation = steps(env, policy, 12)
+    pickled, walls = pickle.dumps(policy), policy._memories[0][1]["walls"]
+    assert walls.tobytes() not in pickled
+    observation["time"] += policy.task.dt
+    expected = policy.predict(observation)[0]
+    np.testing.assert_array_equal(pickle.loads(pickled).predict(observation)[0], expected)
+
+
+def test_a_copy_goes_on_alike_where_its_step_is_not_compiled(monkeypatch):
+    env = make_env(GROUND, physics="analytic", **NEAR)
+    policy = make_policy("guided", env)
+    *_, observation = steps(env, policy, 60)
+    monkeypatch.setattr(type(policy), "_compiles", False)
+    twin = pickle.loads(pickle.dumps(policy))
+    observation["time"] += policy.task.dt
+    np.testing.assert_allclose(*(p.predict(observation)[0] for p in (policy, twin)), atol=1e-6)
+    np.testing.assert_allclose(*(p.last_solve.plan.states for p in (policy, twin)), atol=1e-6)
 
 
 def test_a_record_outlives_the_next_step():

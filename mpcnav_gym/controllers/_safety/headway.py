@@ -30,13 +30,13 @@ WAITING = "has stalled short of its goal: moving obstacles keep it from getting 
 SETTLED = "has stalled short of its goal with nothing in the way: no plan it finds costs less"
 
 
-def is_overdue(situation: Situation) -> bool:
+def is_overdue(situation: Situation, routed: bool) -> bool:
     """Note where the robot is, and tell whether it has long made no headway."""
     task, now, d = situation.task, situation.observation.time, situation.task.robot.dimension
     position, goal = task.robot.center(situation.state.tolist()), situation.observation.goal[:d]
     distance, roam = math.dist(position, goal), _ROAM * task.robot.v_max
     log = situation.memory.get("headway")
-    detour = _ROUTED_DETOUR if "route" in situation.memory else _DETOUR
+    detour = _ROUTED_DETOUR if routed else _DETOUR
     if (
         log is None
         or math.dist(goal, log[_PLACES + d :]) > task.goal_tolerance

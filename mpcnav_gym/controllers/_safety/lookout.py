@@ -87,9 +87,11 @@ def review(
         now = stop(robot, state, period)
         if not meets_forecast(situation, now) and not comes_within(situation, now, TOUCH):
             return Verdict(BRAKES, now)
+    if not comes_within(situation, plan, TOUCH):  # It is quicker to tell than a stop.
+        return Verdict()
     later = stop(robot, state, period, action)
     spare = _SPARE + _SPARE_SHARE * float(np.linalg.norm(later.positions[-1] - later.positions[0]))
-    if not comes_within(situation, later, spare) or not comes_within(situation, plan, TOUCH):
+    if not comes_within(situation, later, spare):
         return Verdict()
     # Among moving obstacles a stop is no refuge, and the method must weigh the dangers itself.
     if may_brake and (stale or not in_traffic(situation, later.times[-1] + _LINGER)):

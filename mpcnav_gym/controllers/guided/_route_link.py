@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mpcnav_gym.controllers.guided.route import _STUCK, Route
+from mpcnav_gym.controllers.planning._stepwise.terrain import terrain_of
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.ocp._translation.hooks import in_python, lent
 from mpcnav_gym.robots.algebra import Array
@@ -17,6 +18,23 @@ from mpcnav_gym.world.task import Task
 _RASTERS = ("detours", "walls")
 _UNASKED = np.array([[0.0, 0.0, 1.0], [0.0, 0.0, 1.0], [math.inf, math.inf, 1.0]])
 """Each raster's origin and resolution; then the route's goal, and whether it is busy."""
+
+
+class _WholeMap(np.ndarray):
+    """A map's distances, which may take tens of megabytes. A pickle holds the map instead."""
+
+    walls: Any
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return _whole_map, (self.walls,)
+
+
+def _whole_map(walls: Any) -> _WholeMap:
+    terrain = terrain_of(walls)
+    assert terrain is not None
+    values = terrain.distances.values.view(_WholeMap)
+    values.walls = walls
+    return values
 
 
 class RouteLink:
@@ -63,6 +81,8 @@ class RouteLink:
             memory[name] = raster and raster.values
             if raster:
                 row[:] = *raster.origin, raster.resolution
+        if self._task.map is not None and terrain_of(self._task.map):
+            memory["walls"] = _whole_map(self._task.map)
         if route.trouble and self._warn:
             self._warn(memory, route.trouble)
         return facts

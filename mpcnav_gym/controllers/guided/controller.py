@@ -7,15 +7,18 @@ from pydantic import Field
 from mpcnav_gym.controllers.guided.long_horizon import TUNINGS, LongHorizonMPC, LongHorizonOptions
 from mpcnav_gym.controllers.guided.search import _MOST_GUESSES
 from mpcnav_gym.controllers.guided.warm_start import SearchStart
+from mpcnav_gym.controllers.mpc import MPC
+from mpcnav_gym.controllers.situation import Situation
+from mpcnav_gym.ocp.solution import Guess
 
 
 class GuidedOptions(LongHorizonOptions):
     """The options of `guided`."""
 
     warm_start: Any = "search"
-    """Any other start proposes its plans beside those of `search`."""
+    """Any other start proposes a guess at every step, as for any MPC, and the search goes on."""
     guesses: int = Field(default=1, ge=1, le=_MOST_GUESSES)
-    """The most fresh plans that are taken from a start at a time."""
+    """The winners of a search that are compared."""
 
 
 class GuidedMPC(LongHorizonMPC):
@@ -29,6 +32,11 @@ class GuidedMPC(LongHorizonMPC):
         self._search_start = SearchStart(self)
         return terms
 
+    def guess(self, situation: Situation) -> Guess:
+        """Return the shifted plan, or what another start than `search` makes of this step."""
+        if type(self.warm_start) is SearchStart:
+            return self._shift.guess(situation)
+        return MPC.guess(self, situation)
+
     def _rivals(self) -> list[Any]:
-        searches = type(self.warm_start) is SearchStart
-        return super()._rivals() + ([] if searches else [self._search_start])
+        return [self._search_start]

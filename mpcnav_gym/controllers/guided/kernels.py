@@ -66,7 +66,8 @@ def make_kernels(objective: Objective) -> Kernels:
     remaining = ca.fmax(ca.fmin(before, objective.remaining(distance)), stay)
     to_go += PENDING * robot.v_max + ca.sumsqr(objective.misalignment(state, goal))
     cost = remaining * weights.progress * to_go
-    cost += weights.running * ca.sumsqr(objective.smoothness(state, action))
+    running = ca.sumsqr(objective.smoothness(state, action)) + objective.speeding(state)
+    cost += weights.running * running
     felt = samples[0, 2:].T - ca.DM(objective.probe_radius)
     walls = ca.vertcat(objective.arena_clearance(state, arena), felt)
     cost += weights.wall_penalty * ca.sum1(hinge(objective.squeezes(felt)))

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
+from mpcnav_gym.controllers.guided.commands import Commands
 from mpcnav_gym.controllers.guided.search import _MOST_GUESSES, CandidateSearch, SearchOptions
 from mpcnav_gym.controllers.guided.surroundings import SLOTS
 from mpcnav_gym.controllers.guided.term import LocalObjective
@@ -13,7 +14,7 @@ from mpcnav_gym.controllers.mpc import MPC, MPCOptions, time_grid
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import Term
 from mpcnav_gym.controllers.terms.limits import StateLimits
-from mpcnav_gym.controllers.warm_starts import Shift, as_guesses, is_finite
+from mpcnav_gym.controllers.warm_starts import Shift
 from mpcnav_gym.ocp.problem import time_points
 from mpcnav_gym.ocp.solution import Guess, Solution
 
@@ -26,6 +27,7 @@ TUNINGS: dict[str, dict[str, Any]] = {
         "duration": 5.0,
         "caution": 0.7,
         "doubt": 1.3,
+        "crowding": 1.0,
         "reaction_time": 1.2,
         "risk_weight": 10.0,
         # Beside margins this wide, a lower price makes grazing an obstacle cheaper than braking.
@@ -61,6 +63,7 @@ class LongHorizonMPC(MPC[Any]):
 
     Attributes:
         search: Surveys each step's scene, and simulates and prices plans in it.
+        commands: For a learned start: the scene as features, and a network's output as plans.
     """
 
     options_type: ClassVar[Any] = LongHorizonOptions
@@ -73,6 +76,7 @@ class LongHorizonMPC(MPC[Any]):
         chosen = self.options
         times = time_points(time_grid(self.task.dt, chosen.horizon, chosen.duration))
         self.search = CandidateSearch(self.task, chosen, times, self._warn)
+        self.commands = Commands(self.search)
         self._objective = LocalObjective(self.search.objective, chosen.obstacles)
         return [self._objective, StateLimits(self.task, chosen.limit_penalty, floor_margin=None)]
 
@@ -103,14 +107,15 @@ class LongHorizonMPC(MPC[Any]):
 
     def _fresh(self, start: Any, situation: Situation) -> list[tuple[Guess, float]]:
         """Return a start's plans, each as a whole trajectory with its cost in the scene."""
-        if getattr(start, "_search", None) is self.search:
+        if self._prices_its_own(start):
             return start._priced(situation)
-        shape = (self.problem.horizon, self.problem.inputs)
-        proposed = as_guesses(start.guess(situation), shape)[: self.options.guesses]
-        usable = [guess for guess in proposed if is_finite(guess)]
-        self.dropped_guesses += len(proposed) - len(usable)
+        usable = self._ask(start, situation, self.options.guesses)
         plans = [self._localised(self.solver.evaluate, guess, situation) for guess in usable]
         return [(Guess(plan.actions, plan.states), plan.cost) for plan in plans]
+
+    def _prices_its_own(self, start: Any) -> bool:
+        """Tell whether a start is one of ours, whose plans were simulated in this very scene."""
+        return getattr(start, "_owner", None) is self and start._keeps_guess()
 
     def _challenge(
         self, best: Solution, fresh: Guess, cost: float, situation: Situation

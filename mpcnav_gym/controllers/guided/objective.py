@@ -185,6 +185,12 @@ class Objective:
             [options.effort_weight**0.5 * effort, options.motion_weight**0.5 * state[rates, 0]]
         )
 
+    def speeding(self, state: ca.SX) -> ca.SX:
+        """Return the cost of a second beyond the robot's own limits: more than it could gain."""
+        limits = self.task.robot.state_limits(state)
+        excess = ca.fmax(column([ca.fabs(value) / limit - 1 for value, limit in limits]), 0)
+        return ca.sum1(3 * excess + 100 * excess**2)
+
     def misalignment(self, state: ca.SX, goal: ca.SX) -> ca.SX:
         """Return residuals whose squares add to the distance to go, if the goal has a heading."""
         task, robot = self.task, self.task.robot

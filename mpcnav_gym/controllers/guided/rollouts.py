@@ -18,6 +18,8 @@ from mpcnav_gym.ocp.solution import Guess
 from mpcnav_gym.robots.algebra import Array
 
 Floats = NDArray[np.float32]
+_ALIKE = 6.0
+"""Beside a plan that is already chosen, one that goes the very same way costs this much more."""
 
 
 def in_blocks(manoeuvres: Array) -> Floats:
@@ -34,7 +36,8 @@ class Rollouts:
         self._kernels = kernels = make_kernels(objective)
         self._library = _compile(kernels)
         self._dimension, self._states = robot.dimension, len(robot.state_names)
-        self._origin, self._frame = np.zeros(robot.dimension), np.eye(robot.dimension)
+        self._other_way = 4 * robot.footprint.radius
+        self._origin = np.zeros(robot.dimension)
         self._common = np.zeros(kernels.score.nnz_in(3), np.float32)
         self._rows = np.zeros((stages, kernels.score.nnz_in(4)), np.float32)
         fixed = np.column_stack([objective.times, *objective.weights])
@@ -55,11 +58,11 @@ class Rollouts:
             self._scene = scene
         d, origin = self._dimension, self._origin
         origin[:] = scene.state[:d]
-        self._frame[:] = frame_toward(_way(scene, d))
+        frame = frame_toward(_way(scene, d))
         self._common[:] = np.concatenate(
             [
                 *(0 * origin, scene.state[d:], scene.goal[:d] - origin, scene.goal[d:]),
-                *(scene.arena[:d] - origin, scene.arena[d:] + origin, self._frame.T.ravel()),
+                *(scene.arena[:d] - origin, scene.arena[d:] + origin, frame.T.ravel()),
                 [scene.stay],
             ]
         )
@@ -87,6 +90,23 @@ class Rollouts:
         points = self._points[index // LANES, :, :, index % LANES].astype(float)
         points[:, : self._dimension] += self._origin
         return Guess(points[:-1, self._states :].clip(-1, 1), points[:, : self._states])
+
+    def _select(self, costs: Floats, count: int) -> list[tuple[Guess, float]]:
+        """Return the cheapest of those rolled last, and then the cheapest that go other ways.
+
+        The cheapest few are usually one way in several variants, and would lead to one minimum.
+        """
+        ranks, chosen = np.fmin(costs.astype(float), 1e6), np.zeros(count, np.int64)
+        stages, blocks = len(self._rows), -(-len(costs) // LANES)
+        checked = self._points[:blocks, stages // 4 :: stages // 4 or 1, : self._dimension]
+        for place in range(count):
+            chosen[place] = best = ranks.argmin()
+            if count > 1:
+                offsets = checked - checked[best // LANES, :, :, best % LANES, None]
+                apart = np.square(offsets).sum(axis=2).max(axis=1).ravel()[: len(costs)]
+                ranks[:] += _ALIKE * np.maximum(1 - apart / self._other_way**2, 0)
+                ranks[best] = np.inf
+        return [(self.trajectory(int(index)), float(costs[index])) for index in chosen]
 
     def judge(self, states: Array, actions: Array) -> float:
         """Return the cost of a trajectory, from its states (N + 1, states) and actions."""

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from pydantic import Field, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from mpcnav_gym.controllers.guided._route_link import RouteLink
 from mpcnav_gym.controllers.guided.manoeuvres import draw_manoeuvres
@@ -19,6 +19,7 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.task import Task
 
 _BOLDEST = 0.35
+_FEW, _MANY = 7, 11
 _MOST_GUESSES = 64
 _BATCHES = 16
 """Successive searches try different candidates, until they start over after this many."""
@@ -31,6 +32,8 @@ class SearchOptions(ObjectiveOptions):
     """Manoeuvres per search, rounded up to a multiple of 16."""
     patience: PositiveFloat = 25.0
     """The delay, against a straight run at top speed, over which the margins shrink, in s."""
+    crowding: NonNegativeFloat = 0.0
+    """Among many moving obstacles, the margins that follow from speed grow by this share."""
     route: bool = True
     """Plan a way out of dead ends. On a map the way is always planned."""
 
@@ -58,6 +61,8 @@ class CandidateSearch:
         position = np.array(self.task.robot.center(situation.state))
         arena, stay = self.objective.arena(position), self._must_stay(situation, position)
         wariness = 1.0 if stay else self._wariness(situation, position)
+        if self.options.crowding:
+            wariness *= 1 + self.options.crowding * self._crowdedness(forecast, position)
         obstacles = tabulate(self.objective, forecast, position, wariness)
         rasters = [None, None]
         if self._route is not None:
@@ -76,6 +81,17 @@ class CandidateSearch:
             memory["met"] = goal.copy()
         return "met" in memory and math.dist(memory["met"], goal) == 0
 
+    def _crowdedness(self, forecast: Forecast, position: Array) -> float:
+        """Return 0 among few moving obstacles within the horizon's reach, and 1 among many.
+
+        Alone, an obstacle that turns can be dodged. In a crowd the way out is often taken.
+        """
+        seen, speed = forecast.obstacles, self.task.robot.v_max
+        moving = np.linalg.norm(seen.velocities, axis=1) > 0.1 * speed
+        near = np.linalg.norm(seen.positions - position, axis=1) < speed * self.objective.times[-1]
+        count = np.count_nonzero(moving & near)
+        return min(max((count - _FEW) / (_MANY - _FEW), 0.0), 1.0)
+
     def _wariness(self, situation: Situation, position: Array) -> float:
         """Return 1 while the robot gets on, and less the longer it has been kept from its goal.
 
@@ -92,13 +108,11 @@ class CandidateSearch:
 
     def best(self, situation: Situation) -> tuple[Guess, float]:
         """Return the cheapest of this step's candidates in the surveyed scene, and its cost."""
-        return self._best_of_each(situation, 1)[0]
+        return self._best(situation, 1)[0]
 
-    def _best_of_each(self, situation: Situation, shares: int) -> list[tuple[Guess, float]]:
-        """The winners of equal shares of the candidates differ more than the few cheapest do."""
+    def _best(self, situation: Situation, count: int) -> list[tuple[Guess, float]]:
         costs = self.rollouts.roll(self._batches[_take_turn(situation) % _BATCHES])
-        winners = [first + shares * int(costs[first::shares].argmin()) for first in range(shares)]
-        return [(self.rollouts.trajectory(index), float(costs[index])) for index in winners]
+        return self.rollouts._select(costs, min(count, len(costs)))
 
     def _any(self, situation: Situation, count: int) -> list[tuple[Guess, float]]:
         """Return the next few manoeuvres, whatever they cost."""

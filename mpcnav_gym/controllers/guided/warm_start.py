@@ -9,7 +9,6 @@ from mpcnav_gym.controllers.guided.search import CandidateSearch
 from mpcnav_gym.controllers.mpc import MPC, time_grid
 from mpcnav_gym.controllers.plan import resampling
 from mpcnav_gym.controllers.situation import Situation
-from mpcnav_gym.ocp.lanes import LANES
 from mpcnav_gym.ocp.problem import time_points
 from mpcnav_gym.ocp.solution import Guess
 
@@ -22,24 +21,33 @@ class _SimulatedStart(ABC):
     """
 
     def __init__(self, controller: MPC[Any]) -> None:
-        self._shares = isinstance(controller, LongHorizonMPC)
-        if isinstance(controller, LongHorizonMPC):
-            self._search, self._count = controller.search, controller.options.guesses
+        self._owner = controller if isinstance(controller, LongHorizonMPC) else None
+        self._count = 1 if self._owner is None else controller.options.guesses
+        if self._owner is not None:
             return
         task = controller.task
         options = LongHorizonMPC.tuned_options(task)
         times = time_points(time_grid(task.dt, options.horizon, options.duration))
-        self._search, self._count = CandidateSearch(task, options, times), 1
+        self._own_search = CandidateSearch(task, options, times)
         self._predictor, self._times = controller.predictor, times + controller.options.delay
         self._on_actions, self._on_states = resampling(times, controller.problem.times)
+
+    @property
+    def _search(self) -> CandidateSearch:
+        return self._own_search if self._owner is None else self._owner.search
+
+    def _keeps_guess(self) -> bool:
+        """Tell whether `guess` is still this class's, so that `_priced` can stand in for it."""
+        return getattr(self.guess, "__func__", None) is _SimulatedStart.guess
 
     @abstractmethod
     def _priced(self, situation: Situation) -> list[tuple[Guess, float]]:
         """Return up to `_count` plans for the surveyed scene, each with its cost."""
 
     def guess(self, situation: Situation) -> Any:
-        if self._shares:
-            return [plan for plan, _ in self._priced(situation)]
+        if self._owner is not None:
+            plans = [plan for plan, _ in self._priced(situation)]
+            return plans[0] if len(plans) == 1 else plans
         own = dataclasses.replace(situation, memory=situation.memory.setdefault("search", {}))
         forecast = self._predictor.forecast(own.observation, self._times, own.memory)
         own.scene = self._search.survey(own, forecast)
@@ -53,9 +61,12 @@ class SearchStart(_SimulatedStart):
     """The cheapest of `candidates` manoeuvres."""
 
     def _priced(self, situation: Situation) -> list[tuple[Guess, float]]:
-        if not (candidates := self._search.options.candidates):
+        search = self._search
+        if not search.options.candidates:
             return []
-        return self._search._best_of_each(situation, min(self._count, max(candidates, LANES)))
+        return (
+            [search.best(situation)] if self._count == 1 else search._best(situation, self._count)
+        )
 
 
 class RandomRestart(_SimulatedStart):

@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mpcnav_gym.controllers.guided.long_horizon import LongHorizonMPC
+from mpcnav_gym.controllers.guided.warm_start import _SimulatedStart
+from mpcnav_gym.controllers.learned import _command_network
 from mpcnav_gym.controllers.learned.features import Encoder, Features, Frame, view_of
 from mpcnav_gym.controllers.learned.model import Kind, Model, method_name, read_model, shipped_model
 from mpcnav_gym.controllers.mpc import MPC
@@ -22,6 +25,19 @@ _UNLIKELY = 4.0
 _NEIGHBOURS = 3
 
 
+def _require_fit(model: Model, controller: MPC[Any]) -> None:
+    model.require(controller.task, "start", "nearest")
+    header, problem = model.header, controller.problem
+    method = method_name(controller)
+    if header.method not in (method, _problem_name(controller)):
+        raise InputError(f"{model.name} was made for {header.method!r}, not for {method!r}")
+    if len(header.times) != problem.horizon or not np.allclose(header.times, problem.times[1:]):
+        raise InputError(
+            f"{model.name} was made for horizon={len(header.times)} ({header.times[-1]:.4g} s)"
+            f", not for horizon={problem.horizon} ({problem.times[-1]:.4g} s)"
+        )
+
+
 class ModelStart:
     """A model whose plans hold, for each stage, the action and the local state that it leads to.
 
@@ -30,15 +46,8 @@ class ModelStart:
     """
 
     def __init__(self, controller: MPC[Any], model: Model) -> None:
-        model.require(controller.task, "start", "nearest")
+        _require_fit(model, controller)
         header, problem = model.header, controller.problem
-        if header.method != (method := method_name(controller)):
-            raise InputError(f"{model.name} was made for {header.method!r}, not for {method!r}")
-        if len(header.times) != problem.horizon or not np.allclose(header.times, problem.times[1:]):
-            raise InputError(
-                f"{model.name} was made for horizon={len(header.times)} ({header.times[-1]:.4g} s)"
-                f", not for horizon={problem.horizon} ({problem.times[-1]:.4g} s)"
-            )
         self.model, self.training_seeds = model, model.training_seeds
         self._inputs, self._encode = problem.inputs, Encoder(controller.task, header.slots)
 
@@ -71,29 +80,51 @@ class Nearest(ModelStart):
         return self._guesses(arrays["plans"][nearest].astype(float), frame, situation)
 
 
+class _LearnedCommands(_SimulatedStart):
+    """Simulates all of a network's commands for `long`, and proposes the cheapest plans."""
+
+    def __init__(self, controller: Any, model: Model) -> None:
+        _require_fit(model, controller)
+        super().__init__(controller)
+        self.model, self.training_seeds = model, model.training_seeds
+        self._commands, self._width = controller.commands, controller.task.robot.dimension + 1
+
+    def _priced(self, situation: Situation) -> list[tuple[Guess, float]]:
+        features = self._commands.features(situation).astype(np.float32)
+        commands = _command_network.propose(self.model.arrays, features)
+        shape = (-1, _command_network.KNOTS, self._width)
+        return self._commands._cheapest(commands.reshape(shape), self._count)
+
+
+def _from_model(controller: MPC[Any], model: Model) -> Any:
+    if _command_network.is_one(model.arrays):
+        return _LearnedCommands(controller, model)
+    return (Nearest if model.header.kind == "nearest" else Learned)(controller, model)
+
+
 def look_up_key(features: Features) -> NDArray[Any]:
     """Return the own features, followed by those of the obstacles, nearest first."""
     others = features.obstacles * features.mask[..., None]
     return np.concatenate([features.own, others.reshape(*others.shape[:-2], -1)], axis=-1)
 
 
-def from_file(controller: MPC[Any], path: str | os.PathLike[str]) -> Learned | Nearest:
+def from_file(controller: MPC[Any], path: str | os.PathLike[str]) -> Any:
     """Return the start in a model file, or the look-up in a dataset's folder."""
     path = Path(path).expanduser()
     if path.is_dir() and not (path / TABLE_FILE).exists():
         raise InputError(f"{path} is no finished dataset with solutions: it has no {TABLE_FILE}")
     model = read_model(path / TABLE_FILE if path.is_dir() else path)
-    return (Nearest if model.header.kind == "nearest" else Learned)(controller, model)
+    return _from_model(controller, model)
 
 
-def learned(controller: MPC[Any]) -> Learned:
+def learned(controller: MPC[Any]) -> Any:
     """Return the shipped network for a controller."""
-    return Learned(controller, _shipped(controller, "start"))
+    return _from_model(controller, _shipped(controller, "start"))
 
 
-def untrained(controller: MPC[Any]) -> Learned:
+def untrained(controller: MPC[Any]) -> Any:
     """Return that network with random layers, as a control."""
-    return Learned(controller, _shipped(controller, "start").untrained())
+    return _from_model(controller, _shipped(controller, "start").untrained())
 
 
 def nearest(controller: MPC[Any]) -> Nearest:
@@ -103,4 +134,9 @@ def nearest(controller: MPC[Any]) -> Nearest:
 
 def _shipped(controller: MPC[Any], kind: Kind) -> Model:
     robot, horizon = controller.task.robot.name, controller.problem.horizon
-    return shipped_model(kind, robot, method_name(controller), horizon)
+    return shipped_model(kind, robot, _problem_name(controller), horizon)
+
+
+def _problem_name(controller: MPC[Any]) -> str:
+    """Return the method whose problem a controller solves: `guided`'s is that of `long`."""
+    return "long" if isinstance(controller, LongHorizonMPC) else method_name(controller)

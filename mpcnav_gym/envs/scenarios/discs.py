@@ -117,3 +117,9 @@ class Cluttered(DynamicObstacles):
 
     moving_obstacles: int = Field(default=15, ge=0, le=5000)
     obstacle_speed: float | None = Field(default=0.4, gt=0.0, le=100.0)
+
+
+class Dense(DynamicObstacles):
+    """The dynamic scenario with 40 moving discs, among which a long plan has many local minima."""
+
+    moving_obstacles: int = Field(default=40, ge=0, le=5000)

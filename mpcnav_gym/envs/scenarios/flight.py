@@ -26,6 +26,8 @@ TAKE_OFF = 0.3
 """The time that such a flight loses by starting from hover, in s."""
 START_ROOM, GOAL_ROOM = 0.8, 0.5
 """From the start to any sphere's surface, and from the goal to the static one's, in m."""
+_SPREAD, _DENSE_SPEEDS, _DENSE_RADII = 1.5, (0.3, 1.0), (0.2, 0.35)
+"""Of the dense flight: how far beside, above or below the way a sphere crosses, in m; m/s; m."""
 
 
 class Airspace(Scenario):
@@ -91,6 +93,32 @@ class DynamicFlight(Airspace):
             room += [] if moving else [(goal, GOAL_ROOM)]
             if all(np.linalg.norm(position - point) >= RADIUS + gap for point, gap in room):
                 return Mover(position, (RADIUS,) * 3, velocity)
+        raise InputError("start and goal are too near for the spheres between them")
+
+
+class DenseFlight(Airspace):
+    """A 10 m flight along a corridor, through spheres that are timed to cross it all over."""
+
+    start: Numbers = (0.0, 0.0, 1.5)
+    goal: Numbers = (10.0, 0.0, 1.5)
+    bounds: Numbers | None = (-2.0, -1.5, -1.0, 12.0, 1.5, 3.0)
+    moving_obstacles: int = Field(default=60, ge=0, le=5000)
+
+    def draw(self, streams: Streams) -> Episode:
+        count = self.moving_obstacles if self.obstacles is None else 0
+        movers = [self._crosser(streams.layout) for _ in range(count)]
+        return Episode(self.start, self.goal, self.drift(movers, streams))
+
+    def _crosser(self, rng: np.random.Generator) -> Mover:
+        start, goal = np.array(self.start[:3]), np.array(self.goal)
+        for _ in range(ATTEMPTS):
+            way = rng.uniform(0.2, 0.92) * (goal - start)
+            crossing = start + way + rng.uniform(-_SPREAD, _SPREAD, 3) * (0.0, 1.0, 1.0)
+            time = TAKE_OFF + np.linalg.norm(way) / (self.v_max * rng.uniform(*CRUISE_SHARES))
+            velocity = rng.uniform(*_DENSE_SPEEDS) * level_direction(rng)
+            position, radius = crossing - time * velocity, rng.uniform(*_DENSE_RADII)
+            if np.linalg.norm(position - start) >= radius + 2 * START_ROOM:
+                return Mover(position, (radius,) * 3, velocity)
         raise InputError("start and goal are too near for the spheres between them")
 
 

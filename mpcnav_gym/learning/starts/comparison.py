@@ -13,9 +13,10 @@ import pandas as pd
 from pydantic import PositiveFloat, PositiveInt
 from threadpoolctl import threadpool_limits
 
+from mpcnav_gym._lazy import load
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.learning.starts.comparison_report import StartResults
-from mpcnav_gym.learning.starts.dataset import Dataset
+from mpcnav_gym.learning.starts.dataset import Dataset, _is_problem_set
 from mpcnav_gym.learning.starts.problems import KINDS, STEP_ARRAYS, Given, Replica, Step, rank
 from mpcnav_gym.ocp.solution import Guess, Solution
 from mpcnav_gym.options import Options
@@ -24,25 +25,28 @@ from mpcnav_gym.policies.building import build_policy, make_policy
 SHIPPED_STARTS = ("nearest", "untrained", "learned")
 ORACLE = "oracle"
 """Starts from the best solution that the others found: what a perfect network would propose."""
+_ON_A_SET = "mpcnav_gym.learning.problem_sets.comparison:compare_on_set"
 _BASELINES = ("cold", "shift")
 
 
 class _Settings(Options):
-    solvers: tuple[str, ...]
-    problems: PositiveInt
-    tolerance: PositiveFloat
+    solvers: tuple[str, ...] = ("sqp", "ipopt")
+    problems: PositiveInt = 100
+    tolerance: PositiveFloat = 1e-4
 
 
 def compare_starts(
-    dataset: str | os.PathLike[str],
-    starts: Any = SHIPPED_STARTS,
+    dataset: Any,
+    starts: Any = None,
     *,
-    solvers: str | Sequence[str] = ("sqp", "ipopt"),
-    problems: int = 100,
-    tolerance: float = 1e-4,
+    solvers: str | Sequence[str] | None = None,
+    problems: int | None = None,
+    tolerance: float | None = None,
     policy: Any = None,
     out: str | os.PathLike[str] | None = None,
-) -> StartResults:
+    guesses: int | Sequence[int] | None = None,
+    iterations: int | None = None,
+) -> Any:
     """Solve a dataset's problems from `cold`, from `shift`, and from each start.
 
     Each start runs alone and with the guard. The shifted plan is the same solver's converged
@@ -50,16 +54,27 @@ def compare_starts(
     row, `oracle`, starts from the solution itself.
 
     Args:
-        dataset: A folder that `collect` wrote. It needs no solutions.
-        starts: A list of what `warm_start=` takes, or a dictionary of them by label.
-        problems: The most ordinary steps to solve, and the most hard ones.
+        dataset: A folder that `collect` wrote. It needs no solutions. For a `ProblemSet` or a test
+            set's name, see `problem_sets.comparison`, to which `guesses` and `iterations` belong.
+        starts: A list of what `warm_start=` takes, or a dictionary of them by label. By default,
+            the shipped ones.
+        solvers: By default `sqp` and `ipopt`.
+        problems: The most ordinary steps to solve, and the most hard ones; by default 100.
         tolerance: For `sqp` the relative fall in cost that a step still promises; for the others
-            their own optimality error.
+            their own optimality error. By default 1e-4.
         policy: In place of the dataset's student. It must have the same horizon.
         out: A folder for the table of all solves, the summary and the plot.
     """
-    names = (solvers,) if isinstance(solvers, str) else tuple(solvers)
-    settings = _Settings(solvers=names, problems=problems, tolerance=tolerance)
+    names = (solvers,) if isinstance(solvers, str) else solvers
+    of_datasets = _given(solvers=names, tolerance=tolerance, policy=policy)
+    of_sets, is_set = _given(guesses=guesses, iterations=iterations), _is_problem_set(dataset)
+    if misplaced := of_datasets if is_set else of_sets:
+        kind = "a problem set" if is_set else "a dataset"
+        raise InputError(f"{' and '.join(misplaced)} cannot be given for {kind}")
+    if is_set:
+        return load(_ON_A_SET, "comparing")(dataset, starts, problems=problems, out=out, **of_sets)
+    starts = SHIPPED_STARTS if starts is None else starts
+    settings = _Settings(**_given(solvers=names, problems=problems, tolerance=tolerance))
     if not settings.solvers or "rti" in settings.solvers:
         raise InputError("name solvers that iterate to a tolerance, such as sqp and ipopt")
     data = Dataset(dataset)
@@ -99,19 +114,31 @@ def _student(data: Dataset, policy: Any) -> Any:
     return student
 
 
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _labelled(starts: Any) -> list[tuple[str, Any]]:
+    """Return (label, start) for one start, a list of them, or a dictionary."""
+    if isinstance(starts, Mapping):
+        return [(str(label), start) for label, start in starts.items()]
+    listed = starts if isinstance(starts, list | tuple) else [starts]
+    return [
+        (
+            os.fspath(one)
+            if isinstance(one, str | os.PathLike)
+            else getattr(one, "__name__", type(one).__name__),
+            one,
+        )
+        for one in listed
+    ]
+
+
 def _build(student: Any, starts: Any, seeds: list[int]) -> dict[str, tuple[Any, bool]]:
     """Return each label's start, and whether it has the guard."""
-    if isinstance(starts, Mapping):
-        labelled = [(str(label), start) for label, start in starts.items()]
-    else:
-        listed = starts if isinstance(starts, list | tuple) else [starts]
-        labelled = [
-            (os.fspath(one) if isinstance(one, str | os.PathLike) else type(one).__name__, one)
-            for one in listed
-        ]
     contenders: dict[str, tuple[Any, bool]] = {name: (name, False) for name in _BASELINES}
     builder = Replica(student).controller
-    for label, start in labelled:
+    for label, start in _labelled(starts):
         if label in _BASELINES and label == start:
             continue
         if label in (*contenders, ORACLE):

@@ -80,3 +80,15 @@ class Dataset:
         if not episodes:
             raise InputError(f"{self.folder} holds no problems yet; resume mpcnav collect")
         return {name: np.concatenate([each[name] for each in episodes]) for name in episodes[0]}
+
+
+def _is_problem_set(source: Any) -> bool:
+    """Tell a `ProblemSet`, or a bare word that names nothing here, from a dataset's folder."""
+    if not isinstance(source, str):
+        return hasattr(source, "solution_costs")
+    known = source in ("dense", "flight", "formations")
+    return (
+        not Path(source, "run.json").exists()
+        if known
+        else source.isalpha() and not Path(source).exists()
+    )

@@ -13,15 +13,16 @@ from mpcnav_gym.controllers.learned.model import Model, read_model
 from mpcnav_gym.controllers.learned.starts import look_up_key
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.jobs.store import write_whole, writing
-from mpcnav_gym.learning.starts.dataset import Dataset
+from mpcnav_gym.learning.starts.dataset import Dataset, _is_problem_set
 from mpcnav_gym.learning.starts.training_options import Training
 from mpcnav_gym.learning.starts.training_pairs import Examples, load_examples
 
+_COST_TRAINER = "mpcnav_gym.learning.problem_sets.training:_train_on_cost"
 _FITTER = f"{__package__}.fitting:fit_network"
 
 
 def train(
-    datasets: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    datasets: Any,
     out: str | os.PathLike[str],
     *,
     on_epoch: Callable[[int, float, float], None] | None = None,
@@ -31,16 +32,23 @@ def train(
 
     Each epoch is kept in `OUT.checkpoint` until the end, so the same call resumes after a kill.
 
+    Given a `ProblemSet`, or a set's name to draw `problems=` training problems from, it fits a
+    start for `long` on the true cost instead. That does not resume.
+
     Args:
         on_epoch: Is given each finished epoch's number, training loss and validation loss.
         options: See `Training`.
     """
-    training, path = Training(**options), Path(out).expanduser()
+    path = Path(out).expanduser()
     if path.suffix != ".safetensors" or path.is_dir():
         raise InputError(f"{path}: a model goes into a file whose name ends in .safetensors")
-    folders = [datasets] if isinstance(datasets, str | os.PathLike) else list(datasets)
+    several = isinstance(datasets, Iterable) and not isinstance(datasets, str)
+    folders: list[Any] = list(datasets) if several else [datasets]
+    if len(folders) == 1 and _is_problem_set(folders[0]):
+        return load(_COST_TRAINER, "training")(folders[0], path, on_epoch, options)
     if not folders:
         raise InputError("training needs at least one dataset")
+    training = Training(**options)
     fit = None if training.kind == "nearest" else load(_FITTER, "training")
     examples = load_examples([Dataset(folder) for folder in folders], training.kind)
     checkpoint = path.with_name(f"{path.name}.checkpoint")

@@ -9,6 +9,8 @@ from typing import Any, TypeAlias
 
 Block: TypeAlias = list[Any]
 """Lines of C, and blocks within."""
+_LONG = 32
+"""Vectorising a shorter loop takes the compiler longer than it will ever save."""
 
 
 class Untranslatable(Exception):
@@ -96,11 +98,16 @@ class Emitter:
         self.block.append("}")
 
     @contextmanager
-    def loops(self, sizes: Sequence[Any]) -> Iterator[list[str]]:
-        """Add lines to nested loops, and give their indices."""
+    def loops(self, sizes: Sequence[Any], apart: bool = False) -> Iterator[list[str]]:
+        """Add lines to nested loops, and give their indices.
+
+        `apart` promises that the rounds of the innermost one are independent.
+        """
         indices = ["0" if str(size) == "1" else self.name("i") for size in sizes]
         with ExitStack() as stack:
             for index, size in zip(indices, sizes, strict=True):
+                if apart and index is indices[-1] and isinstance(size, int) and size >= _LONG:
+                    self.block.append("#pragma omp simd")
                 if index != "0":
                     stack.enter_context(self.nested(f"FOR({index}, {size})"))
             yield indices

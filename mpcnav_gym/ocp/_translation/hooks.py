@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 
 def in_python(
     function: Callable[..., Any], *arguments: Any, like: Any = None, keys: tuple[str, ...] = ()
@@ -18,7 +20,8 @@ def in_python(
 
 def lent(memory: Mapping[str, Any], key: str, dimensions: int) -> Any:
     """Return the C-ordered float64 array of any size that Python code keeps in memory, or None."""
-    return memory.get(key)
+    array = memory.get(key)
+    return None if array is None else np.asarray(array)
 
 
 def translating() -> bool:

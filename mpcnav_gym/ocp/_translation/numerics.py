@@ -11,6 +11,7 @@ from mpcnav_gym.ocp._translation.emitter import Emitter, Untranslatable
 from mpcnav_gym.ocp._translation.traced import (
     C_TYPES,
     REAL,
+    SINGLE,
     TRUTH,
     WHOLE,
     Traced,
@@ -85,6 +86,8 @@ def _form(ufunc: Any, operands: Sequence[Traced]) -> tuple[str, Any]:
     real, whole, fixed = _UFUNCS.get(ufunc, (None, None, None))
     if (form := real if dtype == REAL else whole or real) is None:
         raise Untranslatable(f"{ufunc.__name__} on {dtype}")
+    if {each.dtype for each in operands if each.ndim} == {SINGLE} and fixed != TRUTH:
+        return form, SINGLE
     return form, fixed or (WHOLE if dtype == TRUTH else dtype)
 
 
@@ -133,9 +136,14 @@ def _fold(array: Traced, axis: int | None, dtype: Any, body: Callable[..., str])
 def _reduce(code: Emitter, ufunc: Any, array: Any, axis: int | None = 0) -> Traced:
     array = lift(code, array)
     form, dtype = _form(ufunc, [array])
+    start = _NEUTRAL[ufunc].format("INFINITY" if dtype == REAL else f"{2**62}LL")
+    if axis == 0 and array.ndim > 1:  # Row by row, so that the innermost loop is contiguous.
+        totals = _full(code, array.shape[1:], number(code, start, dtype))
+        with code.loops(array.shape, apart=True) as index:
+            code.line(f"{totals.at(index)} = {form.format(totals.at(index), array.at(index))}")
+        return totals
 
     def body(sizes: Sequence[Any], element: Callable[..., str]) -> str:
-        start = _NEUTRAL[ufunc].format("INFINITY" if dtype == REAL else f"{2**62}LL")
         total = code.variable(C_TYPES[dtype], start)
         with code.loops(sizes) as index:
             code.line(f"{total} = {form.format(total, element(index))}")
@@ -161,11 +169,13 @@ def _matmul(code: Emitter, left: Traced, right: Traced) -> Traced:
     if right.ndim == 1:
         return _reduce(code, np.add, left * right, -1)
     _, columns = right.shape
-    # Adding whole rows keeps the innermost loop contiguous.
-    result = _full(code, (*left.shape[:-1], columns), 0.0)
-    with code.loops([*left.shape, columns]) as (*rows, inner, column):
-        product = f"{left.at([*rows, inner])} * {right.at([inner, column])}"
-        code.line(f"{result.at([*rows, column])} += {product}")
+    # Adding whole rows keeps the innermost loop contiguous, and skips those of zeros on the left.
+    dtype = SINGLE if left.dtype == right.dtype == SINGLE else REAL
+    result = _full(code, (*left.shape[:-1], columns), 0, dtype)
+    with code.loops(left.shape) as (*rows, inner):
+        factor = code.variable(C_TYPES[dtype], left.at([*rows, inner]))
+        with code.nested(f"if ({factor} != 0)"), code.loops([columns], apart=True) as [column]:
+            code.line(f"{result.at([*rows, column])} += {factor} * {right.at([inner, column])}")
     return result
 
 

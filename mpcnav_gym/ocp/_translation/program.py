@@ -20,6 +20,21 @@ _KEY = "translated"
 """Under this key a memory holds, as bytes, all that translated code has stored in it."""
 
 
+def afresh(function: Callable[[Any], Any]) -> Callable[[], Any]:
+    """Return a call of `function(memory)` on an empty memory: compiled if it can be."""
+    try:
+        memory: dict[str, Any] = {}
+        run, stored = Program(function).bind(memory), memory[_KEY][1]
+    except Untranslatable:
+        return lambda: function({})
+
+    def call() -> float:
+        stored.fill(0)
+        return run()
+
+    return call
+
+
 class Program:
     """`function(memory)` as one call of C. It returns a number, and reads and writes arrays.
 
@@ -34,8 +49,10 @@ class Program:
         self._arena = Arena("memory")
         try:
             # A key's structure shows only where it is stored, which may be after it is read.
-            while self._translate(function) & self._slots.keys():
+            while (missed := self._translate(function)) & self._slots.keys():
                 pass
+            if missed and self._bridge.sites:
+                raise Untranslatable(f"only Python could have set {missed} in the memory")
         except Untranslatable:
             raise
         except Exception as error:
@@ -99,7 +116,7 @@ class Program:
         """Turn what translated code has stored into the entries that Python would have made."""
         layout, stored = memory.pop(_KEY, (None, None))
         if layout == self._layout:
-            self._hand_over(stored, memory, self._slots)
+            self._hand_over(stored.copy(), memory, self._slots)
 
     def _hand_over(self, stored: np.ndarray, memory: dict[str, Any], keys: Iterable[str]) -> None:
         for key in keys:

@@ -11,8 +11,8 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from mpcnav_gym.ocp._translation.emitter import Arena, Emitter, Untranslatable
 
-REAL, WHOLE, TRUTH = np.dtype(float), np.dtype(np.int64), np.dtype(bool)
-C_TYPES = {REAL: "double", np.dtype(np.float32): "float", WHOLE: "integer", TRUTH: "_Bool"}
+REAL, SINGLE, WHOLE, TRUTH = map(np.dtype, (float, np.float32, np.int64, bool))
+C_TYPES = {REAL: "double", SINGLE: "float", WHOLE: "integer", TRUTH: "_Bool"}
 NUMBERS = (bool, int, float, np.number, np.bool_)
 
 
@@ -86,7 +86,7 @@ class Traced(NDArrayOperatorsMixin):
                 f"move({self.pointer}, {source.pointer}, {size} * {self.dtype.itemsize})"
             )
             return
-        with self.code.loops(self.shape) as index:
+        with self.code.loops(self.shape, apart=self.pointer is not None) as index:
             self.code.line(f"{self.at(index)} = {source.at(index)}")
 
     def __getitem__(self, key: Any) -> "Traced":

@@ -2,6 +2,11 @@
  * vectorise the C library's. Each is within 2e-6 of the true value for angles of a few turns. */
 #include <math.h>
 
+/* Threading jumps turns some selections into branches that GCC then cannot vectorise. */
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC optimize("no-thread-jumps", "no-math-errno", "no-trapping-math")
+#endif
+
 #define EACH_LANE _Pragma("omp simd simdlen(16)") for (int lane = 0; lane < LANES; lane++)
 #define INLINE static inline __attribute__((always_inline))
 #define PI 3.14159265f

@@ -1,20 +1,17 @@
 """The files that present a sweep. Its page has the head, style and tables of a comparison's."""
 
 import json
-from importlib import resources
 from pathlib import Path
 from typing import Any
-
-import jinja2
 
 from mpcnav_gym.evaluation._presentation import as_options
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.sweeps._grid import folder_name
 from mpcnav_gym.evaluation.sweeps.results import SweepResults
-from mpcnav_gym.jobs.store import write_whole, writing
 from mpcnav_gym.reports._explanations import explain_policy
+from mpcnav_gym.reports._files import asset, picture_uri, render, write_files
 from mpcnav_gym.reports._style import color, pdf_bytes, svg_bytes
-from mpcnav_gym.reports.report import _ERRORS_LISTED, _uri
+from mpcnav_gym.reports.report import _ERRORS_LISTED
 from mpcnav_gym.reports.sweep.figures import MEASURES, panels, sweep_figure
 
 
@@ -31,28 +28,20 @@ def write_sweep_report(sweep: SweepResults, folder: Path) -> Path:
             name = folder_name(f"{measure}-{option}", fixed)
             files[f"figures/{name}.pdf"] = pdf_bytes(figure)
             about = f"{measure.capitalize()} against {option} {as_options(fixed)}".strip()
-            pictures[about] = _uri("svg+xml", svg_bytes(figure))
+            pictures[about] = picture_uri("svg+xml", svg_bytes(figure))
     comparisons = sweep.comparisons()
     for results in comparisons.values():
         results.write_report(folder / results.folder.name)
-    files["report.html"] = _page(sweep, pictures, comparisons).encode(errors="replace")
-    with writing(folder):
-        (folder / "figures").mkdir(parents=True, exist_ok=True)
-        for name, content in files.items():
-            write_whole(folder / name, [content])
-    return folder / "report.html"
+    files["report.html"] = _page(sweep, pictures, comparisons)
+    return write_files(folder, files)
 
 
-def _page(sweep: SweepResults, pictures: dict[str, str], comparisons: dict[str, Results]) -> str:
-    def asset(name: str) -> str:
-        return (resources.files("mpcnav_gym.reports") / name).read_text(encoding="utf-8")
-
-    template = asset("page/report.html").partition("<body>")[0] + asset("sweep/body.html")
-    jinja = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+def _page(sweep: SweepResults, pictures: dict[str, str], comparisons: dict[str, Results]) -> bytes:
     episodes = sweep.episodes
-    return jinja.from_string(template).render(
+    return render(
+        asset("sweep/body.html"),
         results=sweep,
-        style=asset("page/report.css") + asset("sweep/sweep.css"),
+        style=asset("sweep/sweep.css"),
         colors=list(map(color, range(len(sweep.policies)))),
         explanations=_explanations(sweep, comparisons),
         pictures=pictures,

@@ -91,8 +91,8 @@ def test_a_pickle_is_refused_and_not_run(tmp_path):
 
 def test_the_shipped_models_are_small_and_never_saw_an_evaluation_seed():
     paths = list(SHIPPED.glob("*.safetensors"))
-    assert len(paths) == 10
-    assert sum(path.stat().st_size for path in paths) < 5e6
+    assert len(paths) == 12
+    assert sum(path.stat().st_size for path in paths) < 7e6
     assert all(min(read_model(path).training_seeds) >= 1_000_000 for path in paths)
 
 

@@ -1,5 +1,6 @@
 import pickle
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -115,13 +116,15 @@ def test_statistics_are_found_under_their_usual_names_and_missed_aloud(make, fol
         make_policy("ppo.zip", env)
 
 
-def test_changed_statistics_do_not_resume_a_run(make):
+def test_changed_statistics_make_a_new_version_of_the_policy(make):
     model = trained(VecNormalize(DummyVecEnv([make])))
     compare(MAIN, [rl.save_agent(model, "ppo")], 1, out="out", report=False, **QUICK)
     model.env.reset()
-    model.env.save("ppo.vecnormalize.pkl")
-    with pytest.raises(InputError, match="out"):
-        compare(MAIN, ["ppo.zip"], 1, out="out", report=False, **QUICK)
+    rl.save_agent(model, "ppo")
+    assert not Path("out/earlier.csv").exists()
+    results = compare(MAIN, ["ppo.zip"], 1, out="out", report=False, **QUICK)
+    assert results.policies == ["ppo.zip"]
+    assert len(Path("out/earlier.csv").read_text().splitlines()) == 2
 
 
 def test_evaluating_on_training_seeds_warns(make):

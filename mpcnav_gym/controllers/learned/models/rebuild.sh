@@ -1,6 +1,7 @@
 #!/bin/sh
 # Rebuilds the shipped models beside this file: rebuild.sh NAME [FOLDER FOR THE DATASETS]
-# NAME is db32, db10, da, terminal or crazyflie. Each takes about 2 to 5 minutes on one core.
+# NAME is db32, db10, da, terminal or crazyflie, which each take about 2 to 5 minutes on one core,
+# or dense or flight, which take under 20.
 set -eu
 models=$(dirname "$0")
 data=${2:-results/datasets}
@@ -19,6 +20,8 @@ case ${1:-} in
 db32) ground_start db 80 diff-drive_db_32 ;;
 db10) ground_start db:horizon=10 80 diff-drive_db_10 ;;
 da) ground_start da 70 diff-drive_da_30 ;;
+dense) mpcnav train dense --out "$models/diff-drive_long_32.start.safetensors" ;;
+flight) mpcnav train flight --problems 50000 --epochs 20 --out "$models/crazyflie_long_32.start.safetensors" ;;
 terminal)
     # The teacher keeps wide of obstacles, which leaves room for the network's errors.
     teacher=guided:margin=0.35,comfort=0.7
@@ -53,7 +56,7 @@ crazyflie)
         --epochs 20 --modes 6 --width 128 --out "$models/crazyflie.terminal-cost.safetensors"
     ;;
 *)
-    echo "usage: $0 db32|db10|da|terminal|crazyflie [FOLDER]" >&2
+    echo "usage: $0 db32|db10|da|terminal|crazyflie|dense|flight [FOLDER]" >&2
     exit 2
     ;;
 esac

@@ -1,0 +1,75 @@
+"""Stands between an MPC's plan and its action."""
+
+from typing import Any
+
+import numpy as np
+
+from mpcnav_gym.controllers._safety import headway, lookout
+from mpcnav_gym.controllers._safety.stopping import brake, horizon_warning, on_grid
+from mpcnav_gym.controllers.plan import Plan
+from mpcnav_gym.controllers.policy import Memory
+from mpcnav_gym.controllers.situation import Situation
+from mpcnav_gym.ocp._translation.hooks import in_python
+from mpcnav_gym.ocp.solution import FEASIBILITY, Guess
+from mpcnav_gym.robots.algebra import Array
+
+
+class Watch:
+    """Falls back after a failed solve, stops short of standing things, and tells of a stall."""
+
+    def __init__(self, mpc: Any) -> None:
+        self._mpc = mpc
+        too_short = horizon_warning(mpc.task.robot, mpc.problem.times[-1], mpc.options.margin)
+        self._short_horizon = too_short if mpc._avoids else None
+
+    def __call__(self, situation: Situation, plan: Plan, success: bool, violation: float) -> Array:
+        """Return the plan's first action, unless every step's quick tests find trouble."""
+        action = plan.actions[0].copy()
+        if self._short_horizon:
+            in_python(self._mpc._warn, situation.memory, self._short_horizon)
+        assured = self._mpc.options.margin - violation if self._mpc._knows_shapes else 0.0
+        if not success:
+            action = in_python(self._fall_back, situation, like=action, keys=("plan",))
+        elif self._mpc._avoids and lookout.is_near(situation, plan.positions, assured):
+            may_brake = self._mpc._always_brakes or violation > FEASIBILITY
+            case = situation, plan, action, may_brake
+            action = in_python(self._review, *case, like=action, keys=("plan",))
+        if self._mpc._seeks_goal and headway.is_overdue(situation, self._mpc._follows_route()):
+            in_python(self._explain_stall, situation, keys=("headway",))
+        return action
+
+    def _fall_back(self, situation: Situation) -> Array:
+        """Follow the rest of the last good plan while it is clear, then brake or hover."""
+        if situation.shifted is None:
+            self._mpc._warn(situation.memory, "its solver finds no plan, so it brakes")
+            return brake(self._mpc.task.robot, situation.state)
+        actions = np.clip(situation.shifted.actions, -1.0, 1.0)
+        action = actions[0].copy()
+        if self._mpc._avoids:
+            rest = self._mpc.solver.evaluate(Guess(actions))
+            plan = Plan(self._mpc.problem.times, rest.states, rest.actions, rest.outputs)
+            return self._review(situation, plan, action, may_brake=True, stale=True)
+        return action
+
+    def _review(
+        self, situation: Situation, plan: Plan, action: Array, may_brake: bool, stale: bool = False
+    ) -> Array:
+        """Warn of a plan that leads into something, and return its action or that of a stop."""
+        reason, stop = lookout.review(situation, plan, action, may_brake=may_brake, stale=stale)
+        if stop is not None:
+            # The next solve starts from the stop: the plan may be caught behind an obstacle.
+            situation.memory["plan"] = on_grid(stop, plan.times), situation.observation.time, None
+        if reason == lookout.BRAKES:
+            reason = _route_trouble(situation.memory) or reason
+        if reason is not None:
+            self._mpc._warn(situation.memory, reason)
+        return action if stop is None else stop.actions[0].copy()
+
+    def _explain_stall(self, situation: Situation) -> None:
+        if (reason := headway.explain(situation)) is not None:
+            self._mpc._warn(situation.memory, _route_trouble(situation.memory) or reason)
+
+
+def _route_trouble(memory: Memory) -> str | None:
+    """Return why the method's route finds no way. That says more than a stop or a stall does."""
+    return getattr(memory.get("route"), "trouble", None)

@@ -1,0 +1,1 @@
+"""Single problems of `long`, on which warm starts are trained and compared."""

@@ -1,0 +1,199 @@
+"""Warm starts on one problem set, beside the controls that they have to beat."""
+
+import itertools
+import os
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import Field, PositiveInt
+
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.evaluation.statistics import holm, mcnemar, wilson_interval
+from mpcnav_gym.evaluation.tables import Table, number, p_value, percent
+from mpcnav_gym.learning.problem_sets._report import write_report
+from mpcnav_gym.learning.problem_sets.catalogue import problem_set
+from mpcnav_gym.learning.problem_sets.problem_set import ProblemSet, _Effort
+from mpcnav_gym.learning.problem_sets.trial import SOLVED_WITHIN, Trial
+from mpcnav_gym.learning.starts.comparison import _labelled
+from mpcnav_gym.options import Options
+
+CONTROLS = ("cold", "restart", "search")
+_BUDGETS = (0.25e-3, 0.5e-3, 1e-3, 2e-3, 4e-3)
+"""CPU times, in s."""
+_TURN = 25
+"""A start solves this many problems before the next one has them."""
+_TESTED_ITERATIONS, _TESTED_BUDGET = 3, 1e-3
+
+
+class _Settings(Options):
+    guesses: tuple[int, ...] = Field(min_length=1)
+    problems: PositiveInt | None
+
+
+@dataclass(frozen=True, repr=False)
+class SetResults:
+    """The `trials` on some `problems`, by (label, guesses). Printing it shows the tables."""
+
+    problems: ProblemSet
+    trials: dict[tuple[str, int], Trial]
+
+    @property
+    def title(self) -> str:
+        """The set, its version and its size."""
+        chosen = self.problems
+        origin = f"version {chosen.version}" if chosen.version else "drawn afresh"
+        size = f"{len(chosen)} problems from {len(np.unique(chosen.seeds))} episodes"
+        return f"Warm starts on {chosen.name} ({origin}), {size}"
+
+    @property
+    def solves(self) -> pd.DataFrame:
+        """A row for each start, number of guesses, problem and iteration."""
+        frames = []
+        for (label, guesses), trial in self.trials.items():
+            problem, iteration = np.indices(trial.cost.shape).reshape(2, -1)
+            columns = {
+                key: getattr(trial, key).ravel() for key in ("cost", "excess", "solved", "seconds")
+            }
+            keys = {"start": label, "guesses": guesses, "problem": problem, "iteration": iteration}
+            frames.append(pd.DataFrame(keys | columns))
+        return pd.concat(frames, ignore_index=True)
+
+    def tables(self) -> list[Table]:
+        """Return the shares solved by iterations and by CPU time, and the paired tests."""
+        last = next(iter(self.trials.values())).cost.shape[1] - 1
+        shown, tested = (
+            sorted({min(i, last) for i in (0, 1, 3, last)}),
+            min(_TESTED_ITERATIONS, last),
+        )
+        by_iterations, by_time = [], []
+        for (label, guesses), trial in self.trials.items():
+            excess = np.quantile(trial.excess[:, tested], [0.5, 0.9], method="higher").clip(0)
+            by_iterations.append(
+                [
+                    *(label, str(guesses), *(_share(trial.solved[:, i]) for i in shown)),
+                    " / ".join(f"{each:.2f}" for each in excess),
+                    number(1e3 * trial.seconds[:, tested].mean()),
+                ]
+            )
+            by_time.append([label, str(guesses), *(_share(_within(trial, s)) for s in _BUDGETS)])
+        names = ["Start", "Guesses"]
+        return [
+            Table(
+                "Solved (%), by iterations",
+                [
+                    *names,
+                    *(f"After {i}" for i in shown),
+                    f"Excess at {tested}",
+                    f"CPU ms at {tested}",
+                ],
+                by_iterations,
+                f"Solved is within {SOLVED_WITHIN} of the best cost known, with a 95% interval. "
+                "The excess cost is the median and the 90th percentile. CPU time is the mean, with "
+                "the start's own time and every guess's solves.",
+            ),
+            Table(
+                "Solved (%), by CPU time", [*names, *(f"{1e3 * s:g} ms" for s in _BUDGETS)], by_time
+            ),
+            self._pairs(tested),
+        ]
+
+    def _pairs(self, tested: int) -> Table:
+        rows, values = [], []
+        order = sorted(self.trials, key=lambda key: (key[0] in CONTROLS, key[1]))
+        for first, second in itertools.combinations(order, 2):
+            if first[1] != second[1] or first[0] in CONTROLS:
+                continue
+            pair = self.trials[first], self.trials[second]
+            for measure, (a, b) in [
+                (f"{tested} iterations", [trial.solved[:, tested] for trial in pair]),
+                (
+                    f"{1e3 * _TESTED_BUDGET:g} ms",
+                    [_within(trial, _TESTED_BUDGET) for trial in pair],
+                ),
+            ]:
+                only = int((a & ~b).sum()), int((b & ~a).sum())
+                rows.append([first[0], second[0], measure, str(first[1]), *map(str, only)])
+                values.append(mcnemar(*only))
+        return Table(
+            "Paired tests",
+            ["A", "B", "After", "Guesses", "Only A solved", "Only B solved", "p"],
+            [[*row, p_value(p)] for row, p in zip(rows, holm(values) if rows else (), strict=True)],
+            "McNemar's exact test, with Holm's correction for all these rows. Tests and intervals "
+            "take problems as independent, which those close together in one episode are not.",
+            names=3,
+        )
+
+    def to_text(self, width: int = 120) -> str:
+        """Return the tables for a terminal of this many columns."""
+        return "\n\n".join([self.title, *(t.text(width) for t in self.tables() if t.rows)])
+
+    def write_report(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the page, tables, figures and `solves.csv`; return the path of `report.html`."""
+        return write_report(self, Path(folder).expanduser())
+
+    def __repr__(self) -> str:
+        return self.to_text()
+
+
+def compare_on_set(
+    source: str | ProblemSet,
+    starts: Any = None,
+    *,
+    guesses: int | Sequence[int] = (1, 6),
+    iterations: int = 10,
+    problems: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> SetResults:
+    """Run each start, and `cold`, `restart` and `search`, on the same problems.
+
+    Args:
+        starts: A list of what `warm_start=` takes, or a dictionary of them by label. By default
+            `learned` and `untrained`.
+        guesses: A start that never makes a second guess is run with the least of these alone.
+        problems: Use only the first so many.
+        out: A folder for the report.
+    """
+    counts = (guesses,) if isinstance(guesses, int) else tuple(guesses)
+    settings = _Settings(guesses=counts, problems=problems)
+    efforts = [_Effort(guesses=k, iterations=iterations) for k in sorted(set(settings.guesses))]
+    chosen = (problem_set(source) if isinstance(source, str) else source)[: settings.problems]
+    if out is not None and Path(out).expanduser().is_file():
+        raise InputError(f"{out} is a file; a report needs a folder")
+    contenders: dict[str, Any] = {}
+    for label, start in _labelled(("learned", "untrained") if starts is None else starts):
+        if label in contenders or (label in CONTROLS and start != label):
+            raise InputError(f"two starts are labelled {label!r}")
+        contenders[label] = start
+    contenders |= {name: name for name in CONTROLS}
+    # The contenders take turns, so that a change in the machine's speed meets all alike.
+    runs = [(label, effort) for effort in efforts for label in contenders]
+    parts: list[list[Trial]] = [[] for _ in runs]
+    askers = [chosen._bench.start(contenders[label], effort.guesses) for label, effort in runs]
+    for ask in askers:  # A mistake shows before the long work, and first calls are not timed.
+        chosen._warn_of_training(ask)
+        chosen[:1]._try(ask, 0)
+    for first in range(0, len(chosen), _TURN):
+        for done, ask in zip(parts, askers, strict=True):
+            done.append(chosen[first : first + _TURN]._try(ask, efforts[0].iterations))
+    trials = {}
+    for (label, effort), done in zip(runs, parts, strict=True):
+        trial = Trial(*map(np.concatenate, zip(*map(astuple, done), strict=True)))
+        if effort is efforts[0] or np.isfinite(trial.guess_cost[:, 1:]).any():
+            trials[label, effort.guesses] = trial
+    results = SetResults(chosen, trials)
+    if out is not None:
+        results.write_report(out)
+    return results
+
+
+def _within(trial: Trial, seconds: float) -> NDArray[np.bool_]:
+    return trial.excess_within(seconds) <= SOLVED_WITHIN
+
+
+def _share(solved: NDArray[np.bool_]) -> str:
+    return percent(solved.mean(), *wilson_interval(int(solved.sum()), len(solved)))

@@ -1,0 +1,50 @@
+"""What one warm start achieved on a set of problems."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpcnav_gym.robots.algebra import Array
+
+SOLVED_WITHIN = 0.25
+"""A problem is solved by a plan that costs at most this much more than the best one known."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Of n problems. Column i is after i iterations on every guess; column 0 is the guesses' own.
+
+    Attributes:
+        cost: (n, iterations + 1) the least so far. It is infinite without a usable guess.
+        seconds: (n, iterations + 1) the CPU time so far: the start's, and all guesses' solves.
+        best_cost: (n,) the least that is known.
+        guessed: (n, guesses, N + 1, d) each guess's positions in m; NaN where there was none.
+        refined: The same for the cheapest plan that each guess led to.
+        guess_cost: (n, guesses) that plan's cost.
+    """
+
+    cost: Array
+    seconds: Array
+    best_cost: Array
+    guessed: Array
+    refined: Array
+    guess_cost: Array
+
+    @property
+    def excess(self) -> Array:
+        """(n, iterations + 1) the cost above the best known, which may be beaten."""
+        return self.cost - self.best_cost[:, None]
+
+    @property
+    def solved(self) -> NDArray[np.bool_]:
+        """(n, iterations + 1)."""
+        return self.excess <= SOLVED_WITHIN
+
+    def excess_within(self, seconds: float) -> Array:
+        """Return (n,) the excess cost after the last iteration that ends within this CPU time."""
+        return np.where(self.seconds <= seconds, self.excess, np.inf).min(axis=1)
+
+    def __repr__(self) -> str:
+        shares = ", ".join(f"{share:.0%}" for share in self.solved.mean(axis=0))
+        return f"Trial({len(self.cost)} problems; solved, from the guess on: {shares})"
