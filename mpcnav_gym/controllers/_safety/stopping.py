@@ -3,9 +3,12 @@
 import functools
 import math
 
+import casadi as ca
 import numpy as np
 
 from mpcnav_gym.controllers.plan import Plan, resampling
+from mpcnav_gym.ocp.interpreted import BoundFunction
+from mpcnav_gym.ocp.terms import column
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 
@@ -29,22 +32,38 @@ def brake(robot: Robot, state: Array) -> Array:
     return np.clip(robot.to_action(usable), -1.0, 1.0)
 
 
+@functools.lru_cache(maxsize=32)
+def _stopping_step(robot: Robot, step: float) -> ca.Function:
+    """Return (state, inputs) → the next state, its centre, the inputs that brake from there, and
+    the most that a point of the robot has moved, in one column."""
+    state, inputs = (ca.SX.sym("x", len(names)) for names in (robot.state_names, robot.input_names))
+    now = robot.advance(state, robot.govern(state, inputs, step), step)
+    center, turn = column(robot.center(now)), ca.fabs(robot.heading(now) - robot.heading(state))
+    travel = ca.norm_2(center - column(robot.center(state))) + turn * robot.footprint.radius
+    braking = robot.steer(now, [0.0] * robot.dimension, 0.0)
+    return ca.Function("stopping", [state, inputs], [column([*now, center, *braking, travel])])
+
+
+def prepare(robot: Robot, period: float) -> None:
+    """Do what the first `stop` would otherwise have to, in the middle of an episode."""
+    _stopping_step(robot, max(period, _STEP))
+
+
 def stop(robot: Robot, state: Array, period: float, first: Array | None = None) -> Plan:
     """Return the way to rest from `state`, after one `period` (in s) of the action `first`."""
-    step, nowhere = max(period, _STEP), [0.0] * robot.dimension
-    states, inputs = [state.tolist()], []
-    wanted = robot.steer(states[0], nowhere, 0.0) if first is None else robot.to_input(first)
-    centers, heading = [robot.center(states[0])], robot.heading(states[0])
+    step, count = max(period, _STEP), len(state)
+    advance = BoundFunction(_stopping_step(robot, step))
+    braking = np.array(robot.steer(state.tolist(), [0.0] * robot.dimension, 0.0), dtype=float)
+    states, inputs = [state], [braking if first is None else robot.to_input(first)]
+    centers = [np.array(robot.center(state.tolist()))]
     for _ in range(math.ceil(_LONGEST / step)):
-        inputs.append(wanted)
-        now = robot.advance(states[-1], robot.govern(states[-1], wanted, step), step)
-        states.append(now)
-        centers.append(robot.center(now))
-        turn, heading = abs(robot.heading(now) - heading), robot.heading(now)
-        travel = math.dist(*centers[-2:]) + turn * robot.footprint.radius
-        if len(inputs) > 1 and not travel > _AT_REST * step:
+        row = advance(states[-1], inputs[-1])[0].copy()
+        states.append(row[:count])
+        centers.append(row[count : count + robot.dimension])
+        if len(inputs) > 1 and not row[-1] > _AT_REST * step:
             break
-        wanted = robot.steer(now, nowhere, 0.0)
+        inputs.append(row[count + robot.dimension : -1])
+    inputs = inputs[: len(states) - 1]
     actions = robot.to_action(np.array(inputs, dtype=float)).clip(-1.0, 1.0)
     times = np.arange(len(states), dtype=float) * step
     return Plan(times, np.array(states), actions, np.array(centers))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mpcnav_gym.controllers._safety import headway, lookout
-from mpcnav_gym.controllers._safety.stopping import brake, horizon_warning, on_grid
+from mpcnav_gym.controllers._safety.stopping import brake, horizon_warning, on_grid, prepare
 from mpcnav_gym.controllers.plan import Plan
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.situation import Situation
@@ -19,6 +19,7 @@ class Watch:
 
     def __init__(self, mpc: Any) -> None:
         self._mpc = mpc
+        prepare(mpc.task.robot, mpc.task.dt)
         too_short = horizon_warning(mpc.task.robot, mpc.problem.times[-1], mpc.options.margin)
         self._short_horizon = too_short if mpc._avoids else None
 
