@@ -1,6 +1,6 @@
 """Turns a CasADi function into C that runs on many inputs at once, one in each SIMD lane."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 import casadi as ca
@@ -13,6 +13,15 @@ def lanes_header() -> str:
     """Return the C text that the code of `emit` needs."""
     text = (Path(__file__).parent / "native" / "lanes.h").read_text("utf-8")
     return f"#define LANES {LANES}\n{text}"
+
+
+def _source(
+    driver: Path, sizes: Mapping[str, int], kernels: Iterable[ca.Function], shared: Collection[int]
+) -> str:
+    """Return a whole C file: the sizes as macros, the kernels, and the loop that calls them."""
+    macros = (f"#define {name} {size}\n" for name, size in sizes.items())
+    functions = (emit(kernel, shared) for kernel in kernels)
+    return "".join([lanes_header(), *macros, *functions, driver.read_text("utf-8")])
 
 
 def emit(function: ca.Function, shared: Collection[int]) -> str:

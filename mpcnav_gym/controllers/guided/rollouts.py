@@ -167,14 +167,7 @@ def _compile(kernels: Kernels) -> Any:
         "MANOEUVRE": kernels.locate.nnz_in(1),
         "PROBES": kernels.locate.nnz_out(0) // 2,
     }
-    source = "".join(
-        [
-            lanes.lanes_header(),
-            *(f"#define {name} {size}\n" for name, size in sizes.items()),
-            *(lanes.emit(kernel, shared=(3, 4)) for kernel in kernels),
-            Path(__file__).with_suffix(".h").read_text("utf-8"),
-        ]
-    )
+    source = lanes._source(Path(__file__).with_suffix(".h"), sizes, kernels, shared=(3, 4))
     library = compiler.load_library([source], lambda: {"rollouts.c": source})
     if library:
         library.run.restype = None

@@ -89,14 +89,8 @@ def _compile(onward: ca.Function) -> Any:
     results = ca.vertsplit(slopes, [0, later.numel(), slopes.numel()])
     backward = ca.Function("backward", [*arguments, later], results, {"cse": True})
     sizes = dict(zip(("CONTROL", "COMMON", "ROW"), map(onward.nnz_in, (1, 2, 3)), strict=True))
-    source = "".join(
-        [
-            lanes.lanes_header(),
-            *(f"#define {k} {v}\n" for k, v in (sizes | {"STATES": later.numel() - 1}).items()),
-            *(lanes.emit(kernel, shared=(2, 3)) for kernel in (onward, backward)),
-            Path(__file__).with_suffix(".h").read_text("utf-8"),
-        ]
-    )
+    sizes["STATES"] = later.numel() - 1
+    source = lanes._source(Path(__file__).with_suffix(".h"), sizes, (onward, backward), (2, 3))
     library = compiler.load_library([source], lambda: {"pricing.c": source})
     if library:
         library.price.restype = None
