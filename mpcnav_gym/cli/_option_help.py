@@ -1,27 +1,15 @@
 """What options mean and where they belong, read from the classes that declare them."""
 
-import ast
-import inspect
 import pkgutil
-from itertools import pairwise
 
+from mpcnav_gym._syntax import field_docstrings
 from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.envs.registration import ENV_IDS
 
 
 def meanings(kind: type) -> dict[str, str]:
-    """Return the docstring below each field that has one, in a class and its bases."""
-    found = {}
-    for base in reversed(kind.__mro__):
-        if not base.__module__.startswith("mpcnav_gym"):
-            continue
-        # Pydantic can do this too, but would then parse the source on every import.
-        [definition] = ast.parse(inspect.getsource(base)).body
-        for pair in pairwise(getattr(definition, "body", [])):
-            match pair:
-                case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(text))):
-                    found[name] = " ".join(text.replace("`", "").split())
-    return found
+    """Return what each documented field means, as plain text."""
+    return {name: text.replace("`", "") for name, text in field_docstrings(kind).items()}
 
 
 def where_it_belongs(option: str) -> str | None:

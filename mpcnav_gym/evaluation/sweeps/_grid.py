@@ -1,7 +1,6 @@
 """Whose options a sweep varies, and the comparisons that it comes to."""
 
 import hashlib
-import inspect
 import itertools
 import json
 import math
@@ -10,6 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from typing import Any, NamedTuple
 
+from mpcnav_gym._syntax import field_docstrings
 from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.evaluation._presentation import as_options
 from mpcnav_gym.evaluation.contenders import Contender
@@ -200,11 +200,5 @@ def folder_name(start: str, values: Mapping[str, Any]) -> str:
 
 def _unit(kind: type, option: str) -> str:
     """Return the unit that an option's docstring ends a clause with, such as "in m/s."."""
-    for base in kind.__mro__:
-        if option in inspect.get_annotations(base):
-            with suppress(OSError, TypeError):
-                field = rf'^    {option}:.*\n(?:(?!    \w).*\n)*?    """([^"]*)'
-                text = re.search(field, inspect.getsource(base), re.MULTILINE)
-                if text and (unit := _UNIT.search(text[1])):
-                    return unit[1]
-    return ""
+    unit = _UNIT.search(field_docstrings(kind).get(option, ""))
+    return unit[1] if unit else ""
