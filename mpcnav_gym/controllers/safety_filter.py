@@ -14,7 +14,7 @@ from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import Term, robot_inputs
 from mpcnav_gym.controllers.terms.bounds import StayInBounds
 from mpcnav_gym.controllers.terms.growing_distance import GrowingDistance
-from mpcnav_gym.controllers.terms.limits import StateLimits
+from mpcnav_gym.controllers.terms.limits import StateLimits, _within_limits
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Cost, Stage
@@ -22,6 +22,8 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.task import Task
+
+_STAGES = 16
 
 
 class FilterOptions(MPCOptions):
@@ -53,7 +55,8 @@ class StayClose(Term):
     def update(self, problem: Problem, situation: Situation) -> None:
         problem.weights["closeness"][0] = 1.0
         problem.parameters["wanted_action"][1:] = self.neutral
-        problem.parameters["wanted_action"][0] = situation.memory["wanted"]
+        wanted = _within_limits(self.robot, situation.memory["wanted"])
+        problem.parameters["wanted_action"][0] = wanted
 
 
 class SafetyFilter(MPC[FilterOptions]):
@@ -65,10 +68,11 @@ class SafetyFilter(MPC[FilterOptions]):
 
     options_type = FilterOptions
     tunings: ClassVar[dict[str, dict[str, Any]]] = {
-        "*": {"horizon": 16, "duration": 2.0, "margin": 0.05},
+        "*": {"horizon": _STAGES, "duration": 2.0, "margin": 0.05},
         "crazyflie": {"duration": 1.0},
     }
     hand_tuned = FIRST_ROBOTS
+    revision = 2
     _seeks_goal = False
 
     @classmethod
@@ -76,8 +80,12 @@ class SafetyFilter(MPC[FilterOptions]):
         if task.robot.dimension != 2:
             return {}
         shared = regulation(task)
-        margin = max(2 * shared["margin"], 0.05)
-        return {"duration": shared["duration"], "obstacles": shared["obstacles"], "margin": margin}
+        return {
+            "horizon": min(shared["horizon"], _STAGES),
+            "duration": shared["duration"],
+            "obstacles": shared["obstacles"],
+            "margin": max(2 * shared["margin"], 0.05),
+        }
 
     def __init__(self, task: Task, **options: Any) -> None:
         if task.map is not None:

@@ -23,6 +23,16 @@ def test_safe_actions_pass_untouched_even_at_the_speed_limit():
     assert obs["state"][3] == pytest.approx(1.2, abs=0.01)
 
 
+@pytest.mark.parametrize("robot", [None, "omni"])
+def test_a_robot_with_a_limit_on_its_speeds_norm_keeps_its_full_speed(robot):
+    env = gym.make(ENV, **LANE, robot=robot) if robot else gym.make("CrowdNav20-v0")
+    guard, (obs, _) = SafetyFilter(env.unwrapped.task), env.reset(seed=0)
+    for wanted in np.random.default_rng(0).uniform(-1, 1, (12, *env.action_space.shape)):
+        wanted[0] = np.sign(wanted[0])
+        alone = obs | {"obstacle_mask": 0 * obs["obstacle_mask"]}
+        np.testing.assert_array_equal(guard.filter(alone, wanted), wanted)
+
+
 def test_the_correction_is_the_least_that_an_independent_solver_finds():
     env = gym.make(
         "OmniEllipses-v0",
@@ -82,6 +92,11 @@ def test_it_keeps_a_falling_drone_off_the_floor():
 def test_the_default_horizon_suits_any_period(dt, seconds):
     guard = SafetyFilter(gym.make(ENV, **LANE, dt=dt).unwrapped.task)
     assert guard.problem.times[-1] == pytest.approx(seconds)
+
+
+def test_a_long_period_does_not_stretch_a_derived_horizon():
+    guard = SafetyFilter(gym.make("CrowdNav20-v0").unwrapped.task)
+    assert guard.problem.times[-1] == pytest.approx(2.0)
 
 
 def test_a_used_filter_acts_the_same_after_pickling():

@@ -5,10 +5,14 @@ from dataclasses import dataclass
 
 from mpcnav_gym.controllers.terms.base import Term, robot_inputs
 from mpcnav_gym.ocp.terms import Constraint, Stage
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.task import Task
 
 _INSIDE = 0.995
 """The share of a combined limit that plans may use. Beyond it, inputs saturate and go flat."""
+_TARGET = 0.99
+"""The share of a combined limit at which an action is safely within `_INSIDE`."""
 
 
 @dataclass(frozen=True)
@@ -38,3 +42,17 @@ class StateLimits(Term):
         if self.task.floor is not None and self.floor_margin is not None:
             lowest = self.task.floor + robot.footprint.radius + self.floor_margin
             yield Constraint(robot.center(stage.state)[2], lowest, penalty=self.penalty)
+
+
+def _within_limits(robot: Robot, action: Array) -> Array:
+    """Return an action, drawn toward the neutral one if it is at a combined limit.
+
+    A cost should pull toward this. A norm has no slope at rest, so one Gauss-Newton step would go
+    to a target beyond the limit, and the line search would then take only half of that step.
+    """
+    limits = robot.combined_limits(robot.to_input(action).tolist())
+    used = max((float(value / limit) for value, limit in limits), default=0.0)
+    if used <= _TARGET:
+        return action
+    neutral = robot.to_action(robot.neutral_input)
+    return neutral + (action - neutral) * _TARGET / used
