@@ -1,4 +1,4 @@
-"""Draw the gallery and the tutorials' pictures: python docs/pictures.py [NAME ...]."""
+"""Draw the manual's pictures of episodes and results: python docs/pictures.py [NAME ...]."""
 
 import inspect
 import pkgutil
@@ -20,6 +20,7 @@ from mpcnav_gym.cli.main import main
 from mpcnav_gym.envs.registration import ENV_IDS, make_env
 from mpcnav_gym.learning.problem_sets._figures import curves
 from mpcnav_gym.reports._style import color, paper_style, save_figure
+from mpcnav_gym.reports.sweep.figures import sweep_figure
 
 DOCS = Path(__file__).resolve().parent
 SEED, SIZE, WIDEST = 3, 320, 1100
@@ -72,30 +73,59 @@ def gallery():
     (DOCS / "gallery.md").write_text("\n".join(lines), "utf-8")
 
 
-def paths(name, page):
-    """Save the files that a tutorial shows, and do its `mpcnav run`."""
-    text = (DOCS / "tutorials" / page).read_text("utf-8")
+def do(page, verb, *more):
+    """Save the files that a page shows, and give its first `mpcnav VERB`, with more arguments."""
+    text = (DOCS / page).read_text("utf-8")
     for file, content in re.findall(r"`([\w.]+)`:\n\n```\w+\n(.*?)```", text, re.DOTALL):
         Path(file).write_text(content, "utf-8")
-    if main(re.search(r"^mpcnav (run .*)", text, re.MULTILINE)[1].split()):
-        sys.exit(f"{name} was not drawn")
-    keep(Image.open("paths.png"), f"tutorial-{name}")
+    command = re.search(rf"^mpcnav ({verb} .*)", text.replace("\\\n", ""), re.MULTILINE)[1]
+    if main([*command.split(), *more]):
+        sys.exit(f"{page}: mpcnav {command} failed")
+
+
+def animation():
+    file = str(DOCS / "images" / "comparison.gif")
+    do("reports.md", "run", "--out", file, "--speed", "3.5", "--size", str(SIZE))
+
+
+def paths():
+    do("reports.md", "run", "--out", "paths.png")
+    keep(Image.open("paths.png"), "paths")
+
+
+def sweep():
+    do("experiments.md", "compare")
+    results, panels = mpcnav_gym.load_results("results/speeds"), []
+    for measure in ("success", "time"):
+        save_figure(sweep_figure(results, measure, "v_max"), Path("panel.png"), dpi=150)
+        panels.append(np.array(Image.open("panel.png")))
+    keep(Image.fromarray(np.hstack(panels)), "sweep")
+
+
+def solved(name, *starts, **effort):
+    results = mpcnav_gym.compare_starts("dense", list(starts), **effort)
+    save_figure(curves(results.trials), Path("curves.png"))
+    keep(Image.open("curves.png"), name)
+
+
+def starts():
+    """This shows CPU times, as `start` does, so it needs an idle core."""
+    solved("starts", "learned", "untrained")
 
 
 def controller():
-    paths("controller", "compare-a-controller.md")
+    do("tutorials/compare-a-controller.md", "run")
+    keep(Image.open("paths.png"), "tutorial-controller")
 
 
 def robot():
     runpy.run_path("draw_a_map.py")
-    paths("robot", "robot-and-map.md")
+    do("tutorials/robot-and-map.md", "run")
+    keep(Image.open("paths.png"), "tutorial-robot")
 
 
 def start():
-    results = mpcnav_gym.compare_starts("dense", ["own_fan_start:Fan"], guesses=1)
-    save_figure(curves(results.trials), Path("curves.png"))
-    keep(Image.open("curves.png"), "tutorial-start")
-    print(results)
+    solved("tutorial-start", "own_fan_start:Fan", guesses=1)
 
 
 def agent():
@@ -119,7 +149,10 @@ def learning_curve(log):
 
 
 if __name__ == "__main__":
-    makers = {maker.__name__: maker for maker in (gallery, controller, start, robot, agent)}
+    every = (gallery, animation, paths, sweep, starts, controller, start, robot, agent)
+    makers = {maker.__name__: maker for maker in every}
+    if unknown := set(sys.argv[1:]) - set(makers):
+        sys.exit(f"no picture is named {', '.join(unknown)}; choose from {', '.join(makers)}")
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         shutil.copytree(DOCS.parent / "examples", folder, dirs_exist_ok=True)
         for name in sys.argv[1:] or makers:

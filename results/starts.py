@@ -63,7 +63,7 @@ _IN_CLOSED_LOOP = {
     start: Row(
         f"long:warm_start={start}",
         "DiffDriveDense-v0",
-        episodes=300,
+        episodes=500,
         cells=[f"`{start}`"],
         against=None if start == "learned" else _LEARNED,
     )
@@ -74,7 +74,7 @@ success_table(
     list(_IN_CLOSED_LOOP.values()),
     header=["Start"],
     versus="Seeds that only it wins, and only `learned`",
-    minutes=20,
+    minutes=21,
 )
 
 
