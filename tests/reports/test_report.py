@@ -39,6 +39,15 @@ def open_report(browser):
     assert not faults
 
 
+def wait_until(page, condition):
+    """Playwright's own wait can poll by `eval`, which the page's security policy forbids."""
+    for _ in range(600):
+        if page.evaluate(f"() => {condition}"):
+            return
+        page.wait_for_timeout(50)
+    pytest.fail(f"the page never had {condition}")
+
+
 def seek(page, time):
     page.locator("#time").evaluate("(e, t) => { e.value = t; e.oninput(); }", time)
 
@@ -79,7 +88,7 @@ def test_the_player_shows_the_recorded_episode_and_names_stay_text(quick, open_r
     dotted = [pixel(page, point) for point in np.linspace(*trajectory.plan(12), 20)[10:]]
     assert min(red for red, _, _ in dotted) < 60
     page.click("#play")
-    page.wait_for_function("() => byId('time').valueAsNumber > 1.3")
+    wait_until(page, "byId('time').valueAsNumber > 1.3")
 
 
 CUT_OFF = """() => [...document.querySelectorAll("body *")].filter((element) => {
@@ -148,7 +157,7 @@ def test_a_map_is_drawn_where_its_walls_are(workdir, open_report):
     results = mpcnav_gym.compare("DiffDriveMap-v0", STRAIGHT, 1, env_options=options)
     walls = results.env.build().unwrapped.task.map
     page = open_report(results)
-    page.wait_for_function("() => walls.complete")
+    wait_until(page, "walls.complete")
     view = page.evaluate("shown.box")
     points = np.random.default_rng(0).uniform(
         *np.clip(view, walls.bounds[:2], walls.bounds[2:]), (3000, 2)
