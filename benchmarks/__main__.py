@@ -5,6 +5,8 @@ import os
 import time
 from importlib import import_module
 
+from benchmarks.machine import processor
+
 SECTIONS = (
     *("do_mpc", "mppi", "release", "solvers", "goals", "steadiness", "growth", "start_up"),
     *("simulators", "crowd", "memory", "workers", "maps", "lidar", "files", "soak"),
@@ -50,6 +52,7 @@ def main():
             measured[key] = numbers
             if not args.no_write:
                 page.store(name, key, numbers)
+                page.store("processors", name, processor())
         if measured:
             page.show(sections[name].report(page.load() | {name: measured}))
         print(f"{name} took {time.perf_counter() - began:.0f} s\n", flush=True)

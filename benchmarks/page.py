@@ -65,7 +65,7 @@ def ms(seconds):
 
 
 def load():
-    """Return section → name → numbers."""
+    """Return section → name → numbers, and under `processors` where each section ran."""
     return defaultdict(dict, json.loads(RESULTS.read_text("utf-8")) if RESULTS.exists() else {})
 
 
@@ -89,14 +89,18 @@ def show(parts):
 def write(sections):
     """Fill in the pages between each `<!-- NAME -->` and the next `<!-- end -->`."""
     results = load()
-    parts = [
-        part for name, own in sections.items() if results[name] for part in own.report(results)
-    ]
-    headlines = _only(Headline, parts)
-    steps = _markdown(Step.HEADER, [step.cells() for step in _only(Step, parts)], "---|--:")
+    on = {
+        part: results["processors"][name]
+        for name, own in sections.items()
+        if results[name]
+        for part in own.report(results)
+        if isinstance(part, Headline | Step)
+    }
+    headlines = _only(Headline, on)
+    steps = _markdown(Step.HEADER, [step.cells() for step in _only(Step, on)], "---|--:")
     text = fill(PAGE.read_text("utf-8"), "steps", steps)
-    PAGE.write_text(fill(text, "headlines", _headlines(headlines)), "utf-8")
-    featured = _headlines([one for one in headlines if one.in_readme])
+    PAGE.write_text(fill(text, "headlines", _headlines(headlines, on)), "utf-8")
+    featured = _headlines([one for one in headlines if one.in_readme], on)
     README.write_text(fill(README.read_text("utf-8"), "headlines", featured), "utf-8")
 
 
@@ -112,9 +116,10 @@ def _only(kind, parts):
     return [part for part in parts if isinstance(part, kind)]
 
 
-def _headlines(headlines):
+def _headlines(headlines, on):
     rows = [[one.work, one.measured] for one in headlines]
-    return _markdown(["Work", "Measured"], rows, "---|---")
+    processors = " or ".join(sorted({on[one] for one in headlines}))
+    return _markdown(["Work", f"Measured on one core ({processors})"], rows, "---|---")
 
 
 def _markdown(header, rows, rule):

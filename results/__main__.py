@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import mpcnav_gym
+from benchmarks.machine import processor
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.jobs.run_description import provenance
 from results._engine import code, pages
@@ -95,9 +96,10 @@ def make(chosen: Sequence[Definition], args: argparse.Namespace) -> int:
 
 
 def _output(run: Run, markdown: str) -> dict[str, Any]:
+    figures = run.figures | {"processor": processor()}
     return {
         "markdown": markdown.splitlines(),
-        "figures": {name: str(text) for name, text in run.figures.items()},
+        "figures": {name: str(text) for name, text in figures.items()},
         "cpu_seconds": round(run.cpu_seconds),
         "commit": run.cache.commit,
         "kept_from": sorted(run.kept_from),

@@ -43,6 +43,25 @@ def test_a_section_merges_and_a_missed_target_says_so(page, sections, capsys):
     assert page.load() | {"workers": {}} == before | {"workers": {}}
 
 
+def test_a_page_names_every_processor_behind_its_lines(page, sections):
+    page.store("processors", "lidar", "Zilog Z80")
+    page.write(sections)
+    assert " or Zilog Z80)" in page.PAGE.read_text("utf-8")
+    assert "Z80" not in page.README.read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [
+        ("Intel(R) Core(TM) i7-8700 CPU @ 3.20GHz", "Intel Core i7-8700 @ 3.20GHz"),
+        ("AMD EPYC 7763 64-Core Processor", "AMD EPYC 7763 64-Core"),
+    ],
+)
+def test_the_processor_is_named_without_trade_marks(load, tmp_path, model, name):
+    (file := tmp_path / "cpuinfo").write_text(f"model\t\t: 1\nmodel name\t: {model}\n")
+    assert load("machine").processor(file) == name
+
+
 def test_a_window_poses_the_problems_of_its_episode(load):
     timing, case = load("timing"), load("cases").CASES["db"]
     env = case.env(physics="analytic", time_limit=2.0)
