@@ -9,7 +9,7 @@ from mpcnav_gym._lazy import lazy_names
 from mpcnav_gym._moves import MovedModules
 from mpcnav_gym.envs.registration import register_envs
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "ControlWarning": "errors",

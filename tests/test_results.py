@@ -117,6 +117,9 @@ def test_only_edits_that_can_change_a_result_count(tmp_path):
 
     assert digest("def f():\n return 1") == digest('def f():\n  "Why."\n  return 1  # So.')
     assert digest("def f():\n return 1") != digest("def f():\n return 1.5")
+    assert digest("__version__ = '1'") == digest("__version__ = '1.5'")
+    assert digest("speed = '1'") != digest("speed = '1.5'")
+    assert "mpcnav-gym" not in code.manifest()
     assert {"envs/main.yaml", "mpcnav_gym/envs/_batch/step.c", "numpy"} < set(code.manifest())
 
 

@@ -21,7 +21,7 @@ def digest(value: Any) -> str:
 
 
 def file_digest(path: Path) -> str:
-    """Hash a file. Python's comments, docstrings and layout have no part in it."""
+    """Hash a file. Python's comments, docstrings, layout and `__version__` have no part in it."""
     status = path.stat()
     return _file_digest(path, status.st_mtime_ns, status.st_size)
 
@@ -50,7 +50,7 @@ def commit() -> str:
 
 @cache
 def _versions() -> dict[str, str]:
-    return provenance()["versions"]
+    return {name: one for name, one in provenance()["versions"].items() if name != "mpcnav-gym"}
 
 
 @cache
@@ -65,4 +65,6 @@ def _file_digest(path: Path, *_status: int) -> str:
 
 
 def _is_text(statement: ast.stmt) -> bool:
+    if isinstance(statement, ast.Assign):
+        return ast.unparse(statement.targets[0]) == "__version__"
     return isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
