@@ -200,9 +200,10 @@ def test_a_folder_of_the_first_format_grows(workdir):
     folder = shutil.copytree(STORED / "comparison_v1", workdir / "old")
     before, files = load_results(folder), contents(folder / "data")
     policies = {"fast": Constant((1, 1)), "still": Constant((0, 0.1)), "new": Constant()}
-    grown = mpcnav_gym.compare(
-        before.env.id, policies, 2, env_options=before.env.options, out=folder, report=False
-    )
+    with pytest.warns(UserWarning, match='mpcnav-gym was "0.1.0"'):
+        grown = mpcnav_gym.compare(
+            before.env.id, policies, 2, env_options=before.env.options, out=folder, report=False
+        )
     assert policies["fast"].calls == grown.episodes.steps[3]
     assert grown.episodes.iloc[0].equals(before.episodes.iloc[0])
     assert [entry["version"] for entry in grown.run["policies"]] == [1, 2, 1]

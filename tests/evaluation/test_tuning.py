@@ -100,7 +100,9 @@ def test_a_stored_search_goes_on(tune):
     Path("gentle.py").write_text("def push(obs, gain=0.5):\n    return [gain] * 2\n")
     options = {"physics": "analytic", "time_limit": 0.1, "obstacles": []}
     settings = {"search": {"gain": (0.1, 1)}, "episodes": 1, "env_options": options}
-    assert tune(3, policy="gentle:push", **settings).trials.gain.tolist()[:2] == [0.5, 0.361]
+    with pytest.warns(UserWarning, match='mpcnav-gym was "0.1.0"'):
+        trials = tune(3, policy="gentle:push", **settings).trials
+    assert trials.gain.tolist()[:2] == [0.5, 0.361]
     stored = (STORED / "tuning_v1" / "journal.jsonl").read_text().splitlines()
     assert Path("tuned.tuning/journal.jsonl").read_text().splitlines()[:-1] == stored
 
