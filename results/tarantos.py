@@ -3,6 +3,7 @@
 To save time, the pages leave out most rows of our tunings, which `mpcnav reproduce` prints too.
 """
 
+from dataclasses import replace
 from itertools import islice
 
 from mpcnav_gym.papers import tarantos
@@ -21,7 +22,9 @@ def dynamic(run):
         if speed == str(top):
             cells = {"success": success, "circles": circles, "time": time}
             run.figures |= {f"{policy}.{name}": cell for name, cell in cells.items()}
-    return _command("dynamic"), rates, tests
+    # The table of baselines has our tunings' rates.
+    papers = [row for row in rates.rows if row[1] not in ("db", "da")]
+    return _command("dynamic"), replace(rates, rows=papers), tests
 
 
 @table("tarantos-static", minutes=3.5)
