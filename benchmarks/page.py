@@ -89,18 +89,14 @@ def show(parts):
 def write(sections):
     """Fill in the pages between each `<!-- NAME -->` and the next `<!-- end -->`."""
     results = load()
-    on = {
-        part: results["processors"][name]
-        for name, own in sections.items()
-        if results[name]
-        for part in own.report(results)
-        if isinstance(part, Headline | Step)
-    }
-    headlines = _only(Headline, on)
-    steps = _markdown(Step.HEADER, [step.cells() for step in _only(Step, on)], "---|--:")
-    text = fill(PAGE.read_text("utf-8"), "steps", steps)
-    PAGE.write_text(fill(text, "headlines", _headlines(headlines, on)), "utf-8")
-    featured = _headlines([one for one in headlines if one.in_readme], on)
+    steps, headlines = [], []
+    for name, own in sections.items():
+        parts = list(own.report(results)) if results[name] else []
+        steps += [step.cells() for step in _only(Step, parts)]
+        headlines += [(one, results["processors"][name]) for one in _only(Headline, parts)]
+    text = fill(PAGE.read_text("utf-8"), "steps", _markdown(Step.HEADER, steps, "---|--:"))
+    PAGE.write_text(fill(text, "headlines", _headlines(headlines)), "utf-8")
+    featured = _headlines([(one, processor) for one, processor in headlines if one.in_readme])
     README.write_text(fill(README.read_text("utf-8"), "headlines", featured), "utf-8")
 
 
@@ -116,9 +112,10 @@ def _only(kind, parts):
     return [part for part in parts if isinstance(part, kind)]
 
 
-def _headlines(headlines, on):
-    rows = [[one.work, one.measured] for one in headlines]
-    processors = " or ".join(sorted({on[one] for one in headlines}))
+def _headlines(headlines):
+    """Return the table of (headline, processor) pairs."""
+    rows = [[one.work, one.measured] for one, _ in headlines]
+    processors = " or ".join(sorted({processor for _, processor in headlines}))
     return _markdown(["Work", f"Measured on one core ({processors})"], rows, "---|---")
 
 
