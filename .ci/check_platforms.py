@@ -19,8 +19,8 @@ import lief
 
 import mpcnav_gym
 from mpcnav_gym.envs.registration import make_env
-from mpcnav_gym.ocp import compiler
-from mpcnav_gym.ocp._toolchain import Toolchain, exported_names, zig_command
+from mpcnav_gym.native import compiler
+from mpcnav_gym.native.toolchain import Toolchain, exported_names, zig_command
 
 # Zig's name → Python's, and the format and CPU that lief must find.
 TARGETS = {

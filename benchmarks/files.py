@@ -11,7 +11,7 @@ from benchmarks.timing import timed
 from mpcnav_gym.evaluation.tables import Table, number
 from mpcnav_gym.formats.maps import read_map
 from mpcnav_gym.formats.scenario_file import read_scenario_file
-from mpcnav_gym.formats.tracks import read_tracks
+from mpcnav_gym.formats.tracks.reader import read_tracks
 
 
 def tracks(path, count):

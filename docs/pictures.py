@@ -18,8 +18,8 @@ from PIL import Image
 import mpcnav_gym
 from mpcnav_gym.cli.main import main
 from mpcnav_gym.envs.registration import ENV_IDS, make_env
-from mpcnav_gym.learning.problem_sets._figures import curves
-from mpcnav_gym.reports._style import color, paper_style, save_figure
+from mpcnav_gym.learning.problem_sets.figures import curves
+from mpcnav_gym.reports.style import color, paper_style, save_figure
 from mpcnav_gym.reports.sweep.figures import sweep_figure
 
 DOCS = Path(__file__).resolve().parent

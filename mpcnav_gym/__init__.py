@@ -3,11 +3,8 @@
 Importing this package only registers the Gymnasium ids. Everything else loads on first use.
 """
 
-import sys
-
-from mpcnav_gym._lazy import lazy_names
-from mpcnav_gym._moves import MovedModules
 from mpcnav_gym.envs.registration import register_envs
+from mpcnav_gym.lazy import lazy_names
 
 __version__ = "0.2.0"
 
@@ -29,5 +26,4 @@ _HOMES = {
 __all__ = list(_HOMES)
 __getattr__, __dir__ = lazy_names(__name__, _HOMES)
 
-sys.meta_path.insert(0, MovedModules())
 register_envs()

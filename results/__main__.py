@@ -11,7 +11,7 @@ from typing import Any
 import mpcnav_gym
 from benchmarks.machine import processor
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.jobs.run_description import provenance
+from mpcnav_gym.evaluation.versions.description import provenance
 from results._engine import code, pages
 from results._engine.cache import Cache, CodeChangedError, default_folder
 from results._engine.catalogue import Definition, definitions

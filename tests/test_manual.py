@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import mpcnav_gym
-from mpcnav_gym.cli._option_help import meanings
+from mpcnav_gym.cli.option_help import meanings
 from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.envs.registration import ENV_IDS
 from mpcnav_gym.learning import rl

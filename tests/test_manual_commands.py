@@ -14,11 +14,11 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from mpcnav_gym.cli import main as cli
-from mpcnav_gym.controllers import _planner
+from mpcnav_gym.controllers import planner
 from mpcnav_gym.envs.layouts import astrobee_room
 from mpcnav_gym.envs.navigation import NavigationEnv
-from mpcnav_gym.evaluation._presentation import Presentable
 from mpcnav_gym.evaluation.comparison import Seeds
+from mpcnav_gym.evaluation.presentation import Presentable
 from mpcnav_gym.formats.named import public_data
 from mpcnav_gym.jobs import runner
 from mpcnav_gym.learning.problem_sets.comparison import SetResults
@@ -70,7 +70,7 @@ def small(tmp_path, monkeypatch, request):
     monkeypatch.setattr(cli._Parser, "parse_args", parse_small)
     monkeypatch.setattr(Seeds, "all", property(few_seeds))
     # Translating steps and drawing reports would take most of the time, and have their own tests.
-    monkeypatch.setattr(_planner, "CompiledStep", lambda *_: None)
+    monkeypatch.setattr(planner, "CompiledStep", lambda *_: None)
     for kind in (Presentable, SetResults):
         monkeypatch.setattr(kind, "write_report", lambda *_: Path("report.html"))
     monkeypatch.setattr(Study, "save_figure", lambda *_: None)

@@ -2,7 +2,7 @@ import gc
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from mpcnav_gym._syntax import field_docstrings, parse
+from mpcnav_gym.syntax import field_docstrings, parse
 
 
 def test_threads_that_interrupt_each_other_all_get_their_trees():

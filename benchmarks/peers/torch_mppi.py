@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from pytorch_mppi import MPPI
 
-from mpcnav_gym.controllers.guided.objective import ARRIVAL, PENDING, WALL_SHARE
+from mpcnav_gym.controllers.scene.objective import ARRIVAL, PENDING, WALL_SHARE
 from mpcnav_gym.controllers.terms.base import FAR
 
 PLAIN = {"controls": "actions", "correlation": 0.0, "control_cost": 1.0, "null_sample": False}
@@ -110,4 +110,4 @@ class TorchMppi:
 
 def scene_of(ours, observation):
     """Return the scene that our `mppi` sees in an observation, at an episode's first step."""
-    return ours._perceive(ours._layout.unpack(observation), {}).scene
+    return ours._perceive(ours.observation_layout.unpack(observation), {}).scene

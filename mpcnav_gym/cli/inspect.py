@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.formats._file_kinds import kind_of
 from mpcnav_gym.formats.barn import TOP_SPEED, read_barn_path
+from mpcnav_gym.formats.file_kinds import kind_of
 from mpcnav_gym.formats.maps import read_map
 from mpcnav_gym.formats.named.public_data import find_file, frame_rate
 from mpcnav_gym.formats.named.robot_names import load_robot
 from mpcnav_gym.formats.scenario_file import read_scenario_file
 from mpcnav_gym.formats.text import FileWarning, warn
-from mpcnav_gym.formats.tracks import read_tracks_and_fps
+from mpcnav_gym.formats.tracks.reader import read_tracks_and_fps
 from mpcnav_gym.world.mapping.grid_map import GridMap
 from mpcnav_gym.world.mapping.maps import FREE, OCCUPIED, UNKNOWN
 
@@ -118,7 +118,7 @@ def _barn_path(path: str) -> Reading:
 
 def _scenario(path: str) -> Reading:
     # The other kinds of file need no env, which is slow to load.
-    from mpcnav_gym.envs._file_check import id_that_takes
+    from mpcnav_gym.envs.file_check import id_that_takes
     from mpcnav_gym.envs.registration import make_env
 
     env_id, written = read_scenario_file(path)
@@ -140,14 +140,14 @@ def _scenario(path: str) -> Reading:
 
 
 def _controller(path: str) -> Reading:
-    from mpcnav_gym.policies._file_check import check_controller_file
+    from mpcnav_gym.policies.file_check import check_controller_file
 
     method, options = check_controller_file(path)
     return {"kind": "controller file", "method": method, "options": options}, None
 
 
 def _robot(path: str) -> Reading:
-    from mpcnav_gym.cli._robot_facts import robot_facts
+    from mpcnav_gym.cli.robot_facts import robot_facts
 
     robot = load_robot(path)
     return robot_facts(robot), robot

@@ -5,8 +5,8 @@ import inspect
 import pkgutil
 from typing import Any
 
-from mpcnav_gym.cli._option_help import meanings
 from mpcnav_gym.cli.arguments import text_width
+from mpcnav_gym.cli.option_help import meanings
 from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.envs.registration import ENV_IDS
 from mpcnav_gym.errors import InputError, unknown_name

@@ -89,7 +89,7 @@ def _dispatch(argv: list[str]) -> None:
 
 def _redirect(error: UnknownNameError, flags: list[str]) -> None:
     """For a name that is right but in the wrong place, say where it goes instead of guessing."""
-    from mpcnav_gym.cli._option_help import where_it_belongs
+    from mpcnav_gym.cli.option_help import where_it_belongs
 
     option = str(error.name).removeprefix("--").replace("-", "_")
     if error.kind == "option" and f"--{error.name}" in flags:

@@ -51,9 +51,9 @@ def add_film(parser: argparse.ArgumentParser) -> None:
 
 def output(args: argparse.Namespace) -> "Film | Still":
     """Return what the flags ask for, by the ending of the file's name."""
-    from mpcnav_gym.reports._style import FORMATS
     from mpcnav_gym.reports.animation import Film
     from mpcnav_gym.reports.stills import Still
+    from mpcnav_gym.reports.style import FORMATS
 
     path = Path(args.out).expanduser()
     shared = {"path": path, "size": args.size, "view": args.view}

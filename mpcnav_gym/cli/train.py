@@ -4,8 +4,8 @@ import argparse
 from typing import get_args
 
 from mpcnav_gym.controllers.learned.model import Kind
-from mpcnav_gym.learning.problem_sets.training import _CostTraining
-from mpcnav_gym.learning.starts.dataset import _is_problem_set
+from mpcnav_gym.learning.problem_sets.training import CostTrainingOptions
+from mpcnav_gym.learning.starts.dataset import is_problem_set
 from mpcnav_gym.learning.starts.training import Training, train
 
 _SETTINGS = {
@@ -40,10 +40,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, meaning in _SETTINGS.items():
         default = Training.model_fields[name].default
         flag = f"--{name.replace('_', '-')}"
-        other = _CostTraining.model_fields[name].default
+        other = CostTrainingOptions.model_fields[name].default
         usual = f"{default}" + f", or {other} on a problem set" * (other != default)
         parser.add_argument(flag, type=type(default), help=f"{meaning}; default: {usual}")
-    count = _CostTraining.model_fields["problems"].default
+    count = CostTrainingOptions.model_fields["problems"].default
     parser.add_argument(
         "--problems", type=int, help=f"to draw from a problem set; default: {count}"
     )
@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> None:
 
     given = {name: getattr(args, name) for name in ("kind", "problems", *_SETTINGS)}
     settings = {name: value for name, value in given.items() if value is not None}
-    defaults = _CostTraining if _is_problem_set(args.datasets[0]) else Training
+    defaults = CostTrainingOptions if is_problem_set(args.datasets[0]) else Training
     epochs = settings.get("epochs", defaults.model_fields["epochs"].default)
     model = train(args.datasets, args.out, on_epoch=show, **settings)
     notes = model.header.training

@@ -9,12 +9,12 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from mpcnav_gym.controllers.mpc import MAX_HORIZON, MPC, MPCOptions
-from mpcnav_gym.controllers.planning._route_keeper import RouteKeeper
-from mpcnav_gym.controllers.planning._stepwise.wayfinding import prepare
-from mpcnav_gym.controllers.planning._wall_guard import Stages, WallGuard
 from mpcnav_gym.controllers.planning.ball_growth import BallGrower
-from mpcnav_gym.controllers.planning.timed_route import Route, braking, passages
 from mpcnav_gym.controllers.policy import FIRST_ROBOTS, Memory
+from mpcnav_gym.controllers.routes.astar.wayfinding import prepare
+from mpcnav_gym.controllers.routes.route_keeper import RouteKeeper
+from mpcnav_gym.controllers.routes.timed_route import Route, braking, passages
+from mpcnav_gym.controllers.safety.wall_guard import Stages, WallGuard
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.ball_rivals import ActualDistance, LinearisedDistance, LogBarrier
@@ -298,7 +298,7 @@ class FreeBallMPC(MPC[CiaoOptions]):
         keeper: RouteKeeper = memory["route"]
         route = keeper.update(now, position, plan_end)
         if keeper.trouble:
-            self._warn(memory, keeper.trouble)
+            self.warn_once(memory, keeper.trouble)
         return route
 
 

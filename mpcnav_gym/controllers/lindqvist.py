@@ -5,7 +5,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers._regulation import penalty, regulation
+from mpcnav_gym.controllers.default_options import default_options, penalty
 from mpcnav_gym.controllers.mpc import MPC, MPCOptions
 from mpcnav_gym.controllers.policy import FIRST_ROBOTS, Memory
 from mpcnav_gym.controllers.scales import scales
@@ -83,7 +83,7 @@ class SetPointMPC(MPC[OptionsT]):
         if robot.dimension != 2:
             return {}
         largest = np.abs(robot.input_limits).max(axis=0)
-        return regulation(task) | {
+        return default_options(task) | {
             "state_weights": (1.0, 1.0, *[0.0] * (len(robot.state_names) - 2)),
             "input_weights": tuple((_EFFORT / largest**2).tolist()),
             "rate_weights": tuple((_EFFORT / largest**2).tolist()),
@@ -120,7 +120,7 @@ class SetPointMPC(MPC[OptionsT]):
             if values is None or len(values) == len(names):
                 continue
             need = f"{option} needs one entry for each of {', '.join(names)}"
-            if option in self._given:
+            if option in self.given_options:
                 raise InputError(f"{need}, not {len(values)}")
             raise InputError(
                 "predictive, static and apf are tuned for a Crazyflie with control='attitude'. "
@@ -195,7 +195,7 @@ class PotentialField(SetPointMPC[PotentialFieldOptions]):
         robot = self.task.robot
         if (
             robot.dimension == 2
-            and "state_weights" not in self._given
+            and "state_weights" not in self.given_options
             and robot.agility.turning_radius
         ):
             raise InputError(

@@ -8,10 +8,9 @@ import casadi as ca
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers._planner import MAX_HORIZON as MAX_HORIZON
-from mpcnav_gym.controllers._planner import HorizonOptions, Planner
-from mpcnav_gym.controllers._safety.watch import Watch
 from mpcnav_gym.controllers.plan import Plan, shift
+from mpcnav_gym.controllers.planner import MAX_HORIZON as MAX_HORIZON
+from mpcnav_gym.controllers.planner import HorizonOptions, Planner
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.predictors import Forecast
 from mpcnav_gym.controllers.registry import (
@@ -21,6 +20,7 @@ from mpcnav_gym.controllers.registry import (
     WARM_STARTS,
     make_part,
 )
+from mpcnav_gym.controllers.safety.supervisor import Supervisor
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import Term, robot_inputs
 from mpcnav_gym.controllers.warm_starts import Shift, WarmStart, as_guesses, is_finite
@@ -33,6 +33,8 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.task import Task
+
+__all__ = ["MPC"]
 
 MAX_OBSTACLES = 64
 
@@ -70,11 +72,11 @@ class MPC(Planner[OptionsT]):
 
     options_type = MPCOptions
     revision = 1
-    _knows_shapes: ClassVar[bool] = False
+    knows_shapes: ClassVar[bool] = False
     """If true, its constraints keep `margin` between true shapes, not between bounding circles."""
-    _seeks_goal: ClassVar[bool] = True
+    seeks_goal: ClassVar[bool] = True
     """If false, standing short of the goal is no stall."""
-    _always_brakes: ClassVar[bool] = False
+    always_brakes: ClassVar[bool] = False
     """If false, a plan that meets the method's own constraints is followed wherever it leads."""
 
     def __init__(self, task: Task, **options: Any) -> None:
@@ -93,8 +95,8 @@ class MPC(Planner[OptionsT]):
         self.solver = make_solver(self.problem, chosen)
         self._shift = Shift(self)
         self._forecast_times = self.problem.times + chosen.delay
-        self._watch = Watch(self)
-        self._compile(self.problem.times)
+        self.supervisor = Supervisor(self)
+        self.compile_step(self.problem.times)
 
     @abstractmethod
     def terms(self) -> list[Term]:
@@ -117,15 +119,15 @@ class MPC(Planner[OptionsT]):
         super().reset()
         self.dropped_guesses = 0
 
-    def _decide(self, observation: Observation, memory: Memory) -> tuple[Array, Solution]:
+    def decide(self, observation: Observation, memory: Memory) -> tuple[Array, Solution]:
         situation = self.prepare(observation, memory)
         solution = self.optimise(situation)
         plan = Plan(self.problem.times, solution.states, solution.actions, solution.outputs)
         if solution.success:
             memory["plan"] = plan, observation.time, solution.duals
-        return self._watch(situation, plan, solution.success, solution.violation), solution
+        return self.supervisor(situation, plan, solution.success, solution.violation), solution
 
-    def _follows_route(self) -> bool:
+    def follows_route(self) -> bool:
         """Tell whether the method may rightly lead away from the goal for a long time."""
         return self.uses_map
 

@@ -54,7 +54,7 @@ def shift(plan: Plan, elapsed: float, state: Array, angles: Sequence[int], duals
 
     The `angles` entries of its states move by whole turns to meet `state`, which is wrapped.
     """
-    on_actions, on_states = _shift_matrices(plan.times.tobytes(), round(elapsed, 9))
+    on_actions, on_states = shift_matrices(plan.times.tobytes(), round(elapsed, 9))
     states = on_states @ plan.states
     for index in angles:
         if turns := round((state[index] - states[0, index]) / math.tau):
@@ -78,6 +78,6 @@ def resampling(times: Array, new_times: Array) -> tuple[Array, Array]:
 
 
 @functools.lru_cache(maxsize=64)
-def _shift_matrices(grid: bytes, elapsed: float) -> tuple[Array, Array]:
+def shift_matrices(grid: bytes, elapsed: float) -> tuple[Array, Array]:
     times = np.frombuffer(grid)
     return resampling(times, times + elapsed)

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
-from mpcnav_gym.controllers.perception._senses import FRONT_END, SCAN_ENTRIES, Senses, blindness
 from mpcnav_gym.controllers.perception.front_end import FrontEnd, Sweep
+from mpcnav_gym.controllers.perception.pipeline import FRONT_END, SCAN_ENTRIES, Senses, blindness
 from mpcnav_gym.controllers.plan import SolveRecord
 from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.errors import ControlWarning, InputError
@@ -17,6 +17,8 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import limit_change
 from mpcnav_gym.world.observation import Observation, ObservationLayout
 from mpcnav_gym.world.task import Task
+
+__all__ = ["Controller"]
 
 Memory: TypeAlias = dict[str, Any]
 """All that is remembered within one episode. Each part keeps picklable values under its own key."""
@@ -51,7 +53,7 @@ class Controller(ABC, Generic[OptionsT]):
     """The names of the robots that get `tunings` alone, and no `derived_defaults`."""
     uses_map: ClassVar[bool] = False
     """If false, a task with a map is refused, and under lidar walls come as discs that stand."""
-    _avoids: ClassVar[bool] = True
+    avoids_obstacles: ClassVar[bool] = True
     """If false, the method is not meant to avoid anything, and is left to collide."""
     revision: ClassVar[int] = 0
     """Raised whenever the method is corrected, so that stored results can be told apart."""
@@ -64,17 +66,19 @@ class Controller(ABC, Generic[OptionsT]):
             )
         self.task = task
         self.options: OptionsT = self.tuned_options(task, **options)
-        self._given = options
-        self._layout = ObservationLayout(task)
-        self._time_at = self._layout.sizes["state"] + self._layout.sizes["goal"]
+        self.given_options = options
+        self.observation_layout = ObservationLayout(task)
+        self._time_at = (
+            self.observation_layout.sizes["state"] + self.observation_layout.sizes["goal"]
+        )
         self._action_steps = task.robot.action_steps(task.dt)
-        self._senses, self._blindness = None, blindness(task) if self._avoids else None
+        self._senses, self._blindness = None, blindness(task) if self.avoids_obstacles else None
         if task.lidar is not None:
-            stops = self._avoids and getattr(self.options, "stops", True)
+            stops = self.avoids_obstacles and getattr(self.options, "stops", True)
             delay = getattr(self.options, "delay", 0.0) if stops else None
             self._senses = Senses(task, not self.uses_map, delay)
         if self._blindness:
-            self._warn({}, self._blindness)
+            self.warn_once({}, self._blindness)
         self.reset()
 
     @classmethod
@@ -142,7 +146,7 @@ class Controller(ABC, Generic[OptionsT]):
             raise InputError(f"episode_start has {len(starts)} entries for a batch of {len(batch)}")
         return np.array([self._step(i, *seen, starts[i]) for i, seen in enumerate(batch)]), None
 
-    def _warn(self, memory: Memory, reason: str) -> None:
+    def warn_once(self, memory: Memory, reason: str) -> None:
         """Issue a `ControlWarning`, once for each episode and reason.
 
         Keep whatever varies between episodes out of `reason`. Python then shows it once in a run.
@@ -159,11 +163,11 @@ class Controller(ABC, Generic[OptionsT]):
         return next((name for name, one in CONTROLLERS.items() if one.home == home), cls.__name__)
 
     def _read(self, observation: Mapping[str, Any]) -> tuple[Array, Sweep | None]:
-        flat = self._layout._flatten(observation)
+        flat = self.observation_layout.flatten(observation)
         return flat, None if self._senses is None else self._senses.read(observation, flat)
 
     def _read_batch(self, batch: Mapping[str, Any]) -> list[tuple[Array, Sweep | None]]:
-        wanted = [*self._layout.sizes, *(SCAN_ENTRIES if self._senses else ())]
+        wanted = [*self.observation_layout.sizes, *(SCAN_ENTRIES if self._senses else ())]
         size, keys = len(batch["time"]), [key for key in wanted if key in batch]
         for key in keys:
             if np.shape(batch[key])[:1] != (size,):
@@ -175,7 +179,7 @@ class Controller(ABC, Generic[OptionsT]):
         if fresh or now == 0 or (now < before and sweep is None) or memory is None:
             memory = {}
             if self._blindness:
-                self._warn(memory, self._blindness)
+                self.warn_once(memory, self._blindness)
         if self._senses and sweep:
             self._senses.perceive(sweep, flat, memory)
         self._memories[slot] = now, memory
@@ -188,15 +192,15 @@ class Controller(ABC, Generic[OptionsT]):
         return limit_change(action, last, self._action_steps)
 
     def _act_on(self, flat: Array, slot: int, memory: Memory) -> Array:
-        return self.act(self._layout._parse(flat), memory)
+        return self.act(self.observation_layout.parse(flat), memory)
 
     def __getstate__(self) -> dict[str, Any]:
         # Compiled code doesn't pickle, so a copy is built anew and given the memories.
-        kept = ("task", "_given", "_memories", "last_solve", "failures")
+        kept = ("task", "given_options", "_memories", "last_solve", "failures")
         return {name: getattr(self, name) for name in kept} | {"_memory_format": _MEMORY_FORMAT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        type(self).__init__(self, state["task"], **state["_given"])
+        type(self).__init__(self, state["task"], **state["given_options"])
         vars(self).update(state)
         if state.get("_memory_format") != _MEMORY_FORMAT:
             self._memories = {}

@@ -12,6 +12,8 @@ from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
 
+__all__ = ["Forecast"]
+
 
 @dataclass(slots=True)
 class Forecast:

@@ -9,8 +9,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mpcnav_gym._lazy import look_in_working_folder
 from mpcnav_gym.errors import InputError, unknown_name
+from mpcnav_gym.lazy import look_in_working_folder
 from mpcnav_gym.world.task import Task
 
 _CLASS = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from mpcnav_gym.controllers.mpc import MPC
-from mpcnav_gym.controllers.planning.path_reference import PathReference
 from mpcnav_gym.controllers.policy import FIRST_ROBOTS, Memory
+from mpcnav_gym.controllers.routes.path_reference import PathReference
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.tarantos import BlindMPC, RegulatorOptions
 from mpcnav_gym.controllers.terms.base import Term
@@ -46,7 +46,7 @@ class EllipsoidMPC(MPC[EllipsoidOptions]):
     """Constrains the overlap of the true shapes, so it fits where a bounding circle does not."""
 
     options_type = EllipsoidOptions
-    _knows_shapes = True
+    knows_shapes = True
     revision = 2
     tunings: ClassVar = {
         "omnidirectional": _PAPER
@@ -104,7 +104,7 @@ class EllipsoidMPC(MPC[EllipsoidOptions]):
             )
         return super().perceive(observation, memory)
 
-    def _follows_route(self) -> bool:
+    def follows_route(self) -> bool:
         return self._reference is not None
 
     def load(self, situation: Situation) -> None:
@@ -113,7 +113,7 @@ class EllipsoidMPC(MPC[EllipsoidOptions]):
             return
         poses = self._reference.poses(situation)
         if trouble := situation.memory["route"].trouble:
-            self._warn(situation.memory, trouble)
+            self.warn_once(situation.memory, trouble)
         if poses is None:
             return
         goals = self.problem.parameters["goal"]

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers._regulation import regulation
+from mpcnav_gym.controllers.default_options import default_options
 from mpcnav_gym.controllers.mpc import MPC, MPCOptions
 from mpcnav_gym.controllers.policy import FIRST_ROBOTS, Memory
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import Term, robot_inputs
 from mpcnav_gym.controllers.terms.bounds import StayInBounds
 from mpcnav_gym.controllers.terms.growing_distance import GrowingDistance
-from mpcnav_gym.controllers.terms.limits import StateLimits, _within_limits
+from mpcnav_gym.controllers.terms.limits import StateLimits, within_limits
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Cost, Stage
@@ -22,6 +22,8 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.task import Task
+
+__all__ = ["SafetyFilter"]
 
 _STAGES = 16
 
@@ -55,7 +57,7 @@ class StayClose(Term):
     def update(self, problem: Problem, situation: Situation) -> None:
         problem.weights["closeness"][0] = 1.0
         problem.parameters["wanted_action"][1:] = self.neutral
-        wanted = _within_limits(self.robot, situation.memory["wanted"])
+        wanted = within_limits(self.robot, situation.memory["wanted"])
         problem.parameters["wanted_action"][0] = wanted
 
 
@@ -73,13 +75,13 @@ class SafetyFilter(MPC[FilterOptions]):
     }
     hand_tuned = FIRST_ROBOTS
     revision = 2
-    _seeks_goal = False
+    seeks_goal = False
 
     @classmethod
     def derived_defaults(cls, task: Task) -> dict[str, Any]:
         if task.robot.dimension != 2:
             return {}
-        shared = regulation(task)
+        shared = default_options(task)
         return {
             "horizon": min(shared["horizon"], _STAGES),
             "duration": shared["duration"],

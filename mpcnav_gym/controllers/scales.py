@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
-from mpcnav_gym.controllers._safety.stopping import stop_from_top_speed
+from mpcnav_gym.controllers.safety.stopping import stop_from_top_speed
 from mpcnav_gym.robots.base import Robot
+
+__all__ = ["scales"]
 
 
 class Scales(NamedTuple):

@@ -12,6 +12,8 @@ from mpcnav_gym.world.mapping.maps import Map
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.task import Task
 
+__all__ = ["Situation"]
+
 
 @dataclass(slots=True)
 class Situation:

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers._regulation import penalty, regulation
+from mpcnav_gym.controllers.default_options import default_options, penalty
 from mpcnav_gym.controllers.mpc import MPC, MPCOptions
 from mpcnav_gym.controllers.policy import FIRST_ROBOTS
 from mpcnav_gym.controllers.terms.avoidable import AvoidableCollision
@@ -14,6 +14,8 @@ from mpcnav_gym.controllers.terms.goal import GoalCost, GoalWeights
 from mpcnav_gym.controllers.terms.limits import StateLimits
 from mpcnav_gym.controllers.terms.vortex import VortexField, VortexOptions
 from mpcnav_gym.world.task import Task
+
+__all__ = ["DynamicsAwareMPC", "DynamicsAwareOptions"]
 
 
 class RegulatorOptions(MPCOptions, GoalWeights):
@@ -81,8 +83,8 @@ class BlindMPC(MPC[Any]):
 
     options_type = RegulatorOptions
     tunings: ClassVar[dict[str, dict[str, Any]]] = {"*": {"horizon": 32}} | _SHARED
-    _avoids: ClassVar[bool] = False
-    _compiles = True
+    avoids_obstacles: ClassVar[bool] = False
+    translatable = True
     hand_tuned = FIRST_ROBOTS
 
     @classmethod
@@ -90,7 +92,7 @@ class BlindMPC(MPC[Any]):
         if task.robot.dimension != 2:
             return {}
         margins = {"caution": 0.3, "overrun": 0.04, "penalty": penalty(task)}
-        return regulation(task) | margins | {"effort_weight": 0.05}
+        return default_options(task) | margins | {"effort_weight": 0.05}
 
     def terms(self) -> list[Term]:
         return [
@@ -102,7 +104,7 @@ class BlindMPC(MPC[Any]):
 class DistanceBasedMPC(BlindMPC):
     """Keeps its distance from the nearest obstacles at every stage, in our tuning."""
 
-    _avoids: ClassVar[bool] = True
+    avoids_obstacles: ClassVar[bool] = True
 
     def terms(self) -> list[Term]:
         robot, chosen = self.task.robot, self.options
@@ -120,7 +122,7 @@ class DynamicsAwareMPC(BlindMPC):
         "diff-drive": _SHARED["diff-drive"] | {"steepness": 15.0},
     }
     revision = 2
-    _avoids: ClassVar[bool] = True
+    avoids_obstacles: ClassVar[bool] = True
 
     def terms(self) -> list[Term]:
         robot, chosen, margin = self.task.robot, self.options, _margin(self.options)

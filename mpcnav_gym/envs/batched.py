@@ -9,11 +9,11 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from mpcnav_gym.envs import spaces
-from mpcnav_gym.envs._batch import rules
-from mpcnav_gym.envs._batch.arrays import ArrayEpisodes
-from mpcnav_gym.envs._batch.compiled import CompiledEpisodes
-from mpcnav_gym.envs._batch.member import Member
 from mpcnav_gym.envs.actuation import checked_action
+from mpcnav_gym.envs.batch import rules
+from mpcnav_gym.envs.batch.arrays import ArrayEpisodes
+from mpcnav_gym.envs.batch.compiled import CompiledEpisodes
+from mpcnav_gym.envs.batch.member import Member
 from mpcnav_gym.envs.navigation import TRAINING_SEEDS, checked_seed
 from mpcnav_gym.envs.scenario import Scenario
 from mpcnav_gym.errors import InputError

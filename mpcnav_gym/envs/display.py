@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from mpcnav_gym.envs.scenario import Scenario
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.physics._camera import Guides
 from mpcnav_gym.physics.base import Physics
 from mpcnav_gym.physics.bullet import BulletPhysics
+from mpcnav_gym.physics.camera import Guides
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.drawing import draw
 from mpcnav_gym.world.obstacles import Obstacles

@@ -10,6 +10,8 @@ from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.named.robot_names import load_robot
 from mpcnav_gym.robots.base import Robot
 
+__all__ = ["GroundScenario"]
+
 _SHORTEST = 0.5
 """The least share of the usual time that a fast robot gets. It too must start, turn and wait."""
 

@@ -10,10 +10,10 @@ from gymnasium.utils import EzPickle
 from numpy.typing import ArrayLike
 
 from mpcnav_gym.envs import spaces
-from mpcnav_gym.envs._scanner import Scanner
 from mpcnav_gym.envs.actuation import _scaling, checked_action, delay_schedule
 from mpcnav_gym.envs.configuration import configure
 from mpcnav_gym.envs.display import Display
+from mpcnav_gym.envs.scanner import Scanner
 from mpcnav_gym.envs.scenario import Scenario, Streams
 from mpcnav_gym.envs.sensing import Sensor, _chosen
 from mpcnav_gym.errors import InputError, unknown_name

@@ -7,8 +7,10 @@ from typing import Any
 
 import gymnasium as gym
 
-from mpcnav_gym._lazy import look_in_working_folder
 from mpcnav_gym.errors import InputError, unknown_name
+from mpcnav_gym.lazy import look_in_working_folder
+
+__all__ = ["register_env"]
 
 _HERE = "mpcnav_gym.envs.scenarios"
 ENV_IDS = {

@@ -9,8 +9,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
-from mpcnav_gym.envs._rules import Rules
 from mpcnav_gym.envs.options import EnvOptions
+from mpcnav_gym.envs.rules import Rules
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.algebra import Array, Vector
 from mpcnav_gym.robots.base import Robot
@@ -20,6 +20,8 @@ from mpcnav_gym.world.movers.motion import Drift, Motion, Mover
 from mpcnav_gym.world.movers.obstacle_spec import Numbers, ObstacleSpec, label, parse_obstacles
 from mpcnav_gym.world.observation import ACTION_HISTORY
 from mpcnav_gym.world.task import Task
+
+__all__ = ["Episode", "Scenario"]
 
 
 class Streams:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mpcnav_gym.envs._scanner import Scanner
+from mpcnav_gym.envs.scanner import Scanner
 from mpcnav_gym.envs.scenario import Scenario, Streams
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.contact import ContactMonitor, Pose, gaps_from

@@ -29,10 +29,10 @@ def observation_space(scenario: Scenario) -> spaces.Dict:
     sizes = ObservationLayout(scenario.task).sizes
     if scenario.lidar:
         sizes["lidar"] = scenario.lidar
-    return _boxes(sizes)
+    return observation_boxes(sizes)
 
 
-def _boxes(sizes: dict[str, int]) -> spaces.Dict:
+def observation_boxes(sizes: dict[str, int]) -> spaces.Dict:
     return spaces.Dict(
         {
             key: spaces.Box(*_LIMITS.get(key, (-FAR, FAR)), (size,), np.float64)

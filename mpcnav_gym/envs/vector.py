@@ -8,10 +8,10 @@ from gymnasium import Env
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.wrappers import RenderCollection, TimeLimit
 
-from mpcnav_gym.envs._rules import Rules
 from mpcnav_gym.envs.batched import BatchedEnv
 from mpcnav_gym.envs.configuration import configure
 from mpcnav_gym.envs.navigation import NavigationEnv
+from mpcnav_gym.envs.rules import Rules
 from mpcnav_gym.envs.scenario import Scenario, Streams
 from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.world.contact_batch import all_round

@@ -11,14 +11,14 @@ from typing import Any
 from pydantic import Field
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation._growth.notices import warn_of_trouble
-from mpcnav_gym.evaluation._growth.planning import choose_folder, is_continued, rehearse
-from mpcnav_gym.evaluation._growth.store import GrowingStore
 from mpcnav_gym.evaluation.contenders import contenders_of
 from mpcnav_gym.evaluation.episode_job import EnvRecipe, EpisodeJob
+from mpcnav_gym.evaluation.folders.notices import warn_of_trouble
+from mpcnav_gym.evaluation.folders.preparation import choose_folder, describe_run, is_continued
+from mpcnav_gym.evaluation.folders.store import GrowingStore
 from mpcnav_gym.evaluation.results import Results, load_results
-from mpcnav_gym.evaluation.sweeps._grid import Grid
-from mpcnav_gym.evaluation.sweeps._store import run_sweep
+from mpcnav_gym.evaluation.sweeps.grid import Grid
+from mpcnav_gym.evaluation.sweeps.store import run_sweep
 from mpcnav_gym.jobs.runner import Execution, run_job
 from mpcnav_gym.options import Options
 
@@ -103,7 +103,7 @@ def _run(
     stack: ExitStack,
     tell: Callable[[str], Any],
 ) -> Any:
-    run, extras = rehearse(job)
+    run, extras = describe_run(job)
     settings = {key: value for key, value in run.items() if key not in _NOT_IN_A_HASH}
     folder = choose_folder(out, settings, stack, lambda old, grow: is_continued(old, run, grow))
     store = GrowingStore(folder, run, extras, execution.episode_timeout, tell)

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.jobs._code import inspect_code
+from mpcnav_gym.evaluation.versions.user_code import inspect_code
 from mpcnav_gym.jobs.named_files import Locate, in_place
-from mpcnav_gym.policies._factories import name_of
-from mpcnav_gym.policies._user_modules import SourceFile, forget_if_edited, source_files
-from mpcnav_gym.policies.building import _FACTORY, build_policy, factory_module, make_policy
+from mpcnav_gym.policies import agents
+from mpcnav_gym.policies.building import FACTORY_PATTERN, build_policy, factory_module, make_policy
+from mpcnav_gym.policies.factories import name_of
 from mpcnav_gym.policies.notation import split_label, split_spec
-from mpcnav_gym.policies.sb3_agents import Trained, companions, is_algorithm
+from mpcnav_gym.user_modules import SourceFile, forget_if_edited, source_files
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Contender:
         if isinstance(spec, os.PathLike):
             return cls(label or os.fspath(spec), os.fspath(spec))
         if not isinstance(spec, str):
-            policy = Trained.of(spec) if is_algorithm(spec) else spec
+            policy = agents.loading().Trained.of(spec) if agents.is_algorithm(spec) else spec
             return cls(label or name_of(spec), policy)
         if label is None and not os.path.isfile(split_spec(spec)[0]):  # noqa: PTH113
             label, spec = split_label(spec)
@@ -52,7 +52,9 @@ class Contender:
         """Return the values that may name files, with the user's modules among them."""
         if not isinstance(self.target, str):
             return [self.options, *self.modules()]
-        return [self.target, self.options, *self.modules(), *companions(self.target)]
+        is_agent = agents.is_agent_file(self.target)
+        beside = agents.loading().companions(self.target) if is_agent else []
+        return [self.target, self.options, *self.modules(), *beside]
 
     def modules(self) -> list[SourceFile]:
         """Return the files of the user's modules that the policy's code is in or imports."""
@@ -77,7 +79,9 @@ def contenders_of(policies: Any) -> list[Contender]:
     if not found:
         raise InputError("a comparison needs at least one policy")
     for contender in found:
-        if isinstance(contender.target, str) and (named := _FACTORY.fullmatch(contender.target)):
+        if isinstance(contender.target, str) and (
+            named := FACTORY_PATTERN.fullmatch(contender.target)
+        ):
             forget_if_edited(named[1])
     unique: dict[str, Contender] = {}
     for contender in found:

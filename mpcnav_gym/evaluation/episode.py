@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation._social import SocialWatch
 from mpcnav_gym.evaluation.lidar_record import _Recorder
+from mpcnav_gym.evaluation.social_metrics import SocialWatch
 from mpcnav_gym.evaluation.trajectory import Trajectory
 from mpcnav_gym.policies.building import one_line
 from mpcnav_gym.robots.algebra import Array

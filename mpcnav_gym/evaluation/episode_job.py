@@ -9,16 +9,16 @@ from typing import Any
 
 import gymnasium as gym
 
-from mpcnav_gym._lazy import look_in_working_folder
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.errors import ControlWarning
 from mpcnav_gym.evaluation.contenders import Contender
 from mpcnav_gym.evaluation.episode import run_episode
 from mpcnav_gym.evaluation.measures import measure
-from mpcnav_gym.jobs._edits import EditGuard
+from mpcnav_gym.evaluation.versions.edit_guard import EditGuard
 from mpcnav_gym.jobs.job import Record
 from mpcnav_gym.jobs.named_files import Locate, NamedFiles, in_place
-from mpcnav_gym.policies._user_modules import SourceFile, source_files
+from mpcnav_gym.lazy import look_in_working_folder
+from mpcnav_gym.user_modules import SourceFile, source_files
 
 _MOST_WARNINGS = 5
 _running = threading.local()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mpcnav_gym.evaluation import _social
+from mpcnav_gym.evaluation import social_metrics
 from mpcnav_gym.evaluation.episode import Episode
 from mpcnav_gym.evaluation.trajectory import Trajectory
 from mpcnav_gym.robots.algebra import Array
@@ -32,7 +32,7 @@ COLUMNS = (
     "deadline_misses",
     "solver_failures",
     "error",
-    *_social.MEASURES,
+    *social_metrics.MEASURES,
 )
 OUTCOMES = ("goal", "collision", "out_of_bounds", "timeout", "error")
 _BINS_PER_DECADE = 200

@@ -10,7 +10,8 @@ from typing import Any
 import pandas as pd
 
 from mpcnav_gym.errors import InputError, unknown_name
-from mpcnav_gym.evaluation._growth.store import (
+from mpcnav_gym.evaluation.episode_job import EnvRecipe
+from mpcnav_gym.evaluation.folders.store import (
     Key,
     explaining_damage,
     joined,
@@ -18,9 +19,8 @@ from mpcnav_gym.evaluation._growth.store import (
     key_of_row,
     upgraded,
 )
-from mpcnav_gym.evaluation._presentation import Presentable, as_options, coverage
-from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.evaluation.measures import COLUMNS, SolveTimes
+from mpcnav_gym.evaluation.presentation import Presentable, as_options, coverage
 from mpcnav_gym.evaluation.replay import replay
 from mpcnav_gym.evaluation.statistics import compare_pairs, summarize
 from mpcnav_gym.evaluation.summary import (
@@ -35,6 +35,8 @@ from mpcnav_gym.evaluation.task_description import input_units
 from mpcnav_gym.evaluation.trajectory import Trajectory
 from mpcnav_gym.evaluation.verdicts import verdict
 from mpcnav_gym.jobs.store import data_path, read_rows, read_run
+
+__all__ = ["Results"]
 
 _SWEEPS = "mpcnav_gym.evaluation.sweeps.results:SweepResults"
 """A sweep is made of comparisons, so this module knows it only by name."""

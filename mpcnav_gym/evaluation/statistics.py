@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from mpcnav_gym.evaluation import _social
+from mpcnav_gym.evaluation import social_metrics
 from mpcnav_gym.evaluation.measures import OUTCOMES, SolveTimes
 from mpcnav_gym.robots.algebra import Array
 
@@ -95,7 +95,7 @@ def summarize(episodes: pd.DataFrame, solve_times: Mapping[str, SolveTimes]) -> 
 
 def _among_people(rows: pd.DataFrame) -> dict[str, float]:
     """Return the social measures, over all episodes. The distance is over all intruding steps."""
-    rows = rows.reindex(columns=["steps", *_social.MEASURES])
+    rows = rows.reindex(columns=["steps", *social_metrics.MEASURES])
     intrusions = rows.intrusion_ratio * (rows.steps + 1)
     total = intrusions.sum() or math.nan
     return {

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from mpcnav_gym.evaluation._latex import plain_latex
+from mpcnav_gym.evaluation.latex import plain_latex
 
 MISSING = "–"
 _NAME_WIDTH = 12

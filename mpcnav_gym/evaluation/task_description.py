@@ -5,7 +5,7 @@ from typing import Any
 
 from PIL import Image
 
-from mpcnav_gym.jobs.run_description import describe
+from mpcnav_gym.evaluation.versions.description import describe
 from mpcnav_gym.robots.compact import Compact
 from mpcnav_gym.robots.crazyflie import Crazyflie, CrazyflieAttitude
 from mpcnav_gym.robots.diff_drive import DiffDrive

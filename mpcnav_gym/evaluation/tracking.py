@@ -11,6 +11,8 @@ from mpcnav_gym.evaluation.trajectory import Trajectory
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.obstacles import Obstacles
 
+__all__ = ["tracking_errors"]
+
 _MOVING = 0.2
 """An obstacle is a mover from this speed up, in m/s."""
 _RETURNS, _ON_IT = 3, 0.06

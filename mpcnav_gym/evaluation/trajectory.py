@@ -15,6 +15,8 @@ from mpcnav_gym.evaluation.lidar_record import LidarRecord
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.obstacles import Obstacles
 
+__all__ = ["Trajectory"]
+
 FORMAT_VERSION = 1
 
 

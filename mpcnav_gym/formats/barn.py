@@ -16,6 +16,8 @@ from mpcnav_gym.formats import limits
 from mpcnav_gym.formats.text import FilePath, read_bytes, warn
 from mpcnav_gym.robots.algebra import Array
 
+__all__ = ["clock_start", "find_barn_worlds"]
+
 START = (-2.25, 3.0, math.pi / 2)
 """x, y and heading in every world, in m and rad."""
 GOAL = (-2.25, 13.0)

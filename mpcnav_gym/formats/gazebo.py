@@ -9,7 +9,7 @@ import numpy as np
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats import limits
-from mpcnav_gym.formats._sdf import Document, is_true, name_of
+from mpcnav_gym.formats.sdf import Document, is_true, name_of
 from mpcnav_gym.formats.text import FilePath, read_text, warn
 from mpcnav_gym.formats.xml_file import parse_xml
 from mpcnav_gym.robots.algebra import Array

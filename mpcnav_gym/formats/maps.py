@@ -9,6 +9,8 @@ from mpcnav_gym.formats.text import FilePath, read_text
 from mpcnav_gym.formats.xml_file import is_xml
 from mpcnav_gym.world.mapping.maps import Map
 
+__all__ = ["read_map"]
+
 IMAGE_SUFFIXES = (".pgm", ".ppm", ".pbm", ".png", ".bmp", ".jpg", ".jpeg", ".gif", ".tif", ".tiff")
 
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.formats import limits
-from mpcnav_gym.formats._urdf.meshes import locate
 from mpcnav_gym.formats.text import FilePath, beside
-from mpcnav_gym.formats.urdf import Urdf
+from mpcnav_gym.formats.urdf.meshes import locate
+from mpcnav_gym.formats.urdf.reader import Urdf
 from mpcnav_gym.formats.yaml_file import check_keys, check_version, read_yaml
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.robots.car import Car

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats import limits
-from mpcnav_gym.formats._map_image import read_pixels
+from mpcnav_gym.formats.map_image import read_pixels
 from mpcnav_gym.formats.text import FilePath, beside, warn
 from mpcnav_gym.formats.yaml_file import read_yaml
 from mpcnav_gym.options import Options

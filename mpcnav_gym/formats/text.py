@@ -12,6 +12,8 @@ from typing import TypeAlias
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats import limits
 
+__all__ = ["FileWarning"]
+
 FilePath: TypeAlias = str | os.PathLike[str]
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.

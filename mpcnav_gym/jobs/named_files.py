@@ -17,7 +17,7 @@ from mpcnav_gym.formats.named.shipped import find_shipped
 from mpcnav_gym.formats.scenario_file import FILE_OPTIONS
 from mpcnav_gym.formats.text import beside
 from mpcnav_gym.formats.yaml_file import read_yaml
-from mpcnav_gym.policies._user_modules import SourceFile
+from mpcnav_gym.user_modules import SourceFile
 
 Locate = Callable[[Any], Any]
 """Returns a value with the file names in it changed to where those files are on this machine."""

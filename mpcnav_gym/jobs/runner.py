@@ -13,9 +13,9 @@ from pydantic import Field
 from threadpoolctl import threadpool_limits
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.jobs._progress import showing_progress
 from mpcnav_gym.jobs.job import Job, Record
 from mpcnav_gym.jobs.named_files import in_place
+from mpcnav_gym.jobs.progress import showing_progress
 from mpcnav_gym.jobs.workers.pool import run_on_processes
 from mpcnav_gym.options import Options
 

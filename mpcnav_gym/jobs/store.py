@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.jobs._folder import (
+from mpcnav_gym.jobs.difference import first_difference
+from mpcnav_gym.jobs.folder import (
     claimable,
     csv_line,
     data_path,
@@ -25,7 +26,6 @@ from mpcnav_gym.jobs._folder import (
     writing,
 )
 from mpcnav_gym.jobs.job import Record
-from mpcnav_gym.jobs.run_description import first_difference
 
 __all__ = ["Store", "data_path", "read_rows", "read_run", "write_whole", "writing"]
 

@@ -1,19 +1,30 @@
-"""The workspace's operations in C: generated stage code, and the solver in `native/`."""
+"""The workspace's operations in C: generated stage code, and the solver in `csrc/`."""
 
 import ctypes
 from collections import defaultdict
 from collections.abc import Iterable
+from ctypes import c_double, c_int, c_longlong, c_void_p
 from itertools import combinations_with_replacement
 from pathlib import Path
 
 import casadi as ca
 import numpy as np
 
-from mpcnav_gym.ocp import compiler, derivatives
+from mpcnav_gym.native import compiler
+from mpcnav_gym.native.casadi_functions import generate
+from mpcnav_gym.native.toolchain import GENERATED
+from mpcnav_gym.ocp import derivatives
 from mpcnav_gym.ocp.problem import HARD, Problem
 from mpcnav_gym.ocp.workspace import Workspace
 
 _HEADERS = ("workspace.h", "shooting.h", "riccati.h", "barrier.h", "interior_point.h")
+_SIGNATURES: compiler.Signatures = {
+    "scratch_size": (c_longlong, [c_longlong]),
+    "simulate": (c_double, [c_void_p, c_double, c_int]),
+    "linearise": (None, [c_void_p]),
+    "regulate": (None, [c_void_p, c_double]),
+    "solve_qp": (c_double, [c_void_p, c_double, c_double, c_int]),
+}
 _MOST_QP_ITERATIONS = 60
 
 
@@ -22,16 +33,6 @@ class CompiledWorkspace(Workspace):
 
     def __init__(self, problem: Problem, library: ctypes.CDLL) -> None:
         super().__init__(problem)
-        address, real, integer = ctypes.c_void_p, ctypes.c_double, ctypes.c_int
-        for name, result, arguments in [
-            ("scratch_size", ctypes.c_longlong, [ctypes.c_longlong]),
-            ("simulate", real, [address, real, integer]),
-            ("linearise", None, [address]),
-            ("regulate", None, [address, real]),
-            ("solve_qp", real, [address, real, real, integer]),
-        ]:
-            function = getattr(library, name)
-            function.restype, function.argtypes = result, arguments
         self._library = library
         self._scratch = np.zeros(library.scratch_size(problem.horizon))
         shared = [
@@ -41,7 +42,7 @@ class CompiledWorkspace(Workspace):
             *(self.step, self.gains, self.multipliers, self._scratch),
         ]
         self._fields = np.array([*[a.ctypes.data for a in shared], problem.horizon], np.uint64)
-        self._address = address(self._fields.ctypes.data)
+        self._address = c_void_p(self._fields.ctypes.data)
 
     def simulate(self, length: float, feedback: bool) -> float:
         return self._library.simulate(self._address, length, feedback)
@@ -59,7 +60,7 @@ class CompiledWorkspace(Workspace):
 def compile_problem(problem: Problem) -> ctypes.CDLL | None:
     """Return the problem's library, or None without a compiler. It serves any horizon."""
     here = Path(__file__)
-    headers = {name: (here.parent / "native" / name).read_text("utf-8") for name in _HEADERS}
+    headers = {name: (here.parent / "csrc" / name).read_text("utf-8") for name in _HEADERS}
     values = [problem.stage_function, problem.final_function]
     costs = problem.running_costs + problem.final_costs
     residuals = ca.Function("residuals", [problem.point, problem.row], [c.residual for c in costs])
@@ -69,14 +70,14 @@ def compile_problem(problem: Problem) -> ctypes.CDLL | None:
         return headers | {
             "sizes.h": _sizes(problem, values + slopes),
             "solver.c": "".join(f'#include "{name}"\n' for name in _HEADERS),
-            compiler.GENERATED: compiler.generate(values + slopes),
+            GENERATED: generate(values + slopes),
         }
 
     # Differentiating is the slow part of a start, so the key is what the derivatives follow from.
     generators = [path.read_text("utf-8") for path in (here, Path(derivatives.__file__))]
     structure = repr([_sides(problem), problem.curved.tolist()])
-    identity = [compiler.generate([*values, residuals]), structure, *generators, *headers.values()]
-    return compiler.load_library(identity, write_sources)
+    key = [generate([*values, residuals]), structure, *generators, *headers.values()]
+    return compiler.load_library(write_sources, _SIGNATURES, key)
 
 
 def _sides(problem: Problem) -> list[tuple[int, int]]:

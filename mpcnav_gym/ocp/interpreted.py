@@ -4,68 +4,11 @@ from functools import cached_property
 
 import casadi as ca
 import numpy as np
-from numpy.typing import ArrayLike
 
+from mpcnav_gym.native.casadi_functions import call
 from mpcnav_gym.ocp import condensing, derivatives
 from mpcnav_gym.ocp.problem import HARD, Array, Problem
 from mpcnav_gym.ocp.workspace import Workspace
-
-
-def call(function: ca.Function, *arguments: ArrayLike) -> list[Array]:
-    """Call a function on arrays with a row per stage, far faster than through CasADi's types."""
-    buffer, run = function.buffer()
-    inputs = [np.ascontiguousarray(argument, dtype=float) for argument in arguments]
-    results = [np.empty(function.size_out(index)[::-1]) for index in range(function.n_out())]
-    for index, array in enumerate(inputs):
-        buffer.set_arg(index, array.data)
-    for index, array in enumerate(results):
-        buffer.set_res(index, array.data)
-    run()
-    return results
-
-
-class BoundFunction:
-    """A function with dense arguments, tied to flat arrays so that a call costs about 1 µs extra.
-
-    The arrays that a call returns are overwritten by the next one.
-    """
-
-    def __init__(self, function: ca.Function) -> None:
-        self._function = function
-        self._buffer, self._run = function.buffer()
-        self._inputs = [np.zeros(function.nnz_in(index)) for index in range(function.n_in())]
-        self._results = [np.zeros(function.nnz_out(index)) for index in range(function.n_out())]
-        for index, array in enumerate(self._inputs):
-            self._buffer.set_arg(index, array.data)
-        for index, array in enumerate(self._results):
-            self._buffer.set_res(index, array.data)
-
-    def __call__(self, *arguments: Array) -> list[Array]:
-        for array, argument in zip(self._inputs, arguments, strict=True):
-            array[:] = argument.ravel()
-        self._run()
-        return self._results
-
-
-class _ForEachRow:
-    """Runs a function of one row on each row of some tables.
-
-    The function's last argument is common to all rows. Its other arguments and its results are
-    dense. A call overwrites the results of the last.
-    """
-
-    def __init__(self, function: ca.Function) -> None:
-        self._function = function
-        self._many: dict[int, BoundFunction] = {}
-
-    def __call__(self, *arguments: Array) -> list[Array]:
-        count = len(arguments[0])
-        if not count:
-            return [np.zeros((0, self._function.nnz_out(i))) for i in range(self._function.n_out())]
-        if count not in self._many:
-            mapped = self._function.map("rows", "serial", count, [len(arguments) - 1], [])
-            self._many[count] = BoundFunction(mapped)
-        return [result.reshape(count, -1) for result in self._many[count](*arguments)]
 
 
 def assess(problem: Problem, points: Array, costs: Array, values: Array) -> tuple[float, ...]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from mpcnav_gym.ocp.external import compiled
+from mpcnav_gym.native.casadi_functions import compiled
 
 
 class Piece(NamedTuple):

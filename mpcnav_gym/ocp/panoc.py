@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.ocp.external import compiled
+from mpcnav_gym.native.casadi_functions import compiled
 from mpcnav_gym.ocp.nlp import RolloutSolver, deferred_interrupt
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.solution import Guess, Solution

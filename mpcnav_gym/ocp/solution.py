@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from mpcnav_gym.ocp.problem import Array, Problem
 
+__all__ = ["Guess"]
+
 FEASIBILITY = 1e-4
 """The most by which a successful solve may miss a hard constraint or the dynamics."""
 

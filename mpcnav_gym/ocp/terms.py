@@ -8,6 +8,8 @@ from typing import Any, Protocol
 import casadi as ca
 from numpy.typing import ArrayLike
 
+__all__ = ["Constraint", "Cost"]
+
 
 @dataclass(frozen=True)
 class Model:

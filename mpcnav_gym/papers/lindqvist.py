@@ -14,7 +14,9 @@ from mpcnav_gym.evaluation.comparison import Seeds
 from mpcnav_gym.evaluation.measures import closest_approach
 from mpcnav_gym.evaluation.tables import MISSING, Table, number
 from mpcnav_gym.evaluation.trajectory import Trajectory
-from mpcnav_gym.papers._trials import (
+from mpcnav_gym.papers.classification import SETTLED, classification_scores
+from mpcnav_gym.papers.study import Study
+from mpcnav_gym.papers.trials import (
     OURS,
     PUBLISHED,
     Method,
@@ -23,8 +25,6 @@ from mpcnav_gym.papers._trials import (
     run_trials,
     solve_times,
 )
-from mpcnav_gym.papers.classification import SETTLED, classification_scores
-from mpcnav_gym.papers.study import Study
 from mpcnav_gym.world.snapshot import Snapshot
 
 SCENARIOS = {

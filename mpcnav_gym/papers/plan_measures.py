@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpcnav_gym.controllers.plan import Plan
-from mpcnav_gym.controllers.planning._sampling import SAMPLING as SAMPLING
-from mpcnav_gym.controllers.planning._sampling import oversample as oversample
+from mpcnav_gym.controllers.planning.oversampling import SAMPLING as SAMPLING
+from mpcnav_gym.controllers.planning.oversampling import oversample as oversample
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.free_space import FreeSpace
+
+__all__ = ["check_plan", "measure_plan"]
 
 ARRIVED = 0.5
 """The distance ρ from the goal state below which the robot counts as there."""

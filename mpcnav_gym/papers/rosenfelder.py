@@ -7,7 +7,8 @@ from functools import partial
 from typing import Any
 
 from mpcnav_gym.evaluation.tables import MISSING, Table
-from mpcnav_gym.papers._trials import (
+from mpcnav_gym.papers.study import Study
+from mpcnav_gym.papers.trials import (
     OURS,
     PUBLISHED,
     Method,
@@ -17,7 +18,6 @@ from mpcnav_gym.papers._trials import (
     run_trials,
     solve_times,
 )
-from mpcnav_gym.papers.study import Study
 from mpcnav_gym.reports.overlap_figure import overlap_figure
 
 ROBOTS = {"omni": "OmniEllipses-v0", "diff-drive": "DiffDriveEllipses-v0"}

@@ -14,11 +14,11 @@ import pandas as pd
 from mpcnav_gym.evaluation.comparison import Seeds
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.evaluation.tables import MISSING, Table, number
+from mpcnav_gym.evaluation.versions.description import describe, provenance
 from mpcnav_gym.jobs.job import Job
-from mpcnav_gym.jobs.run_description import describe, provenance
 from mpcnav_gym.jobs.runner import run_job
 from mpcnav_gym.jobs.store import Store, data_path, read_rows
-from mpcnav_gym.papers._schoels_jobs import (
+from mpcnav_gym.papers.schoels_jobs import (
     AMONG_PEOPLE,
     PAPERS_FORM,
     PLANNERS,
@@ -28,7 +28,7 @@ from mpcnav_gym.papers._schoels_jobs import (
     PeopleJob,
 )
 from mpcnav_gym.papers.study import Study
-from mpcnav_gym.reports._step_times import step_times_figure
+from mpcnav_gym.reports.step_times import step_times_figure
 
 TABLE_1 = {
     "actual": ("2.00", "40.78", "20.35", "14.35", "10.22", "448.94", "0"),

@@ -8,8 +8,9 @@ from functools import partial
 from typing import NamedTuple
 
 from mpcnav_gym.evaluation.tables import MISSING, Table, number
-from mpcnav_gym.papers._circles import least_gap
-from mpcnav_gym.papers._trials import (
+from mpcnav_gym.papers.bounding_circles import least_gap
+from mpcnav_gym.papers.study import Study
+from mpcnav_gym.papers.trials import (
     OURS,
     PUBLISHED,
     Method,
@@ -21,7 +22,6 @@ from mpcnav_gym.papers._trials import (
     run_trials,
     solve_times,
 )
-from mpcnav_gym.papers.study import Study
 
 DYNAMIC = "DiffDriveDynamicObstacles-v0"
 SPEEDS = (0.9, 1.1, 1.2)

@@ -7,6 +7,8 @@ from typing import Any
 
 from mpcnav_gym.physics.client import Client
 
+__all__ = ["Body"]
+
 ROBOT_COLOR = (0.12, 0.47, 0.71, 1.0)
 DARK = (0.15, 0.15, 0.17, 1.0)
 

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpcnav_gym.physics._camera import Guides, Shot
 from mpcnav_gym.physics.base import Physics
+from mpcnav_gym.physics.bodies.compact import CompactBody
+from mpcnav_gym.physics.bodies.kinematic import HolonomicBody, OmnidirectionalBody, UnicycleBody
+from mpcnav_gym.physics.bodies.quadrotor import QuadrotorBody
+from mpcnav_gym.physics.bodies.rolling import CarBody, VelocityDriveBody
+from mpcnav_gym.physics.bodies.stand_in import StandInBody
+from mpcnav_gym.physics.bodies.urdf import UrdfBody
+from mpcnav_gym.physics.bodies.wheeled import WheeledBody
 from mpcnav_gym.physics.body import Body, substep_weights
+from mpcnav_gym.physics.camera import Guides, Shot
 from mpcnav_gym.physics.client import Client
-from mpcnav_gym.physics.compact_body import CompactBody
-from mpcnav_gym.physics.kinematic_bodies import HolonomicBody, OmnidirectionalBody, UnicycleBody
-from mpcnav_gym.physics.quadrotor_body import QuadrotorBody
-from mpcnav_gym.physics.rolling_bodies import CarBody, VelocityDriveBody
 from mpcnav_gym.physics.scenery import Scenery
-from mpcnav_gym.physics.stand_in_body import StandInBody
-from mpcnav_gym.physics.urdf_body import UrdfBody
 from mpcnav_gym.physics.walls import WallBodies
-from mpcnav_gym.physics.wheeled_body import WheeledBody
 from mpcnav_gym.robots.assembly import UrdfCar, UrdfDrive
 from mpcnav_gym.robots.base import GRAVITY
 from mpcnav_gym.robots.car import Car
@@ -33,6 +33,8 @@ from mpcnav_gym.world.contact import ContactMonitor
 from mpcnav_gym.world.mapping.maps import Map
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.snapshot import Snapshot
+
+__all__ = ["BODIES"]
 
 BODIES: dict[type, type[Body]] = {
     DiffDrive: WheeledBody,

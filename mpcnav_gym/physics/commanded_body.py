@@ -9,6 +9,8 @@ from mpcnav_gym.physics.client import Client
 from mpcnav_gym.robots.commanded import Commanded
 from mpcnav_gym.robots.plant import Plant
 
+__all__ = ["CommandedBody"]
+
 
 class CommandedBody(Body):
     """The ramp and the lag are those of the motor controllers. The wheels do the rest.

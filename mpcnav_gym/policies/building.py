@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from mpcnav_gym._lazy import look_in_working_folder
 from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.formats.controller_file import read_controller_file
 from mpcnav_gym.formats.named.shipped import find_shipped
-from mpcnav_gym.policies import _factories, filtering, sb3_agents
+from mpcnav_gym.lazy import look_in_working_folder
+from mpcnav_gym.policies import agents, factories, filtering
 from mpcnav_gym.policies.notation import literal, split_spec
 from mpcnav_gym.world.task import Task
 
-_FACTORY = re.compile(r"([A-Za-z_][\w.]*):([A-Za-z_][\w.]*)")
+FACTORY_PATTERN = re.compile(r"([A-Za-z_][\w.]*):([A-Za-z_][\w.]*)")
 
 
 def make_policy(spec: Any, env: Any, **options: Any) -> Any:
@@ -39,8 +39,8 @@ def make_policy(spec: Any, env: Any, **options: Any) -> Any:
     """
     if not isinstance(spec, str | PathLike):
         options, asked = filtering.split_options(options)
-        if _factories.is_code(spec):
-            spec = _from_code(spec, _factories.name_of(spec), env, options, named=False)
+        if factories.is_code(spec):
+            spec = _from_code(spec, factories.name_of(spec), env, options, named=False)
         elif options:
             raise InputError(f"a ready policy takes no options, got {', '.join(options)}")
         return filtering.filtered(_complete(spec, env), lambda: task_of(env), asked)
@@ -50,17 +50,17 @@ def make_policy(spec: Any, env: Any, **options: Any) -> Any:
 
 def build_policy(target: str, written: dict[str, Any], env: Any, /, **options: Any) -> Any:
     """Return the policy of a spec that is already split into its target and its written options."""
-    target, written = _with_file(target, written)
+    target, written = with_controller_file(target, written)
     (written, asked), (options, also_asked) = map(filtering.split_options, (written, options))
     policy = _build(target, written, env, options)
     return filtering.filtered(policy, lambda: task_of(env), asked | also_asked)
 
 
-def _with_file(target: str, written: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+def with_controller_file(target: str, written: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     """Put the options of a controller file under those that are written."""
-    if _is_controller_file(target):
+    if is_controller_file(target):
         method, tuning = read_controller_file(Path(target).expanduser())
-        if _FACTORY.fullmatch(method):
+        if FACTORY_PATTERN.fullmatch(method):
             raise InputError(
                 f"{target}: a file cannot import a module; give {method}:tuning={target}"
             )
@@ -68,9 +68,9 @@ def _with_file(target: str, written: dict[str, Any]) -> tuple[str, dict[str, Any
             raise unknown_name("policy", method, _registry().CONTROLLERS)
         return method, tuning | written
     file = written.get("tuning")
-    if not (isinstance(file, str) and _is_controller_file(file) and factory_module(target)):
+    if not (isinstance(file, str) and is_controller_file(file) and factory_module(target)):
         return target, written
-    if "tuning" in _factories.option_names(_code_of(target)):
+    if "tuning" in factories.option_names(policy_code(target)):
         return target, written
     others = {name: value for name, value in written.items() if name != "tuning"}
     return target, read_controller_file(Path(file).expanduser())[1] | others
@@ -78,8 +78,8 @@ def _with_file(target: str, written: dict[str, Any]) -> tuple[str, dict[str, Any
 
 def _build(target: str, written: dict[str, Any], env: Any, options: dict[str, Any]) -> Any:
     suffix = Path(target).suffix.lower()
-    if suffix == ".zip":
-        trained = sb3_agents.Trained.load(Path(target).expanduser(), **written | options)
+    if agents.is_agent_file(target):
+        trained = agents.loading().Trained.load(Path(target).expanduser(), **written | options)
         return trained.policy(task_of(env), target)
     if factory_module(target):
         typed = {name: literal(value) for name, value in written.items()}
@@ -114,7 +114,7 @@ def task_of(env: Any) -> Task:
 
 def factory_module(target: str) -> ModuleType | None:
     """Import the module of `package.module:factory`; return None for any other kind of policy."""
-    match = _FACTORY.fullmatch(target)
+    match = FACTORY_PATTERN.fullmatch(target)
     if not match or target.lower().endswith((".yaml", ".yml", ".zip")):
         return None
     look_in_working_folder()
@@ -173,9 +173,9 @@ def _registry() -> ModuleType:
 
 
 def _complete(policy: Any, env: Any) -> Any:
-    if sb3_agents.is_algorithm(policy):
-        policy = sb3_agents.Trained.of(policy)
-    if isinstance(policy, sb3_agents.Trained):
+    if agents.is_algorithm(policy):
+        policy = agents.loading().Trained.of(policy)
+    if isinstance(policy, agents.TrainedAgent):
         return policy.policy(task_of(env))
     if isinstance(policy, type) or not callable(getattr(policy, "predict", None)):
         raise InputError(
@@ -195,12 +195,12 @@ def _keywords(predict: Callable[..., Any]) -> list[str]:
     return [name for name in names if name in named or (takes_all and name != first)]
 
 
-def _is_controller_file(target: str) -> bool:
+def is_controller_file(target: str) -> bool:
     is_shipped = target not in _registry().CONTROLLERS and find_shipped("controllers", target)
     return bool(is_shipped) or Path(target).suffix.lower() in (".yaml", ".yml")
 
 
-def _code_of(target: str) -> Any:
+def policy_code(target: str) -> Any:
     """Return what `package.module:name` names."""
     try:
         return attrgetter(target.partition(":")[2])(factory_module(target))
@@ -209,8 +209,8 @@ def _code_of(target: str) -> Any:
 
 
 def _from_module(target: str, env: Any, options: dict[str, Any]) -> Any:
-    code = _code_of(target)
-    if not _factories.is_code(code):
+    code = policy_code(target)
+    if not factories.is_code(code):
         if options:
             raise InputError(f"{target} is a ready policy, and takes no options")
         return code
@@ -219,7 +219,7 @@ def _from_module(target: str, env: Any, options: dict[str, Any]) -> Any:
 
 def _from_code(code: Any, name: str, env: Any, options: dict[str, Any], *, named: bool) -> Any:
     try:
-        return _factories.from_code(code, env, lambda: task_of(env), options, named=named)
+        return factories.from_code(code, env, lambda: task_of(env), options, named=named)
     except InputError:
         raise
     except Exception as error:

@@ -9,20 +9,20 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpcnav_gym.controllers._safety import headway
-from mpcnav_gym.controllers._safety.stopping import brake
-from mpcnav_gym.controllers.estimation._association import lasting_ids
+from mpcnav_gym.controllers.estimation.association import lasting_ids
 from mpcnav_gym.controllers.estimation.kalman import KalmanFilter
 from mpcnav_gym.controllers.policy import Memory
+from mpcnav_gym.controllers.safety import stall_check
+from mpcnav_gym.controllers.safety.stopping import brake
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.maps import read_map
 from mpcnav_gym.formats.named.public_data import find_file
 from mpcnav_gym.formats.named.robot_names import load_robot
 from mpcnav_gym.formats.text import FilePath
-from mpcnav_gym.policies._command_log import CommandLog
-from mpcnav_gym.policies._readings import read_goal, read_obstacles, read_state, read_time
-from mpcnav_gym.policies._scans import Scan, read_scan
 from mpcnav_gym.policies.building import make_policy
+from mpcnav_gym.policies.command_log import CommandLog
+from mpcnav_gym.policies.readings import read_goal, read_obstacles, read_state, read_time
+from mpcnav_gym.policies.scans import Scan, read_scan
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.contact import gaps_from
@@ -31,6 +31,8 @@ from mpcnav_gym.world.mapping.maps import Map
 from mpcnav_gym.world.observation import Observation, ObservationLayout
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
+
+__all__ = ["Decision"]
 
 Status = Literal["moving", "arrived", "blocked", "failed"]
 
@@ -238,7 +240,7 @@ class Navigator:
     def _obstruction(self, observation: Observation) -> str:
         """Return why the robot cannot get on, or nothing."""
         routed = getattr(self.policy, "uses_map", False)
-        stalled = headway.lacks_headway(
+        stalled = stall_check.lacks_headway(
             self.task, observation, observation.state, self._memory, routed
         )
         _, remembered = getattr(self.policy, "_memories", {}).get(0, (0.0, {}))
@@ -248,7 +250,7 @@ class Navigator:
     def _has_arrived(self, state: Array, goal: Array) -> bool:
         last = self._last
         stays = last and last[1].status == "arrived" and np.array_equal(goal, last[0])
-        return headway.has_arrived(self.task, state, goal, _STAYS if stays else 1.0)
+        return stall_check.has_arrived(self.task, state, goal, _STAYS if stays else 1.0)
 
     def _stop(self, state: Array, status: Status, reason: str = "") -> Decision:
         command = self.robot.to_input(brake(self.robot, state))

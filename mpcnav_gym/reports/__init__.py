@@ -1,1 +1,3 @@
 """Pages, figures and animations of stored results."""
+
+__all__ = ["figures"]

@@ -14,7 +14,7 @@ from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.jobs.store import write_whole
 from mpcnav_gym.options import Options
-from mpcnav_gym.reports._panels import ENDINGS, Panels, tiled
+from mpcnav_gym.reports.panels import ENDINGS, Panels, tiled
 from mpcnav_gym.world import drawing
 
 _FRAME_RATES = {".gif": 10, ".mp4": 25}

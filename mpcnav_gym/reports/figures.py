@@ -8,26 +8,17 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator
 
 from mpcnav_gym.evaluation.results import Results
-from mpcnav_gym.reports import _style
-from mpcnav_gym.reports._style import COLORS, color, paper_style, pdf_bytes, svg_bytes
-from mpcnav_gym.reports.episode._figures import moments_figure, path_figure
+from mpcnav_gym.reports import style
+from mpcnav_gym.reports.episode.figures import moments_figure, path_figure
+from mpcnav_gym.reports.style import color, paper_style, pdf_bytes
 from mpcnav_gym.robots.algebra import Array
 
-__all__ = [
-    "COLORS",
-    "color",
-    "moments_figure",
-    "path_figure",
-    "pdf_bytes",
-    "solve_time_figure",
-    "success_figure",
-    "svg_bytes",
-]
+__all__ = ["moments_figure", "path_figure", "pdf_bytes"]
 
 _LABEL_INCHES = 1.25
 _TIME_MARKS = {"o": "median", "D": "99th percentile", "x": "maximum"}
 _MARK: dict[str, Any] = {"color": "black", "markersize": 3, "linestyle": "none"}
-_DEADLINE: dict[str, Any] = {"color": _style.INK, "linestyle": "--", "linewidth": 0.8}
+_DEADLINE: dict[str, Any] = {"color": style.INK, "linestyle": "--", "linewidth": 0.8}
 
 
 @paper_style()
@@ -36,12 +27,12 @@ def success_figure(results: Results) -> Figure:
     figure, axes, heights = _rows_of_policies(results, row_inches=0.22, other_inches=0.42)
     beside = axes.get_yaxis_transform()
     for index, row in enumerate(results.summary.itertuples()):
-        y, style = heights[index], {"color": color(index), "clip_on": False, "zorder": 3}
+        y, look = heights[index], {"color": color(index), "clip_on": False, "zorder": 3}
         ends = [100 * row.success_low, 100 * row.success_high]
-        axes.plot(ends, [y, y], "|-", markersize=4, **style)
-        axes.plot(100 * row.success, y, "o", markersize=4.5, **style)
+        axes.plot(ends, [y, y], "|-", markersize=4, **look)
+        axes.plot(100 * row.success, y, "o", markersize=4.5, **look)
         counts = f"{row.goal}/{row.episodes}"
-        axes.text(1.04, y, counts, transform=beside, va="center", size=_style.SMALL_FONT)
+        axes.text(1.04, y, counts, transform=beside, va="center", size=style.SMALL_FONT)
     axes.set(xlim=(0, 100), xticks=range(0, 101, 25), xlabel="success (%), with 95% interval")
     return figure
 
@@ -89,12 +80,12 @@ def _rows_of_policies(
     results: Results, row_inches: float, other_inches: float
 ) -> tuple[Figure, Any, Array]:
     """Return a figure, its axes, and the height of each policy's row, in inches from the top."""
-    labels = [_style.wrapped(label, _LABEL_INCHES, most=5) for label in results.policies]
+    labels = [style.wrapped(label, _LABEL_INCHES, most=5) for label in results.policies]
     rows = np.array([max(row_inches, 0.19 + 0.115 * label.count("\n")) for label in labels])
     heights = rows.cumsum() - rows / 2
-    figure = Figure(figsize=(_style.COLUMN, other_inches + rows.sum()), layout="constrained")
+    figure = Figure(figsize=(style.COLUMN, other_inches + rows.sum()), layout="constrained")
     axes = figure.add_subplot()
-    axes.set_yticks(heights, labels, size=_style.FONT, linespacing=1.0, **_style.PLAIN)
+    axes.set_yticks(heights, labels, size=style.FONT, linespacing=1.0, **style.PLAIN)
     axes.tick_params(axis="y", length=0, pad=5)
     axes.set_ylim(rows.sum(), 0)
     axes.spines[["top", "right", "left"]].set_visible(False)

@@ -9,8 +9,8 @@ from matplotlib.patches import Ellipse
 
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.trajectory import Trajectory
-from mpcnav_gym.reports import _style
-from mpcnav_gym.reports.episode._legend import LOOKS
+from mpcnav_gym.reports import style
+from mpcnav_gym.reports.episode.legend import LOOKS
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.overlap import overlap, planar_frame
 
@@ -34,24 +34,24 @@ def overlap_history(trajectory: Trajectory, semi_axes: Array) -> dict[int, Array
     return {number: np.array(rows) for number, rows in history.items()}
 
 
-@_style.paper_style()
+@style.paper_style()
 def overlap_figure(results: Results, seed: int) -> Figure:
     """Draw a row for each policy, laid out like Fig. 3 of Rosenfelder et al."""
     trajectories = results.trajectories(seed)
     semi_axes = np.array(results.run["scene"]["footprint"]["half_extents"])
     outcomes = results.episodes[results.episodes.seed == seed].set_index("policy").outcome
     count = max(len(trajectories), 1)
-    figure = Figure(figsize=(_style.PAGE, 1.7 * count), layout="constrained")
+    figure = Figure(figsize=(style.PAGE, 1.7 * count), layout="constrained")
     rows = figure.subplots(count, 3, squeeze=False, width_ratios=(1.6, 1, 1))
     for (plane, measure, solves), (label, one) in zip(rows, trajectories.items(), strict=False):
-        shade = _style.color(results.policies.index(label))
+        shade = style.color(results.policies.index(label))
         _draw_poses(plane, one, semi_axes, shade)
-        title = _style.wrapped(f"{label}, seed {seed}: {outcomes[label]}", 2.3)
-        plane.set_title(title, loc="left", **_style.PLAIN)
+        title = style.wrapped(f"{label}, seed {seed}: {outcomes[label]}", 2.3)
+        plane.set_title(title, loc="left", **style.PLAIN)
         _draw_overlaps(measure, overlap_history(one, semi_axes), shade)
         solves.semilogy(one.times[:-1], 1e3 * one.solve_seconds, ".", color=shade, markersize=2)
         deadline = 1e3 * results.run["scene"]["dt"]
-        solves.axhline(deadline, color=_style.INK, linestyle="--", linewidth=0.8, label="deadline")
+        solves.axhline(deadline, color=style.INK, linestyle="--", linewidth=0.8, label="deadline")
         solves.set(xlabel="time (s)", ylabel="solve time (ms)")
         solves.legend(**_ABOVE)
     return figure
@@ -68,15 +68,15 @@ def _draw_overlaps(axes: Any, histories: dict[int, Array], shade: str) -> None:
 
 
 def _draw_poses(axes: Any, trajectory: Trajectory, semi_axes: Array, shade: str) -> None:
-    def ellipse(center: Array, sizes: Array, yaw: float, **style: Any) -> None:
-        axes.add_patch(Ellipse(tuple(center), *2 * sizes, angle=np.degrees(yaw), **style))
+    def ellipse(center: Array, sizes: Array, yaw: float, **look: Any) -> None:
+        axes.add_patch(Ellipse(tuple(center), *2 * sizes, angle=np.degrees(yaw), **look))
 
     seen = trajectory.obstacles(-1)
     for number, center, sizes, (yaw,) in zip(
         seen.ids.tolist(), seen.positions, seen.semi_axes, seen.orientations, strict=True
     ):
         ellipse(center, sizes, float(yaw), **LOOKS["still obstacle"])
-        axes.text(*center, str(number + 1), ha="center", va="center", size=_style.SMALL_FONT)
+        axes.text(*center, str(number + 1), ha="center", va="center", size=style.SMALL_FONT)
     for step in np.linspace(0, len(trajectory.times) - 1, _OUTLINES).astype(int):
         center, yaw = trajectory.positions[step], trajectory.headings[step]
         ellipse(center, semi_axes, float(yaw), fill=False, color=shade, linewidth=0.4)

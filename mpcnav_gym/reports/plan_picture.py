@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Rectangle
 
 from mpcnav_gym.controllers.planning.offline import PlanResult
-from mpcnav_gym.reports import _style
-from mpcnav_gym.reports.episode._legend import LOOKS, WALL_SHADES
-from mpcnav_gym.reports.episode._sheet import Sheet, Title, name_view
+from mpcnav_gym.reports import style
+from mpcnav_gym.reports.episode.legend import LOOKS, WALL_SHADES
+from mpcnav_gym.reports.episode.sheet import Sheet, Title, name_view
 from mpcnav_gym.reports.sketch import draw_map
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.free_space import FreeSpace
@@ -19,11 +19,11 @@ from mpcnav_gym.world.mapping.maps import Map
 
 _ROOM = 2.0
 """Around the plan, in m."""
-_GUESS: dict[str, Any] = {"color": _style.color(1), "linestyle": "--", "linewidth": 0.8}
-_STAGES: dict[str, Any] = {"color": _style.color(0), "marker": ".", "markersize": 2.5, "lw": 0.8}
+_GUESS: dict[str, Any] = {"color": style.color(1), "linestyle": "--", "linewidth": 0.8}
+_STAGES: dict[str, Any] = {"color": style.color(0), "marker": ".", "markersize": 2.5, "lw": 0.8}
 
 
-@_style.paper_style()
+@style.paper_style()
 def save_plan_picture(robot: Robot, space: FreeSpace, result: PlanResult, target: Path) -> None:
     """Draw the obstacles, the RRT's guess and the stages."""
     positions = result.plan.positions
@@ -40,7 +40,7 @@ def save_plan_picture(robot: Robot, space: FreeSpace, result: PlanResult, target
         axes.plot(*positions[-1, shown], label="goal", **LOOKS["goal"])
         if robot.dimension == 3:
             name_view(axes, up)
-    _style.save_figure(sheet.finish({line.get_label(): line for line in axes.lines}), target)
+    style.save_figure(sheet.finish({line.get_label(): line for line in axes.lines}), target)
 
 
 def _draw_obstacles(axes: Axes, space: FreeSpace, shown: list[int], alpha: float) -> None:

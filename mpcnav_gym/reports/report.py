@@ -7,22 +7,22 @@ from typing import Any
 from mpcnav_gym.evaluation.measures import OUTCOMES
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.task_description import MAP_FILE
-from mpcnav_gym.reports import _style, figures
-from mpcnav_gym.reports._explanations import explain_policy, name_inputs
-from mpcnav_gym.reports._files import asset, picture_uri, render, write_files
+from mpcnav_gym.reports import figures, style
 from mpcnav_gym.reports.clips import pack_clips
-from mpcnav_gym.reports.episode._moments import TAIL_SECONDS
+from mpcnav_gym.reports.episode.moments import TAIL_SECONDS
+from mpcnav_gym.reports.explanations import explain_policy, name_inputs
+from mpcnav_gym.reports.files import asset, picture_uri, render, write_files
 
 _GRID_WIDTH = 10
 _GRID_CELLS = 20_000
-_ERRORS_LISTED = 20
+ERRORS_LISTED = 20
 _MARKS = dict(zip(OUTCOMES, ("", "×", "↗", "–", "!"), strict=True))
 """Outcomes differ by more than colour."""
 _OBSTACLE_INKS = {
-    "still": (_style.STILL, _style.STILL_EDGE),
-    "moving": (_style.MOVING, _style.MOVING_EDGE),
+    "still": (style.STILL, style.STILL_EDGE),
+    "moving": (style.MOVING, style.MOVING_EDGE),
 }
-_LIDAR_INKS = {"scan": _style.SCAN, "map": _style.BUILT, "track": _style.TRACK}
+_LIDAR_INKS = {"scan": style.SCAN, "map": style.BUILT, "track": style.TRACK}
 
 
 def write_report(results: Results, folder: Path) -> Path:
@@ -66,7 +66,7 @@ def _page(results: Results, clips: dict[int, str], pictures: dict[str, str]) -> 
         tables=results.tables(),
         pictures=pictures,
         marks=_MARKS,
-        errors=list(episodes[episodes.outcome == "error"].head(_ERRORS_LISTED).itertuples()),
+        errors=list(episodes[episodes.outcome == "error"].head(ERRORS_LISTED).itertuples()),
         clips=clips,
         settings=json.dumps(results.run, indent=2, ensure_ascii=False),
         data=data,

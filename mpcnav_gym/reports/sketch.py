@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse, Polygon, Rectangle
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.reports import _style
+from mpcnav_gym.reports import style
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.drawing import draw
 from mpcnav_gym.world.mapping.maps import Map
 from mpcnav_gym.world.movers.tracks import Tracks
 
-_SUFFIXES = (*_style.FORMATS, ".jpg", ".jpeg")
+_SUFFIXES = (*style.FORMATS, ".jpg", ".jpeg")
 _INCHES, _DPI = 8.0, 150
 
 
@@ -43,7 +43,7 @@ def save_sketch(content: Any, title: str, target: Path) -> None:
     else:
         axes.imshow(draw(content.options.task, content.snapshot(), size=900))
         axes.set_axis_off()
-    _style.save_figure(figure, target, dpi=_DPI, bbox_inches="tight")
+    style.save_figure(figure, target, dpi=_DPI, bbox_inches="tight")
 
 
 def _draw_robot(axes: Axes, robot: Robot) -> None:

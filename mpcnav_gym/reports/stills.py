@@ -11,9 +11,9 @@ from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.jobs.store import write_whole
 from mpcnav_gym.options import Options
-from mpcnav_gym.reports._panels import Panels, tiled
-from mpcnav_gym.reports._style import FORMATS, save_figure
-from mpcnav_gym.reports.episode._figures import check_times, moments_figure, path_figure
+from mpcnav_gym.reports.episode.figures import check_times, moments_figure, path_figure
+from mpcnav_gym.reports.panels import Panels, tiled
+from mpcnav_gym.reports.style import FORMATS, save_figure
 
 
 class Still(Options):

@@ -12,6 +12,22 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+__all__ = [
+    "atan2",
+    "bearing",
+    "clip",
+    "cos",
+    "exp",
+    "maximum",
+    "minimum",
+    "runge_kutta",
+    "seen_from",
+    "sin",
+    "sqrt",
+    "where",
+    "wrap_angle",
+]
+
 Array: TypeAlias = NDArray[np.float64]
 Scalar: TypeAlias = Any
 """A float, an array holding one value per member of a batch, or a CasADi scalar."""

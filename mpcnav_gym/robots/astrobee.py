@@ -5,14 +5,14 @@ import math
 import numpy as np
 from pydantic import PositiveFloat
 
-from mpcnav_gym.robots._rigid_body import (
+from mpcnav_gym.robots.algebra import Array, Scalar, Vector, clip, maximum
+from mpcnav_gym.robots.base import Footprint, Limit, Robot
+from mpcnav_gym.robots.rigid_body import (
     STATE_NAMES,
     angular_acceleration,
     euler_rates,
     smooth_length,
 )
-from mpcnav_gym.robots.algebra import Array, Scalar, Vector, clip, maximum
-from mpcnav_gym.robots.base import Footprint, Limit, Robot
 
 _GAIN = 1.5
 """Of `steer`, on velocity and on angular velocity, in 1/s."""

@@ -8,8 +8,10 @@ from typing import ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from mpcnav_gym.options import Options
-from mpcnav_gym.robots._trials import measured_agility
+from mpcnav_gym.robots.agility import measured_agility
 from mpcnav_gym.robots.algebra import Array, Scalar, Vector, clip, runge_kutta
+
+__all__ = ["Footprint", "Limit", "Robot"]
 
 GRAVITY = 9.81
 """m/s², along −z."""

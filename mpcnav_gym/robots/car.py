@@ -20,6 +20,8 @@ from mpcnav_gym.robots.base import Agility
 from mpcnav_gym.robots.commanded import Commanded
 from mpcnav_gym.robots.outline import Outline
 
+__all__ = ["Car"]
+
 _HEADING_GAIN = 3.0
 """Of `steer`, in 1/s."""
 _FULL_LOCK = 0.3

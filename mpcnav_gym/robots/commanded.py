@@ -11,6 +11,8 @@ from mpcnav_gym.robots.algebra import Array, Scalar, Vector, clip, cos, exp, max
 from mpcnav_gym.robots.base import Footprint, Limit, Robot
 from mpcnav_gym.robots.outline import Outline
 
+__all__ = ["Commanded"]
+
 _SHORTEST = 1e-4
 """A lag that is shorter counts as this long, in s."""
 _INSTANT = 1e-7

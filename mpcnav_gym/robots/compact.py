@@ -19,6 +19,8 @@ from mpcnav_gym.robots.algebra import (
 )
 from mpcnav_gym.robots.two_wheeled import TwoWheeled
 
+__all__ = ["Compact"]
+
 _SPEED_GAIN, _RATE_GAIN, _HEADING_GAIN = 6.0, 9.0, 3.5
 """Of `steer`, in 1/s."""
 

@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.robots import _rigid_body
+from mpcnav_gym.robots import rigid_body
 from mpcnav_gym.robots.algebra import Array, Scalar, Vector, atan2, clip, cos, maximum, sin, sqrt
 from mpcnav_gym.robots.base import GRAVITY, Footprint, Limit, Robot
 
@@ -51,12 +51,12 @@ class Airframe(Robot):
         return [state[0], state[1], state[2]]
 
     def state_limits(self, state: Vector) -> list[Limit]:
-        speed = _rigid_body.smooth_length(*self.velocity(state, self.neutral_input))
+        speed = rigid_body.smooth_length(*self.velocity(state, self.neutral_input))
         return [Limit(speed, self.v_max)]
 
     def gyroscopic_torque(self, rates: Vector) -> list[Scalar]:
         """Return ω × I ω for body rates ω, in N m."""
-        return _rigid_body.gyroscopic_torque(self.inertia, rates)
+        return rigid_body.gyroscopic_torque(self.inertia, rates)
 
     def _wanted_thrust(
         self, state: Vector, direction: Vector, speed: Scalar, sideways: float
@@ -78,7 +78,7 @@ class Crazyflie(Airframe):
     """
 
     name = "crazyflie"
-    state_names = _rigid_body.STATE_NAMES
+    state_names = rigid_body.STATE_NAMES
     input_names = ("thrust", "torque_x", "torque_y", "torque_z")
     input_units = ("N", "N m", "N m", "N m")
     angle_indices = (3, 4, 5)
@@ -101,11 +101,11 @@ class Crazyflie(Airframe):
         torques = [inputs[1], inputs[2], inputs[3]]
         return [
             *self.velocity(state, inputs),
-            *_rigid_body.euler_rates(roll, pitch, rates),
+            *rigid_body.euler_rates(roll, pitch, rates),
             lift * up[0],
             lift * up[1],
             lift * up[2] - GRAVITY,
-            *_rigid_body.angular_acceleration(self.inertia, rates, torques),
+            *rigid_body.angular_acceleration(self.inertia, rates, torques),
         ]
 
     def velocity(self, state: Vector, inputs: Vector) -> list[Scalar]:

@@ -16,6 +16,8 @@ from mpcnav_gym.robots.algebra import (
 )
 from mpcnav_gym.robots.two_wheeled import TwoWheeled
 
+__all__ = ["DiffDrive"]
+
 _SPEED_GAIN, _RATE_GAIN, _HEADING_GAIN = 5.0, 5.0, 1.8
 """Of `steer`, in 1/s."""
 

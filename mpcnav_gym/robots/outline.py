@@ -10,6 +10,8 @@ from mpcnav_gym.options import Options
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Footprint
 
+__all__ = ["Outline"]
+
 MAX_CORNERS = 64
 _SIZES = {
     "box": ("length", "width"),

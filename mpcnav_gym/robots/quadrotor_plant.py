@@ -2,11 +2,11 @@
 
 import math
 
-from mpcnav_gym.robots._rigid_body import STATE_NAMES, angular_acceleration
 from mpcnav_gym.robots.algebra import Scalar, Vector, atan2, clip, cos, runge_kutta, sin, sqrt
 from mpcnav_gym.robots.base import GRAVITY
 from mpcnav_gym.robots.crazyflie import Airframe, CrazyflieAttitude
 from mpcnav_gym.robots.plant import Plant
+from mpcnav_gym.robots.rigid_body import STATE_NAMES, angular_acceleration
 
 ARM = 0.0325
 """A rotor's distance from the body's x axis, and from its y axis, in m."""

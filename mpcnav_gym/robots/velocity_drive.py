@@ -7,6 +7,8 @@ from mpcnav_gym.robots.base import Agility
 from mpcnav_gym.robots.commanded import Commanded
 from mpcnav_gym.robots.outline import Outline
 
+__all__ = ["VelocityDrive"]
+
 _HEADING_GAIN = 4.0
 """Of `steer`, in 1/s."""
 _RAMP = 0.06

@@ -121,7 +121,7 @@ def footprint_outline(footprint: Footprint, heading: float, up: int = 1) -> Arra
     return (_BOX if footprint.kind == "box" else _CIRCLE) @ _body_frame(footprint, heading, up)
 
 
-def _nose(footprint: Footprint, heading: float) -> Array:
+def nose_outline(footprint: Footprint, heading: float) -> Array:
     """Return the mark (3, 2) of the heading, from the centre in m. It lies within the outline."""
     nose = _NOSE
     if footprint.corners:
@@ -254,7 +254,7 @@ class _View:
         outline = footprint_outline(footprint, heading, self._axes[1])
         self._pen.polygon(self._pixels(center + outline), ROBOT)
         if task.robot.dimension == 2:
-            self._pen.polygon(self._pixels(center + _nose(footprint, heading)), PAPER)
+            self._pen.polygon(self._pixels(center + nose_outline(footprint, heading)), PAPER)
 
     def _draw_arrow(self, start: Array, end: Array, color: tuple[int, int, int]) -> None:
         x0, y0, x1, y1 = self._pixels([start, end])

@@ -11,6 +11,8 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.distance_field import DistanceField
 from mpcnav_gym.world.task import Task
 
+__all__ = ["FreeSpace"]
+
 FAR = 1e3
 """The distance where there is nothing at all, in m."""
 EXACT = 1e-9

@@ -13,6 +13,8 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.obstacles import ORIENTATION_SIZE, Obstacles
 from mpcnav_gym.world.task import Task
 
+__all__ = ["Observation", "ObservationLayout"]
+
 ACTION_HISTORY = 8
 """The number of past actions in an observation, whatever the delay, so that one agent fits all."""
 
@@ -63,7 +65,7 @@ class ObservationLayout:
         }
         self._entries, self._lengths = itemgetter(*self.sizes), tuple(self.sizes.values())
         ends = np.cumsum(list(self.sizes.values())).tolist()
-        self._spans = [slice(a, b) for a, b in zip([0, *ends], ends, strict=False)]
+        self.spans = [slice(a, b) for a, b in zip([0, *ends], ends, strict=False)]
 
     def pack(self, observation: Observation) -> dict[str, Array]:
         """Return the dictionary. Obstacles beyond the last slot are left out."""
@@ -97,9 +99,9 @@ class ObservationLayout:
         Raises:
             InputError: An entry is missing, has the wrong shape or is not finite.
         """
-        return self._parse(self._flatten(packed))
+        return self.parse(self.flatten(packed))
 
-    def _flatten(self, packed: Mapping[str, Any]) -> Array:
+    def flatten(self, packed: Mapping[str, Any]) -> Array:
         """Return the checked entries, one after another."""
         try:
             entries = self._entries(packed)
@@ -111,8 +113,8 @@ class ObservationLayout:
             raise InputError(f"invalid observation: {self._fault(packed)}")
         return flat
 
-    def _parse(self, flat: Array) -> Observation:
-        state, goal, time, actions, mask, ids, *rest = [flat[span] for span in self._spans]
+    def parse(self, flat: Array) -> Observation:
+        state, goal, time, actions, mask, ids, *rest = [flat[span] for span in self.spans]
         obstacles = Obstacles(ids, *[entry.reshape(self._slots, -1) for entry in rest])
         count = np.count_nonzero(mask)
         if count < self._slots:

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from mpcnav_gym.robots.algebra import Array
 
+__all__ = ["Obstacles"]
+
 ORIENTATION_SIZE = {2: 1, 3: 3}
 """Numbers per orientation, by the dimension of the world."""
 

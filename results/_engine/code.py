@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from mpcnav_gym.jobs.run_description import provenance
+from mpcnav_gym.evaluation.versions.description import provenance
 
 ROOT = Path(__file__).resolve().parents[2]
 _SOURCES = ("mpcnav_gym", "envs", "controllers")

@@ -11,17 +11,17 @@ from typing import Any
 import pandas as pd
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation._growth.store import key_of, key_of_row
 from mpcnav_gym.evaluation.comparison import compare
 from mpcnav_gym.evaluation.contenders import Contender
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
+from mpcnav_gym.evaluation.folders.store import key_of, key_of_row
 from mpcnav_gym.evaluation.measures import SolveTimes
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.trajectory import Trajectory
+from mpcnav_gym.evaluation.versions.description import describe
 from mpcnav_gym.jobs.named_files import NamedFiles
-from mpcnav_gym.jobs.run_description import describe
 from mpcnav_gym.jobs.store import read_rows
-from mpcnav_gym.policies._factories import name_of
+from mpcnav_gym.policies.factories import name_of
 from results._engine.cache import Cache, Ledger, booked
 from results._engine.code import digest
 from results._engine.writing import typed

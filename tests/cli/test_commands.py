@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from mpcnav_gym.cli._option_help import where_it_belongs
 from mpcnav_gym.cli.main import COMMANDS, main
+from mpcnav_gym.cli.option_help import where_it_belongs
 from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.envs.registration import ENV_IDS
 from mpcnav_gym.formats.named.catalogue import BARN_TEST_SET, DATASETS

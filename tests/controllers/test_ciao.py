@@ -217,7 +217,7 @@ def test_the_papers_margin_is_that_of_the_top_speed_even_at_rest(formulation):
     walls, gaps = ShapeMap([[3.0, 0, 0, 0.1, 4]], []), {}
     for speed in ("planned", "top"):
         drive = Drive(walls, goal=(2.85, 0.0), margin_speed=speed, formulation=formulation)
-        drive.policy._warn = lambda *_: None
+        drive.policy.warn_once = lambda *_: None
         drive.go(50)
         gaps[speed] = walls.distance(drive.state[:2]) - ROBOT.footprint.radius
     assert gaps["planned"] < 0.05

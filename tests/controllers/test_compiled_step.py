@@ -117,7 +117,7 @@ def test_a_copy_goes_on_alike_where_its_step_is_not_compiled(monkeypatch):
     env = make_env(GROUND, physics="analytic", **NEAR)
     policy = make_policy("guided", env)
     *_, observation = steps(env, policy, 60)
-    monkeypatch.setattr(type(policy), "_compiles", False)
+    monkeypatch.setattr(type(policy), "translatable", False)
     twin = pickle.loads(pickle.dumps(policy))
     observation["time"] += policy.task.dt
     np.testing.assert_allclose(*(p.predict(observation)[0] for p in (policy, twin)), atol=1e-6)

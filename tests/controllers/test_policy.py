@@ -23,7 +23,7 @@ def test_a_reason_is_given_once_in_each_episode():
     with warnings.catch_warnings(record=True, action="always") as said:
         for memory in ({}, {}):
             for reason in ("lost", "stuck", "lost"):
-                controller._warn(memory, reason)
+                controller.warn_once(memory, reason)
     assert [str(one.message) for one in said] == 2 * ["Worrier: lost", "Worrier: stuck"]
     assert {one.category for one in said} == {ControlWarning}
 

@@ -3,8 +3,8 @@ import ctypes
 import casadi as ca
 import numpy as np
 
-from mpcnav_gym.envs._batch import native
-from mpcnav_gym.envs._batch.lanes import emit
+from mpcnav_gym.envs.batch import native
+from mpcnav_gym.envs.batch.lanes import emit
 
 
 def test_generated_lanes_give_casadis_numbers_to_the_bit():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mpcnav_gym import InputError
-from mpcnav_gym.envs._batch.compiled import CompiledEpisodes
+from mpcnav_gym.envs.batch.compiled import CompiledEpisodes
 from mpcnav_gym.envs.navigation import NavigationEnv
 from mpcnav_gym.envs.scenario import Streams
 from mpcnav_gym.envs.scenarios.discs import Cluttered, DynamicObstacles, StaticObstacles

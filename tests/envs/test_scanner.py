@@ -4,8 +4,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from mpcnav_gym.envs._scanner import Scanner
 from mpcnav_gym.envs.layouts.rooms import generate_rooms
+from mpcnav_gym.envs.scanner import Scanner
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.world.geometry.shapes import ray_distances
 from mpcnav_gym.world.lidar import Lidar

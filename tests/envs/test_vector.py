@@ -4,8 +4,8 @@ import pytest
 from gymnasium.vector import SyncVectorEnv
 
 from mpcnav_gym import InputError
-from mpcnav_gym.envs._batch import native
-from mpcnav_gym.envs._batch.compiled import CompiledEpisodes
+from mpcnav_gym.envs.batch import native
+from mpcnav_gym.envs.batch.compiled import CompiledEpisodes
 from mpcnav_gym.envs.batched import BatchedEnv
 from mpcnav_gym.envs.registration import ENV_IDS
 

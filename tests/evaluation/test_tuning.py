@@ -10,7 +10,7 @@ import pytest
 import mpcnav_gym
 from mpcnav_gym import InputError
 from mpcnav_gym.cli.main import main
-from mpcnav_gym.evaluation.tuning._race import Race, Trial, score
+from mpcnav_gym.evaluation.tuning.race import Race, Trial, score
 from mpcnav_gym.formats.yaml_file import read_yaml
 
 pytest.importorskip("optuna")

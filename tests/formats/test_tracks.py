@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.text import FileWarning
-from mpcnav_gym.formats.tracks import read_tracks
+from mpcnav_gym.formats.tracks.reader import read_tracks
 
 # Two people at 1.25 m/s, by id and then by frame.
 ROWS = [(10 * k, 3, 2.5 + 0.5 * k, -1.25) for k in range(5)]

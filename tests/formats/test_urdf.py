@@ -12,7 +12,7 @@ import trimesh
 from mpcnav_gym import InputError
 from mpcnav_gym.formats.named.robot_names import load_robot, robot_files
 from mpcnav_gym.formats.text import FileWarning
-from mpcnav_gym.physics._straying import straying
+from mpcnav_gym.physics.model_mismatch import straying
 
 DATA = Path(pybullet_data.getDataPath())
 BOX = '<box size="0.6 0.3 0.1"/>'

@@ -7,7 +7,7 @@ import pytest
 
 from mpcnav_gym.evaluation.contenders import contenders_of
 from mpcnav_gym.evaluation.episode_job import EnvRecipe, EpisodeJob
-from mpcnav_gym.jobs.workers import _remote
+from mpcnav_gym.jobs.workers import remote
 
 
 @pytest.mark.parametrize("apart", [False, True])
@@ -23,8 +23,8 @@ def test_a_users_package_runs_on_a_machine_that_lacks_it(workdir, monkeypatch, s
     for name in [name for name in sys.modules if name.partition(".")[0] == "lab"]:
         del sys.modules[name]
     try:
-        record, _ = _remote.do_item("job", parcel, 0, apart)
+        record, _ = remote.do_item("job", parcel, 0, apart)
     finally:
-        _remote.tidy()
+        remote.tidy()
     assert record.row["path_m"] > 0
     assert "lab" not in sys.modules

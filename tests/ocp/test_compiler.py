@@ -1,3 +1,4 @@
+import ctypes
 import os
 import shutil
 import subprocess
@@ -6,18 +7,18 @@ import sys
 import numpy as np
 import pytest
 
-from mpcnav_gym.ocp import _toolchain, compiler
+from mpcnav_gym.native import compiler, toolchain
 from mpcnav_gym.ocp.compiled import CompiledWorkspace
 from mpcnav_gym.ocp.solution import Guess
 from mpcnav_gym.ocp.solvers import SolverOptions, make_solver
 
 ANSWER = """
 import sys
-from mpcnav_gym.ocp.compiler import load_library
+from mpcnav_gym.native.compiler import load_library
 def sources():
     print("built")
     return {"answer.c": "int answer(void) { return 42; }"}
-print(load_library(["answer"], sources).answer())
+print(load_library(sources, {}, ["answer"]).answer())
 """
 
 
@@ -65,7 +66,7 @@ def test_without_a_compiler_it_solves_alike_and_says_so_once(cart, monkeypatch):
 
 
 def load(code="MPCNAV_EXPORT int answer(void) { return 42; }"):
-    return compiler.load_library([code], lambda: {"answer.c": code})
+    return compiler.load_library({"answer.c": code}, {"answer": (ctypes.c_int, [])})
 
 
 @pytest.fixture
@@ -133,17 +134,17 @@ def test_an_upgrade_behind_a_wrapper_rebuilds(wrapper, monkeypatch):
     monkeypatch.setenv("CC", wrapper(script))
     for release in (12, 13):
         monkeypatch.setenv("RELEASE", str(release))
-        _toolchain._stated_version.cache_clear()
+        toolchain._stated_version.cache_clear()
         assert load("MPCNAV_EXPORT int answer(void) { return N; }").answer() == release
 
 
 def test_a_replaced_compiler_is_noticed_without_running_it(tmp_path):
     program = tmp_path / "gcc-13"
-    toolchain, identities = _toolchain.Toolchain((str(program),)), []
+    found, identities = toolchain.Toolchain((str(program),)), []
     for content in (b"no program", b"no program either"):
         program.write_bytes(content)
-        identities.append(toolchain.identity())
-    assert identities[0] != identities[1] == toolchain.identity()
+        identities.append(found.identity())
+    assert identities[0] != identities[1] == found.identity()
 
 
 @pytest.mark.parametrize("broken_cc", [False, True])

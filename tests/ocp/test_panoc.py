@@ -4,7 +4,7 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from mpcnav_gym.ocp import compiler
+from mpcnav_gym.native import compiler
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.solution import Guess
 from mpcnav_gym.ocp.solvers import SolverOptions, make_solver

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mpcnav_gym.jobs.runner import Execution
-from mpcnav_gym.papers._crowdnav_robots import StaleOrcaRobot
+from mpcnav_gym.papers.crowdnav_robots import StaleOrcaRobot
 from mpcnav_gym.papers.study import Study
 
 

@@ -7,7 +7,7 @@ from mpcnav_gym.cli.main import main
 from mpcnav_gym.envs.layouts import astrobee_room
 from mpcnav_gym.evaluation.tables import MISSING
 from mpcnav_gym.jobs.store import data_path
-from mpcnav_gym.papers import _schoels_jobs
+from mpcnav_gym.papers import schoels_jobs
 from mpcnav_gym.papers.study import Study
 
 WORLD = """<sdf version="1.6"><world name="default"><model name="post"><static>1</static>
@@ -34,8 +34,8 @@ def test_table_2_has_both_methods_from_one_run_with_our_tuning_apart(tmp_path, m
 
 def test_a_plan_that_fails_the_check_is_not_solved_whatever_its_method_says(monkeypatch):
     monkeypatch.setattr(astrobee_room, "STEPS", 30)
-    monkeypatch.setattr(_schoels_jobs, "check_plan", lambda *_: "it enters an obstacle")
-    row = _schoels_jobs.AstrobeeJob(range(2, 3), planners=("gusto",))._plan(0).row
+    monkeypatch.setattr(schoels_jobs, "check_plan", lambda *_: "it enters an obstacle")
+    row = schoels_jobs.AstrobeeJob(range(2, 3), planners=("gusto",))._plan(0).row
     assert row["first"]
     assert (row["success"], row["fault"]) == (False, "it enters an obstacle")
 

@@ -4,7 +4,7 @@ import pytest
 from mpcnav_gym import compare
 from mpcnav_gym.jobs.runner import Execution
 from mpcnav_gym.papers import tarantos
-from mpcnav_gym.papers._circles import least_gap
+from mpcnav_gym.papers.bounding_circles import least_gap
 from mpcnav_gym.papers.study import Study
 
 

@@ -7,8 +7,8 @@ import pytest
 
 from mpcnav_gym import make_policy
 from mpcnav_gym.formats.named.robot_names import load_robot
-from mpcnav_gym.physics._straying import straying
 from mpcnav_gym.physics.bullet import BulletPhysics
+from mpcnav_gym.physics.model_mismatch import straying
 from mpcnav_gym.robots.plant import Plant
 
 START = [1.0, 2.0, 0.7, 0.0, 0.0, 0.0, 0.0]

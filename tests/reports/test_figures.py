@@ -8,7 +8,7 @@ from matplotlib.text import Text
 
 import mpcnav_gym
 from mpcnav_gym import InputError
-from mpcnav_gym.reports import _style, figures
+from mpcnav_gym.reports import figures, style
 
 STRAIGHT = "simple_policies:Straight"
 LANE = {"start": (0, 0, 0), "goal": (6, 0)}
@@ -36,7 +36,7 @@ def movers(axes):
         path.vertices[:-1].mean(axis=0)
         for shapes in axes.collections
         if isinstance(shapes, PolyCollection)
-        and tuple(shapes.get_facecolor()[0, :3]) == to_rgb(_style.MOVING)
+        and tuple(shapes.get_facecolor()[0, :3]) == to_rgb(style.MOVING)
         for path in shapes.get_paths()
     ]
 
@@ -57,7 +57,7 @@ def words(figure):
 
 @pytest.mark.parametrize("eye", EYES)
 def test_policies_and_obstacles_differ_in_colour_for_every_eye(eye):
-    seen = [lab(one, EYES[eye]) for one in (*figures.COLORS, _style.STILL, _style.MOVING)]
+    seen = [lab(one, EYES[eye]) for one in (*figures.COLORS, style.STILL, style.MOVING)]
     assert min(np.linalg.norm(a - b) for a, b in combinations(seen, 2)) > 17
 
 

@@ -7,7 +7,7 @@ from mpcnav_gym.envs.layouts.rooms import generate_rooms
 from mpcnav_gym.robots.outline import Outline
 from mpcnav_gym.robots.velocity_drive import VelocityDrive
 from mpcnav_gym.world.contact import ContactMonitor, Pose
-from mpcnav_gym.world.drawing import _nose, footprint_outline
+from mpcnav_gym.world.drawing import footprint_outline, nose_outline
 from mpcnav_gym.world.geometry.shapes import clearance
 from mpcnav_gym.world.geometry.wall_geometry import separations
 from mpcnav_gym.world.movers.motion import Drift, Mover
@@ -99,6 +99,6 @@ def test_a_nose_that_swings_through_a_post_within_a_step_is_a_contact():
 def test_a_polygon_is_drawn_where_it_is():
     robot, state, corners = random_robot(np.random.default_rng(1))
     drawn = robot.center(state) + footprint_outline(robot.footprint, state[2])
-    nose = robot.center(state) + _nose(robot.footprint, state[2])
+    nose = robot.center(state) + nose_outline(robot.footprint, state[2])
     assert Path(points(corners)).contains_points(nose).all()
     assert np.sort(drawn @ [1, 1j]) == pytest.approx(np.sort(corners))

@@ -8,19 +8,19 @@ import casadi as ca
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers.baselines._sampling import surveyor_for
-from mpcnav_gym.controllers.guided.objective import Objective
-from mpcnav_gym.controllers.guided.surroundings import SLOTS, Scene, sample
-from mpcnav_gym.controllers.guided.term import _wall_planes
+from mpcnav_gym.controllers.baselines.sampling import surveyor_for
 from mpcnav_gym.controllers.mpc import MAX_HORIZON, MPC, MPCOptions, robot_model, time_grid
 from mpcnav_gym.controllers.scales import scales
+from mpcnav_gym.controllers.scene.objective import Objective
+from mpcnav_gym.controllers.scene.scene import SLOTS, Scene, sample
+from mpcnav_gym.controllers.scene.wall_planes import wall_planes
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import Term
 from mpcnav_gym.controllers.terms.goal import GoalCost, GoalWeights
 from mpcnav_gym.controllers.terms.limits import StateLimits
 from mpcnav_gym.controllers.warm_starts import Shift
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.ocp._translation.hooks import translating
+from mpcnav_gym.native.translation.hooks import translating
 from mpcnav_gym.ocp.problem import Problem, time_points
 from mpcnav_gym.ocp.solution import Guess, Solution
 from mpcnav_gym.ocp.terms import Constraint, Stage, column
@@ -102,7 +102,7 @@ class Barrier(Term):
         values["discs now"][:] = discs[self._pairs[:, :1], nearest]
         values["discs then"][:] = discs[self._pairs[:, 1:], nearest]
         if len(objective.probes) and scene.walls is not None:
-            values["planes now"][:] = _wall_planes(objective, scene.walls, states, centers)
+            values["planes now"][:] = wall_planes(objective, scene.walls, states, centers)
             values["planes then"][:] = values["planes now"][self._pairs[:, 1]]
 
 
@@ -112,7 +112,7 @@ class BarrierMPC(MPC[BarrierOptions]):
     options_type = BarrierOptions
     uses_map = True
     revision = 1
-    _knows_shapes = _compiles = True
+    knows_shapes = translatable = True
     _scene: Scene
 
     @classmethod
@@ -137,7 +137,7 @@ class BarrierMPC(MPC[BarrierOptions]):
 
     def load(self, situation: Situation) -> None:
         super().load(situation)
-        situation.scene = self._surveyor.survey(situation, situation.forecast)
+        situation.scene = self._surveyor.build(situation, situation.forecast)
         if not translating():
             vars(self)["_scene"] = situation.scene
         self._localise(situation.scene, self._shift.guess(situation))
@@ -155,7 +155,7 @@ class BarrierMPC(MPC[BarrierOptions]):
         self._localise(self._scene, guess)
         return super()._price(guess)
 
-    def _follows_route(self) -> bool:
+    def follows_route(self) -> bool:
         return self.options.route or self.task.has_walls
 
     def _localise(self, scene: Scene, guess: Guess) -> None:

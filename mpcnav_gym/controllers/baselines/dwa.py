@@ -9,17 +9,17 @@ import casadi as ca
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers._planner import MAX_HORIZON, HorizonOptions
-from mpcnav_gym.controllers._safety.hazards import STANDING
-from mpcnav_gym.controllers.baselines._arcs import Arcs
-from mpcnav_gym.controllers.baselines._sampling import SamplingPlanner
-from mpcnav_gym.controllers.guided.objective import Objective
-from mpcnav_gym.controllers.guided.surroundings import Scene, sample
+from mpcnav_gym.controllers.baselines.arcs import Arcs
+from mpcnav_gym.controllers.baselines.sampling import SamplingPlanner
+from mpcnav_gym.controllers.planner import MAX_HORIZON, HorizonOptions
+from mpcnav_gym.controllers.safety.hazards import STANDING
 from mpcnav_gym.controllers.scales import scales
+from mpcnav_gym.controllers.scene.objective import Objective
+from mpcnav_gym.controllers.scene.scene import Scene, sample
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import FAR
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.ocp.interpreted import _ForEachRow
+from mpcnav_gym.native.casadi_functions import ForEachRow
 from mpcnav_gym.ocp.terms import column
 from mpcnav_gym.robots.algebra import Array, seen_from
 from mpcnav_gym.robots.base import Robot
@@ -99,7 +99,7 @@ class DynamicWindow(SamplingPlanner[WindowOptions]):
         around = places[:, None] + np.array(list(itertools.product((-1, 0, 1), repeat=inputs)))
         self._neighbours = around.clip(0, side - 1) @ side ** np.arange(inputs)[::-1]
         self._shares = places / (side - 1)
-        self._reach = _ForEachRow(_reach(robot, self._window))
+        self._reach = ForEachRow(_reach(robot, self._window))
         ramp, forecast = self._window + 2 * self._agility.lag, self.options.predictor != "static"
         self._arcs = Arcs(objective, len(places), ramp, forecast)
 

@@ -8,20 +8,20 @@ import casadi as ca
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers._planner import HorizonOptions
-from mpcnav_gym.controllers.baselines._sampling import SamplingPlanner
-from mpcnav_gym.controllers.guided.objective import Objective
-from mpcnav_gym.controllers.guided.rollouts import Floats, Rollouts, _driven_by
-from mpcnav_gym.controllers.guided.search import _SurveyOptions
-from mpcnav_gym.controllers.guided.surroundings import Scene
+from mpcnav_gym.controllers.baselines.sampling import SamplingPlanner
 from mpcnav_gym.controllers.mpc import time_grid
-from mpcnav_gym.controllers.plan import _shift_matrices
+from mpcnav_gym.controllers.plan import shift_matrices
+from mpcnav_gym.controllers.planner import HorizonOptions
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.scales import scales
+from mpcnav_gym.controllers.scene.builder import SceneOptions
+from mpcnav_gym.controllers.scene.objective import Objective
+from mpcnav_gym.controllers.scene.rollouts import Floats, Rollouts, open_loop_kernels
+from mpcnav_gym.controllers.scene.scene import Scene
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import robot_inputs, smooth_norm
-from mpcnav_gym.ocp._translation.hooks import in_python
-from mpcnav_gym.ocp.lanes import LANES
+from mpcnav_gym.native.lanes import LANES
+from mpcnav_gym.native.translation.hooks import in_python
 from mpcnav_gym.ocp.problem import time_points
 from mpcnav_gym.ocp.terms import column
 from mpcnav_gym.robots.algebra import Array
@@ -35,7 +35,7 @@ _STOCK = 1024
 """Blocks of one control's noise that steps pick from. Fresh draws would take a third of a step."""
 
 
-class MPPIOptions(_SurveyOptions, HorizonOptions):
+class MPPIOptions(SceneOptions, HorizonOptions):
     """The options of `mppi`. Its cost is `guided`'s objective."""
 
     samples: int = Field(default=512, ge=1, le=65536)
@@ -91,7 +91,7 @@ class MPPI(SamplingPlanner[MPPIOptions]):
         steers = chosen.controls == "velocities"
         self._rest = np.zeros(robot.dimension) if steers else robot.to_action(robot.neutral_input)
         blocks, size = -(-chosen.samples // LANES), len(self._rest)
-        self.rollouts = Rollouts(objective, blocks, _driven_by(objective, size, self._move))
+        self.rollouts = Rollouts(objective, blocks, open_loop_kernels(objective, size, self._move))
         # Rollouts read controls at the last state too, where they have no effect.
         self._staged = np.zeros((blocks, chosen.horizon + 1, size, LANES), np.float32)
         apart = np.abs(self.times[:-1, None] - self.times[:-1])
@@ -123,7 +123,7 @@ class MPPI(SamplingPlanner[MPPIOptions]):
         if "controls" in memory:
             before, made = memory["controls"]
             elapsed = round(observation.time - made, 9)
-            nominal = _shift_matrices(self.times.tobytes(), elapsed)[0] @ before
+            nominal = shift_matrices(self.times.tobytes(), elapsed)[0] @ before
         else:
             in_python(self._seed, memory, observation)
         self.rollouts.load(scene)

@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from mpcnav_gym.controllers.baselines._reactive import Moment, Reactive, ReactiveOptions
+from mpcnav_gym.controllers.baselines.reactive import Moment, Reactive, ReactiveOptions
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.movers._reacting.orca import MOST_NEIGHBOURS, Orca
+from mpcnav_gym.world.movers.reactive.orca import MOST_NEIGHBOURS, Orca
 from mpcnav_gym.world.task import Task
 
 

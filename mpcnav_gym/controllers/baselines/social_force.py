@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers.baselines._reactive import Moment, Reactive, ReactiveOptions
+from mpcnav_gym.controllers.baselines.reactive import Moment, Reactive, ReactiveOptions
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.movers._reacting.social_force import SocialForce
+from mpcnav_gym.world.movers.reactive.social_force import SocialForce
 from mpcnav_gym.world.task import Task
 
 

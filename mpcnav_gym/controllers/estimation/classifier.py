@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from mpcnav_gym.controllers.estimation._association import lasting_ids
+from mpcnav_gym.controllers.estimation.association import lasting_ids
 from mpcnav_gym.controllers.estimation.ballistics import BallisticPredictor, Ballistics
 from mpcnav_gym.controllers.estimation.tracking import ForEachTrack, TrackTable, track_function
 from mpcnav_gym.controllers.policy import Memory
@@ -18,6 +18,8 @@ from mpcnav_gym.robots.base import GRAVITY
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
+
+__all__ = ["TrajectoryClassifier"]
 
 MOTIONS = ("static", "linear", "projectile")
 STATIC, LINEAR, PROJECTILE = range(3)

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers.estimation._association import follow, header_size, unseen_for
+from mpcnav_gym.controllers.estimation.association import follow, header_size, unseen_for
 from mpcnav_gym.controllers.estimation.ballistics import BallisticPredictor, Ballistics
 from mpcnav_gym.controllers.estimation.motion_filter import FilterBank
 from mpcnav_gym.controllers.estimation.tracking import ForEachTrack, track_function
@@ -19,6 +19,8 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.obstacles import ORIENTATION_SIZE, Obstacles
 from mpcnav_gym.world.task import Task
+
+__all__ = ["KalmanFilter"]
 
 _UNLEARNED = np.array([[0.05**2, 0.0], [0.03**2, 0.0]])
 """The variances assumed of a position in m² and a velocity in m²/s², each after no samples."""

@@ -4,8 +4,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from mpcnav_gym.ocp.external import compiled
-from mpcnav_gym.ocp.interpreted import _ForEachRow
+from mpcnav_gym.native.casadi_functions import ForEachRow, compiled
 from mpcnav_gym.robots.algebra import Array
 
 
@@ -41,7 +40,7 @@ class TrackTable:
         return found
 
 
-class ForEachTrack(_ForEachRow):
+class ForEachTrack(ForEachRow):
     """Runs a function of one track on a table of them, at a fraction of NumPy's overhead."""
 
 

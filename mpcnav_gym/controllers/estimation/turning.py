@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mpcnav_gym.controllers.estimation._association import lasting_ids
+from mpcnav_gym.controllers.estimation.association import lasting_ids
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.shapes import rotations

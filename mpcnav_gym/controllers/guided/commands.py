@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from mpcnav_gym.controllers.guided.manoeuvres import manoeuvre_size
-from mpcnav_gym.controllers.guided.rollouts import _way
-from mpcnav_gym.controllers.guided.search import _MOST_GUESSES, CandidateSearch
-from mpcnav_gym.controllers.guided.surroundings import Scene, frame_toward
+from mpcnav_gym.controllers.guided.search import MAX_GUESSES, CandidateSearch
+from mpcnav_gym.controllers.scene.manoeuvres import manoeuvre_size
+from mpcnav_gym.controllers.scene.rollouts import goal_direction
+from mpcnav_gym.controllers.scene.scene import Scene, frame_toward
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.ocp.lanes import LANES
+from mpcnav_gym.native.lanes import LANES
 from mpcnav_gym.ocp.solution import Guess
 from mpcnav_gym.robots.algebra import Array, Scalar, Vector, sqrt
 from mpcnav_gym.robots.base import Robot
@@ -77,7 +77,7 @@ class Commands:
         self._farthest = robot.v_max * times[-1]
         self._rates = np.flatnonzero([name in _RATES for name in robot.state_names])
         self.size = self._lattice[0].size + 3 * d + 4 + len(self._rates)
-        shape = (_MOST_GUESSES // LANES, len(times), manoeuvre_size(d), LANES)
+        shape = (MAX_GUESSES // LANES, len(times), manoeuvre_size(d), LANES)
         self._manoeuvres = np.zeros(shape, np.float32)
 
     def features(self, situation: Any) -> Array:
@@ -88,7 +88,7 @@ class Commands:
         """
         scene: Scene = situation.scene
         robot, state = self._robot, scene.state
-        frame = frame_toward(_way(scene, robot.dimension))
+        frame = frame_toward(goal_direction(scene, robot.dimension))
         center = np.array(robot.center(state))
         velocity = np.array(robot.velocity(state, robot.neutral_input)) @ frame
         heading, to_go = robot.heading(state), np.linalg.norm(scene.goal[: len(center)] - center)
@@ -128,8 +128,8 @@ class Commands:
         """
         commands = np.asarray(commands, dtype=float)
         _check(commands.shape, self._robot.dimension)
-        if len(commands) > _MOST_GUESSES:
-            raise InputError(f"at most {_MOST_GUESSES} plans can be followed, not {len(commands)}")
+        if len(commands) > MAX_GUESSES:
+            raise InputError(f"at most {MAX_GUESSES} plans can be followed, not {len(commands)}")
         usable = commands[np.isfinite(commands).all(axis=(1, 2))]
         return [plan for plan, _ in self._cheapest(usable, len(usable))] if len(usable) else []
 

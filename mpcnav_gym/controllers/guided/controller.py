@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 from pydantic import Field
 
 from mpcnav_gym.controllers.guided.long_horizon import TUNINGS, LongHorizonMPC, LongHorizonOptions
-from mpcnav_gym.controllers.guided.search import _MOST_GUESSES
+from mpcnav_gym.controllers.guided.search import MAX_GUESSES
 from mpcnav_gym.controllers.guided.warm_start import SearchStart
 from mpcnav_gym.controllers.mpc import MPC
 from mpcnav_gym.controllers.situation import Situation
@@ -17,7 +17,7 @@ class GuidedOptions(LongHorizonOptions):
 
     warm_start: Any = "search"
     """Any other start proposes a guess at every step, as for any MPC, and the search goes on."""
-    guesses: int = Field(default=1, ge=1, le=_MOST_GUESSES)
+    guesses: int = Field(default=1, ge=1, le=MAX_GUESSES)
     """The winners of a search that are compared."""
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from mpcnav_gym.controllers.guided.commands import Commands
-from mpcnav_gym.controllers.guided.search import _MOST_GUESSES, CandidateSearch, SearchOptions
-from mpcnav_gym.controllers.guided.surroundings import SLOTS
+from mpcnav_gym.controllers.guided.search import MAX_GUESSES, CandidateSearch, SearchOptions
 from mpcnav_gym.controllers.guided.term import LocalObjective
 from mpcnav_gym.controllers.mpc import MPC, MPCOptions, time_grid
 from mpcnav_gym.controllers.policy import FIRST_ROBOTS
 from mpcnav_gym.controllers.scales import scales
+from mpcnav_gym.controllers.scene.scene import SLOTS
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import Term
 from mpcnav_gym.controllers.terms.limits import StateLimits
@@ -57,7 +57,7 @@ class LongHorizonOptions(SearchOptions, MPCOptions):
     """How many obstacles each stage of the NMPC has constraints for."""
     limit_penalty: PositiveFloat = 30.0
     """The cost of exceeding a state limit by its own size for one stage."""
-    guesses: int = Field(default=6, ge=1, le=_MOST_GUESSES)
+    guesses: int = Field(default=6, ge=1, le=MAX_GUESSES)
     """The most fresh plans that are taken from the warm start at a time."""
     rivalry: NonNegativeFloat = 0.3
     """The cheapest is refined too if it costs at most this much more than the refined plan."""
@@ -80,7 +80,7 @@ class LongHorizonMPC(MPC[Any]):
     uses_map = True
     hand_tuned = FIRST_ROBOTS - {"compact"}
     revision = 3
-    _knows_shapes = _always_brakes = _compiles = True
+    knows_shapes = always_brakes = translatable = True
 
     @classmethod
     def derived_defaults(cls, task: Task) -> dict[str, Any]:
@@ -109,14 +109,14 @@ class LongHorizonMPC(MPC[Any]):
     def terms(self) -> list[Term]:
         chosen = self.options
         times = time_points(time_grid(self.task.dt, chosen.horizon, chosen.duration))
-        self.search = CandidateSearch(self.task, chosen, times, self._warn)
+        self.search = CandidateSearch(self.task, chosen, times, self.warn_once)
         self.commands = Commands(self.search)
         self._objective = LocalObjective(self.search.objective, chosen.obstacles)
         return [self._objective, StateLimits(self.task, chosen.limit_penalty, floor_margin=None)]
 
     def load(self, situation: Situation) -> None:
         super().load(situation)
-        situation.scene = self.search.survey(situation, situation.forecast)
+        situation.scene = self.search.build(situation, situation.forecast)
 
     def guess(self, situation: Situation) -> Guess:
         """Return the shifted plan; without `guard`, the cheapest fresh one if there is any."""

@@ -7,13 +7,13 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from mpcnav_gym.controllers.guided.objective import ARRIVAL, WALL_SHARE, Objective, hinge
-from mpcnav_gym.controllers.guided.surroundings import Scene, sample
+from mpcnav_gym.controllers.scene.objective import ARRIVAL, WALL_SHARE, Objective, hinge
+from mpcnav_gym.controllers.scene.scene import Scene, sample
+from mpcnav_gym.controllers.scene.wall_planes import wall_planes
 from mpcnav_gym.controllers.terms.base import Term, smooth_norm
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Constraint, Cost, Stage, column
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.geometry.distance_field import Raster
 
 _LEAD = 1.5
 """Where the way bends, a stage heads for a point this far along it, in m."""
@@ -86,7 +86,7 @@ class LocalObjective(Term):
             values["slope"][far] = slopes[far]
         self._weigh_arrival(values, scene, centers)
         if len(self.objective.probes) and scene.walls is not None:
-            values["planes"][:] = _wall_planes(self.objective, scene.walls, states, centers)
+            values["planes"][:] = wall_planes(self.objective, scene.walls, states, centers)
 
     def _weigh_arrival(self, values: dict[str, Array], scene: Scene, centers: Array) -> None:
         """What a plan gains by meeting the goal pulls on the stage that comes nearest."""
@@ -101,15 +101,3 @@ class LocalObjective(Term):
             values["remaining"][nearest:] = remaining
             values["slope"][nearest:] *= remaining
             values["slope"][nearest] = 2 * weights[nearest:].sum() / weights[nearest]
-
-
-def _wall_planes(objective: Objective, walls: Raster, states: Array, centers: Array) -> Array:
-    """Return (N + 1, probes, 3): near each probe at p, the walls are c₀ + (c₁, c₂) · p away."""
-    headings, (ahead, left) = objective.task.robot.heading(states.T)[:, None], objective.probes.T
-    c, s = np.cos(headings), np.sin(headings)
-    probes = np.empty((len(centers), len(ahead), 2))
-    probes[..., 0], probes[..., 1] = c * ahead - s * left, s * ahead + c * left
-    probes += centers[:, None]
-    planes = sample(walls, probes).copy()  # Translated code cannot write into what is reshaped.
-    planes[..., 0] -= np.vecdot(planes[..., 1:], probes)
-    return planes

@@ -15,7 +15,7 @@ from mpcnav_gym.ocp.problem import time_points
 from mpcnav_gym.ocp.solution import Guess
 
 
-class _SimulatedStart(ABC):
+class SimulatedStart(ABC):
     """Proposes plans that were simulated over `long`'s horizon, with its tuning.
 
     `long` itself shares its scene, and takes the plans with their costs. Any other controller gets
@@ -41,7 +41,7 @@ class _SimulatedStart(ABC):
 
     def _keeps_guess(self) -> bool:
         """Tell whether `guess` is still this class's, so that `_priced` can stand in for it."""
-        return getattr(self.guess, "__func__", None) is _SimulatedStart.guess
+        return getattr(self.guess, "__func__", None) is SimulatedStart.guess
 
     @abstractmethod
     def _priced(self, situation: Situation) -> list[tuple[Guess, float]]:
@@ -55,14 +55,14 @@ class _SimulatedStart(ABC):
         if isinstance(walls := situation.walls, BuiltMap):
             share(walls, own.memory)
         forecast = self._predictor.forecast(own.observation, self._times, own.memory)
-        own.scene = self._search.survey(own, forecast)
+        own.scene = self._search.build(own, forecast)
         [(plan, _)] = self._priced(own)
         assert plan.states is not None
         self._search.review(own, forecast, plan.states)
         return Guess(self._on_actions @ plan.actions, self._on_states @ plan.states)
 
 
-class SearchStart(_SimulatedStart):
+class SearchStart(SimulatedStart):
     """The cheapest of `candidates` manoeuvres."""
 
     def _priced(self, situation: Situation) -> list[tuple[Guess, float]]:
@@ -74,7 +74,7 @@ class SearchStart(_SimulatedStart):
         )
 
 
-class RandomRestart(_SimulatedStart):
+class RandomRestart(SimulatedStart):
     """Manoeuvres from the same stock, taken without a look at the obstacles."""
 
     def _priced(self, situation: Situation) -> list[tuple[Guess, float]]:

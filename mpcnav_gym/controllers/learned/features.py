@@ -7,11 +7,13 @@ import numpy as np
 
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import FAR, smooth_norm
-from mpcnav_gym.ocp.interpreted import BoundFunction
+from mpcnav_gym.native.casadi_functions import BoundFunction
 from mpcnav_gym.ocp.terms import column
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.task import Task
+
+__all__ = ["Encoder", "View", "view_of"]
 
 SLOTS = 12
 """The most obstacles in a view."""

@@ -18,7 +18,7 @@ from pydantic import Field, PositiveFloat
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
-from mpcnav_gym.controllers.learned import _command_network, network
+from mpcnav_gym.controllers.learned import command_network, network
 from mpcnav_gym.controllers.learned.features import SLOTS, Features
 from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.errors import InputError
@@ -74,7 +74,7 @@ class Model:
 
     def untrained(self) -> "Model":
         """Return the network as training began. Its plans scatter around the data's mean plan."""
-        if _command_network.is_one(self.arrays):
+        if command_network.is_one(self.arrays):
             # Its last biases spread the plans over the manoeuvres before training, too.
             sizes = {k: v.shape for k, v in self.arrays.items() if k != "commands.bias"}
         else:

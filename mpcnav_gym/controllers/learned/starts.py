@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpcnav_gym.controllers.guided.long_horizon import LongHorizonMPC
-from mpcnav_gym.controllers.guided.warm_start import _SimulatedStart
-from mpcnav_gym.controllers.learned import _command_network
+from mpcnav_gym.controllers.guided.warm_start import SimulatedStart
+from mpcnav_gym.controllers.learned import command_network
 from mpcnav_gym.controllers.learned.features import Encoder, Features, Frame, view_of
 from mpcnav_gym.controllers.learned.model import Kind, Model, method_name, read_model, shipped_model
 from mpcnav_gym.controllers.mpc import MPC
@@ -80,7 +80,7 @@ class Nearest(ModelStart):
         return self._guesses(arrays["plans"][nearest].astype(float), frame, situation)
 
 
-class _LearnedCommands(_SimulatedStart):
+class _LearnedCommands(SimulatedStart):
     """Simulates all of a network's commands for `long`, and proposes the cheapest plans."""
 
     def __init__(self, controller: Any, model: Model) -> None:
@@ -91,13 +91,13 @@ class _LearnedCommands(_SimulatedStart):
 
     def _priced(self, situation: Situation) -> list[tuple[Guess, float]]:
         features = self._commands.features(situation).astype(np.float32)
-        commands = _command_network.propose(self.model.arrays, features)
-        shape = (-1, _command_network.KNOTS, self._width)
+        commands = command_network.propose(self.model.arrays, features)
+        shape = (-1, command_network.KNOTS, self._width)
         return self._commands._cheapest(commands.reshape(shape), self._count)
 
 
 def _from_model(controller: MPC[Any], model: Model) -> Any:
-    if _command_network.is_one(model.arrays):
+    if command_network.is_one(model.arrays):
         return _LearnedCommands(controller, model)
     return (Nearest if model.header.kind == "nearest" else Learned)(controller, model)
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mpcnav_gym.controllers.perception import _library
-from mpcnav_gym.controllers.perception._library import CELL, PATCH, SIDE, TILE
+from mpcnav_gym.controllers.perception import library
+from mpcnav_gym.controllers.perception.library import CELL, PATCH, SIDE, TILE
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Footprint
 from mpcnav_gym.world.geometry.distance_field import Bounds, Raster
@@ -33,12 +33,12 @@ class BuiltMap(Map):
     def __init__(self, center: ArrayLike, reach: float) -> None:
         corner = (np.round(np.divide(center, TILE * CELL)) * TILE - SIDE // 2) * CELL
         self._frame = np.array([*corner, CELL, reach, 0, 0])
-        self._marks = np.zeros((_library.MOST_MARKS, _library.MARK_SIZE))
+        self._marks = np.zeros((library.MOST_MARKS, library.MARK_SIZE))
         self._distances = np.full((SIDE, SIDE), reach)
-        self._seen = np.zeros((_library.SEEN_SIDE,) * 2, np.uint8)
+        self._seen = np.zeros((library.SEEN_SIDE,) * 2, np.uint8)
         # The map's index, and the tracker's state after it.
-        self._state = np.zeros(_library.library().state_size() // 8 + 1)
-        self._movers = np.zeros((_library.MOST_TRACKS, 6))
+        self._state = np.zeros(library.library().state_size() // 8 + 1)
+        self._movers = np.zeros((library.MOST_TRACKS, 6))
         self._bind()
 
     @property
@@ -119,7 +119,7 @@ class BuiltMap(Map):
         """Lay out the struct `FrontEnd`, with the arrays' addresses in this process."""
         arrays = self._frame, self._marks, self._distances, self._seen, self._state, self._movers
         self._pointers = np.array([array.ctypes.data for array in arrays], np.uintp)
-        self._calls, self._address = _library.library(), self._pointers.ctypes.data
+        self._calls, self._address = library.library(), self._pointers.ctypes.data
 
     def __reduce__(self) -> tuple[Any, ...]:
         state = {name: value for name, value in vars(self).items() if name != "_calls"}

@@ -13,6 +13,8 @@ from mpcnav_gym.world.lidar import Lidar
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
 
+__all__ = ["FrontEnd"]
+
 _LEAST_NOISE = 0.003
 """Even a perfect scan is taken to have this much, in m."""
 _BEYOND = 0.7

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from mpcnav_gym.controllers.perception._library import CELL, SIDE
 from mpcnav_gym.controllers.perception.built_map import BuiltMap
-from mpcnav_gym.ocp._translation.hooks import in_python, lent
+from mpcnav_gym.controllers.perception.library import CELL, SIDE
+from mpcnav_gym.native.translation.hooks import borrowed_array, in_python
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.mapping.maps import Map
 from mpcnav_gym.world.task import Task
+
+__all__ = ["known_walls"]
 
 _MAP, _FRAME, _DISTANCES = "built map", "built frame", "built distances"
 
@@ -39,7 +41,7 @@ def may_be_near(task: Task, memory: Mapping[str, Any], points: Array, reach: flo
         return in_python(task.map.distance, points, like=points[:, 0]).min() < reach
     if task.lidar is None:
         return False
-    frame, distances = lent(memory, _FRAME, 1), lent(memory, _DISTANCES, 2)
+    frame, distances = borrowed_array(memory, _FRAME, 1), borrowed_array(memory, _DISTANCES, 2)
     if frame is None or distances is None:
         return False
     nodes = np.fmin(np.fmax((points - frame[:2]) / CELL + 0.5, 0.0), SIDE - 1.0).astype(int)

@@ -1,14 +1,20 @@
 """`FreeSpace.maximise` in C, which a control step would otherwise spend most of its time in."""
 
-import ctypes
+from ctypes import c_double, c_int, c_void_p
 from pathlib import Path
 
 import numpy as np
 
-from mpcnav_gym.ocp.compiler import load_library
+from mpcnav_gym.native.compiler import shipped_library
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.free_space import Balls, FreeSpace
 from mpcnav_gym.world.mapping.maps import Map
+
+_library = shipped_library(
+    "free_balls",
+    [Path(__file__).with_name("free_balls.c")],
+    {"maximise": (None, [c_void_p, c_void_p, c_void_p, c_int, c_double, c_double])},
+)
 
 
 class BallGrower:
@@ -21,13 +27,9 @@ class BallGrower:
 
     def __init__(self, walls: Map | None, box: Array | None, stages: int, dimension: int) -> None:
         self.walls, self.box = walls, box
-        source = (Path(__file__).parent / "free_balls.c").read_text("utf-8")
-        self._library = load_library([source], lambda: {"free_balls.c": source})
+        self._library = _library()
         if self._library is None:
             return
-        address, real = ctypes.c_void_p, ctypes.c_double
-        self._library.maximise.argtypes = [address] * 3 + [ctypes.c_int, real, real]
-        self._library.maximise.restype = None
         unbounded = np.repeat([-np.inf, np.inf], dimension)
         self._box = unbounded if box is None else np.array(box, dtype=float, order="C")
         self._seeds = np.zeros((stages, dimension))

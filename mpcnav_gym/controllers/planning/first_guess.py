@@ -7,7 +7,7 @@ import numpy as np
 
 from mpcnav_gym.controllers.planning.paths import NoPathError
 from mpcnav_gym.controllers.planning.rrt import arc_lengths, points_at, rrt_path
-from mpcnav_gym.controllers.planning.timed_route import braking
+from mpcnav_gym.controllers.routes.timed_route import braking
 from mpcnav_gym.controllers.terms.tracking import Reference
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.ocp.solution import Guess

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import PositiveFloat, PositiveInt
 
-from mpcnav_gym.controllers.baselines.gusto._iteration import descend_by_gusto
-from mpcnav_gym.controllers.baselines.gusto.options import GustoOptions
 from mpcnav_gym.controllers.mpc import robot_model
 from mpcnav_gym.controllers.plan import Plan
-from mpcnav_gym.controllers.planning._trip import FEASIBLE, Descent, Trip, TripOptions, set_out
-from mpcnav_gym.controllers.planning._trip import MAX_STEPS as MAX_STEPS
 from mpcnav_gym.controllers.planning.first_guess import LIMIT_RESERVE, reference_along
+from mpcnav_gym.controllers.planning.gusto.iteration import descend_by_gusto
+from mpcnav_gym.controllers.planning.gusto.options import GustoOptions
+from mpcnav_gym.controllers.planning.trip import FEASIBLE, Descent, Trip, TripOptions, set_out
+from mpcnav_gym.controllers.planning.trip import MAX_STEPS as MAX_STEPS
 from mpcnav_gym.controllers.terms.free_balls import inside_balls
 from mpcnav_gym.controllers.terms.limits import StateLimits
 from mpcnav_gym.controllers.terms.tracking import FullStop, Reference, Tracking, TrackingWeights
@@ -28,6 +28,8 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.free_space import Balls, FreeSpace
 from mpcnav_gym.world.task import Task
+
+__all__ = ["plan_trajectory"]
 
 _GOAL_BAND = 2e-5
 """An interior-point method needs an interior, so the final state has this much play."""

@@ -13,10 +13,10 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.distance_field import Bounds, DistanceField, Raster
 from mpcnav_gym.world.geometry.wall_geometry import to_complex, to_points
 from mpcnav_gym.world.mapping.grid_search import SearchTree, search_between
-from mpcnav_gym.world.mapping.lattice import NoPathError, Passage
+from mpcnav_gym.world.mapping.lattice import Passage
 from mpcnav_gym.world.task import Task
 
-__all__ = ["NoPathError", "Passage", "Path", "PathPlanner", "plan_path"]
+__all__ = ["Passage", "PathPlanner", "plan_path"]
 
 _ROUNDS = 10
 _STIFFNESS = 0.4

@@ -13,6 +13,8 @@ from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Constraint, Cost, Stage
 from mpcnav_gym.robots.base import Robot
 
+__all__ = ["ObstacleTerm", "Term", "robot_inputs", "smooth_norm"]
+
 FAR = 1e3
 """The distance of the stand-ins that fill unused obstacle slots, in m."""
 

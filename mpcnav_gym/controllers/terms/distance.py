@@ -7,6 +7,8 @@ from mpcnav_gym.controllers.terms.base import ObstacleTerm, smooth_norm
 from mpcnav_gym.ocp.terms import Constraint, Stage, column
 from mpcnav_gym.robots.base import Robot
 
+__all__ = ["KeepDistance"]
+
 
 class KeepDistance(ObstacleTerm):
     """‖y − o‖ ≥ ρ_a: the bounding circles stay a margin apart, at `penalty` per m and stage."""

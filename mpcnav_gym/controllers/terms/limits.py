@@ -9,6 +9,8 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.task import Task
 
+__all__ = ["StateLimits"]
+
 _INSIDE = 0.995
 """The share of a combined limit that plans may use. Beyond it, inputs saturate and go flat."""
 _TARGET = 0.99
@@ -44,7 +46,7 @@ class StateLimits(Term):
             yield Constraint(robot.center(stage.state)[2], lowest, penalty=self.penalty)
 
 
-def _within_limits(robot: Robot, action: Array) -> Array:
+def within_limits(robot: Robot, action: Array) -> Array:
     """Return an action, drawn toward the neutral one if it is at a combined limit.
 
     A cost should pull toward this. A norm has no slope at rest, so one Gauss-Newton step would go

@@ -14,6 +14,8 @@ from mpcnav_gym.ocp.terms import Constraint, Stage, column
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.geometry.overlap import planar_frame, separation
 
+__all__ = ["AvoidOverlap"]
+
 
 def enclosing_semi_axes(robot: Robot, margin: float) -> list[float]:
     """Return those of the smallest ellipse around the footprint, each longer by a margin, in m."""

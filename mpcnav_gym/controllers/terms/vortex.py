@@ -8,7 +8,7 @@ from pydantic import NonNegativeFloat
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.avoidable import AvoidableCollision, Braking
 from mpcnav_gym.controllers.terms.base import Term, smooth_norm
-from mpcnav_gym.ocp.interpreted import BoundFunction
+from mpcnav_gym.native.casadi_functions import BoundFunction
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Cost, Stage, column
 from mpcnav_gym.options import Options

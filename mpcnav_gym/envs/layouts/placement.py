@@ -7,6 +7,8 @@ import numpy as np
 
 from mpcnav_gym.errors import InputError
 
+__all__ = ["Placer"]
+
 ATTEMPTS = 5_000
 """For one obstacle or group, after which the layout counts as impossible."""
 

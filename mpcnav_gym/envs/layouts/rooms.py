@@ -10,6 +10,8 @@ from mpcnav_gym.errors import InputError
 from mpcnav_gym.world.mapping.grid_map import GridMap
 from mpcnav_gym.world.mapping.maps import FREE, OCCUPIED
 
+__all__ = ["generate_rooms"]
+
 RESOLUTION = 0.05
 """The side of a cell, in m."""
 

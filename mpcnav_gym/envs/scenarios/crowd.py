@@ -9,14 +9,14 @@ from pydantic import Field, PositiveFloat, model_validator
 
 from mpcnav_gym.envs.layouts.placement import ATTEMPTS
 from mpcnav_gym.envs.scenario import Episode, Streams
-from mpcnav_gym.envs.scenarios._people import AmongPeople
+from mpcnav_gym.envs.scenarios.people import AmongPeople
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.named.public_data import find_file, frame_rate
-from mpcnav_gym.formats.tracks import read_tracks_and_fps
+from mpcnav_gym.formats.tracks.reader import read_tracks_and_fps
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.diff_drive import DiffDrive
-from mpcnav_gym.world.movers._reacting.errands import Following
 from mpcnav_gym.world.movers.crowd import Recording, Replay, generated_tracks
+from mpcnav_gym.world.movers.reactive.errands import Following
 from mpcnav_gym.world.movers.tracks import Tracks
 from mpcnav_gym.world.task import Task
 

@@ -7,13 +7,13 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from mpcnav_gym.envs._rules import Rules
 from mpcnav_gym.envs.reward import Reward
+from mpcnav_gym.envs.rules import Rules
 from mpcnav_gym.envs.scenario import Episode, Scenario, Streams
-from mpcnav_gym.envs.scenarios._crowdnav_rules import CrowdNavRules
+from mpcnav_gym.envs.scenarios.crowdnav_rules import CrowdNavRules
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.holonomic import Holonomic
-from mpcnav_gym.world.movers._reacting.circle_crowd import RADIUS, SPEED, CircleCrowd, Customs
+from mpcnav_gym.world.movers.reactive.circle_crowd import RADIUS, SPEED, CircleCrowd, Customs
 from mpcnav_gym.world.task import MAX_OBSTACLE_SLOTS, Task
 
 

@@ -8,7 +8,7 @@ from typing import Literal
 from pydantic import Field, PositiveFloat
 
 from mpcnav_gym.envs.ground import GroundScenario
-from mpcnav_gym.envs.layouts._scatter import Scatter, scattered
+from mpcnav_gym.envs.layouts.scatter import Scatter, scattered
 from mpcnav_gym.envs.scenario import Episode, Streams, check_box
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.algebra import Scalar, cos, sin
@@ -16,6 +16,8 @@ from mpcnav_gym.robots.diff_drive import DiffDrive
 from mpcnav_gym.robots.elliptic_drive import EllipticDrive
 from mpcnav_gym.world.movers.obstacle_spec import Numbers
 from mpcnav_gym.world.task import Task
+
+__all__ = ["OpenField"]
 
 STATIC_RADII = (0.3, 0.7)
 MOVING_RADIUS = 0.3

@@ -5,8 +5,8 @@ from abc import abstractmethod
 
 from pydantic import Field, PositiveFloat
 
-from mpcnav_gym.envs.layouts._scatter import Scatter
 from mpcnav_gym.envs.layouts.placement import Point
+from mpcnav_gym.envs.layouts.scatter import Scatter
 from mpcnav_gym.envs.scenarios.discs import MOVING_RADIUS, MOVING_ROOM, _Scattered, _setting_off
 from mpcnav_gym.robots.algebra import Scalar, cos, sin
 

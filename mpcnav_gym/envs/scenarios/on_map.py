@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from mpcnav_gym.envs.layouts.rooms import generate_rooms
 from mpcnav_gym.envs.layouts.trips import Places, free_point, places_in_reach, scatter
 from mpcnav_gym.envs.scenario import Episode, Streams
-from mpcnav_gym.envs.scenarios._people import AmongPeople
+from mpcnav_gym.envs.scenarios.people import AmongPeople
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.maps import read_map
 from mpcnav_gym.formats.named.public_data import find_file
@@ -22,8 +22,8 @@ from mpcnav_gym.world.mapping.lattice import Passage, connect
 from mpcnav_gym.world.mapping.maps import Map
 from mpcnav_gym.world.mapping.obstacle_field import ObstacleField
 from mpcnav_gym.world.movers import walkers
-from mpcnav_gym.world.movers._reacting.errands import Wandering
 from mpcnav_gym.world.movers.motion import Drift, Motion
+from mpcnav_gym.world.movers.reactive.errands import Wandering
 from mpcnav_gym.world.task import Task
 
 ROBOTS: dict[str, tuple[type[Robot], float]] = {

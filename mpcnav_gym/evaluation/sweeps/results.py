@@ -11,13 +11,13 @@ from typing import Any
 import pandas as pd
 
 from mpcnav_gym.errors import InputError, unknown_name
-from mpcnav_gym.evaluation._growth.store import Key, joined, key_of
-from mpcnav_gym.evaluation._presentation import Presentable, as_options, coverage
+from mpcnav_gym.evaluation.folders.store import Key, joined, key_of
 from mpcnav_gym.evaluation.measures import COLUMNS
+from mpcnav_gym.evaluation.presentation import Presentable, as_options, coverage
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.statistics import ALPHA
-from mpcnav_gym.evaluation.sweeps._grid import canonical
-from mpcnav_gym.evaluation.sweeps._tables import (
+from mpcnav_gym.evaluation.sweeps.grid import canonical
+from mpcnav_gym.evaluation.sweeps.tables import (
     Setting,
     summary_of,
     sweep_people_table,

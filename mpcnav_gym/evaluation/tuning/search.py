@@ -14,19 +14,19 @@ from pydantic import Field
 
 from mpcnav_gym.envs.navigation import TRAINING_SEEDS
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation._growth.planning import rehearse
-from mpcnav_gym.evaluation._growth.versions import edited_file
-from mpcnav_gym.evaluation._presentation import as_options
 from mpcnav_gym.evaluation.contenders import Contender, contenders_of
 from mpcnav_gym.evaluation.episode_job import EnvRecipe, EpisodeJob
-from mpcnav_gym.evaluation.tuning._log import SearchLog
-from mpcnav_gym.evaluation.tuning._outcome import describe_search, write_controller_file
-from mpcnav_gym.evaluation.tuning._race import Race, Trial, goals, score
-from mpcnav_gym.evaluation.tuning._space import Proposer, Space, search_space, starting_values
+from mpcnav_gym.evaluation.folders.preparation import describe_run
+from mpcnav_gym.evaluation.presentation import as_options
+from mpcnav_gym.evaluation.tuning.log import SearchLog
+from mpcnav_gym.evaluation.tuning.outcome import describe_search, write_controller_file
+from mpcnav_gym.evaluation.tuning.race import Race, Trial, goals, score
+from mpcnav_gym.evaluation.tuning.space import Proposer, Space, search_space, starting_values
+from mpcnav_gym.evaluation.versions.policy_version import edited_file
 from mpcnav_gym.jobs.runner import Execution, run_job
 from mpcnav_gym.jobs.store import read_run
 from mpcnav_gym.options import Options
-from mpcnav_gym.policies.building import _with_file
+from mpcnav_gym.policies.building import with_controller_file
 
 _BLOCK, _FEWEST_ROUNDS = 20, 10
 _ATTEMPTS = 60
@@ -89,8 +89,8 @@ def tune(
     block = _checked_block(effort, file)
     recipe, [base] = EnvRecipe(os.fspath(env), env_options or {}), contenders_of([policy])
     if "tuning" in base.options:
-        base = Contender(base.label, *_with_file(base.target, base.options))
-    run = rehearse(EpisodeJob(recipe, [base], range(effort.seed, effort.seed + block))).run
+        base = Contender(base.label, *with_controller_file(base.target, base.options))
+    run = describe_run(EpisodeJob(recipe, [base], range(effort.seed, effort.seed + block))).run
     with closing(recipe.build()) as built:
         started = base.build(built)
         space, start = search_space(base, started, search), starting_values(base, started)

@@ -12,6 +12,8 @@ from mpcnav_gym.formats.named.catalogue import BARN, BARN_TEST_SET, DATASETS, Da
 from mpcnav_gym.formats.named.download import cached_file
 from mpcnav_gym.formats.text import warn
 
+__all__ = ["fetch_barn_worlds"]
+
 _credited: set[str] = set()
 _lent: dict[str, Path] = {}
 

@@ -7,7 +7,7 @@ from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.formats.named.shipped import find_shipped, own_or_shipped, shipped_files
 from mpcnav_gym.formats.robot_file import MODELS, read_robot_file, urdf_named_in
 from mpcnav_gym.formats.text import FilePath, read_text
-from mpcnav_gym.formats.urdf import Urdf, mesh_files
+from mpcnav_gym.formats.urdf.reader import Urdf, mesh_files
 from mpcnav_gym.formats.xml_file import is_xml
 from mpcnav_gym.formats.yaml_file import read_yaml
 from mpcnav_gym.robots.base import Robot

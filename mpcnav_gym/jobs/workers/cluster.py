@@ -21,8 +21,8 @@ from typing import Any, NamedTuple
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.jobs.job import Job, Record
-from mpcnav_gym.jobs.workers import _remote
-from mpcnav_gym.jobs.workers._process import Loss
+from mpcnav_gym.jobs.workers import remote
+from mpcnav_gym.jobs.workers.process import Loss
 
 CONNECT_SECONDS = 4
 _POLL_SECONDS = 1.0
@@ -82,7 +82,7 @@ def run_on_cluster(
             "finished work is kept, and the same command resumes"
         ) from error
     with suppress(OSError):
-        client.run(_remote.tidy, dispatch.name, workers=list(dispatch.threads), on_error="ignore")
+        client.run(remote.tidy, dispatch.name, workers=list(dispatch.threads), on_error="ignore")
 
 
 class _Placed(NamedTuple):
@@ -199,7 +199,7 @@ class _Dispatch:
     def _submit(self, index: int, worker: str) -> Any:
         def do(*arguments: Any) -> Any:
             # A local function travels by value, so the scheduler does not need this package.
-            from mpcnav_gym.jobs.workers._remote import do_item
+            from mpcnav_gym.jobs.workers.remote import do_item
 
             return do_item(*arguments)
 

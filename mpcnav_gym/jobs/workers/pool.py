@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from mpcnav_gym.jobs.job import Job, Record
-from mpcnav_gym.jobs.workers._process import Loss, WorkerProcess
+from mpcnav_gym.jobs.workers.process import Loss, WorkerProcess
 
 _GRACE_SECONDS = 0.5
 """When a whole run is being killed, workers may go first. That is no fault of their items."""

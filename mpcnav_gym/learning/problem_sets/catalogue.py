@@ -12,9 +12,9 @@ from pydantic import Field
 
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.errors import InputError, unknown_name
-from mpcnav_gym.learning.problem_sets._drawing import SOLUTIONS, SOURCES, draw, solve_well
-from mpcnav_gym.learning.problem_sets._workbench import Workbench
 from mpcnav_gym.learning.problem_sets.problem_set import ProblemSet
+from mpcnav_gym.learning.problem_sets.sampling import SOLUTIONS, SOURCES, draw, solve_well
+from mpcnav_gym.learning.problem_sets.workbench import Workbench
 from mpcnav_gym.options import Options
 from mpcnav_gym.policies.building import task_of
 

@@ -15,11 +15,11 @@ from pydantic import Field, PositiveInt
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.statistics import holm, mcnemar, wilson_interval
 from mpcnav_gym.evaluation.tables import Table, number, p_value, percent
-from mpcnav_gym.learning.problem_sets._report import write_report
 from mpcnav_gym.learning.problem_sets.catalogue import problem_set
 from mpcnav_gym.learning.problem_sets.problem_set import ProblemSet, _Effort
+from mpcnav_gym.learning.problem_sets.report import write_report
 from mpcnav_gym.learning.problem_sets.trial import SOLVED_WITHIN, Trial
-from mpcnav_gym.learning.starts.comparison import _labelled
+from mpcnav_gym.learning.starts.comparison import labelled_starts
 from mpcnav_gym.options import Options
 
 CONTROLS = ("cold", "restart", "search")
@@ -165,7 +165,7 @@ def compare_on_set(
     if out is not None and Path(out).expanduser().is_file():
         raise InputError(f"{out} is a file; a report needs a folder")
     contenders: dict[str, Any] = {}
-    for label, start in _labelled(("learned", "untrained") if starts is None else starts):
+    for label, start in labelled_starts(("learned", "untrained") if starts is None else starts):
         if label in contenders or (label in CONTROLS and start != label):
             raise InputError(f"two starts are labelled {label!r}")
         contenders[label] = start

@@ -12,20 +12,22 @@ from numpy.typing import NDArray
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
-from mpcnav_gym._lazy import load
-from mpcnav_gym.controllers.guided.search import _MOST_GUESSES
+from mpcnav_gym.controllers.guided.search import MAX_GUESSES
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.learning.problem_sets._pricing import Pricer
-from mpcnav_gym.learning.problem_sets._workbench import Asker, Workbench
+from mpcnav_gym.lazy import load
+from mpcnav_gym.learning.problem_sets.plan_costs import Pricer
 from mpcnav_gym.learning.problem_sets.trial import Trial
+from mpcnav_gym.learning.problem_sets.workbench import Asker, Workbench
 from mpcnav_gym.options import Options
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.task import Task
 
+__all__ = ["ProblemSet"]
+
 
 class _Effort(Options):
-    guesses: int = Field(ge=1, le=_MOST_GUESSES)
+    guesses: int = Field(ge=1, le=MAX_GUESSES)
     iterations: int = Field(ge=0, le=1000)
 
 
@@ -92,7 +94,7 @@ class ProblemSet:
 
     def observation(self, index: int) -> Observation:
         """Return the observation that sets one problem."""
-        return self.controller._layout._parse(self._problems[index].copy())
+        return self.controller.observation_layout.parse(self._problems[index].copy())
 
     def situations(self) -> Iterator[Any]:
         """Yield what a start's `guess` is given for each problem, to make features of your own."""

@@ -6,17 +6,17 @@ from typing import Any
 
 from pydantic import Field
 
-from mpcnav_gym._lazy import load
 from mpcnav_gym.controllers.learned.model import Header, Model, read_model
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.jobs.store import write_whole, writing
-from mpcnav_gym.learning.problem_sets._drawing import SOURCES
+from mpcnav_gym.lazy import load
 from mpcnav_gym.learning.problem_sets.catalogue import problem_set
 from mpcnav_gym.learning.problem_sets.problem_set import ProblemSet
+from mpcnav_gym.learning.problem_sets.sampling import SOURCES
 from mpcnav_gym.learning.starts.training_options import Training
 
 
-class _CostTraining(Training):
+class CostTrainingOptions(Training):
     problems: int = Field(default=80_000, ge=2, le=10**7)
     epochs: int = Field(default=16, ge=0)
     modes: int = Field(default=64, ge=1, le=64)
@@ -25,14 +25,14 @@ class _CostTraining(Training):
     learning_rate: float = Field(default=1.5e-3, gt=0)
 
 
-def _train_on_cost(
+def train_on_cost(
     source: str | ProblemSet,
     path: Path,
     on_epoch: Callable[[int, float, float], None] | None,
     settings: dict[str, Any],
 ) -> Model:
     """Train on a set's problems; for a name, on problems that are drawn from the training seeds."""
-    training, fit = _CostTraining(**settings), load(f"{__package__}._fitting:fit", "training")
+    training, fit = CostTrainingOptions(**settings), load(f"{__package__}._fitting:fit", "training")
     if training.kind != "start":
         raise InputError(f"a problem set trains a start; kind={training.kind} needs a dataset")
     with writing(path.parent):

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from mpcnav_gym.robots.algebra import Array
 
+__all__ = ["Trial"]
+
 SOLVED_WITHIN = 0.25
 """A problem is solved by a plan that costs at most this much more than the best one known."""
 

@@ -3,7 +3,7 @@
 Each name loads on first use, so the wrappers work without stable-baselines3.
 """
 
-from mpcnav_gym._lazy import lazy_names
+from mpcnav_gym.lazy import lazy_names
 
 _HOMES = {
     "ActionRepeat": "wrappers",

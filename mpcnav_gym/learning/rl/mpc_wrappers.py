@@ -9,10 +9,10 @@ from gymnasium.utils import RecordConstructorArgs
 from mpcnav_gym.controllers.safety_filter import SafetyFilter
 from mpcnav_gym.envs.actuation import checked_action
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.learning.rl.agents.wrapper_chain import Layer
 from mpcnav_gym.learning.rl.recipe import Recipe, _noted_alike, _noted_below
 from mpcnav_gym.learning.rl.steering import STEERINGS
 from mpcnav_gym.learning.rl.wrappers import _Noting, several_steps
-from mpcnav_gym.policies._wrapper_chain import Layer
 from mpcnav_gym.policies.building import task_of
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]

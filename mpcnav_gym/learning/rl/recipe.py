@@ -17,9 +17,9 @@ from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
 
 from mpcnav_gym.envs.spaces import FAR
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.learning.rl.agents.wrapper_chain import NOTE as _NOTE
 from mpcnav_gym.learning.rl.features import FeatureOptions, RobotFeatures
 from mpcnav_gym.options import Options
-from mpcnav_gym.policies._wrapper_chain import NOTE as _NOTE
 from mpcnav_gym.world.task import Task
 
 VERSION = 1

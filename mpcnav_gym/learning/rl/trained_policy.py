@@ -10,10 +10,11 @@ import numpy as np
 
 from mpcnav_gym.envs.navigation import TRAINING_SEEDS
 from mpcnav_gym.errors import ControlWarning, InputError
-from mpcnav_gym.learning.rl._inference import Training
-from mpcnav_gym.learning.rl._replay import Replay
+from mpcnav_gym.learning.rl.agents.inference import Training
+from mpcnav_gym.learning.rl.agents.loading import Trained, _with_record
+from mpcnav_gym.learning.rl.agents.replay import Replay
 from mpcnav_gym.learning.rl.recipe import as_batch
-from mpcnav_gym.policies.sb3_agents import Trained, _with_record, is_algorithm
+from mpcnav_gym.policies.agents import is_algorithm
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.task import Task
 
@@ -107,7 +108,7 @@ class Agent:
         seen = self._replay.observe({key: batch[key] for key in self._sizes}, ages)
         if (due := ages % self.recipe.repeat == 0).any():
             # A state from the caller is taken up even by a policy that has seen no step yet.
-            self._decide(seen, due, starts if state is not None else ages == 0, deterministic)
+            self.decide(seen, due, starts if state is not None else ages == 0, deterministic)
         self._times, self._ages = times, ages
         actions = self._replay.act(self._held, ages)
         if self.recipe.action != "input":
@@ -132,7 +133,7 @@ class Agent:
             raise InputError("invalid observation: it holds NaN or an infinite value")
         return batch, single
 
-    def _decide(self, seen: Any, due: Any, starts: Any, deterministic: bool) -> None:
+    def decide(self, seen: Any, due: Any, starts: Any, deterministic: bool) -> None:
         """Ask the network, and keep its actions and its state for the slots that are due."""
         actions, state = self.trained.network.predict(seen, self._state, starts, deterministic)
         if not due.all():

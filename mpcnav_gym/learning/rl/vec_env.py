@@ -13,7 +13,8 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from mpcnav_gym.envs.navigation import TRAINING_SEEDS, checked_seed
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.learning.rl._members import members
+from mpcnav_gym.learning.rl.agents.wrapper_chain import Layer
+from mpcnav_gym.learning.rl.members import members
 from mpcnav_gym.learning.rl.recipe import (
     Recipe,
     _noted_alike,
@@ -23,7 +24,6 @@ from mpcnav_gym.learning.rl.recipe import (
     repeated,
 )
 from mpcnav_gym.learning.rl.wrappers import ActionRepeat, FeatureObservation
-from mpcnav_gym.policies._wrapper_chain import Layer
 from mpcnav_gym.policies.building import task_of
 
 _TRUNCATED = "TimeLimit.truncated"

@@ -6,8 +6,8 @@ import gymnasium as gym
 from gymnasium.utils import RecordConstructorArgs
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.learning.rl.agents.wrapper_chain import NOTE, Layer
 from mpcnav_gym.learning.rl.recipe import _noted_alike, _noted_below, as_batch, encoded, repeated
-from mpcnav_gym.policies._wrapper_chain import NOTE, Layer
 from mpcnav_gym.policies.building import task_of
 
 

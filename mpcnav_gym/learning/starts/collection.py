@@ -13,7 +13,7 @@ from mpcnav_gym.envs.navigation import TRAINING_SEEDS
 from mpcnav_gym.evaluation.comparison import Seeds
 from mpcnav_gym.evaluation.contenders import Contender
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
-from mpcnav_gym.jobs.run_description import describe, provenance
+from mpcnav_gym.evaluation.versions.description import describe, provenance
 from mpcnav_gym.jobs.runner import Execution, run_job
 from mpcnav_gym.jobs.store import Store
 from mpcnav_gym.learning.starts.dataset import DATASET_VERSION, Dataset

@@ -13,10 +13,10 @@ import pandas as pd
 from pydantic import PositiveFloat, PositiveInt
 from threadpoolctl import threadpool_limits
 
-from mpcnav_gym._lazy import load
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.lazy import load
 from mpcnav_gym.learning.starts.comparison_report import StartResults
-from mpcnav_gym.learning.starts.dataset import Dataset, _is_problem_set
+from mpcnav_gym.learning.starts.dataset import Dataset, is_problem_set
 from mpcnav_gym.learning.starts.problems import KINDS, STEP_ARRAYS, Given, Replica, Step, rank
 from mpcnav_gym.ocp.solution import Guess, Solution
 from mpcnav_gym.options import Options
@@ -67,7 +67,7 @@ def compare_starts(
     """
     names = (solvers,) if isinstance(solvers, str) else solvers
     of_datasets = _given(solvers=names, tolerance=tolerance, policy=policy)
-    of_sets, is_set = _given(guesses=guesses, iterations=iterations), _is_problem_set(dataset)
+    of_sets, is_set = _given(guesses=guesses, iterations=iterations), is_problem_set(dataset)
     if misplaced := of_datasets if is_set else of_sets:
         kind = "a problem set" if is_set else "a dataset"
         raise InputError(f"{' and '.join(misplaced)} cannot be given for {kind}")
@@ -118,7 +118,7 @@ def _given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _labelled(starts: Any) -> list[tuple[str, Any]]:
+def labelled_starts(starts: Any) -> list[tuple[str, Any]]:
     """Return (label, start) for one start, a list of them, or a dictionary."""
     if isinstance(starts, Mapping):
         return [(str(label), start) for label, start in starts.items()]
@@ -138,7 +138,7 @@ def _build(student: Any, starts: Any, seeds: list[int]) -> dict[str, tuple[Any, 
     """Return each label's start, and whether it has the guard."""
     contenders: dict[str, tuple[Any, bool]] = {name: (name, False) for name in _BASELINES}
     builder = Replica(student).controller
-    for label, start in _labelled(starts):
+    for label, start in labelled_starts(starts):
         if label in _BASELINES and label == start:
             continue
         if label in (*contenders, ORACLE):

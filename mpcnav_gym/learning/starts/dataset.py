@@ -15,6 +15,8 @@ from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.jobs.store import data_path, read_rows, read_run
 from mpcnav_gym.world.task import Task
 
+__all__ = ["Dataset"]
+
 DATASET_VERSION = 1
 """That of the arrays. The folder's layout has its own."""
 _NEEDS = {"actions": "solutions", "states": "solutions", "teacher_states": "a teacher's plans"}
@@ -82,7 +84,7 @@ class Dataset:
         return {name: np.concatenate([each[name] for each in episodes]) for name in episodes[0]}
 
 
-def _is_problem_set(source: Any) -> bool:
+def is_problem_set(source: Any) -> bool:
     """Tell a `ProblemSet`, or a bare word that names nothing here, from a dataset's folder."""
     if not isinstance(source, str):
         return hasattr(source, "solution_costs")

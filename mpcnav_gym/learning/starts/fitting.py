@@ -63,7 +63,7 @@ def fit_network(
 ) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
     """Return a network's arrays, and notes on its training."""
     taught, held = examples.split(training.validation, training.seed)
-    with _one_thread():
+    with one_thread():
         fitter = Fitter(taught, training)
         for epoch in range(fitter.resume(checkpoint), training.epochs):
             loss = fitter.run_epoch(epoch)
@@ -246,7 +246,7 @@ def _pool(spread: NDArray[Any], examples: Examples) -> NDArray[Any]:
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     """So small a network gains little from more, and its weights would depend on their number."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)

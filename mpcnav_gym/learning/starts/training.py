@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpcnav_gym._lazy import load
 from mpcnav_gym.controllers.learned.model import Model, read_model
 from mpcnav_gym.controllers.learned.starts import look_up_key
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.jobs.store import write_whole, writing
-from mpcnav_gym.learning.starts.dataset import Dataset, _is_problem_set
+from mpcnav_gym.lazy import load
+from mpcnav_gym.learning.starts.dataset import Dataset, is_problem_set
 from mpcnav_gym.learning.starts.training_options import Training
 from mpcnav_gym.learning.starts.training_pairs import Examples, load_examples
 
-_COST_TRAINER = "mpcnav_gym.learning.problem_sets.training:_train_on_cost"
+_COST_TRAINER = "mpcnav_gym.learning.problem_sets.training:train_on_cost"
 _FITTER = f"{__package__}.fitting:fit_network"
 
 
@@ -44,7 +44,7 @@ def train(
         raise InputError(f"{path}: a model goes into a file whose name ends in .safetensors")
     several = isinstance(datasets, Iterable) and not isinstance(datasets, str)
     folders: list[Any] = list(datasets) if several else [datasets]
-    if len(folders) == 1 and _is_problem_set(folders[0]):
+    if len(folders) == 1 and is_problem_set(folders[0]):
         return load(_COST_TRAINER, "training")(folders[0], path, on_epoch, options)
     if not folders:
         raise InputError("training needs at least one dataset")

@@ -14,11 +14,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from mpcnav_gym.errors import InputError, unknown_name
-from mpcnav_gym.evaluation.sweeps._grid import canonical
+from mpcnav_gym.evaluation.sweeps.grid import canonical
 from mpcnav_gym.evaluation.sweeps.results import SweepResults
 from mpcnav_gym.policies.notation import as_typed
-from mpcnav_gym.reports import _style
-from mpcnav_gym.reports._style import color, paper_style
+from mpcnav_gym.reports import style
+from mpcnav_gym.reports.style import color, paper_style
+
+__all__ = ["sweep_figure"]
 
 _MARKERS = "osD^vP<X>"
 """One more than there are colours, so that policies differ in print and beyond the eighth."""
@@ -27,7 +29,7 @@ _LOGARITHMIC_FROM = 30
 _MOST_TICKS = 8
 _DODGE = 0.014
 """Policies stand this share of the axis apart, so that their intervals do not hide each other."""
-_TEXT_INCHES, _NAME_INCHES = _style.COLUMN - 0.3, 1.15
+_TEXT_INCHES, _NAME_INCHES = style.COLUMN - 0.3, 1.15
 
 
 class _Measure(NamedTuple):
@@ -84,11 +86,11 @@ def sweep_figure(sweep: SweepResults, measure: str, option: str, /, **fixed: Any
         (axes.yaxis if is_curve else axes.xaxis).set_ticks([])
     if fixed:
         title = ", ".join(_setting(sweep, name, value) for name, value in fixed.items())
-        axes.set_title(title := _style.wrapped(title, _TEXT_INCHES - 0.4), **_style.PLAIN)
+        axes.set_title(title := style.wrapped(title, _TEXT_INCHES - 0.4), **style.PLAIN)
         height += 0.15 * len(title.splitlines())
     level = rows[sweep.column(option)].isna() if is_curve else False
     height += _add_legend(figure, sweep.policies, rows.assign(level=level), shown)
-    figure.set_size_inches(_style.COLUMN, height)
+    figure.set_size_inches(style.COLUMN, height)
     return figure
 
 
@@ -122,7 +124,7 @@ def _draw_curves(
         axes.set_xticks(values)
         axes.xaxis.set_minor_locator(NullLocator())
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.set_xlabel(sweep.heading(option), **_style.PLAIN)
+    axes.set_xlabel(sweep.heading(option), **style.PLAIN)
     axes.set_ylabel(measure.label)
     if measure.column == "success":
         axes.set_ylim(0, 100)
@@ -145,11 +147,11 @@ def _draw_rows(
         if place:
             axes.axhline(place - 0.5, color="0.8", linewidth=0.5)
     names = [_wrapped(_name(value, values)) for value in values]
-    axes.set_yticks(range(len(values)), names, **_style.PLAIN)
+    axes.set_yticks(range(len(values)), names, **style.PLAIN)
     axes.set(ylim=(len(values) - 0.5, -0.5), xlabel=measure.label)
     axes.tick_params(axis="y", length=0, pad=4)
     if option != "env":
-        axes.set_ylabel(sweep.heading(option), **_style.PLAIN)
+        axes.set_ylabel(sweep.heading(option), **style.PLAIN)
     if measure.column == "success":
         axes.set_xlim(0, 100)
     axes.grid(axis="x", color="0.9")
@@ -170,12 +172,12 @@ def _add_legend(
             look |= {"linestyle": "--", "marker": ""}
         handles.append(Line2D([], [], **look))
         named = label if own[measure.column].notna().any() else f"{label} (no success)"
-        labels.append(_style.wrapped(named, _TEXT_INCHES - 0.3, most=2))
-    widths = [_style.text_width(line) for label in labels for line in label.splitlines()]
+        labels.append(style.wrapped(named, _TEXT_INCHES - 0.3, most=2))
+    widths = [style.text_width(line) for label in labels for line in label.splitlines()]
     columns = max(1, min(len(labels), int(_TEXT_INCHES / (max(widths, default=0) + 0.35))))
     legend = figure.legend(handles, labels, loc="outside upper center", ncols=columns)
     for text in legend.get_texts():
-        text.set(**_style.PLAIN)
+        text.set(**style.PLAIN)
     return 0.1 + 0.14 * math.ceil(len(widths) / columns)
 
 
@@ -214,5 +216,5 @@ def _name(value: Any, values: Sequence[Any]) -> str:
 def _wrapped(name: str) -> str:
     """Break a name at its capitals too, as an env's id needs."""
     if " " in name:
-        return _style.wrapped(name, _NAME_INCHES)
-    return _style.wrapped(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name), _NAME_INCHES).replace(" ", "")
+        return style.wrapped(name, _NAME_INCHES)
+    return style.wrapped(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name), _NAME_INCHES).replace(" ", "")

@@ -4,14 +4,14 @@ import json
 from pathlib import Path
 from typing import Any
 
-from mpcnav_gym.evaluation._presentation import as_options
+from mpcnav_gym.evaluation.presentation import as_options
 from mpcnav_gym.evaluation.results import Results
-from mpcnav_gym.evaluation.sweeps._grid import folder_name
+from mpcnav_gym.evaluation.sweeps.grid import folder_name
 from mpcnav_gym.evaluation.sweeps.results import SweepResults
-from mpcnav_gym.reports._explanations import explain_policy
-from mpcnav_gym.reports._files import asset, picture_uri, render, write_files
-from mpcnav_gym.reports._style import color, pdf_bytes, svg_bytes
-from mpcnav_gym.reports.report import _ERRORS_LISTED
+from mpcnav_gym.reports.explanations import explain_policy
+from mpcnav_gym.reports.files import asset, picture_uri, render, write_files
+from mpcnav_gym.reports.report import ERRORS_LISTED
+from mpcnav_gym.reports.style import color, pdf_bytes, svg_bytes
 from mpcnav_gym.reports.sweep.figures import MEASURES, panels, sweep_figure
 
 
@@ -46,7 +46,7 @@ def _page(sweep: SweepResults, pictures: dict[str, str], comparisons: dict[str, 
         explanations=_explanations(sweep, comparisons),
         pictures=pictures,
         tables=sweep.tables(),
-        errors=list(episodes[episodes.outcome == "error"].head(_ERRORS_LISTED).itertuples()),
+        errors=list(episodes[episodes.outcome == "error"].head(ERRORS_LISTED).itertuples()),
         comparisons=comparisons,
         settings=json.dumps(sweep.run, indent=2, ensure_ascii=False),
     )

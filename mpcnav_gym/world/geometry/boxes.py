@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from mpcnav_gym.robots.algebra import Array
 
+__all__ = ["Boxes"]
+
 
 @dataclass(frozen=True, eq=False)
 class Boxes:

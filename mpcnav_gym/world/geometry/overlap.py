@@ -15,6 +15,8 @@ from typing import NamedTuple, TypeAlias
 
 from mpcnav_gym.robots.algebra import Scalar, Vector, clip, cos, maximum, minimum, sin, sqrt, where
 
+__all__ = ["overlap", "planar_frame", "separation"]
+
 Frame: TypeAlias = Sequence[Vector]
 Matrix: TypeAlias = list[list[Scalar]]
 

@@ -16,6 +16,8 @@ from mpcnav_gym.world.geometry.wall_geometry import to_complex, to_points
 from mpcnav_gym.world.mapping.grid_outline import GridOutline, covering_rectangles
 from mpcnav_gym.world.mapping.maps import FREE, OCCUPIED, UNKNOWN, Map, Walls
 
+__all__ = ["GridMap"]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GridMap(Map):

@@ -14,6 +14,8 @@ from mpcnav_gym.options import Options
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.distance_field import Bounds, DistanceField, Raster
 
+__all__ = ["NoPathError"]
+
 MAX_NODES = 16_000_000
 """Of one lattice: 400 x 400 m at 10 cm."""
 

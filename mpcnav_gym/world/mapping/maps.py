@@ -14,6 +14,8 @@ from mpcnav_gym.robots.base import Footprint
 from mpcnav_gym.world.geometry.distance_field import Bounds, DistanceField
 from mpcnav_gym.world.geometry.wall_geometry import separations
 
+__all__ = ["Map"]
+
 FREE, UNKNOWN, OCCUPIED = 255, 205, 0
 """The kinds of cell, which are also their grey values in a picture."""
 

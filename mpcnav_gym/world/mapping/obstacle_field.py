@@ -11,6 +11,8 @@ from mpcnav_gym.world.geometry.distance_field import Bounds, DistanceField, Rast
 from mpcnav_gym.world.geometry.wall_geometry import ellipse_distance, to_complex, to_points
 from mpcnav_gym.world.obstacles import Obstacles
 
+__all__ = ["ObstacleField"]
+
 _FAR = 1e6
 """The distance where there is nothing at all, in m."""
 

@@ -22,6 +22,8 @@ from mpcnav_gym.world.geometry.wall_geometry import (
 )
 from mpcnav_gym.world.mapping.maps import FREE, OCCUPIED, Map, Walls
 
+__all__ = ["ShapeMap"]
+
 _TREE_FROM = 16
 _PAIRS_AT_ONCE = 50_000
 

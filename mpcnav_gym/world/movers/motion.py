@@ -13,6 +13,8 @@ from scipy.spatial.transform import Rotation
 from mpcnav_gym.robots.algebra import Array, Vector, wrap_angle
 from mpcnav_gym.world.obstacles import ORIENTATION_SIZE, Obstacles
 
+__all__ = ["Motion", "Mover"]
+
 
 class Motion(ABC):
     """The obstacles of one episode."""

@@ -21,7 +21,7 @@ def drive(env, policy):
     """Return the outcome, and the clearance from the nearest obstacle at each step."""
     (observation, info), gaps = env.reset(seed=0), []
     while info["outcome"] == "running":
-        seen = policy._layout.unpack(observation)
+        seen = policy.observation_layout.unpack(observation)
         gaps.append(gap(policy, seen.state, seen.obstacles))
         observation, *_, info = env.step(policy.predict(observation)[0])
     return info["outcome"], np.array(gaps)
@@ -40,7 +40,7 @@ def test_dwas_window_is_what_the_simulator_reaches_with_each_action():
 def test_dwas_free_times_are_those_of_circles_followed_by_brute_force():
     env = trip({"position": [2.0, 0.4], "radius": 0.5})
     policy = make_policy("dwa", env)
-    seen = policy._layout.unpack(env.reset(seed=0)[0])
+    seen = policy.observation_layout.unpack(env.reset(seed=0)[0])
     rates = np.linspace(-0.8, 0.81, 225)
     arcs = np.tile(np.column_stack([1 + 0 * rates, 0 * rates, rates]), 2)
     scene = policy._perceive(seen, {}).scene

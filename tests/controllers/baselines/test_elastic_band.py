@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import brentq
 
 from mpcnav_gym import ControlWarning, make_policy
-from mpcnav_gym.controllers.baselines.elastic_band._band import Band, Elasticity
-from mpcnav_gym.controllers.baselines.elastic_band._room import Room
+from mpcnav_gym.controllers.baselines.elastic_band.band import Band, Elasticity
+from mpcnav_gym.controllers.baselines.elastic_band.clearance import Room
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.world.mapping.shape_map import ShapeMap

@@ -2,10 +2,10 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from mpcnav_gym.controllers.baselines.gusto import _iteration
-from mpcnav_gym.controllers.baselines.gusto._convex import ConvexProblem, Step
-from mpcnav_gym.controllers.baselines.gusto._pieces import convex_pieces
 from mpcnav_gym.controllers.planning import offline
+from mpcnav_gym.controllers.planning.gusto import iteration
+from mpcnav_gym.controllers.planning.gusto.convex import ConvexProblem, Step
+from mpcnav_gym.controllers.planning.gusto.pieces import convex_pieces
 from mpcnav_gym.controllers.planning.offline import plan_trajectory
 from mpcnav_gym.envs.layouts.astrobee_room import draw_blocked_room
 from mpcnav_gym.envs.layouts.rooms import generate_rooms
@@ -102,7 +102,7 @@ def test_the_trust_region_and_the_penalty_follow_the_published_rules(monkeypatch
         return Step(self._plan, *script.pop(0)) if script else None
 
     monkeypatch.setattr(ConvexProblem, "solve", solve)
-    monkeypatch.setattr(_iteration.Model, "violation", lambda *_: 1.0)
+    monkeypatch.setattr(iteration.Model, "violation", lambda *_: 1.0)
     assert not gusto(Compact(), POST, trust_region=8).success
     assert asked == [(8, 1), (8, 5), (4, 5), (2, 5), (2, 5), (4, 25), (8, 25), (8, 25)]
 

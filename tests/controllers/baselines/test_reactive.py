@@ -4,7 +4,7 @@ import pytest
 
 from mpcnav_gym import InputError, make_policy
 from mpcnav_gym.evaluation.episode import run_episode
-from mpcnav_gym.world.movers._reacting.social_force import SocialForce
+from mpcnav_gym.world.movers.reactive.social_force import SocialForce
 
 BOTH = pytest.mark.parametrize("name", ["orca", "social-force"])
 
@@ -39,7 +39,7 @@ def test_it_gets_through_a_crowd_that_a_straight_run_collides_in(name):
 def test_with_the_protocols_settings_orca_is_the_protocols_robot():
     env = gym.make("CrowdNav5-v0")
     ours = make_policy("orca:responsibility=0.5,time_horizon=5,margin=0.02", env)
-    theirs = make_policy("mpcnav_gym.papers._crowdnav_robots:OrcaRobot", env)
+    theirs = make_policy("mpcnav_gym.papers.crowdnav_robots:OrcaRobot", env)
     observation, _ = env.reset(seed=1000)
     for _ in range(12):
         action = theirs.predict(observation)[0]

@@ -4,12 +4,12 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from mpcnav_gym.controllers.guided.manoeuvres import draw_manoeuvres
-from mpcnav_gym.controllers.guided.rollouts import Rollouts, in_blocks
-from mpcnav_gym.controllers.guided.surroundings import sample
 from mpcnav_gym.controllers.registry import make_controller
+from mpcnav_gym.controllers.scene.manoeuvres import draw_manoeuvres
+from mpcnav_gym.controllers.scene.rollouts import Rollouts, in_blocks
+from mpcnav_gym.controllers.scene.scene import sample
 from mpcnav_gym.envs.registration import make_env
-from mpcnav_gym.ocp import compiler
+from mpcnav_gym.native import compiler
 from mpcnav_gym.world.geometry.distance_field import Raster
 from mpcnav_gym.world.observation import ObservationLayout
 
@@ -34,7 +34,7 @@ def surveyed(env_id):
     for _ in range(20):
         seen, *_ = env.step(policy.predict(seen)[0])
     situation = policy.prepare(ObservationLayout(env.task).unpack(seen), {})
-    return policy, situation, policy.search.survey(situation, situation.forecast)
+    return policy, situation, policy.search.build(situation, situation.forecast)
 
 
 @pytest.mark.parametrize(

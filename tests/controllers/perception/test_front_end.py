@@ -8,8 +8,8 @@ from scipy.spatial import cKDTree
 
 from mpcnav_gym import InputError, Task
 from mpcnav_gym.controllers.perception.front_end import FrontEnd, Sweep
-from mpcnav_gym.envs._scanner import Scanner
 from mpcnav_gym.envs.layouts.rooms import generate_rooms
+from mpcnav_gym.envs.scanner import Scanner
 from mpcnav_gym.robots.compact import Compact
 from mpcnav_gym.world.lidar import Lidar
 from mpcnav_gym.world.mapping.maps import FREE, OCCUPIED, UNKNOWN

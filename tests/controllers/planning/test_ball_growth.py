@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from mpcnav_gym.controllers.planning import ball_growth
 from mpcnav_gym.controllers.planning.ball_growth import BallGrower
 from mpcnav_gym.world.free_space import FreeSpace
 from mpcnav_gym.world.mapping.grid_map import GridMap
@@ -55,9 +54,10 @@ def test_with_a_tolerance_every_ball_is_still_free(make_walls):
     assert (reach <= balls.radii + 0.004).all()
 
 
+@pytest.mark.filterwarnings("ignore:no C compiler")
 def test_without_a_compiler_numpy_takes_over(monkeypatch):
     space, seeds = scene(shapes, 2, 0)
-    monkeypatch.setattr(ball_growth, "load_library", lambda *_: None)
+    monkeypatch.setenv("CC", "no-such-compiler")
     grower = BallGrower(space.walls, space.box, STAGES, 2)
     balls = grower.maximise(seeds, space.centers, space.radii, 2.0, 1e-8)
     assert balls.radii == pytest.approx(space.maximise(seeds, 2.0, 1e-8).radii)

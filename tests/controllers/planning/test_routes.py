@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 import pytest
 
-from mpcnav_gym.controllers.guided.route import Route
-from mpcnav_gym.controllers.planning._stepwise import native
 from mpcnav_gym.controllers.registry import make_controller
+from mpcnav_gym.controllers.routes.astar import native
+from mpcnav_gym.controllers.routes.route import Route
 from mpcnav_gym.envs.layouts.rooms import generate_rooms
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.errors import ControlWarning

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mpcnav_gym.controllers.planning._standing import Standing
+from mpcnav_gym.controllers.routes.static_obstacles import Standing
 from mpcnav_gym.world.obstacles import Obstacles
 
 NEAR, FAR = np.array([0.0, 0.0]), np.array([-5.0, 0.0])

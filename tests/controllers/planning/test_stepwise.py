@@ -3,11 +3,11 @@ import pickle
 import numpy as np
 import pytest
 
-from mpcnav_gym.controllers.planning._stepwise import native
-from mpcnav_gym.controllers.planning._stepwise.search import Attempt, Budget
-from mpcnav_gym.controllers.planning._stepwise.terrain import terrain_of
-from mpcnav_gym.controllers.planning._stepwise.wayfinding import Wayfinding, distances_to
 from mpcnav_gym.controllers.planning.paths import Passage, PathPlanner
+from mpcnav_gym.controllers.routes.astar import native
+from mpcnav_gym.controllers.routes.astar.search import Attempt, Budget
+from mpcnav_gym.controllers.routes.astar.terrain import terrain_of
+from mpcnav_gym.controllers.routes.astar.wayfinding import Wayfinding, distances_to
 from mpcnav_gym.envs.layouts.rooms import generate_rooms
 from mpcnav_gym.robots.compact import Compact
 from mpcnav_gym.world.mapping.grid_map import GridMap

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mpcnav_gym import Task
-from mpcnav_gym.controllers._safety.headway import is_overdue
+from mpcnav_gym.controllers.safety.stall_check import is_overdue
 from mpcnav_gym.robots.compact import Compact
 
 

@@ -10,7 +10,7 @@ from mpcnav_gym import InputError
 from mpcnav_gym.controllers.learned.model import SHIPPED
 from mpcnav_gym.learning.problem_sets import catalogue
 from mpcnav_gym.learning.problem_sets.problem_set import _pricer
-from mpcnav_gym.ocp._translation.program import Program
+from mpcnav_gym.native.translation.program import Program
 from mpcnav_gym.ocp.solution import Guess
 
 RELEASED = {

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from mpcnav_gym.world.movers._reacting import orca
-from mpcnav_gym.world.movers._reacting.orca import Orca
+from mpcnav_gym.world.movers.reactive import orca
+from mpcnav_gym.world.movers.reactive.orca import Orca
 
 
 def scenes(count):

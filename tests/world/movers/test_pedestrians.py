@@ -7,9 +7,9 @@ from scipy.spatial.distance import pdist
 
 from mpcnav_gym import InputError
 from mpcnav_gym.envs.scenario import Streams
-from mpcnav_gym.world.movers._reacting.errands import Following
-from mpcnav_gym.world.movers._reacting.pedestrians import Manners, Pedestrians
 from mpcnav_gym.world.movers.crowd import Recording
+from mpcnav_gym.world.movers.reactive.errands import Following
+from mpcnav_gym.world.movers.reactive.pedestrians import Manners, Pedestrians
 from mpcnav_gym.world.movers.tracks import Tracks
 
 MAP, CROWD = "DiffDriveMap-v0", "DiffDriveCrowd-v0"

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers._planner import Planner, PlannerOptions
-from mpcnav_gym.controllers._safety import headway
-from mpcnav_gym.controllers.baselines.elastic_band._band import Elasticity
-from mpcnav_gym.controllers.baselines.elastic_band._follower import Follower, Pace
-from mpcnav_gym.controllers.baselines.elastic_band._keeper import STANDING, BandKeeper, Upkeep
-from mpcnav_gym.controllers.baselines.elastic_band._room import Room
-from mpcnav_gym.controllers.planning._stepwise.terrain import terrain_of
-from mpcnav_gym.controllers.planning._stepwise.wayfinding import prepare
+from mpcnav_gym.controllers.baselines.elastic_band.band import Elasticity
+from mpcnav_gym.controllers.baselines.elastic_band.clearance import Room
+from mpcnav_gym.controllers.baselines.elastic_band.follower import Follower, Pace
+from mpcnav_gym.controllers.baselines.elastic_band.replanning import STANDING, BandKeeper, Upkeep
+from mpcnav_gym.controllers.planner import Planner, PlannerOptions
 from mpcnav_gym.controllers.policy import Memory
+from mpcnav_gym.controllers.routes.astar.terrain import terrain_of
+from mpcnav_gym.controllers.routes.astar.wayfinding import prepare
+from mpcnav_gym.controllers.safety import stall_check
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.errors import InputError
@@ -106,9 +106,9 @@ class ElasticBand(Planner[ElasticBandOptions]):
         terrain = None if task.map is None else terrain_of(task.map)
         # The planner's raster is many times quicker to ask than the map.
         self._raster = None if terrain is None else terrain.distances.interpolate
-        self._compile(self._times)
+        self.compile_step(self._times)
 
-    def _decide(self, observation: Observation, memory: Memory) -> tuple[Array, Solution]:
+    def decide(self, observation: Observation, memory: Memory) -> tuple[Array, Solution]:
         task, robot = self.task, self.task.robot
         state, goal = self._compensate(observation), observation.goal
         seen = self.predictor.forecast(observation, self._moments, memory)
@@ -123,9 +123,9 @@ class ElasticBand(Planner[ElasticBandOptions]):
         band = keeper.update(now, room, functools.partial(self._follower.length, velocity))
         memory["input"] = inputs = self._follower.follow(now, velocity, band, room)
         action = np.minimum(np.maximum(robot.to_action(inputs), -1.0), 1.0)
-        stall = headway.is_overdue(now, routed=True) and headway.explain(now)
+        stall = stall_check.is_overdue(now, routed=True) and stall_check.explain(now)
         if reason := keeper.trouble or stall:
-            self._warn(memory, reason)
+            self.warn_once(memory, reason)
         ahead = np.interp(self._times * self._elasticity.speed, band.arcs, band.centers)
         held = action[None].repeat(_MOMENTS - 1, 0), state[None].repeat(_MOMENTS, 0)
         length, lacking = band.arcs[-1], max(-band.radii.min(), 0.0)

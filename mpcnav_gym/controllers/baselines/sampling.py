@@ -1,0 +1,92 @@
+"""The step of a planner that tries many candidates, where an MPC would solve a problem."""
+
+import math
+from abc import abstractmethod
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mpcnav_gym.controllers.plan import Plan
+from mpcnav_gym.controllers.planner import HorizonOptions, Planner
+from mpcnav_gym.controllers.policy import Memory
+from mpcnav_gym.controllers.safety.supervisor import Supervisor
+from mpcnav_gym.controllers.scene.builder import SceneBuilder, SceneOptions
+from mpcnav_gym.controllers.scene.objective import Objective
+from mpcnav_gym.controllers.scene.scene import Scene
+from mpcnav_gym.controllers.situation import Situation
+from mpcnav_gym.ocp.solution import Solution
+from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.world.observation import Observation
+from mpcnav_gym.world.task import Task
+
+
+def surveyor_for(controller: Any, times: Array, **fixed: Any) -> SceneBuilder:
+    """Return the source of `guided`'s scenes and route, under the controller's own options."""
+    shared = {name: one for name, one in controller.options if name in SceneOptions.model_fields}
+    return SceneBuilder(
+        controller.task, SceneOptions(**shared | fixed), times, controller.warn_once
+    )
+
+
+OptionsT = TypeVar("OptionsT", bound=HorizonOptions)
+
+
+class SamplingPlanner(Planner[OptionsT]):
+    """Perceives, stops, warns and keeps records as an `MPC` does. A method overrides `choose`.
+
+    Attributes:
+        times: (N + 1,) the grid of its plans, in s.
+    """
+
+    uses_map = True
+    revision = 1
+    avoids_obstacles = seeks_goal = knows_shapes = always_brakes = translatable = True
+
+    def __init__(self, task: Task, **options: Any) -> None:
+        super().__init__(task, **options)
+        self.times = self._grid()
+        self._surveyor = surveyor_for(self, self.times)
+        self.supervisor = Supervisor(self, self.times)
+        self._set_up(self._surveyor.objective)
+        self.compile_step(self.times)
+
+    @abstractmethod
+    def _grid(self) -> Array:
+        """Return `times`."""
+
+    @abstractmethod
+    def _set_up(self, objective: Objective) -> None:
+        """Build what `choose` needs."""
+
+    @abstractmethod
+    def choose(self, situation: Situation, scene: Scene) -> tuple[Array, Array, float]:
+        """Return the actions (N, inputs), the states (N + 1, states) and the cost of a plan.
+
+        A cost that is not finite is a failure.
+        """
+
+    def act(self, observation: Observation, memory: Memory) -> Array:
+        with np.errstate(all="ignore"):  # An absurd state is a failed solve.
+            return super().act(observation, memory)
+
+    def _perceive(self, observation: Observation, memory: Memory) -> Situation:
+        task, times = self.task, self.times
+        forecast = self.predictor.forecast(observation, times + self.options.delay, memory)
+        state, goal = self._compensate(observation), observation.goal
+        now = Situation(task, observation, state, goal, times, forecast, forecast, None, memory)
+        now.scene = self._surveyor.build(now, forecast)
+        return now
+
+    def decide(self, observation: Observation, memory: Memory) -> tuple[Array, Solution]:
+        task, times, now = self.task, self.times, self._perceive(observation, memory)
+        actions, states, cost = self.choose(now, now.scene)
+        positions, success = np.array(task.robot.center(states.T)).T, math.isfinite(cost)
+        plan = Plan(times, states, actions, positions)
+        if success:
+            memory["plan"] = plan, observation.time, None
+            self._surveyor.review(now, now.forecast, states)
+        action = self.supervisor(now, plan, success, 0.0)
+        return action, Solution(actions, states, positions, cost, 0.0, success, iterations=1)
+
+    def follows_route(self) -> bool:
+        return self._surveyor.options.route or self.task.has_walls

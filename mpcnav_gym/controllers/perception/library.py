@@ -1,0 +1,43 @@
+"""The front end's compiled library, and the sizes in its headers."""
+
+from ctypes import c_double, c_int, c_void_p
+from pathlib import Path
+from typing import Any
+
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.native import compiler
+
+CELL, PATCH = 0.05, 0.1
+"""The spacing of the distances, and of the record of what was seen, in m."""
+SIDE, SEEN_SIDE, TILE = 1024, 512, 16
+MOST_MARKS, MARK_SIZE, MOST_TRACKS = 32767, 9, 256
+
+_HEADERS = (
+    *("scan", "grid", "distances", "sight", "segments"),
+    *("filter", "tracks", "discs", "front_end"),
+)
+_SIGNATURES = {
+    "state_size": (c_int, []),
+    "take_scan": (c_int, [c_void_p, c_void_p, c_void_p, c_int]),
+    "fill_slots": (None, [c_void_p, c_double, c_double, c_double, c_int, c_int, c_void_p]),
+    "forget": (None, [c_void_p, c_double, c_double, c_double, c_double]),
+    "measure": (None, [c_void_p, c_void_p, c_int, c_void_p, c_void_p]),
+    "sight": (c_double, [c_void_p, c_void_p, c_int, c_double, c_void_p]),
+}
+_library = compiler.shipped_library(
+    "perception", [Path(__file__).with_name("csrc") / f"{name}.h" for name in _HEADERS], _SIGNATURES
+)
+
+
+def library() -> Any:
+    """Return the library.
+
+    Raises:
+        InputError: There is no compiler. In NumPy a scan would take longer than a period.
+    """
+    if (loaded := _library()) is None:
+        raise InputError(
+            'navigating by lidar needs a C compiler; run pip install ".[compiler]" in a clone of '
+            "mpcnav-gym, or set CC to a working one"
+        )
+    return loaded

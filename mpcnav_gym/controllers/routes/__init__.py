@@ -1,0 +1,1 @@
+"""Global paths that are kept up to date during an episode."""

@@ -1,0 +1,102 @@
+"""The compiled library, and the structs of its headers."""
+
+import ctypes
+from collections.abc import Callable
+from ctypes import POINTER, Structure, c_double, c_float, c_int, c_longlong, c_void_p
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpcnav_gym.native.compiler import Signatures, shipped_library
+from mpcnav_gym.robots.algebra import Array
+
+UNFINISHED, FOUND, NO_WAY, BOX_TOO_SMALL = range(4)
+"""How a call of `search` ends."""
+RIM, BUCKETS = 2, 256
+JOINT_SIZE = 16
+"""In doubles."""
+
+_HEADERS = ("field", "raster", "lattice", "search", "detours", "rod")
+_MOST_ENTRIES = 256
+# A struct with pointers would not pickle. Addresses are written anew before every call.
+_Address = ctypes.c_size_t
+
+
+def _members(kind: Any, names: str) -> list[tuple[str, Any]]:
+    return [(name, kind) for name in names.split()]
+
+
+class Grid(Structure):
+    _fields_ = (*_members(c_double, "x y spacing"), *_members(c_longlong, "rows columns"))
+
+
+class Field(Structure):
+    _fields_ = (
+        *_members(c_double, "radius comfort weight spacing"),
+        ("grid", Grid),
+        *_members(_Address, "walls ellipses"),
+        *_members(c_longlong, "count work"),
+    )
+
+
+class Search(Structure):
+    _fields_ = (
+        ("field", Field),
+        ("grid", Grid),
+        ("prices", _Address),
+        ("map", Grid),
+        *_members(_Address, "wall_prices wall_parts"),
+        *_members(c_double * 2, "start goal"),
+        ("sides", c_longlong),
+        ("slack", c_double),
+        *_members(_Address, "costs links"),
+        *_members(c_longlong, "prepared bucket"),
+        ("best", c_double),
+        ("entry", c_longlong),
+        ("visited", c_longlong * 4),
+        ("exit_count", c_int),
+        ("exit_nodes", c_int * _MOST_ENTRIES),
+        ("exit_lengths", c_float * _MOST_ENTRIES),
+    )
+
+
+class Detours(Structure):
+    _fields_ = (
+        *_members(c_longlong, "row column rows columns"),
+        *_members(_Address, "gaps nearest values"),
+        ("done", c_longlong),
+    )
+
+
+class Rod(Structure):
+    _fields_ = (
+        *_members(_Address, "points spare distances joints"),
+        *_members(c_longlong, "capacity count round"),
+    )
+
+
+def ellipse_rows(ellipses: Array) -> Array:
+    """Return ellipses (n, 5) as the structs (n, 6) that hold their yaw's cosine and sine."""
+    rows = np.empty((len(ellipses), 6))
+    if len(rows):
+        rows[:, :4], rows[:, 4], rows[:, 5] = (
+            ellipses[:, :4],
+            np.cos(ellipses[:, 4]),
+            np.sin(ellipses[:, 4]),
+        )
+    return rows
+
+
+_SIGNATURES: Signatures = {
+    "rasterise": (None, [POINTER(Grid), c_void_p, c_int, c_void_p]),
+    "survey": (None, [POINTER(Field), c_void_p, c_int, c_double, c_void_p]),
+    "search": (c_int, [POINTER(Search)]),
+    "trace": (c_int, [POINTER(Search), c_void_p, c_int]),
+    "fill": (c_int, [POINTER(Search), POINTER(Detours)]),
+    "smooth": (c_int, [POINTER(Field), POINTER(Rod)]),
+}
+library: Callable[[], Any] = shipped_library(
+    "astar", [Path(__file__).with_name(f"{name}.h") for name in _HEADERS], _SIGNATURES
+)
+"""Returns the library, or None if there is no compiler."""

@@ -1,0 +1,90 @@
+"""Builds a batch's two libraries, and mirrors the structures of batch.h."""
+
+import ctypes
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from mpcnav_gym.envs.batch.lanes import circle
+from mpcnav_gym.native.compiler import Signatures, load_library
+
+LANES = 4
+_SAME_ROUNDING = """
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC optimize("fp-contract=off")
+#else
+#pragma STDC FP_CONTRACT OFF
+#endif
+"""
+"""A single env rounds after every operation, and fusing two would change an episode's last bits."""
+_STEP_SIGNATURES: Signatures = {
+    "batch_begin": (None, [ctypes.c_void_p, ctypes.c_int64]),
+    "batch_draw": (ctypes.c_int, [ctypes.c_void_p, ctypes.c_int64, ctypes.c_uint64]),
+    "batch_step": (None, [ctypes.c_void_p]),
+    "batch_finish": (None, [ctypes.c_void_p, ctypes.c_int64]),
+    "batch_judge": (None, [ctypes.c_void_p]),
+    "batch_observe": (None, [ctypes.c_void_p]),
+}
+_EQUATIONS_SIGNATURES: Signatures = {
+    "sine_mismatches": (ctypes.c_int64, [ctypes.c_int64, ctypes.c_double]),
+    "always_ask_the_library": (None, []),
+}
+
+
+def _fields(*groups: tuple[Any, str]) -> list[tuple[str, Any]]:
+    return [(name, kind) for kind, names in groups for name in names.split()]
+
+
+EPISODE = np.dtype(_fields(("i8", "discs delegated drawn_sides"), ("f8", "speed next_turn")))
+
+
+def course_type(dimension: int) -> np.dtype[Any]:
+    """Return `Course`."""
+    scalars = _fields(("f8", "due period cosine sine group side votes turned_at"))
+    return np.dtype([*scalars, ("old_leg", "f8", (2 * dimension,))])
+
+
+class Scatter(ctypes.Structure):
+    _fields_ = _fields(
+        (ctypes.c_int64, "groups group_size keep_outs"),
+        (ctypes.c_double, "low high period cosine sine"),
+        (ctypes.c_void_p, "shape members keep_out"),
+    )
+
+
+class Batch(ctypes.Structure):
+    _fields_ = _fields(
+        (ctypes.c_int64, "count slots states goal_size past_actions is_box height stride"),
+        (ctypes.c_int64, "capacity lidar scatter_count attempts draws_sides rewards_at"),
+        (ctypes.c_double, "dt radius swing half_length half_width floor range"),
+        (ctypes.c_double, "sample_spacing precision dip xmin ymin xmax ymax"),
+        (ctypes.c_void_p, "move judge aim table start scatters episodes"),
+        (ctypes.c_void_p, "discs placed courses order live outcomes own seen"),
+    )
+
+
+def step_library(dimension: int) -> ctypes.CDLL | None:
+    """Return `step.c` for a world of this dimension, or None if there is no compiler."""
+    return load_library(_step_sources(dimension), _STEP_SIGNATURES)
+
+
+@cache
+def _step_sources(dimension: int) -> dict[str, str]:
+    names = ("batch.h", "contact.h", "discs.h", "scatter.h", "step.c")
+    texts = {name: _text(name) for name in names}
+    return texts | {"step.c": f"{_SAME_ROUNDING}#define D {dimension}\n{texts['step.c']}"}
+
+
+def equations_library(code: str) -> ctypes.CDLL | None:
+    """Return a scenario's functions. They compile apart, since each set of options has its own."""
+    source = _SAME_ROUNDING + circle() + _text("lanes.h") + code
+    library = load_library({"equations.c": source}, _EQUATIONS_SIGNATURES)
+    if library is not None and library.sine_mismatches(20_000, 10.0):
+        library.always_ask_the_library()  # This C library rounds less closely.
+    return library
+
+
+def _text(name: str) -> str:
+    return (files(__package__) / name).read_text("utf-8")

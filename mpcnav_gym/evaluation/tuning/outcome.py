@@ -1,0 +1,64 @@
+"""What a search leaves behind: a controller file that says how it came about."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from mpcnav_gym.evaluation.contenders import Contender
+from mpcnav_gym.evaluation.episode_job import EnvRecipe
+from mpcnav_gym.evaluation.presentation import as_options
+from mpcnav_gym.evaluation.tuning.race import Trial, goals
+from mpcnav_gym.evaluation.tuning.space import Space
+from mpcnav_gym.formats.controller_file import VERSION
+from mpcnav_gym.jobs.named_files import NamedFiles
+from mpcnav_gym.jobs.store import write_whole, writing
+from mpcnav_gym.policies.declared_options import code_of, method_of
+from mpcnav_gym.policies.notation import literal
+
+
+def describe_search(
+    base: Contender, env: EnvRecipe, space: Space, budget: int, trials: list[Trial], best: Trial
+) -> str:
+    """Return the budget, how it was spent and what came of it, in words."""
+    seeds = [row["seed"] for trial in trials for row in trial.rows()]
+    shared = min(len(best.blocks), len(trials[0].blocks))
+    ranges = [
+        f"{name} "
+        + (f"among {one['choices']}" if "choices" in one else "{low:g} to {high:g}".format(**one))
+        for name, one in space.items()
+    ]
+    outcome = "None beat the starting options."
+    if best.number:
+        outcome = (
+            f"Of the {len(best.rows(shared))} seeds that both ran, these options won "
+            f"{goals(best.rows(shared))} and the starting ones {goals(trials[0].rows(shared))}; "
+            "being chosen there flatters them."
+        )
+    return (
+        f"{base.label}, tuned on {', '.join(filter(None, [env.id, as_options(env.options)]))} "
+        f"with a budget of {budget} episodes. The search ran {len(seeds)}, in {len(trials)} "
+        f"trials on seeds {min(seeds)} to {max(seeds)}, over "
+        f"{', '.join(ranges)}. {outcome}"
+    )
+
+
+def write_controller_file(
+    file: Path, base: Contender, values: Mapping[str, Any], description: str
+) -> None:
+    """Write the policy's own options with the best values on top."""
+    if isinstance(base.target, str):
+        method, options = method_of(base.target)
+    else:
+        code = code_of(base.target)
+        method, options = f"{code.__module__}:{getattr(code, '__name__', base.label)}", {}
+    options |= {name: literal(value) for name, value in base.options.items()} | dict(values)
+    content = {"version": VERSION, "description": description, "method": method}
+    text = yaml.safe_dump(
+        content | {"options": NamedFiles(options).absolute(options)},
+        sort_keys=False,
+        allow_unicode=True,
+    )
+    with writing(file.parent):
+        write_whole(file, [text.encode()])

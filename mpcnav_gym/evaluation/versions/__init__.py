@@ -1,0 +1,1 @@
+"""What identifies a policy or an env, so that stored episodes can be matched to it."""

@@ -1,0 +1,90 @@
+"""A wheeled robot from its URDF. docs/robot-files.md says what is read, and how."""
+
+import hashlib
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.formats import limits
+from mpcnav_gym.formats.text import FilePath, read_text, warn
+from mpcnav_gym.formats.urdf import fitting
+from mpcnav_gym.formats.urdf.links import read_links, read_robot_element
+from mpcnav_gym.formats.urdf.meshes import Meshes, locate
+from mpcnav_gym.robots.algebra import seen_from
+from mpcnav_gym.robots.assembly import UrdfCar, UrdfDrive
+from mpcnav_gym.robots.outline import Outline
+
+
+class Urdf:
+    """What a URDF says of a robot.
+
+    Args:
+        packages: The folder of each package that `package://` addresses name, if it is not found.
+
+    Attributes:
+        kind: The class of its model.
+        sizes: The fields of that class that the geometry fixes.
+
+    Raises:
+        InputError: The file or a mesh is missing or malformed, or it has no wheels to drive on.
+    """
+
+    def __init__(self, path: FilePath, packages: Mapping[str, Path] | None = None) -> None:
+        self._path = path
+        robot, meshes = read_robot_element(path), Meshes(path, packages or {})
+        try:
+            root = read_links(robot, meshes)
+            contents = " ".join([read_text(path), *meshes.digests.values()])
+            digest = hashlib.sha256(contents.encode()).hexdigest()
+            for link in root.below():
+                if (reach := abs(link.points).max(initial=0)) > limits.ROBOT_RADIUS:
+                    raise InputError(
+                        f"link {link.name!r} reaches {reach:.0f} m out; give sizes in metres, and "
+                        'a mesh in millimetres scale="0.001 0.001 0.001"'
+                    )
+            self.assembly, points = fitting.assemble(root, digest)
+            self.outline: Outline = fitting.outline_of(points[:, :2])
+            self.sizes = fitting.sizes_of(self.assembly)
+            fitting.utmost(self.assembly, 1.0)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        self.kind: type[UrdfCar | UrdfDrive] = UrdfCar if "wheelbase" in self.sizes else UrdfDrive
+        if any(re.search("mecanum|roller", link.name, re.IGNORECASE) for link in root.below()):
+            warn(path, "its wheels are taken as plain tyres, so it does not move sideways")
+
+    def robot(self, **given: Any) -> UrdfCar | UrdfDrive:
+        """Return the model. Any field but `sizes` may be given, and the others are fitted.
+
+        A given `outline` lies about the root link, as a footprint does in ROS.
+        """
+        assembly = self.assembly
+        if outline := given.get("outline"):
+            (x, y, yaw), (ahead, left) = assembly.origin, outline.offset
+            back, right = seen_from(yaw, (x, y))
+            given["outline"] = outline.replace(offset=(ahead - back, left - right))
+        fields: dict[str, Any] = {"urdf": assembly, "outline": self.outline, **self.sizes}
+        fields |= {"label": Path(self._path).stem, "mass": round(assembly.whole.mass, 6)}
+        # Once to check what was given, and again with the limits that follow from it.
+        first = self.kind(**fields | fitting.limits_of(assembly, fields) | given)
+        known = {"mass": first.mass, "v_max": first.v_max}
+        robot = self.kind(**fields | fitting.limits_of(assembly, known) | given)
+        for name, most in fitting.utmost(assembly, robot.mass).items():
+            if getattr(robot, name, 0) > most:
+                warn(
+                    self._path,
+                    f"{name}={getattr(robot, name):g} is above the {most:.2g} at which it may "
+                    "slip, stall or tip; `mpcnav inspect` shows how far it strays from its model",
+                )
+        return robot
+
+
+def mesh_files(path: FilePath, packages: Mapping[str, Path] | None = None) -> list[Path]:
+    """Return those of a URDF's meshes that can be found."""
+    found = []
+    for mesh in read_robot_element(path).findall("link/*/geometry/mesh"):
+        with suppress(InputError):
+            found.append(locate(mesh.get("filename", ""), path, packages or {}))
+    return list(dict.fromkeys(found))

@@ -1,0 +1,1 @@
+"""Loading stable-baselines3 agents, with the wrappers that they were trained behind."""

@@ -1,0 +1,158 @@
+"""The velocity-driven robots as multibodies whose joints have speed-controlled motors."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+from mpcnav_gym.physics.bodies.parts import Link, assemble
+from mpcnav_gym.physics.bodies.wheeled import GRIP, ITERATIONS
+from mpcnav_gym.physics.body import DARK, ROBOT_COLOR, Body
+from mpcnav_gym.physics.client import Client
+from mpcnav_gym.physics.scenery import oval_look
+from mpcnav_gym.robots.kinematic import Kinematic
+from mpcnav_gym.robots.plant import Plant
+
+RISE_TIME = 0.01
+"""The motors can bring the nominal mass from rest to a speed limit in this time, in s."""
+PART_SHARE = 0.01
+"""Of the robot's mass, in each moving part other than the chassis."""
+GEARING_SHARE = 0.2
+"""The inertia of both wheels with their motors and gears, as a share of the mass they drive."""
+
+
+class KinematicBody(Body):
+    """A uniform elliptical slab. Its first joints have motors of limited force.
+
+    Attributes:
+        efforts: The limit of each motor, in N or N m.
+    """
+
+    longest_substep = 0.01
+    efforts: Sequence[float]
+    _command: list[float] | None
+
+    def __init__(self, client: Client, plant: Plant) -> None:
+        super().__init__(client, plant)
+        self.robot: Kinematic = self.plant.robot
+        length, width = self.robot.footprint.half_extents
+        self.camera_distance = 10 * length
+        self._gyration = (length**2 + width**2) / 4
+        self._force = self.plant.model.mass * self.robot.v_max / RISE_TIME
+        self._torque = self.plant.model.mass * self._gyration * self._omega_max / RISE_TIME
+
+    @property
+    def _omega_max(self) -> float:
+        return self.robot.omega_max
+
+    @abstractmethod
+    def joint_speeds(self, inputs: list[float]) -> Sequence[float]:
+        """Return what the motors are asked for, in m/s or rad/s."""
+
+    def push(self, inputs: list[float], substep: float, weight: float) -> None:
+        # A motor keeps its command, and solves for its own force, so there is nothing to weight.
+        if inputs != self._command:
+            self._command = inputs
+            self.client.setJointMotorControlArray(
+                self.id,
+                range(len(self.efforts)),
+                self.client.VELOCITY_CONTROL,
+                targetVelocities=self.joint_speeds(inputs),
+                forces=self.efforts,
+            )
+
+    def _assemble(self, links: Sequence[Link], chassis: int, **base: Any) -> None:
+        """Create the body. `chassis` is the link with the slab's inertia, or −1 for the base."""
+        client = self.client
+        client.setPhysicsEngineParameter(numSolverIterations=ITERATIONS)
+        self.id = assemble(client, links, **base)
+        inertia = self.robot.mass * self._gyration
+        client.changeDynamics(self.id, -1, linearDamping=0.0, angularDamping=0.0)
+        client.changeDynamics(self.id, chassis, localInertiaDiagonal=(inertia,) * 3)
+        self._command = None
+
+    def _shell(self, lift: float) -> int:
+        """Return the look of the slab, whose middle is `lift` m above the chassis's origin."""
+        length, width = self.robot.footprint.half_extents
+        return oval_look(self.client, (length, width, 0.3 * width), 2, ROBOT_COLOR, (0, 0, lift))
+
+
+class OmnidirectionalBody(KinematicBody):
+    """Two slides and a turntable stand for the omni wheels, whose layout the paper leaves open."""
+
+    def build(self) -> None:
+        client, mass = self.client, self.robot.mass
+        self.efforts = (self._force, self._force, self._torque)
+        slide, light = client.JOINT_PRISMATIC, PART_SHARE * mass
+        shell = self._shell(0.4 * self.robot.footprint.half_extents[1])
+        links = [
+            Link(0, slide, (1, 0, 0), light),
+            Link(1, slide, (0, 1, 0), light),
+            Link(2, client.JOINT_REVOLUTE, (0, 0, 1), mass - 2 * light, look=shell),
+        ]
+        self._assemble(links, 2, baseMass=0)
+
+    def write(self, full: list[float]) -> None:
+        for joint, value in enumerate(full):
+            self.client.resetJointState(self.id, joint, value, 0.0)
+
+    def read(self) -> list[float]:
+        return [joint[0] for joint in self.client.getJointStates(self.id, range(3))]
+
+    def joint_speeds(self, inputs: list[float]) -> Sequence[float]:
+        return inputs
+
+
+class HolonomicBody(OmnidirectionalBody):
+    """The same, with the turntable held still."""
+
+    _omega_max = 1.0
+
+    def joint_speeds(self, inputs: list[float]) -> Sequence[float]:
+        return [*inputs, 0.0]
+
+
+class UnicycleBody(KinematicBody):
+    """Two wheels that grip the ground, between two frictionless skids."""
+
+    def __init__(self, client: Client, plant: Plant) -> None:
+        super().__init__(client, plant)
+        self._half_track = 0.8 * self.robot.semi_axes[1]
+        self._radius = self._half_track / 2
+        # The model is planar, and a low centre of mass keeps the weight on the wheels.
+        self._height = self._radius / 10
+        self.efforts = ((self._force + self._torque / self._half_track) * self._radius / 2,) * 2
+
+    def build(self) -> None:
+        client, radius, light = self.client, self._radius, PART_SHARE * self.robot.mass
+        ball = client.createCollisionShape(client.GEOM_SPHERE, radius=radius)
+        tyre = client.createVisualShape(client.GEOM_SPHERE, radius=radius, rgbaColor=DARK)
+        axle, reach = radius - self._height, 0.7 * self.robot.semi_axes[0]
+        # The skids hang a little above the ground, so that they cannot lift the wheels.
+        places = [(0.0, side * self._half_track, axle) for side in (-1, 1)]
+        places += [(end * reach, 0.0, axle + 1e-4) for end in (-1, 1)]
+        joints = [client.JOINT_REVOLUTE] * 2 + [client.JOINT_FIXED] * 2
+        links = [
+            Link(0, joint, (0, 1, 0), light, place, ball, tyre)
+            for joint, place in zip(joints, places, strict=True)
+        ]
+        mass = self.robot.mass - 4 * light
+        self._assemble(links, -1, baseMass=mass, baseVisualShapeIndex=self._shell(1.5 * radius))
+        # With light wheels the engine's iterations don't carry a motor's force to the ground.
+        geared = (GEARING_SHARE * self.robot.mass * radius**2 / 2,) * 3
+        for wheel, skid in ((0, 2), (1, 3)):
+            client.changeDynamics(self.id, wheel, lateralFriction=GRIP, localInertiaDiagonal=geared)
+            client.changeDynamics(self.id, skid, lateralFriction=0.0)
+
+    def write(self, full: list[float]) -> None:
+        x, y, theta = full
+        turn = (0, 0, math.sin(theta / 2), math.cos(theta / 2))
+        self.client.resetBasePositionAndOrientation(self.id, (x, y, self._height), turn)
+
+    def read(self) -> list[float]:
+        (x, y, _), turn = self.client.getBasePositionAndOrientation(self.id)
+        return [x, y, self.client.getEulerFromQuaternion(turn)[2]]
+
+    def joint_speeds(self, inputs: list[float]) -> Sequence[float]:
+        v, omega = inputs
+        return [(v + side * omega * self._half_track) / self._radius for side in (1, -1)]
