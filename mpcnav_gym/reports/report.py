@@ -12,6 +12,7 @@ from mpcnav_gym.reports.clips import pack_clips
 from mpcnav_gym.reports.episode.moments import TAIL_SECONDS
 from mpcnav_gym.reports.explanations import explain_policy, name_inputs
 from mpcnav_gym.reports.files import asset, picture_uri, render, write_files
+from mpcnav_gym.reports.style import svg_bytes
 
 _GRID_WIDTH = 10
 _GRID_CELLS = 20_000
@@ -32,9 +33,7 @@ def write_report(results: Results, folder: Path) -> Path:
         "success": figures.success_figure(results),
         "solve_times": figures.solve_time_figure(results),
     }
-    pictures = {
-        name: picture_uri("svg+xml", figures.svg_bytes(chart)) for name, chart in charts.items()
-    }
+    pictures = {name: picture_uri("svg+xml", svg_bytes(chart)) for name, chart in charts.items()}
     if clips:
         charts["paths"] = figures.path_figure(results, next(iter(clips)))
     files = {

@@ -5,7 +5,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from mpcnav_gym.controllers.planning.paths import NoPathError
 from mpcnav_gym.controllers.planning.rrt import arc_lengths, points_at, rrt_path
 from mpcnav_gym.controllers.routes.timed_route import braking
 from mpcnav_gym.controllers.terms.tracking import Reference
@@ -14,6 +13,7 @@ from mpcnav_gym.ocp.solution import Guess
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.free_space import FreeSpace
+from mpcnav_gym.world.mapping.lattice import NoPathError
 
 _GUESS_ROOM = (0.1, 0.02)
 """What the guess keeps beyond the clearance at rest: the first of these that has a way, in m."""

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mpcnav_gym.controllers.planning.paths import NoPathError
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.free_space import FreeSpace
+from mpcnav_gym.world.mapping.lattice import NoPathError
 
 _PROBE = 0.02
 """The spacing of the points at which an edge is checked, in m."""

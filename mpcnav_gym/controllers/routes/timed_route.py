@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mpcnav_gym.controllers.perception.built_map import BuiltMap
-from mpcnav_gym.controllers.planning.paths import NoPathError, Passage
+from mpcnav_gym.controllers.planning.paths import Passage
 from mpcnav_gym.controllers.planning.rrt import RandomSearch, arc_lengths, points_at
 from mpcnav_gym.controllers.routes.astar.search import Attempt, Budget
 from mpcnav_gym.controllers.routes.astar.wayfinding import Wayfinding
@@ -20,6 +20,7 @@ from mpcnav_gym.errors import ControlWarning
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.free_space import FreeSpace, enclosure
+from mpcnav_gym.world.mapping.lattice import NoPathError
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
 

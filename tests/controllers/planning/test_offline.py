@@ -7,7 +7,6 @@ from mpcnav_gym.controllers.planning.offline import (
     TrajectoryOptimiser,
     plan_trajectory,
 )
-from mpcnav_gym.controllers.planning.paths import NoPathError
 from mpcnav_gym.controllers.planning.rrt import arc_lengths, points_at, rrt_path
 from mpcnav_gym.controllers.terms.tracking import Reference
 from mpcnav_gym.envs.layouts.astrobee_room import draw_room
@@ -19,6 +18,7 @@ from mpcnav_gym.robots.compact import Compact
 from mpcnav_gym.robots.kinematic import Unicycle
 from mpcnav_gym.world.free_space import FreeSpace
 from mpcnav_gym.world.geometry.boxes import Boxes
+from mpcnav_gym.world.mapping.lattice import NoPathError
 
 START, GOAL = (0.0, 0.0, 0.0), (8.0, 0.0)
 

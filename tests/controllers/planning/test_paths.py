@@ -3,11 +3,12 @@ import pickle
 import numpy as np
 import pytest
 
-from mpcnav_gym.controllers.planning.paths import NoPathError, Passage, PathPlanner, plan_path
+from mpcnav_gym.controllers.planning.paths import Passage, PathPlanner, plan_path
 from mpcnav_gym.envs.layouts.rooms import generate_rooms
 from mpcnav_gym.formats.barn import GOAL, START
 from mpcnav_gym.formats.maps import read_map
 from mpcnav_gym.world.mapping.grid_map import GridMap
+from mpcnav_gym.world.mapping.lattice import NoPathError
 from mpcnav_gym.world.mapping.maps import FREE, OCCUPIED
 from mpcnav_gym.world.mapping.obstacle_field import ObstacleField
 from mpcnav_gym.world.mapping.shape_map import ShapeMap

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 
-from mpcnav_gym.controllers.planning.paths import NoPathError, Passage, PathPlanner
+from mpcnav_gym.controllers.planning.paths import Passage, PathPlanner
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.base import Footprint
 from mpcnav_gym.world.geometry.shapes import clearance, ray_distances
+from mpcnav_gym.world.mapping.lattice import NoPathError
 from mpcnav_gym.world.mapping.obstacle_field import ObstacleField
 
 PARKING = [

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpcnav_gym.controllers.perception.built_map import BuiltMap
-from mpcnav_gym.controllers.planning.paths import NoPathError, Passage, Path, PathPlanner
+from mpcnav_gym.controllers.planning.paths import Passage, Path, PathPlanner
 from mpcnav_gym.controllers.routes.astar import native
 from mpcnav_gym.controllers.routes.astar.search import Attempt, Budget, Search
 from mpcnav_gym.controllers.routes.astar.terrain import terrain_of
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.distance_field import DistanceField, Raster
+from mpcnav_gym.world.mapping.lattice import NoPathError
 from mpcnav_gym.world.mapping.obstacle_field import ObstacleField
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
