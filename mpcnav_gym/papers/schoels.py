@@ -15,9 +15,10 @@ from mpcnav_gym.evaluation.comparison import Seeds
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.evaluation.tables import MISSING, Table, number
 from mpcnav_gym.evaluation.versions.description import describe, provenance
+from mpcnav_gym.jobs.folder import data_path, read_rows
 from mpcnav_gym.jobs.job import Job
 from mpcnav_gym.jobs.runner import run_job
-from mpcnav_gym.jobs.store import Store, data_path, read_rows
+from mpcnav_gym.jobs.store import Store
 from mpcnav_gym.papers.schoels_jobs import (
     AMONG_PEOPLE,
     PAPERS_FORM,

@@ -11,8 +11,8 @@ from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.evaluation.comparison import compare
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.tables import Table
+from mpcnav_gym.jobs.folder import write_whole, writing
 from mpcnav_gym.jobs.runner import Execution
-from mpcnav_gym.jobs.store import write_whole, writing
 from mpcnav_gym.papers import PAPERS
 from mpcnav_gym.reports.figures import pdf_bytes
 

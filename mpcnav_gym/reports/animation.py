@@ -12,7 +12,7 @@ from pydantic import Field
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.results import Results
-from mpcnav_gym.jobs.store import write_whole
+from mpcnav_gym.jobs.folder import write_whole
 from mpcnav_gym.options import Options
 from mpcnav_gym.reports.panels import ENDINGS, Panels, tiled
 from mpcnav_gym.world import drawing

@@ -8,7 +8,7 @@ from typing import Any
 
 import jinja2
 
-from mpcnav_gym.jobs.store import write_whole, writing
+from mpcnav_gym.jobs.folder import write_whole, writing
 
 
 def asset(name: str) -> str:

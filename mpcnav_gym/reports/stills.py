@@ -9,7 +9,7 @@ from pydantic import Field
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.results import Results
-from mpcnav_gym.jobs.store import write_whole
+from mpcnav_gym.jobs.folder import write_whole
 from mpcnav_gym.options import Options
 from mpcnav_gym.reports.episode.figures import check_times, moments_figure, path_figure
 from mpcnav_gym.reports.panels import Panels, tiled

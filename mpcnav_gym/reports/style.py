@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from mpcnav_gym.jobs.store import write_whole
+from mpcnav_gym.jobs.folder import write_whole
 from mpcnav_gym.world import drawing
 
 COLORS = ("#0072b2", "#c12e0c", "#01aa60", "#1f0075", "#d04582", "#659cff", "#5c242c", "#873bf5")

@@ -57,7 +57,7 @@ def words(figure):
 
 @pytest.mark.parametrize("eye", EYES)
 def test_policies_and_obstacles_differ_in_colour_for_every_eye(eye):
-    seen = [lab(one, EYES[eye]) for one in (*figures.COLORS, style.STILL, style.MOVING)]
+    seen = [lab(one, EYES[eye]) for one in (*style.COLORS, style.STILL, style.MOVING)]
     assert min(np.linalg.norm(a - b) for a, b in combinations(seen, 2)) > 17
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mpcnav_gym.evaluation.tables import MISSING, Table, number
-from mpcnav_gym.jobs.store import write_whole
+from mpcnav_gym.jobs.folder import write_whole
 from mpcnav_gym.learning.starts.problems import KINDS
 from mpcnav_gym.reports.figures import color, pdf_bytes
 

@@ -15,7 +15,7 @@ from safetensors.torch import load_file, save
 from mpcnav_gym.controllers.learned import network
 from mpcnav_gym.controllers.learned.features import Features, gaps, level_vectors
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.jobs.store import write_whole
+from mpcnav_gym.jobs.folder import write_whole
 from mpcnav_gym.learning.starts.training_options import Training
 from mpcnav_gym.learning.starts.training_pairs import Examples
 

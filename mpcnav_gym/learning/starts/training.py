@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mpcnav_gym.controllers.learned.model import Model, read_model
 from mpcnav_gym.controllers.learned.starts import look_up_key
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.jobs.store import write_whole, writing
+from mpcnav_gym.jobs.folder import write_whole, writing
 from mpcnav_gym.lazy import load
 from mpcnav_gym.learning.starts.dataset import Dataset, is_problem_set
 from mpcnav_gym.learning.starts.training_options import Training
