@@ -84,6 +84,7 @@ class Results(Presentable):
         run: The contents of `run.json`, with the `policies` that are shown.
         env: The id and options that replays use.
         policies: The labels, in the order in which they were given.
+        seed_spans: The seeds that were asked for, as [first, count] pairs.
         episodes: A DataFrame with the rows and columns of `episodes.csv`.
         warnings: A DataFrame of what controllers warned of: `policy`, `seed` and `warning`.
         solve_times: The distribution over all steps, by label.
@@ -105,7 +106,8 @@ class Results(Presentable):
         self.policies: list[str] = list(shown)
         self.env = EnvRecipe(self.run["arguments"]["env"], self.run["arguments"]["env_options"])
         self.solve_times = {label: SolveTimes() for label in self.policies}
-        self._seeds = run["seeds"]
+        self.seed_spans: list[list[int]] = run["seeds"]
+        self._seeds = self.seed_spans
         self._items: dict[tuple[str, int], int] = {}
         self._read_journal({key: label for label, key in shown.items()})
 
@@ -139,7 +141,7 @@ class Results(Presentable):
     @property
     def title(self) -> str:
         """The env and the seeds, and whether episodes are missing."""
-        seeds = joined([*self._seeds, *([seed, 1] for _, seed in self._items)])
+        seeds = joined([*self.seed_spans, *([seed, 1] for _, seed in self._items)])
         return f"{self.run['env']}, {coverage(seeds, len(self.policies), len(self.episodes))}"
 
     @property

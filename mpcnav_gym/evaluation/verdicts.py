@@ -16,10 +16,11 @@ _CLAIMS = {
 
 def verdict(pair: Any) -> str:
     """Say what a row of `statistics.compare_pairs` shows, and no more than that."""
-    return " ".join(filter(None, [_on_success(pair), _on_shared_episodes(pair)]))
+    return " ".join(filter(None, [success_verdict(pair), _on_shared_episodes(pair)]))
 
 
-def _on_success(pair: Any) -> str:
+def success_verdict(pair: Any) -> str:
+    """Say whether one policy of a pair succeeds more often."""
     if pair.episodes == 0:
         return f"{pair.a} and {pair.b} have no episode in common yet."
     if pair.only_a + pair.only_b == 0:
@@ -36,6 +37,9 @@ def _on_success(pair: Any) -> str:
     if pair.p_corrected < ALPHA:
         return f"{ahead} succeeds more often than {behind}: {evidence}"
     return f"No clear difference in success between {pair.a} and {pair.b}: {evidence}"
+
+
+_on_success = success_verdict
 
 
 def _on_shared_episodes(pair: Any) -> str:
