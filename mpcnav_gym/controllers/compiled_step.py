@@ -36,7 +36,7 @@ class CompiledStep:
         parts = [getattr(controller, name, None) for name in _PARTS]
         self._members = [getattr(part, "__dict__", {}) for part in parts]
         self._as_translated = list(map(dict, self._members))
-        self._program = Program(self._step)
+        self.program = self._program = Program(self._step)
         self._bound: dict[int, tuple[Memory, Callable[[], float]]] = {}
 
     def __call__(self, flat: Array, slot: int, memory: Memory) -> tuple[Array, SolveRecord]:
@@ -44,7 +44,7 @@ class CompiledStep:
         started = time.perf_counter()
         bound = self._bound.get(slot)
         if bound is None or bound[0] is not memory:
-            bound = self._bound[slot] = memory, self._program.bind(memory)
+            bound = self._bound[slot] = memory, self.program.bind(memory)
         self._observation[:] = flat
         bound[1]()
         rows = self._results.copy()
@@ -63,7 +63,7 @@ class CompiledStep:
 
     def release(self, memory: Memory) -> None:
         """Make a memory fit for untranslated steps."""
-        self._program.unbind(memory)
+        self.program.unbind(memory)
         self._bound.clear()
 
     def _step(self, memory: Memory) -> None:

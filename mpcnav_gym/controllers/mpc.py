@@ -93,7 +93,7 @@ class MPC(Planner[OptionsT]):
         self.problem = Problem(robot_model(task.robot), self._terms, steps)
         self.use_warm_start(chosen.warm_start, chosen.guard)
         self.solver = make_solver(self.problem, chosen)
-        self._shift = Shift(self)
+        self.shift_start = self._shift = Shift(self)
         self._forecast_times = self.problem.times + chosen.delay
         self.supervisor = Supervisor(self)
         self.compile_step(self.problem.times)
@@ -107,7 +107,7 @@ class MPC(Planner[OptionsT]):
         self.warm_start: WarmStart = make_part(
             "warm_start", start, WARM_STARTS, "guess", self, WARM_START_FILE
         )
-        self._guard = start != "cold" if guard is None else guard
+        self.keeps_shifted = self._guard = start != "cold" if guard is None else guard
 
     @property
     def training_seeds(self) -> frozenset[int]:
@@ -173,9 +173,9 @@ class MPC(Planner[OptionsT]):
         """Return the warm start's best usable proposal for the loaded problem."""
         if type(self.warm_start) is Shift:
             return self.warm_start.guess(situation)
-        guesses = self._ask(self.warm_start, situation)
-        if self._guard or not guesses:
-            shifted = self._shift.guess(situation)
+        guesses = self.proposals(self.warm_start, situation)
+        if self.keeps_shifted or not guesses:
+            shifted = self.shift_start.guess(situation)
             # Without the last multipliers, a better guess can still take more iterations.
             guesses = [shifted] + [
                 guess._replace(duals=shifted.duals) if guess.duals is None else guess
@@ -183,7 +183,9 @@ class MPC(Planner[OptionsT]):
             ]
         return guesses[0] if len(guesses) == 1 else min(guesses, key=self._price)
 
-    def _ask(self, start: WarmStart, situation: Situation, most: int | None = None) -> list[Guess]:
+    def proposals(
+        self, start: WarmStart, situation: Situation, most: int | None = None
+    ) -> list[Guess]:
         """Return those of a start's first guesses that are free of NaN."""
         problem = self.problem
         shapes = (problem.horizon, problem.inputs), (problem.horizon + 1, problem.model.states)
@@ -192,9 +194,14 @@ class MPC(Planner[OptionsT]):
         self.dropped_guesses += len(proposed) - len(guesses)
         return guesses
 
-    def _price(self, guess: Guess) -> float:
+    def guess_cost(self, guess: Guess) -> float:
         cost = self.solver.evaluate(guess).cost
         return cost if math.isfinite(cost) else math.inf
+
+    _ask = proposals
+
+    def _price(self, guess: Guess) -> float:
+        return self.guess_cost(guess)
 
 
 def nearest_in_stable_order(forecast: Forecast, count: int, memory: Memory) -> Forecast:

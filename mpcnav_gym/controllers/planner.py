@@ -22,7 +22,7 @@ from mpcnav_gym.world.task import Task
 
 MAX_HORIZON = 1000
 
-_COUNTERS = ("last_solve", "failures", "dropped_guesses", "_memories", "_memory_format")
+_COUNTERS = ("last_solve", "failures", "dropped_guesses", "_memories", "memories")
 
 
 class PlannerOptions(Options):
@@ -53,12 +53,12 @@ class Planner(Controller[OptionsT]):
 
     translatable: ClassVar[bool] = False
     """If true, `predict` is one compiled call, provided that all parts can be translated."""
-    _compiled: Any = None
+    compiled_step: Any = None
 
     def __init__(self, task: Task, **options: Any) -> None:
         super().__init__(task, **options)
         chosen = self.options
-        self._compensate = DelayCompensator(task, chosen.delay)
+        self.compensate_delay = self._compensate = DelayCompensator(task, chosen.delay)
         self.predictor: Predictor = make_part(
             "predictor", chosen.predictor, PREDICTORS, "forecast", task
         )
@@ -73,7 +73,7 @@ class Planner(Controller[OptionsT]):
         # A user's subclass may change its terms between steps, which compiled code would not see.
         if self.translatable and type(self).__module__.startswith(f"{__package__}."):
             with suppress(Untranslatable):
-                self._compiled = CompiledStep(self, times)
+                self.compiled_step = CompiledStep(self, times)
 
     def act(self, observation: Observation, memory: Memory) -> Array:
         started = time.perf_counter()
@@ -87,11 +87,11 @@ class Planner(Controller[OptionsT]):
         return action
 
     def _act_on(self, flat: Array, slot: int, memory: Memory) -> Array:
-        if self._compiled is not None and self._compiled.is_outdated():
-            self._give_up_compiled_step()
-        if self._compiled is None:
+        if self.compiled_step is not None and self.compiled_step.is_outdated():
+            self.drop_compiled_step()
+        if self.compiled_step is None:
             return super()._act_on(flat, slot, memory)
-        action, record = self._compiled(flat, slot, memory)
+        action, record = self.compiled_step(flat, slot, memory)
         vars(self)["last_solve"] = record
         if not record.success:
             self.failures += 1
@@ -99,18 +99,19 @@ class Planner(Controller[OptionsT]):
 
     def __setattr__(self, name: str, value: Any) -> None:
         # The compiled step knows the parts that it was translated with, and no others.
-        if getattr(self, "_compiled", None) is not None and name not in _COUNTERS:
-            self._give_up_compiled_step()
+        if getattr(self, "compiled_step", None) is not None and name not in _COUNTERS:
+            self.drop_compiled_step()
         super().__setattr__(name, value)
 
-    def __getstate__(self) -> dict[str, Any]:
-        # A copy may have to go on without a compiler, so it gets its memories as Python has them.
-        memories = {slot: (now, dict(memory)) for slot, (now, memory) in self._memories.items()}
-        for _, memory in memories.values() if self._compiled else ():
-            self._compiled.release(memory)
-        return super().__getstate__() | {"_memories": memories}
+    _compiled = property(lambda self: self.compiled_step)
 
-    def _give_up_compiled_step(self) -> None:
-        compiled, vars(self)["_compiled"] = self._compiled, None
-        for _, memory in self._memories.values() if compiled else ():
+    def export_memories(self) -> dict[int, tuple[float, Memory]]:
+        memories = super().export_memories()
+        for _, memory in memories.values() if self.compiled_step else ():
+            self.compiled_step.release(memory)
+        return memories
+
+    def drop_compiled_step(self) -> None:
+        compiled, vars(self)["compiled_step"] = self.compiled_step, None
+        for _, memory in self.memories.values() if compiled else ():
             compiled.release(memory)

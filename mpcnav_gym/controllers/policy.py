@@ -23,9 +23,6 @@ __all__ = ["Controller"]
 Memory: TypeAlias = dict[str, Any]
 """All that is remembered within one episode. Each part keeps picklable values under its own key."""
 
-_MEMORY_FORMAT = 2
-"""A pickled controller whose memories have another format goes on as in a new episode."""
-
 FIRST_ROBOTS = frozenset(
     {"diff-drive", "compact", "omnidirectional", "unicycle"}
     | {"crazyflie", "crazyflie-attitude", "astrobee"}
@@ -112,15 +109,24 @@ class Controller(ABC, Generic[OptionsT]):
         """Return the action (inputs,) in [−1, 1]. `memory` is empty at an episode's first step."""
 
     @property
+    def memory(self) -> Memory:
+        """The current episode's memory (of a batch's first slot), empty before the first step."""
+        return self.memories.get(0, (0.0, {}))[1]
+
+    def export_memories(self) -> dict[int, tuple[float, Memory]]:
+        """Return a shallow copy of `memories` that also works without a compiled step."""
+        return {slot: (now, dict(memory)) for slot, (now, memory) in self.memories.items()}
+
+    @property
     def perception(self) -> FrontEnd | None:
         """Under lidar, the map and the movers as of the latest step (of a batch's first slot)."""
-        return self._memories.get(0, (0.0, {}))[1].get(FRONT_END)
+        return self.memory.get(FRONT_END)
 
     def reset(self) -> None:
         """Forget all episodes."""
         self.last_solve: SolveRecord | None = None
         self.failures = 0
-        self._memories: dict[int, tuple[float, Memory]] = {}
+        self.memories: dict[int, tuple[float, Memory]] = {}
 
     def predict(
         self,
@@ -154,10 +160,10 @@ class Controller(ABC, Generic[OptionsT]):
         said = memory.setdefault("warned", set())
         if reason not in said:
             said.add(reason)
-            warnings.warn(f"{self._name()}: {reason}", ControlWarning, stacklevel=1)
+            warnings.warn(f"{self.display_name()}: {reason}", ControlWarning, stacklevel=1)
 
     @classmethod
-    def _name(cls) -> str:
+    def display_name(cls) -> str:
         """Return the registered name, or else the class's."""
         home = f"{cls.__module__}:{cls.__name__}".removeprefix(f"{__package__}.")
         return next((name for name, one in CONTROLLERS.items() if one.home == home), cls.__name__)
@@ -175,14 +181,14 @@ class Controller(ABC, Generic[OptionsT]):
         return [self._read({key: batch[key][i] for key in keys}) for i in range(size)]
 
     def _step(self, slot: int, flat: Array, sweep: Sweep | None, fresh: bool) -> Array:
-        now, (before, memory) = flat.item(self._time_at), self._memories.get(slot, (0.0, None))
+        now, (before, memory) = flat.item(self._time_at), self.memories.get(slot, (0.0, None))
         if fresh or now == 0 or (now < before and sweep is None) or memory is None:
             memory = {}
             if self._blindness:
                 self.warn_once(memory, self._blindness)
         if self._senses and sweep:
             self._senses.perceive(sweep, flat, memory)
-        self._memories[slot] = now, memory
+        self.memories[slot] = now, memory
         action = self._act_on(flat, slot, memory)
         if self._senses:
             action = self._senses.guard(action, self.last_solve, flat, memory)
@@ -196,14 +202,17 @@ class Controller(ABC, Generic[OptionsT]):
 
     def __getstate__(self) -> dict[str, Any]:
         # Compiled code doesn't pickle, so a copy is built anew and given the memories.
-        kept = ("task", "given_options", "_memories", "last_solve", "failures")
-        return {name: getattr(self, name) for name in kept} | {"_memory_format": _MEMORY_FORMAT}
+        kept = ("task", "given_options", "last_solve", "failures")
+        return {name: getattr(self, name) for name in kept} | {"memories": self.export_memories()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         type(self).__init__(self, state["task"], **state["given_options"])
         vars(self).update(state)
-        if state.get("_memory_format") != _MEMORY_FORMAT:
-            self._memories = {}
+
+    _name = display_name
+    _memories = property(
+        lambda self: self.memories, lambda self, new: vars(self).update(memories=new)
+    )
 
 
 def _is_batch(observation: Any) -> bool:

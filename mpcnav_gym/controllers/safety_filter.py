@@ -132,7 +132,7 @@ class SafetyFilter(MPC[FilterOptions]):
             raise InputError("a safety filter has no aim of its own: call filter(obs, action)")
         robot, wanted = self.task.robot, self._wanted.pop(0)
         # What the motors trim anyway at the speed limit is no correction.
-        state, inputs = self._compensate(observation).tolist(), robot.to_input(wanted).tolist()
+        state, inputs = self.compensate_delay(observation).tolist(), robot.to_input(wanted).tolist()
         memory["wanted"] = robot.to_action(np.array(robot.govern(state, inputs, self.task.dt)))
         action = super().act(observation, memory)
         passes = np.abs(action - memory["wanted"]).max() <= self.options.threshold

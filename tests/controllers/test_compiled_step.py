@@ -17,7 +17,7 @@ NEAR = {"goal": (7.0, 7.0), "region": (2.0, 2.0, 9.0, 9.0), "static_obstacles": 
 
 def in_python(policy):
     twin = copy.deepcopy(policy)
-    twin._give_up_compiled_step()
+    twin.drop_compiled_step()
     return twin
 
 
@@ -55,11 +55,9 @@ def test_each_compiled_step_is_the_one_that_python_takes(spec, env_id, options, 
     env = make_env(env_id, physics="analytic", **options)
     driver, ours = make_policy(spec, env), make_policy(spec, env)
     plain = in_python(ours)
-    assert ours._compiled is not None
+    assert ours.compiled_step is not None
     for observation in steps(env, driver, 150):
-        plain._memories = copy.deepcopy(ours._memories)
-        for _, memory in plain._memories.values():
-            ours._compiled._program.unbind(memory)
+        plain.memories = copy.deepcopy(ours.export_memories())
         np.testing.assert_allclose(*(p.predict(observation)[0] for p in (ours, plain)), atol=1e-6)
         first, second = ours.last_solve, plain.last_solve
         assert (first.success, first.iterations) == (second.success, second.iterations)
@@ -106,7 +104,7 @@ def test_a_policy_pickled_on_a_map_goes_on_alike_and_leaves_the_maps_raster_out(
     env = make_env("DiffDriveMap-v0", physics="analytic")
     policy = make_policy("guided", env)
     *_, observation = steps(env, policy, 12)
-    pickled, walls = pickle.dumps(policy), policy._memories[0][1]["walls"]
+    pickled, walls = pickle.dumps(policy), policy.memory["walls"]
     assert walls.tobytes() not in pickled
     observation["time"] += policy.task.dt
     expected = policy.predict(observation)[0]
@@ -130,15 +128,3 @@ def test_a_record_outlives_the_next_step():
     records = [(policy.last_solve, copy.deepcopy(policy.last_solve)) for _ in steps(env, policy, 4)]
     for record, as_it_was in records[1:]:
         np.testing.assert_array_equal(record.plan.states, as_it_was.plan.states)
-
-
-def test_a_policy_pickled_with_memories_of_another_format_starts_afresh():
-    env = make_env(GROUND, physics="analytic")
-    policy = make_policy("guided", env)
-    *_, observation = steps(env, policy, 3)
-    state = pickle.loads(pickle.dumps(policy.__getstate__()))
-    del state["_memory_format"]
-    state["_memories"] = {0: (0.01, {"slots": [1.0], "kalman": object()})}
-    policy.__setstate__(state)
-    expected = make_policy("guided", env).predict(observation)[0]
-    np.testing.assert_array_equal(policy.predict(observation)[0], expected)
