@@ -47,7 +47,7 @@ def assert_rows(tracks, rows, fps=25):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_layout_gives_the_same_tracks_however_it_is_saved(write, save, layout):
-    assert_rows(read_tracks(write(save(LAYOUTS[layout]))), ROWS)
+    assert_rows(read_tracks(write(save(LAYOUTS[layout])), 25), ROWS)
 
 
 @given(
@@ -73,7 +73,7 @@ def test_a_damaged_file_gives_finite_tracks_or_an_input_error(write, layout, dat
     at, cut = data.draw(st.integers(0, len(layout))), data.draw(st.integers(0, 30))
     text = layout[:at] + data.draw(st.text('019e.,;"{[\n\t x-', max_size=4)) + layout[at + cut :]
     with warnings.catch_warnings(action="ignore"), contextlib.suppress(InputError):
-        tracks = read_tracks(write(text))
+        tracks = read_tracks(write(text), 25)
         assert np.isfinite(tracks.positions).all()
         assert np.isfinite(tracks.speeds).all()
 
@@ -84,7 +84,7 @@ def test_a_damaged_file_gives_finite_tracks_or_an_input_error(write, layout, dat
         (table(ROWS) + "60\t7\tabc\t1\n", "line 10: x 'abc' is not a number"),
         (table(ROWS) + "60\t7\t1\n", "line 10: line 1 has 4 values, this has 3"),
         (table(ROWS) + "#REF!\t7\t1\t1\n", "line 10: frame '#REF!'"),
-        (table(ROWS) + "0\t3\t9\t9\n", "line 10: id 3 is already somewhere else"),
+        (table(ROWS) + "0\t3\t9\t9\n# fps: 25", "line 10: id 3 is already somewhere else"),
         (table(ROWS) + "60\t7\t1,5\t1\n", "line 10: .* different decimal marks"),
         (table([(f / 25, *rest) for f, *rest in ROWS]), "seconds need a header"),
         (table([(*row, 1) for row in ROWS]), "5 columns are no known layout"),
@@ -127,7 +127,7 @@ BY_ID = [(p, f, x, y, 1.7) for f, p, x, y in ROWS]
     ],
 )
 def test_headers_are_read_as_labs_write_them(write, header, delimiter):
-    assert_rows(read_tracks(write(f"{header}\n{table(BY_ID, delimiter)}")), ROWS)
+    assert_rows(read_tracks(write(f"{header}\n{table(BY_ID, delimiter)}"), 25), ROWS)
 
 
 @pytest.mark.parametrize(
@@ -143,7 +143,13 @@ def test_headers_are_read_as_labs_write_them(write, header, delimiter):
     ],
 )
 def test_prose_above_a_table_changes_nothing(write, remark):
-    assert_rows(read_tracks(write(f"{remark}\n{table(ROWS)}")), ROWS)
+    assert_rows(read_tracks(write(f"{remark}\n{table(ROWS)}"), 25), ROWS)
+
+
+@pytest.mark.parametrize("above", ["", "frame\tid\tx\ty\n", "# video: hall_30fps.mp4\n"])
+def test_frame_numbers_with_no_rate_are_refused(write, above):
+    with pytest.raises(InputError, match="states no frame rate; give fps="):
+        read_tracks(write(above + table(ROWS)))
 
 
 @pytest.mark.parametrize(
@@ -201,7 +207,9 @@ def test_units_in_a_comment_are_used(write):
 
 def test_skipped_rows_are_counted_aloud(write):
     with pytest.warns(FileWarning, match="skipped 2 rows with no position, the first on line 10"):
-        assert_rows(read_tracks(write(table([*ROWS, (60, 7, "?", "?"), (70, 7, "", "")]))), ROWS)
+        assert_rows(
+            read_tracks(write(table([*ROWS, (60, 7, "?", "?"), (70, 7, "", "")])), 25), ROWS
+        )
 
 
 def test_a_wrong_frame_rate_gives_a_warning(write):

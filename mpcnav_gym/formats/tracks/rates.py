@@ -12,9 +12,6 @@ from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.tracks.table import LineError
 from mpcnav_gym.robots.algebra import Array
 
-USUAL_FPS = 25.0
-"""The frame rate of a file that states none."""
-
 # Clocks jitter and times are rounded, by up to this share of a period.
 _JITTER = 0.2
 _VALUE = r"(?P<value>-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(?: ?/ ?(?P<divisor>[1-9]\d*))?"
@@ -38,7 +35,7 @@ _RATES = [
         (rf"(?:recorded|filmed|captured) at {_VALUE} ?hz", False),
     )
 ]
-"""Each pattern, and whether it counts rows. An earlier one takes its words from the later ones."""
+"""Each pattern, and whether it counts rows. Text that one matches is hidden from later ones."""
 
 
 class Rate(NamedTuple):
@@ -79,7 +76,7 @@ def usual_step(ticks: Array, ids: NDArray[np.int64]) -> float | None:
 def frame_rate(
     rates: list[Rate], given: float | None, step: float | None, notes: list[str]
 ) -> float:
-    """Return the frames per second: those given, else those that the file states, else 25."""
+    """Return the frames per second: those given, or else those that the file states."""
     # Once for each value, frame rates first. A sample rate counts rows, `step` frames apart.
     stated = {rate[:2]: rate for rate in sorted(rates, key=lambda rate: (rate.per_row, rate.line))}
     implied = [
@@ -90,7 +87,10 @@ def frame_rate(
             notes.append(f"fps={given:g} is used, although {_statement(*others[0])}")
         return float(given)
     if not implied:
-        return USUAL_FPS
+        raise InputError(
+            "it has frame numbers but states no frame rate; give fps= (--fps to inspect), or add "
+            "a line such as `# fps: 25` (ETH's eth scene has 15, its hotel and UCY's have 25)"
+        )
     fps, first = implied[0]
     if not is_rate(fps):
         raise LineError(first.line, "the stated rate must be positive; give fps=")
@@ -104,7 +104,7 @@ def frame_rate(
 
 
 def rate_conflicts(rates: list[Rate], step: float | None) -> list[str]:
-    """Hold a stated rate against a time column. Rows may skip frames, but only whole ones."""
+    """Return a warning if a stated rate contradicts a time column. Rows may skip whole frames."""
     for rate in rates if step else ():
         periods = rate.hertz * (step or 0)
         if abs(periods - (1 if rate.per_row else max(round(periods), 1))) > _JITTER:

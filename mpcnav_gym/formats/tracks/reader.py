@@ -40,10 +40,11 @@ def read_tracks(path: FilePath, fps: float | None = None) -> Tracks:
     Args:
         path: The file.
         fps: Video frames per second, which turns frame numbers into time. None takes the rate
-            that the file states, or else 25. A time column wins.
+            that the file states. A time column needs no rate, and overrides one.
 
     Raises:
-        InputError: The file is unreadable or ambiguous. The line is named where there is one.
+        InputError: The file is unreadable or ambiguous, as frame numbers with no rate are. The
+            line is named where there is one.
     """
     return read_tracks_and_fps(path, fps)[0]
 
