@@ -34,7 +34,7 @@ from mpcnav_gym.evaluation.tables import Table
 from mpcnav_gym.evaluation.task_description import input_units
 from mpcnav_gym.evaluation.trajectory import Trajectory
 from mpcnav_gym.evaluation.verdicts import verdict
-from mpcnav_gym.jobs.store import data_path, read_rows, read_run
+from mpcnav_gym.jobs.folder import data_path, read_rows, read_run
 
 __all__ = ["Results"]
 

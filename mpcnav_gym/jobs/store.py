@@ -19,15 +19,12 @@ from mpcnav_gym.jobs.folder import (
     data_path,
     journal_entries,
     locked,
-    read_rows,
     read_run,
     write_run,
     write_whole,
     writing,
 )
 from mpcnav_gym.jobs.job import Record
-
-__all__ = ["Store", "data_path", "read_rows", "read_run", "write_whole", "writing"]
 
 FORMAT_VERSION = 1
 """What a run gets unless it states a version of its own."""

@@ -16,7 +16,7 @@ from pathlib import Path
 import platformdirs
 from filelock import FileLock
 
-from mpcnav_gym.jobs.store import write_whole
+from mpcnav_gym.jobs.folder import write_whole
 from results._engine import code
 
 

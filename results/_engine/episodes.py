@@ -19,8 +19,8 @@ from mpcnav_gym.evaluation.measures import SolveTimes
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.trajectory import Trajectory
 from mpcnav_gym.evaluation.versions.description import describe
+from mpcnav_gym.jobs.folder import read_rows
 from mpcnav_gym.jobs.named_files import NamedFiles
-from mpcnav_gym.jobs.store import read_rows
 from mpcnav_gym.policies.factories import name_of
 from results._engine.cache import Cache, Ledger, booked
 from results._engine.code import digest

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.jobs.store import write_whole
+from mpcnav_gym.jobs.folder import write_whole
 from results._engine.code import ROOT
 
 FORMAT_VERSION = 1

@@ -13,8 +13,8 @@ from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.versions.description import describe
 from mpcnav_gym.formats.named.catalogue import DATASETS
+from mpcnav_gym.jobs.folder import write_whole
 from mpcnav_gym.jobs.runner import Execution
-from mpcnav_gym.jobs.store import write_whole
 from mpcnav_gym.papers.study import Study
 from results._engine.cache import Cache, Ledger, booked
 from results._engine.code import digest, file_digest

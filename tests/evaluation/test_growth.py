@@ -14,7 +14,7 @@ import pytest
 import mpcnav_gym
 from mpcnav_gym import ControlWarning, InputError, load_results
 from mpcnav_gym.controllers.tarantos import BlindMPC
-from mpcnav_gym.jobs.store import read_rows
+from mpcnav_gym.jobs.folder import read_rows
 
 STORED = Path(__file__).parents[1] / "stored"
 COUNTED = "simple_policies:Counted"

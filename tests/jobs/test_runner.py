@@ -8,10 +8,11 @@ from contextlib import contextmanager
 import pytest
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.jobs.folder import data_path, read_rows
 from mpcnav_gym.jobs.job import Record
 from mpcnav_gym.jobs.named_files import NamedFiles
 from mpcnav_gym.jobs.runner import Execution, run_job
-from mpcnav_gym.jobs.store import Store, data_path, read_rows
+from mpcnav_gym.jobs.store import Store
 
 
 class Squares:

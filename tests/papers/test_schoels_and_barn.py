@@ -6,7 +6,7 @@ from mpcnav_gym import load_results
 from mpcnav_gym.cli.main import main
 from mpcnav_gym.envs.layouts import astrobee_room
 from mpcnav_gym.evaluation.tables import MISSING
-from mpcnav_gym.jobs.store import data_path
+from mpcnav_gym.jobs.folder import data_path
 from mpcnav_gym.papers import schoels_jobs
 from mpcnav_gym.papers.study import Study
 

@@ -9,7 +9,7 @@ import pytest
 
 import mpcnav_gym
 from mpcnav_gym.controllers.registry import CONTROLLERS
-from mpcnav_gym.jobs.store import data_path
+from mpcnav_gym.jobs.folder import data_path
 from mpcnav_gym.reports import clips
 from mpcnav_gym.world import drawing
 

@@ -19,8 +19,8 @@ from mpcnav_gym.evaluation.folders.store import FORMAT_VERSION, env_change, upgr
 from mpcnav_gym.evaluation.task_description import describe_scene
 from mpcnav_gym.evaluation.versions.description import describe, provenance
 from mpcnav_gym.evaluation.versions.policy_version import change_of, entry_of
+from mpcnav_gym.jobs.folder import read_run
 from mpcnav_gym.jobs.named_files import NamedFiles
-from mpcnav_gym.jobs.store import read_run
 
 _PLACEHOLDER = re.compile(r"\{(id|auto)\}")
 

@@ -25,7 +25,7 @@ from mpcnav_gym.evaluation.sweeps.tables import (
 )
 from mpcnav_gym.evaluation.tables import Table
 from mpcnav_gym.evaluation.verdicts import _on_success
-from mpcnav_gym.jobs.store import read_run
+from mpcnav_gym.jobs.folder import read_run
 from mpcnav_gym.policies.notation import as_typed
 
 

@@ -12,8 +12,8 @@ from mpcnav_gym.evaluation.presentation import as_options
 from mpcnav_gym.evaluation.tuning.race import Trial, goals
 from mpcnav_gym.evaluation.tuning.space import Space
 from mpcnav_gym.formats.controller_file import VERSION
+from mpcnav_gym.jobs.folder import write_whole, writing
 from mpcnav_gym.jobs.named_files import NamedFiles
-from mpcnav_gym.jobs.store import write_whole, writing
 from mpcnav_gym.policies.declared_options import code_of, method_of
 from mpcnav_gym.policies.notation import literal
 

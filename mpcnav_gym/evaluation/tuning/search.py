@@ -23,8 +23,8 @@ from mpcnav_gym.evaluation.tuning.outcome import describe_search, write_controll
 from mpcnav_gym.evaluation.tuning.race import Race, Trial, goals, score
 from mpcnav_gym.evaluation.tuning.space import Proposer, Space, search_space, starting_values
 from mpcnav_gym.evaluation.versions.policy_version import edited_file
+from mpcnav_gym.jobs.folder import read_run
 from mpcnav_gym.jobs.runner import Execution, run_job
-from mpcnav_gym.jobs.store import read_run
 from mpcnav_gym.options import Options
 from mpcnav_gym.policies.building import with_controller_file
 

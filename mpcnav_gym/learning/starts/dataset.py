@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
-from mpcnav_gym.jobs.store import data_path, read_rows, read_run
+from mpcnav_gym.jobs.folder import data_path, read_rows, read_run
 from mpcnav_gym.world.task import Task
 
 __all__ = ["Dataset"]
