@@ -110,5 +110,5 @@ def _greys(image: Any) -> tuple[NDArray[Any], int]:
 
 def _low_bytes(data: bytes, raw_mode: str) -> NDArray[np.uint8]:
     image: Any = Image.open(io.BytesIO(data), formats=["PNG"])
-    image.tile = [(*tile[:3], raw_mode) for tile in image.tile]
+    image.tile = [tile._replace(args=raw_mode) for tile in image.tile]
     return np.asarray(image)
