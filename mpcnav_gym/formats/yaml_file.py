@@ -1,27 +1,22 @@
-"""YAML as people write it: plain data only, with YAML 1.2's numbers and no silent surprises."""
+"""YAML 1.2 files of plain data, and the checks that all versioned files share."""
 
+import io
 import re
 from collections.abc import Collection, Mapping
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import Any
 
-import yaml
+from ruamel.yaml import YAML
+from ruamel.yaml.composer import Composer
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.events import AliasEvent
+from ruamel.yaml.resolver import VersionedResolver
 
 from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.formats import limits
-from mpcnav_gym.formats.text import FilePath, is_undecoded, read_text
+from mpcnav_gym.formats.text import FilePath, read_text
 
 _TAG = "tag:yaml.org,2002:"
-# PyYAML follows YAML 1.1, where 1e-3 is text, 010 is eight, 1:30 is ninety and `no` is false.
-_PLAIN_VALUES = {
-    "null": r"~|null|Null|NULL|",
-    "bool": r"true|True|TRUE|false|False|FALSE",
-    "int": r"[-+]?[0-9]{1,100}(_[0-9]{3}){0,30}",
-    "float": r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?"
-    r"|[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)",
-    "merge": r"<<",
-}
-_SafeLoader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 def read_yaml(path: FilePath) -> dict[str, Any]:
@@ -30,19 +25,29 @@ def read_yaml(path: FilePath) -> dict[str, Any]:
     Raises:
         InputError: The file is malformed, ambiguous or beyond a limit. The line is named.
     """
-    text = read_text(path, limits.YAML_BYTES)
+    # YAML allows tabs after the indentation, but ruamel.yaml does not.
+    text = re.sub(r"\S.*", lambda m: m[0].replace("\t", " "), read_text(path, limits.YAML_BYTES))
+    yaml = YAML(typ="safe", pure=True)
+    yaml.Composer, yaml.Resolver = _CheckingComposer, _Resolver
     try:
-        _check_events(text)
-        documents = [item for item in yaml.load_all(text, _Loader) if item is not None]
-    except yaml.MarkedYAMLError as error:
+        documents = [item for item in yaml.load_all(text) if item is not None]
+    except MarkedYAMLError as error:
         raise InputError(f"{path}, {_explain(error, text)}") from None
-    except yaml.YAMLError as error:
+    except (YAMLError, ValueError, AssertionError) as error:
         raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
     if len(documents) > 1:
         raise InputError(f"{path}: holds {len(documents)} YAML documents (`---`); expected one")
     if not documents or not isinstance(documents[0], dict):
         raise InputError(f"{path}: expected `key: value` lines, with a space after each colon")
     return documents[0]
+
+
+def dump_yaml(content: Mapping[str, Any]) -> str:
+    """Return text that `read_yaml` reads back as `content`, with the keys in the same order."""
+    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.default_flow_style = yaml.representer.sort_base_mapping_type_on_output = False
+    yaml.dump(dict(content), text)
+    return text.getvalue()
 
 
 def check_version(path: FilePath, content: Mapping[str, Any], newest: int = 1) -> int:
@@ -76,77 +81,69 @@ def check_keys(
             raise InputError(f"{path}: the key {key!r} is missing or has no value")
 
 
-class _Loader(_SafeLoader):
-    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}
-
-    def construct_whole_number(self, node: yaml.ScalarNode) -> int:
-        return int(node.value)
-
-    def construct_document(self, node: yaml.Node) -> Any:
-        # Checked first, since building a mapping merges `<<` into its node.
-        _check_node(node)
-        return super().construct_document(node)
+class _Resolver(VersionedResolver):
+    processing_version = (1, 2)  # Whatever a `%YAML` line says.
 
 
-for _kind, _pattern in _PLAIN_VALUES.items():
-    _Loader.add_implicit_resolver(_TAG + _kind, re.compile(rf"(?:{_pattern})\Z"), None)
-_Loader.add_constructor(_TAG + "int", _Loader.construct_whole_number)
+class _CheckingComposer(Composer):
+    """Checks each node while the text is parsed, before any alias is expanded."""
 
+    def __init__(self, loader: YAML) -> None:
+        super().__init__(loader)
+        self.warn_double_anchors = False
+        self._level = self._aliases = self._values = 0
+        self._sizes: dict[Any, tuple[int, int]] = {}  # values and levels in each finished node
 
-def _fault(where: Any, problem: str) -> yaml.MarkedYAMLError:
-    return yaml.MarkedYAMLError(problem=problem, problem_mark=where.start_mark)
-
-
-def _check_events(text: str) -> None:
-    """Apply the limits while the text streams by, before anything is built."""
-    values = aliases = 0
-    open_blocks: list[list[Any]] = []  # anchor, values before it, deepest level reached inside
-    anchors: dict[str | None, tuple[int, int]] = {}  # values and levels that an alias stands for
-    for event in yaml.parse(text, _Loader):
-        depth = len(open_blocks)
-        if getattr(event, "tag", None) not in (None, _TAG + "str"):
-            raise _fault(event, f"the tag {getattr(event, 'tag', '')!r} is not allowed")
-        if isinstance(event, yaml.AliasEvent):
-            if event.anchor not in anchors:
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        event = self.parser.peek_event()
+        if isinstance(event, AliasEvent):
+            if not (size := self._sizes.get(self.anchors.get(event.anchor))):
                 raise _fault(event, f"the alias *{event.anchor} has no finished anchor above it")
-            size, levels = anchors[event.anchor]
-            values, aliases, depth = values + size, aliases + 1, depth + levels
-        elif isinstance(event, yaml.ScalarEvent):
-            if is_undecoded(event.value):
-                raise _fault(event, "this text is in an unknown encoding; save the file as UTF-8")
-            anchors[event.anchor] = (1, 0)
-            values += 1
-        elif isinstance(event, yaml.CollectionStartEvent):
-            open_blocks.append([event.anchor, values, depth])
-            values, depth = values + 1, depth + 1
-        elif isinstance(event, yaml.CollectionEndEvent):
-            anchor, before, depth = open_blocks.pop()
-            anchors[anchor] = (values - before, depth - len(open_blocks))
-        if open_blocks:
-            open_blocks[-1][2] = max(open_blocks[-1][2], depth)
+            self._aliases += 1
+            self._count(event, *size)
+            return super().compose_node(parent, index)
+        if event.tag not in (None, _TAG + "str"):
+            raise _fault(event, f"the tag {event.tag!r} is not allowed")
+        before = self._values
+        self._count(event, 1, 0)
+        self._level += 1
+        node = super().compose_node(parent, index)
+        self._level -= 1
+        children = node.value if node.id == "sequence" else []
+        if node.id == "mapping":
+            _check_names([key for key, _ in node.value])
+            children = [value for _, value in node.value]
+        elif node.id == "sequence":
+            _check_decimal_commas(children)
+        elif node.tag in (_TAG + "timestamp", _TAG + "value"):  # A date or `=` is text here.
+            node.tag = _TAG + "str"
+        levels = max((1 + self._sizes[child][1] for child in children), default=0)
+        self._sizes[node] = self._values - before, levels
+        return node
+
+    def _count(self, event: Any, values: int, levels: int) -> None:
+        self._values += values
         for count, limit, what in (
-            (depth, limits.NESTING, "levels of nesting"),
-            (aliases, limits.YAML_ALIASES, "aliases"),
-            (values, limits.YAML_VALUES, "values, aliases written out"),
+            (self._level + levels, limits.NESTING, "levels of nesting"),
+            (self._aliases, limits.YAML_ALIASES, "aliases"),
+            (self._values, limits.YAML_VALUES, "values, aliases written out"),
         ):
             if count > limit:
                 raise _fault(event, f"over the limit of {limit:,} {what}")
 
 
-def _check_node(node: yaml.Node) -> None:
-    if isinstance(node, yaml.MappingNode):
-        lines: dict[str, int] = {}
-        for key, value in node.value:
-            if key.tag not in (_TAG + "str", _TAG + "merge"):
-                raise _fault(key, "a key must be a name (write decimals with a point, not a comma)")
-            if key.value in lines:
-                raise _fault(key, f"{key.value!r} was already given on line {lines[key.value]}")
-            lines[key.value] = key.start_mark.line + 1
-            _check_node(value)
-    elif isinstance(node, yaml.SequenceNode):
-        _check_decimal_commas(node.value)
-        for item in node.value:
-            _check_node(item)
+def _fault(where: Any, problem: str) -> MarkedYAMLError:
+    return MarkedYAMLError(problem=problem, problem_mark=where.start_mark)
+
+
+def _check_names(keys: list[Any]) -> None:
+    lines: dict[str, int] = {}
+    for key in keys:
+        if key.id != "scalar" or key.tag not in (_TAG + "str", _TAG + "merge"):
+            raise _fault(key, "a key must be a name (write decimals with a point, not a comma)")
+        if key.value in lines:
+            raise _fault(key, f"{key.value!r} was already given on line {lines[key.value]}")
+        lines[key.value] = key.start_mark.line + 1
 
 
 def _check_decimal_commas(items: list[Any]) -> None:
@@ -163,14 +160,12 @@ def _check_decimal_commas(items: list[Any]) -> None:
             )
 
 
-def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
+def _explain(error: MarkedYAMLError, text: str) -> str:
     lines = text.split("\n")
     line = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
     problem = f"{error.problem}"
     if re.match(r" *\t", lines[line]):
         problem = "YAML must be indented with spaces, not tabs"
-    elif "nesting depth" in problem:  # The parser looks ahead, and may meet its own limit first.
-        problem = f"over the limit of {limits.NESTING} levels of nesting"
     elif error.context and error.context_mark:
         problem += f" ({error.context} from line {error.context_mark.line + 1})"
     return f"line {line + 1}: {problem}"

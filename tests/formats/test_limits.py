@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from mpcnav_gym.controllers.mpc import MAX_HORIZON
+from mpcnav_gym.controllers.planner import MAX_HORIZON
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats import limits
 from mpcnav_gym.formats.scenario_file import read_scenario_file

@@ -54,7 +54,9 @@ def test_a_shape_matrix_survives_as_axes_and_orientation(env_id, size):
 
 def test_a_named_file_is_found_beside_the_scenario(tmp_path):
     (tmp_path / "walk.txt").write_text("0 1 0 0\n250 1 12 0\n0 2 12 3\n250 2 0 3\n")
-    (tmp_path / "s.yaml").write_text("version: 1\nenv: DiffDriveCrowd-v0\ntracks: walk.txt\n")
+    (tmp_path / "s.yaml").write_text(
+        "version: 1\nenv: DiffDriveCrowd-v0\ntracks: walk.txt\nfps: 25\n"
+    )
     assert len(first_snapshot(make_env(tmp_path / "s.yaml")).obstacles) == 2
 
 

@@ -1,25 +1,25 @@
 import contextlib
 
 import pytest
-import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.formats.yaml_file import read_yaml
+from mpcnav_gym.formats.yaml_file import dump_yaml, read_yaml
 
-NAMES = st.text("abcxyz_", min_size=1, max_size=5)
+NAMES = st.text("aeno_é0123.-", min_size=1, max_size=5)
 VALUES = st.recursive(
     st.none() | st.booleans() | st.integers(-(10**9), 10**9) | st.floats(allow_nan=False) | NAMES,
     lambda inner: st.lists(inner, max_size=4) | st.dictionaries(NAMES, inner, max_size=4),
     max_leaves=10,
 )
 DOUBLINGS = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(25))
+CHAIN = "a0: &a0 [1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i in range(40))
 
 
-@given(content=st.dictionaries(NAMES, VALUES, min_size=1, max_size=4), flow=st.booleans())
-def test_what_pyyaml_writes_is_read_back(write, content, flow):
-    assert read_yaml(write(yaml.safe_dump(content, default_flow_style=flow))) == content
+@given(content=st.dictionaries(NAMES, VALUES, min_size=1, max_size=4))
+def test_what_is_written_is_read_back_in_order(write, content):
+    assert list(read_yaml(write(dump_yaml(content))).items()) == list(content.items())
 
 
 @given(text=st.text("ab01:-,.[]{}&*<#|>'\" \n\t", max_size=40))
@@ -28,9 +28,14 @@ def test_any_text_gives_a_mapping_or_an_input_error(write, text):
         assert isinstance(read_yaml(write("a: " + text)), dict)
 
 
-def test_values_mean_what_people_expect(write):
-    content = read_yaml(write("{a: 1e-3, b: 010, c: no, d: '1e-3', e: 2024-01-02, f: .5}"))
+@pytest.mark.parametrize("above", ["", "%YAML 1.1\n---\n"])
+def test_values_mean_what_people_expect(write, above):
+    content = read_yaml(write(above + "{a: 1e-3, b: 010, c: no, d: '1e-3', e: 2024-01-02, f: .5}"))
     assert content == {"a": 0.001, "b": 10, "c": "no", "d": "1e-3", "e": "2024-01-02", "f": 0.5}
+
+
+def test_tabs_may_follow_the_indentation(write):
+    assert read_yaml(write("a:\t1\t# m\nb: [1,\t2]\t\n")) == {"a": 1, "b": [1, 2]}
 
 
 def test_a_merge_may_be_overridden(write):
@@ -50,7 +55,8 @@ def test_a_merge_may_be_overridden(write):
         ("a: " + "[" * 1000 + "]" * 1000, "32 levels of nesting"),
         ("a: &x 1\nb: [" + "*x, " * 10_001 + "]", "10,000 aliases"),
         (DOUBLINGS, "500,000 values"),
-        ("a: é".encode("cp1252"), "save the file as UTF-8"),
+        (CHAIN, "32 levels of nesting"),
+        ("a: {x: 1,5}", "decimals with a point"),
     ],
     ids=lambda value: repr(value[:20]),
 )

@@ -1,7 +1,6 @@
-"""The folder of public files, and the one place where this package reaches the network."""
+"""The cache of public data, and the package's only network access."""
 
 import hashlib
-import logging
 import os
 import re
 from pathlib import Path, PurePosixPath
@@ -27,13 +26,7 @@ def cached_file(source: Source, path: str) -> Path:
     target = data_folder() / PurePosixPath(path).name
     try:
         if not target.exists():
-            from filelock import FileLock
-
-            target.parent.mkdir(parents=True, exist_ok=True)
-            # The envs of a vector start together, and only one should download.
-            with FileLock(target.with_name(".lock")):
-                if not target.exists():
-                    _download(source, path, target)
+            _download(source, path, target)
         digest = hashlib.sha256(target.read_bytes()).hexdigest()
     except OSError as error:
         raise InputError(
@@ -48,42 +41,38 @@ def cached_file(source: Source, path: str) -> Path:
 
 
 def _download(source: Source, path: str, target: Path) -> None:
-    # Requests takes longer to load than most files do.
-    import requests
+    """The file appears under its name only once it is complete and its checksum matches."""
+    import pooch  # Slow to import.
 
-    failures = []
-    for address in _addresses(source, path):
+    def downloader(address: str, temporary: str, _: object) -> None:
+        # Pooch creates it for its owner only. Created again, it follows the umask.
+        Path(temporary).unlink()
+        pooch.HTTPDownloader(timeout=TIMEOUT)(address, temporary, None)
+
+    pooch.get_logger().setLevel("WARNING")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    addresses = _addresses(source, path)
+    for address in addresses:
         try:
-            return _retrieve(address, checksum(path), target)
-        except requests.HTTPError as error:
-            status = getattr(error.response, "status_code", "with an error")
-            failures.append((address, f"the server answered {status}"))
-            continue
-        except requests.RequestException as error:
-            failures = [(address, f"no network, or the connection failed ({_root_cause(error)})")]
+            pooch.retrieve(
+                address, checksum(path), target.name, target.parent, downloader=downloader
+            )
+            return
+        except OSError as error:
+            if error.errno:  # The disk's errors have one, and the network's do not.
+                raise
+            if (response := getattr(error, "response", None)) is not None:
+                address, cause = addresses[0], f"the server answered {response.status_code}"
+                continue
+            cause = f"no network, or the connection failed ({_root_cause(error)})"
         except ValueError:
-            failures = [(address, "what it sent has the wrong checksum, and was not kept")]
+            cause = "what it sent has the wrong checksum, and was not kept"
         break
-    address, cause = failures[0]
     without_password = re.sub(r"//[^/]*@", "//", address)
     raise InputError(
         f"cannot fetch {without_password}: {cause}; put {target.name} in {target.parent} by hand, "
         "or set MPCNAV_MIRROR to a server that has it"
     )
-
-
-def _retrieve(address: str, sha256: str, target: Path) -> None:
-    """The file appears under its name only once it is whole and right."""
-    import pooch
-
-    log = pooch.get_logger()
-    level = log.level
-    log.setLevel(logging.WARNING)
-    try:
-        downloader = pooch.HTTPDownloader(timeout=TIMEOUT)
-        pooch.retrieve(address, sha256, target.name, target.parent, downloader=downloader)
-    finally:
-        log.setLevel(level)
 
 
 def _addresses(source: Source, path: str) -> list[str]:

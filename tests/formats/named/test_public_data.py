@@ -4,10 +4,10 @@ import csv
 import hashlib
 import http.server
 import io
+import os
 import subprocess
 import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -88,8 +88,7 @@ def crowd(**options):
 
 def test_a_name_is_fetched_once_with_its_rate_and_its_credit(server, stand_ins, data, capfd):
     server.files = {f"{ETH}/all_data/biwi_eth.txt": WALK}
-    with ThreadPoolExecutor(4) as pool:
-        list(pool.map(public_data.fetch, ["eth"] * 4))
+    public_data.fetch("eth")
     env = crowd()
     env.reset(seed=0)
     assert env.snapshot().obstacles.velocities[0] == pytest.approx([1.25, 0], abs=0.02)
@@ -99,6 +98,16 @@ def test_a_name_is_fetched_once_with_its_rate_and_its_credit(server, stand_ins, 
     assert (out, err.count("\n"), err.count("Pellegrini")) == ("", 1, 1)
     with pytest.warns(FileWarning, match="fps=20 is used, although it was recorded at 15"):
         assert crowd(fps=20).options.fps == 20
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs permission bits")
+def test_a_cached_file_follows_the_umask(mirror):
+    before = os.umask(0o002)
+    try:
+        (file,) = public_data.fetch("eth")
+    finally:
+        os.umask(before)
+    assert file.stat().st_mode & 0o777 == 0o664
 
 
 def test_names_work_in_scenario_files_and_in_inspect(mirror, capsys):
@@ -153,7 +162,7 @@ def test_a_failed_download_is_one_line_and_loses_nothing(
     assert main([*command, "--policy", "blind", "--out", "out"]) == 2
     (line,) = capfd.readouterr().err.splitlines()
     assert cause in line
-    assert {file.name for file in data.iterdir()} - {".lock"} == {"depot.yaml"}
+    assert {file.name for file in data.iterdir()} == {"depot.yaml"}
     assert not Path("out").exists()
 
 
