@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from mpcnav_gym.controllers.baselines.sampling import surveyor_for
-from mpcnav_gym.controllers.mpc import MAX_HORIZON, MPC, MPCOptions, robot_model, time_grid
+from mpcnav_gym.controllers.mpc import MPC, MPCOptions, robot_model, time_grid
+from mpcnav_gym.controllers.planner import MAX_HORIZON
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.controllers.scene.objective import Objective
 from mpcnav_gym.controllers.scene.scene import SLOTS, Scene, sample
@@ -140,7 +141,7 @@ class BarrierMPC(MPC[BarrierOptions]):
         situation.scene = self._surveyor.build(situation, situation.forecast)
         if not translating():
             vars(self)["_scene"] = situation.scene
-        self._localise(situation.scene, self._shift.guess(situation))
+        self._localise(situation.scene, self.shift_start.guess(situation))
 
     def optimise(self, situation: Situation) -> Solution:
         guess = self.guess(situation)
@@ -151,9 +152,9 @@ class BarrierMPC(MPC[BarrierOptions]):
             self._surveyor.review(situation, situation.forecast, solution.states)
         return solution
 
-    def _price(self, guess: Guess) -> float:
+    def guess_cost(self, guess: Guess) -> float:
         self._localise(self._scene, guess)
-        return super()._price(guess)
+        return super().guess_cost(guess)
 
     def follows_route(self) -> bool:
         return self.options.route or self.task.has_walls

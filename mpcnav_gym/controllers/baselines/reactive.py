@@ -72,9 +72,11 @@ class Reactive(Controller[OptionsT]):
 
     def __init__(self, task: Task, **options: Any) -> None:
         if task.robot.dimension != 2:
-            raise InputError(f"{self._name()} is for ground robots; in the air, use 'guided'")
+            raise InputError(
+                f"{self.display_name()} is for ground robots; in the air, use 'guided'"
+            )
         super().__init__(task, **options)
-        self._compensate = DelayCompensator(task, self.options.delay)
+        self.compensate_delay = DelayCompensator(task, self.options.delay)
         self._scales = scales(task.robot)
         self._route = RouteLink(task, 0.05, self.warn_once) if task.has_walls else None
 
@@ -88,7 +90,7 @@ class Reactive(Controller[OptionsT]):
             self.warn_once(
                 memory, "it steers a disc, so it meets the goal's heading only by chance"
             )
-        state = self._compensate(observation)
+        state = self.compensate_delay(observation)
         with np.errstate(all="ignore"):  # An absurd state is a failed step.
             moment = self._moment(observation, state, memory)
             velocity = self.velocity(moment)

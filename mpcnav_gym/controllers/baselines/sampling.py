@@ -72,7 +72,7 @@ class SamplingPlanner(Planner[OptionsT]):
     def _perceive(self, observation: Observation, memory: Memory) -> Situation:
         task, times = self.task, self.times
         forecast = self.predictor.forecast(observation, times + self.options.delay, memory)
-        state, goal = self._compensate(observation), observation.goal
+        state, goal = self.compensate_delay(observation), observation.goal
         now = Situation(task, observation, state, goal, times, forecast, forecast, None, memory)
         now.scene = self._surveyor.build(now, forecast)
         return now

@@ -35,7 +35,7 @@ class GuidedMPC(LongHorizonMPC):
     def guess(self, situation: Situation) -> Guess:
         """Return the shifted plan, or what another start than `search` makes of this step."""
         if type(self.warm_start) is SearchStart:
-            return self._shift.guess(situation)
+            return self.shift_start.guess(situation)
         return MPC.guess(self, situation)
 
     def _rivals(self) -> list[Any]:

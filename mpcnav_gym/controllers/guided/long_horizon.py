@@ -10,7 +10,6 @@ from mpcnav_gym.controllers.guided.commands import Commands
 from mpcnav_gym.controllers.guided.search import MAX_GUESSES, CandidateSearch, SearchOptions
 from mpcnav_gym.controllers.guided.term import LocalObjective
 from mpcnav_gym.controllers.mpc import MPC, MPCOptions, time_grid
-from mpcnav_gym.controllers.policy import FIRST_ROBOTS
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.controllers.scene.scene import SLOTS
 from mpcnav_gym.controllers.situation import Situation
@@ -48,6 +47,8 @@ TUNINGS: dict[str, dict[str, Any]] = {
     "omnidirectional": {"margin": 0.01, "comfort": 0.06},
     "unicycle": {"margin": 0.01, "comfort": 0.06},
 }
+_LEAST_DURATIONS = {"compact": 3.2}
+"""Robots whose only derived default is a duration in s, used if `horizon` steps are shorter."""
 
 
 class LongHorizonOptions(SearchOptions, MPCOptions):
@@ -78,7 +79,7 @@ class LongHorizonMPC(MPC[Any]):
     options_type: ClassVar[Any] = LongHorizonOptions
     tunings: ClassVar = TUNINGS
     uses_map = True
-    hand_tuned = FIRST_ROBOTS - {"compact"}
+    hand_tuned = tuple(TUNINGS)
     revision = 3
     knows_shapes = always_brakes = translatable = True
 
@@ -87,8 +88,8 @@ class LongHorizonMPC(MPC[Any]):
         """Return a longer horizon and wider margins, the longer the robot takes to give way."""
         if task.robot.dimension == 3:
             return {}
-        if task.robot.name == "compact":
-            return {"duration": 3.2}  # Its tuning is for 32 periods of 0.1 s.
+        if task.robot.name in _LEAST_DURATIONS:
+            return {"duration": _LEAST_DURATIONS[task.robot.name]}
         own, agility = scales(task.robot), task.robot.agility
         slowness = min(own.stop_time + agility.turning_radius / own.speed, _SLOWEST)
         duration = max(4.0, 4 * own.stop_time)
@@ -120,8 +121,8 @@ class LongHorizonMPC(MPC[Any]):
 
     def guess(self, situation: Situation) -> Guess:
         """Return the shifted plan; without `guard`, the cheapest fresh one if there is any."""
-        fresh = [] if self._guard else self._fresh(self.warm_start, situation)
-        return _cheapest(fresh)[0] if fresh else self._shift.guess(situation)
+        fresh = [] if self.keeps_shifted else self._fresh(self.warm_start, situation)
+        return _cheapest(fresh)[0] if fresh else self.shift_start.guess(situation)
 
     def optimise(self, situation: Situation) -> Solution:
         best, now = self._refine(self.guess(situation), situation), situation.observation.time
@@ -137,13 +138,15 @@ class LongHorizonMPC(MPC[Any]):
 
     def _rivals(self) -> list[Any]:
         """Return the starts whose plans challenge the last one."""
-        return [self.warm_start] if self._guard and type(self.warm_start) is not Shift else []
+        return (
+            [self.warm_start] if self.keeps_shifted and type(self.warm_start) is not Shift else []
+        )
 
     def _fresh(self, start: Any, situation: Situation) -> list[tuple[Guess, float]]:
         """Return a start's plans, each as a whole trajectory with its cost in the scene."""
         if self._prices_its_own(start):
             return start._priced(situation)
-        usable = self._ask(start, situation, self.options.guesses)
+        usable = self.proposals(start, situation, self.options.guesses)
         plans = [self._localised(self.solver.evaluate, guess, situation) for guess in usable]
         return [(Guess(plan.actions, plan.states), plan.cost) for plan in plans]
 

@@ -16,7 +16,6 @@ from mpcnav_gym.controllers.planning.first_guess import LIMIT_RESERVE, reference
 from mpcnav_gym.controllers.planning.gusto.iteration import descend_by_gusto
 from mpcnav_gym.controllers.planning.gusto.options import GustoOptions
 from mpcnav_gym.controllers.planning.trip import FEASIBLE, Descent, Trip, TripOptions, set_out
-from mpcnav_gym.controllers.planning.trip import MAX_STEPS as MAX_STEPS
 from mpcnav_gym.controllers.terms.free_balls import inside_balls
 from mpcnav_gym.controllers.terms.limits import StateLimits
 from mpcnav_gym.controllers.terms.tracking import FullStop, Reference, Tracking, TrackingWeights

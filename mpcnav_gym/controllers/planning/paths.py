@@ -14,7 +14,6 @@ from mpcnav_gym.world.geometry.distance_field import Bounds, DistanceField, Rast
 from mpcnav_gym.world.geometry.wall_geometry import to_complex, to_points
 from mpcnav_gym.world.mapping.grid_search import SearchTree, search_between
 from mpcnav_gym.world.mapping.lattice import Passage
-from mpcnav_gym.world.task import Task
 
 __all__ = ["Passage", "PathPlanner", "plan_path"]
 
@@ -133,14 +132,6 @@ class PathPlanner:
         if self._cost_to_go is None:
             self._cost_to_go = _filled(self._tree)
         return self._cost_to_go
-
-
-def bounds_of(task: Task) -> Bounds | None:
-    """Return the task's bounds on the ground, as a `PathPlanner` takes them."""
-    if task.bounds is None:
-        return None
-    lower, upper = task.bounds
-    return lower[0], lower[1], upper[0], upper[1]
 
 
 def plan_path(field: DistanceField, start: ArrayLike, goal: ArrayLike, radius: float) -> Path:

@@ -114,7 +114,7 @@ class ProblemSet:
         """
         if (actions is None) == (commands is None):
             raise InputError("cost takes either actions or commands=")
-        true_cost = load(f"{__package__}._torch_cost:true_cost", "the cost of plans")
+        true_cost = load(f"{__package__}.torch_cost:true_cost", "the cost of plans")
         commanded, scenes = actions is None, self._bench.scenes(self._problems)
         plans = commands if commanded else actions
         return true_cost(_pricer(self._bench, commanded), scenes, plans, commanded)

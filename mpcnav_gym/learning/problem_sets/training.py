@@ -32,7 +32,7 @@ def train_on_cost(
     settings: dict[str, Any],
 ) -> Model:
     """Train on a set's problems; for a name, on problems that are drawn from the training seeds."""
-    training, fit = CostTrainingOptions(**settings), load(f"{__package__}._fitting:fit", "training")
+    training, fit = CostTrainingOptions(**settings), load(f"{__package__}.fitting:fit", "training")
     if training.kind != "start":
         raise InputError(f"a problem set trains a start; kind={training.kind} needs a dataset")
     with writing(path.parent):

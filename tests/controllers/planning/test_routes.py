@@ -98,7 +98,7 @@ def test_ellipsoid_gives_up_a_detour_round_what_is_gone():
         drive = Drive("ellipsoid", None)
         wall = [(7, y) for y in np.arange(-3, 7.6, 0.7)]
         drive.trip((9, 2), lambda drive: wall * (drive.step < until), seconds=4)
-        return drive.policy._memories[0][1]["route"].path.length
+        return drive.policy.memories[0][1]["route"].path.length
 
     assert length(until=1) < 7 < 10 < length(until=99)
 

@@ -110,7 +110,7 @@ class ElasticBand(Planner[ElasticBandOptions]):
 
     def decide(self, observation: Observation, memory: Memory) -> tuple[Array, Solution]:
         task, robot = self.task, self.task.robot
-        state, goal = self._compensate(observation), observation.goal
+        state, goal = self.compensate_delay(observation), observation.goal
         seen = self.predictor.forecast(observation, self._moments, memory)
         now = Situation(task, observation, state, goal, self._moments, seen, seen, None, memory)
         if "route" not in memory:
