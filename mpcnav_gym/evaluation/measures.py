@@ -1,4 +1,4 @@
-"""The numbers that stand for an episode in `episodes.csv`."""
+"""The measures of an episode, which make its row in `episodes.csv`."""
 
 import math
 from collections import Counter
@@ -77,7 +77,7 @@ def measure(episode: Episode, trajectory: Trajectory) -> dict[str, Any]:
 def closest_approach(snapshots: Sequence[Snapshot]) -> float:
     """Return the least distance between the robot's centre and an obstacle's, in m.
 
-    Motion between steps is taken as straight: a thrown ball is nearest between two of them.
+    Motion is interpolated linearly, since a fast obstacle may be nearest between two steps.
     """
     counts = [len(snapshot.obstacles) for snapshot in snapshots]
     if not any(counts):
@@ -110,7 +110,7 @@ class SolveTimes:
         return 10.0 ** (bins / _BINS_PER_DECADE), counts
 
     def quantile(self, share: float) -> float:
-        """Return the time in ms that this share of the steps stay within, to 0.6%."""
+        """Return a quantile of the solve times in ms, accurate to 0.6%."""
         times, counts = self.histogram()
         if not len(times):
             return math.nan

@@ -17,7 +17,7 @@ class Presentable(ABC):
     """Results that print as their tables."""
 
     _reporter: ClassVar[str]
-    """Reports are made from results, so results know the function that writes one only by name."""
+    """The function that writes the report. It is named, not imported, since it imports this."""
     folder: Path
 
     @property
@@ -44,7 +44,7 @@ class Presentable(ABC):
 
     @abstractmethod
     def verdicts(self) -> list[str]:
-        """Return what the pairs show, in plain words."""
+        """Return the conclusions of the paired tests, in plain words."""
 
     def to_text(self, width: int = 120) -> str:
         """Return the tables and verdicts for a terminal of this many columns."""
@@ -79,12 +79,12 @@ class Presentable(ABC):
 
 
 def as_options(values: Mapping[str, Any]) -> str:
-    """Write `name=value, name=value`."""
+    """Format values as `name=value, name=value`."""
     return ", ".join(f"{name}={as_typed(value)}" for name, value in values.items())
 
 
 def coverage(seeds: Sequence[Sequence[int]], policies: int, done: int) -> str:
-    """Name the seeds in [first, count] pairs, and say if the policies have not all run them."""
+    """Describe seeds, given as [first, count] pairs, and say if episodes are missing."""
     count = sum(count for _, count in seeds)
     spans = ", ".join(f"{first} to {first + n - 1}" if n > 1 else str(first) for first, n in seeds)
     if len(seeds) > 4:

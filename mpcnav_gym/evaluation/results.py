@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from mpcnav_gym.errors import InputError, unknown_name
+from mpcnav_gym.evaluation.copies import Copies, find_copies, without_copies
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.evaluation.folders.store import (
     Key,
@@ -24,10 +25,10 @@ from mpcnav_gym.evaluation.presentation import Presentable, as_options, coverage
 from mpcnav_gym.evaluation.replay import replay
 from mpcnav_gym.evaluation.statistics import compare_pairs, summarize
 from mpcnav_gym.evaluation.summary import (
-    _people_table,
     effort_unit,
     outcome_table,
     pair_table,
+    people_table,
     solve_table,
 )
 from mpcnav_gym.evaluation.tables import Table
@@ -39,7 +40,7 @@ from mpcnav_gym.jobs.folder import data_path, read_rows, read_run
 __all__ = ["Results"]
 
 _SWEEPS = "mpcnav_gym.evaluation.sweeps.results:SweepResults"
-"""A sweep is made of comparisons, so this module knows it only by name."""
+"""Named, not imported, since that module imports this one."""
 _TEXTS = ("policy", "outcome", "error")
 _COUNTS = ("seed", "steps", "deadline_misses", "solver_failures")
 
@@ -50,8 +51,8 @@ def load_results(
     """Read the folder of a comparison, finished or not. This runs no code.
 
     Args:
-        folder: That of a sweep gives a `SweepResults`.
-        policies: The labels of those to show, in this order. By default, all.
+        folder: Where the results are. A sweep's folder gives a `SweepResults`.
+        policies: The labels of the policies to show, in this order. By default, all.
         earlier: Whether to show a policy's earlier versions too, as `LABEL (version N)`.
     """
     path = Path(folder).expanduser()
@@ -86,8 +87,8 @@ class Results(Presentable):
         policies: The labels, in the order in which they were given.
         seed_spans: The seeds that were asked for, as [first, count] pairs.
         episodes: A DataFrame with the rows and columns of `episodes.csv`.
-        warnings: A DataFrame of what controllers warned of: `policy`, `seed` and `warning`.
-        solve_times: The distribution over all steps, by label.
+        warnings: A DataFrame of the controllers' warnings: `policy`, `seed` and `warning`.
+        solve_times: The distribution of solve times over all steps, by label.
     """
 
     _reporter = "mpcnav_gym.reports.report:write_report"
@@ -125,18 +126,30 @@ class Results(Presentable):
         kinds = {name: type(_default(name)) for name in COLUMNS}
         ordered = [rows[place] for place in sorted(rows)]
         self.episodes: pd.DataFrame = pd.DataFrame(ordered, columns=COLUMNS).astype(kinds)
-        said = [one for place in sorted(warned) for one in warned[place]]
-        self.warnings = pd.DataFrame(said, columns=["policy", "seed", "warning"])
+        issued = [one for place in sorted(warned) for one in warned[place]]
+        self.warnings = pd.DataFrame(issued, columns=["policy", "seed", "warning"])
+
+    def _trajectory_file(self, policy: str, seed: int) -> Path:
+        return data_path(self.folder, self._items[policy, seed])
+
+    @cached_property
+    def _copies(self) -> Copies:
+        return find_copies(self.episodes, self._trajectory_file)
+
+    @cached_property
+    def distinct(self) -> pd.DataFrame:
+        """The rows of `episodes` that statistics use: a policy's identical episodes count once."""
+        return without_copies(self.episodes, self._copies)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row for each policy: success with its interval, counts, means and solve times."""
-        return summarize(self.episodes, self.solve_times)
+        return summarize(self.episodes, self.solve_times, self._copies)
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
         """A row for each pair of policies: the test on success, and paired differences."""
-        return compare_pairs(self.episodes, self.policies)
+        return compare_pairs(self.episodes, self.policies, self._copies)
 
     @property
     def title(self) -> str:
@@ -150,7 +163,7 @@ class Results(Presentable):
         return as_options(self.run["arguments"]["env_options"])
 
     def verdicts(self) -> list[str]:
-        """Return what each pair shows, in plain words."""
+        """Return the conclusions for each pair of policies, in plain words."""
         return [verdict(pair) for pair in self.pairs.itertuples()]
 
     def tables(self) -> list[Table]:
@@ -161,30 +174,30 @@ class Results(Presentable):
         return [*tables, pair_table(self.pairs, unit)] if len(self.pairs) else tables
 
     def people_table(self) -> Table | None:
-        return _people_table(self.episodes, self.policies)
+        return people_table(self.distinct, self.policies)
 
     def trajectory(self, policy: str, seed: int) -> Trajectory:
-        """Return one episode's record."""
+        """Return one episode's trajectory."""
         if policy not in self.policies:
             raise unknown_name("policy", policy, self.policies)
         rows = self.episodes[(self.episodes.policy == policy) & (self.episodes.seed == seed)]
         if rows.empty:
             raise InputError(f"{policy} has no episode with seed {seed} in {self.title}")
-        path = data_path(self.folder, self._items[policy, seed])
+        path = self._trajectory_file(policy, seed)
         if not path.exists() and rows.error.iloc[0]:
             raise InputError(f"{policy} left no trajectory for seed {seed}: {rows.error.iloc[0]}")
         return Trajectory.load(path)
 
     def trajectories(self, seed: int) -> dict[str, Trajectory]:
-        """Return the records of one seed, by label. An episode whose worker died has none."""
+        """Return the trajectories of one seed, by label. An episode whose worker died has none."""
         rows = self.episodes[(self.episodes.seed == seed) & (self.episodes.steps > 0)]
         return {label: self.trajectory(label, seed) for label in rows.policy}
 
     def replay(self, policy: str, seed: int, **env_options: Any) -> Iterator[Any]:
         """Run an episode again from its actions; yield the env after its reset and each step.
 
-        On the platform that made it, the replay is exact; one that is not warns. `env_options`
-        go on top of the comparison's, such as `render_mode="rgb_array"`.
+        On the platform that made it, the replay is exact; any deviation warns. `env_options`
+        override the comparison's, such as `render_mode="rgb_array"`.
         """
         recipe = EnvRecipe(self.env.id, self.env.options | env_options)
         return replay(recipe, self.trajectory(policy, seed), seed)

@@ -6,7 +6,12 @@ from dataclasses import replace
 import pandas as pd
 
 from mpcnav_gym.evaluation.measures import OUTCOMES
-from mpcnav_gym.evaluation.statistics import PAIRED_MEASURES, _among_people, mean_interval
+from mpcnav_gym.evaluation.statistics import (
+    MIN_SAMPLE,
+    PAIRED_MEASURES,
+    mean_interval,
+    social_means,
+)
 from mpcnav_gym.evaluation.tables import Table, interval, number, p_value, percent
 
 _HEADINGS = {
@@ -20,7 +25,7 @@ _HEADINGS = {
 
 
 def effort_unit(input_units: Sequence[str]) -> str:
-    """Return the unit of ∫ ‖u‖² dt. Inputs of several kinds leave it at "SI"."""
+    """Return the unit of ∫ ‖u‖² dt. It is "SI" if the inputs have different units."""
     unit, *others = set(input_units)
     if others or unit == "SI":
         return "SI"
@@ -28,29 +33,31 @@ def effort_unit(input_units: Sequence[str]) -> str:
 
 
 def outcome_table(summary: pd.DataFrame, effort: str = "SI") -> Table:
-    """Return success, the ways of failing that occurred, and the means over successes.
+    """Return success, the failures and copies that occurred, and the means over successes.
 
     `effort` is the unit of that column.
     """
-    failures = [name for name in OUTCOMES[1:] if name == "collision" or summary[name].any()]
+    counts = [n for n in (*OUTCOMES[1:], "copies") if n == "collision" or summary[n].any()]
     means = [*PAIRED_MEASURES, "min_clearance_m"]
-    header = ["policy", "goal", "success (%)", *(name.replace("_", " ") for name in failures)]
+    header = ["policy", "goal", "success (%)", *(name.replace("_", " ") for name in counts)]
     rows = [
         [
             row.Index,
             f"{row.goal}/{row.episodes}",
             percent(row.success, row.success_low, row.success_high),
-            *(str(getattr(row, name)) for name in failures),
+            *(str(getattr(row, name)) for name in counts),
             *(number(getattr(row, name)) for name in means),
         ]
         for row in summary.itertuples()
     ]
     note = "Brackets: 95% Wilson interval. Means are over each policy's own successes."
+    if "copies" in counts:
+        note += " Identical episodes count once; copies is the number left out."
     return Table("Outcomes", header + _headings(means, effort), rows, note)
 
 
 def solve_table(summary: pd.DataFrame, deadline: float) -> Table:
-    """Return the cost of computing an action, against a deadline in s."""
+    """Return the solve times, and how often they missed a `deadline` in s."""
     times = ["solve_median_ms", "solve_p99_ms", "solve_max_ms"]
     header = ["policy", *map(_HEADINGS.__getitem__, times)]
     rows = [
@@ -83,14 +90,15 @@ def pair_table(pairs: pd.DataFrame, effort: str = "SI") -> Table:
         for row in pairs.itertuples()
     ]
     note = (
-        "Episodes that only A, only B or both won; p is McNemar's exact test with Holm's "
-        "correction. Then A − B where both won, with a 95% paired bootstrap interval."
+        "Distinct episodes in which only A, only B or both succeed; p is McNemar's exact test with "
+        f"Holm's correction. Then A − B where both succeed, from {MIN_SAMPLE} episodes up with an "
+        "uncorrected 95% bootstrap interval."
     )
     return Table("Paired differences", header, rows, note, names=2)
 
 
-def _people_table(episodes: pd.DataFrame, labels: Sequence[str]) -> Table | None:
-    """Return the social measures, if any episode has them."""
+def people_table(episodes: pd.DataFrame, labels: Sequence[str]) -> Table | None:
+    """Return the measures among people, if any of these distinct episodes has them."""
     measured, rows = episodes[episodes.intrusion_ratio.notna()], []
     if measured.empty:
         return None
@@ -98,15 +106,16 @@ def _people_table(episodes: pd.DataFrame, labels: Sequence[str]) -> Table | None
         own = measured[measured.policy == label]
         cells = [
             interval(*mean_interval(100 * own.intrusion_ratio)),
-            number(_among_people(own)["social_distance_m"]),
+            number(social_means(own)["social_distance_m"]),
             interval(*mean_interval(own.people_delay_s.dropna())),
         ]
         rows.append([label, str(len(own)), *cells])
     header = ["policy", "episodes", "intrusion (%)", "social distance (m)", "people's delay (s)"]
     note = (
-        "Over all episodes, with 95% bootstrap intervals. The robot intrudes when it is where "
-        "somebody will be within 1.25 s; the distance is then to the nearest such place. The delay "
-        "is what all people who avoid the robot lose together, against the same crowd without it."
+        f"Over all distinct episodes, from {MIN_SAMPLE} up with 95% bootstrap intervals. The robot "
+        "intrudes when it is where somebody will be within 1.25 s; the distance is then to the "
+        "nearest such place. The delay is the total time that people lose by avoiding the robot, "
+        "against the same crowd without it."
     )
     return Table("Among people", header, rows, note)
 
@@ -114,7 +123,7 @@ def _people_table(episodes: pd.DataFrame, labels: Sequence[str]) -> Table | None
 def stacked(tables: Mapping[str, Table], heading: str) -> Table:
     """Join tables of one kind from several comparisons, with their names in a first column.
 
-    A way of failing that only some of them list counts 0 in the others.
+    A count that only some of them list is 0 in the others.
     """
     if len({name for one in tables.values() for name in one.header if _is_effort(name)}) > 1:
         tables = {
@@ -134,7 +143,8 @@ def stacked(tables: Mapping[str, Table], heading: str) -> Table:
             cells = dict(zip(table.header, row, strict=True))
             rows.append([setting, *(cells.get(name, "0") for name in header)])
     first = next(iter(tables.values()))
-    return Table(first.title, [heading, *header], rows, first.note, first.names + 1)
+    note = max((table.note for table in tables.values()), key=len)
+    return Table(first.title, [heading, *header], rows, note, first.names + 1)
 
 
 def _headings(measures: Sequence[str], effort: str) -> list[str]:

@@ -19,13 +19,13 @@ _NAME_WIDTH = 12
 
 @dataclass(frozen=True)
 class Table:
-    """Cells are text, and stay plain text in every format, whatever characters they hold.
+    """A table whose cells show as plain text in every format, whatever characters they hold.
 
     Attributes:
         title: What the table shows.
         header: A name for each column.
         rows: The cells.
-        note: What a reader needs to read the numbers right.
+        note: An explanation of the numbers, shown below the table.
         names: How many columns, from the left, hold names. The others hold numbers.
     """
 
@@ -96,7 +96,7 @@ class Table:
 
 
 def number(value: float, digits: int = 3) -> str:
-    """Write a number with this many significant digits, or with all of its whole part."""
+    """Format a number with this many significant digits, or with all of its whole part."""
     if value is None or not math.isfinite(value):
         return MISSING
     if value == 0:
@@ -108,7 +108,7 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def interval(value: float, low: float, high: float) -> str:
-    """Write an estimate and its interval, all to the same decimal place."""
+    """Format an estimate and its interval, all to the same decimal place."""
     if not math.isfinite(low + high):
         return number(value)
     largest = number(max(abs(low), abs(high)))
@@ -117,14 +117,14 @@ def interval(value: float, low: float, high: float) -> str:
 
 
 def percent(share: float, low: float, high: float) -> str:
-    """Write a rate and its interval, in percent."""
+    """Format a rate and its interval, in percent."""
     if math.isnan(share):
         return MISSING
     return f"{100 * share:.1f} [{100 * low:.1f}, {100 * high:.1f}]"
 
 
 def p_value(p: float) -> str:
-    """Write a p-value."""
+    """Format a p-value."""
     return "< 0.001" if p < 0.001 else f"{p:.3f}"
 
 

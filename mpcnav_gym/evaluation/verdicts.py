@@ -2,11 +2,9 @@
 
 from typing import Any
 
-from mpcnav_gym.evaluation.statistics import ALPHA
+from mpcnav_gym.evaluation.statistics import ALPHA, MIN_SAMPLE
 from mpcnav_gym.evaluation.tables import number, p_value
 
-MIN_SHARED = 10
-"""With fewer shared successes a bootstrap interval is too narrow to rest a verdict on."""
 _CLAIMS = {
     "time_s": "arrives {} s sooner",
     "path_m": "travels {} m less",
@@ -15,8 +13,9 @@ _CLAIMS = {
 
 
 def verdict(pair: Any) -> str:
-    """Say what a row of `statistics.compare_pairs` shows, and no more than that."""
-    return " ".join(filter(None, [success_verdict(pair), _on_shared_episodes(pair)]))
+    """Return the conclusions that a row of `statistics.compare_pairs` supports."""
+    copies = f"Not counted: {pair.copies} more that repeat an episode." if pair.copies else ""
+    return " ".join(filter(None, [success_verdict(pair), copies, _verdict_on_means(pair)]))
 
 
 def success_verdict(pair: Any) -> str:
@@ -31,7 +30,8 @@ def success_verdict(pair: Any) -> str:
     )
     p = p_value(pair.p_corrected)
     evidence = (
-        f"of {pair.episodes} episodes, {ahead} alone succeeds in {wins} and {behind} alone "
+        f"of {pair.episodes} episode{'s' * (pair.episodes > 1)}, "
+        f"{ahead} alone succeeds in {wins} and {behind} alone "
         f"in {losses} (p {p if p.startswith('<') else '= ' + p})."
     )
     if pair.p_corrected < ALPHA:
@@ -42,15 +42,15 @@ def success_verdict(pair: Any) -> str:
 _on_success = success_verdict
 
 
-def _on_shared_episodes(pair: Any) -> str:
+def _verdict_on_means(pair: Any) -> str:
     if pair.both == 0:
         return ""
-    if pair.both < MIN_SHARED:
+    if pair.both < MIN_SAMPLE:
         return f"Both succeed in only {pair.both}, too few to compare time, path and effort."
     claims = []
     for name, wording in _CLAIMS.items():
-        mean, low, high = (getattr(pair, f"{name}_{part}") for part in ("diff", "low", "high"))
-        if low > 0 or high < 0:
-            claims.append(f"{pair.b if low > 0 else pair.a} {wording.format(number(abs(mean)))}")
+        if getattr(pair, f"{name}_p") < ALPHA:
+            mean = getattr(pair, f"{name}_diff")
+            claims.append(f"{pair.b if mean > 0 else pair.a} {wording.format(number(abs(mean)))}")
     found = ", ".join(claims) or "time, path and effort do not clearly differ"
     return f"In the {pair.both} where both succeed, {found}."

@@ -16,15 +16,8 @@ def test_a_row_equals_what_a_plain_loop_measures(quick, short):
     row = quick(STRAIGHT, 1, seed=5).episodes.iloc[0]
     env = gym.make("DiffDriveStaticObstacles-v0", **short)
     policy, (obs, info) = make_policy(STRAIGHT, env), env.reset(seed=5)
-    before, path, effort, total, steps, gaps, distances = (
-        env.unwrapped.snapshot(),
-        0,
-        0,
-        0,
-        0,
-        [],
-        [],
-    )
+    before, gaps, distances = env.unwrapped.snapshot(), [], []
+    path = effort = total = steps = 0
     while info["outcome"] == "running":
         obs, reward, _, _, info = env.step(policy.predict(obs)[0])
         now = env.unwrapped.snapshot()
