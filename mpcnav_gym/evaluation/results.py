@@ -108,7 +108,6 @@ class Results(Presentable):
         self.env = EnvRecipe(self.run["arguments"]["env"], self.run["arguments"]["env_options"])
         self.solve_times = {label: SolveTimes() for label in self.policies}
         self.seed_spans: list[list[int]] = run["seeds"]
-        self._seeds = self.seed_spans
         self._items: dict[tuple[str, int], int] = {}
         self._read_journal({key: label for label, key in shown.items()})
 

@@ -39,9 +39,6 @@ def success_verdict(pair: Any) -> str:
     return f"No clear difference in success between {pair.a} and {pair.b}: {evidence}"
 
 
-_on_success = success_verdict
-
-
 def _verdict_on_means(pair: Any) -> str:
     if pair.both == 0:
         return ""

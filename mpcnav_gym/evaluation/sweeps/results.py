@@ -24,7 +24,7 @@ from mpcnav_gym.evaluation.sweeps.tables import (
     sweep_tables,
 )
 from mpcnav_gym.evaluation.tables import Table
-from mpcnav_gym.evaluation.verdicts import _on_success
+from mpcnav_gym.evaluation.verdicts import success_verdict
 from mpcnav_gym.jobs.folder import read_run
 from mpcnav_gym.policies.notation import as_typed
 
@@ -114,7 +114,7 @@ class SweepResults(Presentable):
     @property
     def title(self) -> str:
         """The envs, the options and the seeds, and whether episodes are missing."""
-        seeds = joined(span for one in self._settings for span in one.results._seeds)
+        seeds = joined(span for one in self._settings for span in one.results.seed_spans)
         points = sum(len(one.own) for one in self._settings)
         envs = self.envs[0] if len(self.envs) == 1 else f"{len(self.envs)} envs"
         over = f" over {' and '.join(self.options)}" if self.options else ""
@@ -128,7 +128,7 @@ class SweepResults(Presentable):
     def verdicts(self) -> list[str]:
         """Return the clear differences in success, in plain words."""
         return [
-            f"{self._name(one)}: {_on_success(pair)}"
+            f"{self._name(one)}: {success_verdict(pair)}"
             for one in self._settings
             for pair in one.results.pairs.itertuples()
             if pair.p_corrected < ALPHA
@@ -197,7 +197,7 @@ class SweepResults(Presentable):
 
     def column(self, option: str) -> str:
         """Return the name of an option's column: its own, unless a measure has that."""
-        taken = {"env", "episodes", "goal", "success", "timeout", "collision", *COLUMNS}
+        taken = {"env", "episodes", "copies", "goal", "success", "timeout", "collision", *COLUMNS}
         return f"option {option}" if option in taken else option
 
     def heading(self, option: str) -> str:

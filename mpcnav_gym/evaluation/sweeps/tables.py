@@ -8,7 +8,7 @@ import pandas as pd
 
 from mpcnav_gym.evaluation.folders.store import Key
 from mpcnav_gym.evaluation.results import Results
-from mpcnav_gym.evaluation.statistics import mean_interval
+from mpcnav_gym.evaluation.statistics import MIN_SAMPLE, mean_interval
 from mpcnav_gym.evaluation.summary import stacked
 from mpcnav_gym.evaluation.tables import MISSING, Table, interval
 from mpcnav_gym.policies.notation import as_typed
@@ -30,7 +30,7 @@ class Setting(NamedTuple):
 
 def summary_of(results: Results) -> pd.DataFrame:
     """Return a comparison's summary with a `policy` column, and the bounds of the mean time."""
-    summary, won = results.summary.reset_index(), results.episodes.query("outcome == 'goal'")
+    summary, won = results.summary.reset_index(), results.distinct.query("outcome == 'goal'")
     bounds = [mean_interval(won.time_s[won.policy == label])[1:] for label in summary.policy]
     return summary.assign(time_s_low=[b[0] for b in bounds], time_s_high=[b[1] for b in bounds])
 
@@ -49,8 +49,9 @@ def sweep_tables(
     if len({own[1].note for own in parts}) > 1:
         note = "Wall-clock time of a whole predict. The deadline is each env's period."
         solves = replace(solves, note=note)
+    on_time = f"Time has a 95% bootstrap interval from {MIN_SAMPLE} successes up."
     return [
-        replace(outcomes, note=f"{outcomes.note} Time has a 95% bootstrap interval."),
+        replace(outcomes, note=f"{outcomes.note} {on_time}"),
         solves,
         *(replace(one, note=f"{one.note} Each setting is corrected by itself.") for one in pairs),
     ]
