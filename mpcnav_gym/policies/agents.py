@@ -10,7 +10,7 @@ from mpcnav_gym.world.task import Task
 
 
 class TrainedAgent(ABC):
-    """An agent's network, apart from its env."""
+    """An agent's network, without its env."""
 
     @abstractmethod
     def policy(self, task: Task) -> Any:

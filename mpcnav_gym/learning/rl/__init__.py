@@ -14,7 +14,7 @@ _HOMES = {
     "SafeAction": "mpc_wrappers",
     "SubgoalAction": "mpc_wrappers",
     "TrainingEnv": "vec_env",
-    "save_agent": "trained_policy",
+    "save_agent": "agents.loading",
 }
 __all__ = list(_HOMES)
 __getattr__, __dir__ = lazy_names(__name__, _HOMES)

@@ -1,6 +1,7 @@
 """An observation as a short vector in the robot's frame, scaled for a network."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,9 @@ class FeatureOptions(Options):
     directions: int = Field(default=24, ge=0, le=1024)
     """For how many directions of travel the time to contact is given."""
     lookahead: PositiveFloat = 4.0
-    """In s. The way covered in this time at top speed is the *range*, the unit of length."""
+    """In s. The distance covered in this time at top speed is the *range*, the unit of length."""
     past_actions: int = Field(default=1, ge=0, le=ACTION_HISTORY)
-    """How many of the last actions are included. Under a delay, cover those on their way."""
+    """How many of the last actions are included. Under a delay, cover those not yet applied."""
 
 
 class RobotFeatures:
@@ -43,7 +44,7 @@ class RobotFeatures:
         robot = task.robot
         self._range = robot.v_max * self.options.lookahead
         self._own = [i for i, name in enumerate(robot.state_names) if name not in _WORLD_FRAME]
-        travel = _spread(self.options.directions, robot.dimension) * robot.v_max
+        travel = _unit_directions(self.options.directions, robot.dimension) * robot.v_max
         self._velocities = np.vstack([np.zeros(robot.dimension), travel]).astype(np.float32)
 
     def __call__(self, observation: Mapping[str, Any]) -> NDArray[np.float32]:
@@ -120,8 +121,17 @@ class RobotFeatures:
         return [rows, empty, np.maximum(1 - times / self.options.lookahead, 0) ** 2]
 
     def _nearness(self, gaps: Array) -> Array:
-        """1 at contact, falling to 0 at the range, and most steeply where it matters."""
+        """1 at contact, falling to 0 at the range, most steeply near contact."""
         return np.clip(1 - gaps / self._range, 0.0, 1.0) ** 2
+
+
+def are_unscaled(features: NDArray[Any]) -> bool:
+    """Tell whether a batch of `RobotFeatures` is as it was computed, and not normalised since.
+
+    It is if its two measures of the goal's distance agree. They follow the 2 or 3 of the direction.
+    """
+    pairs = pairwise(features.T[2:5])
+    return any(np.allclose(a, np.minimum(np.expm1(b), 1), rtol=1e-5, atol=0) for a, b in pairs)
 
 
 class Frame:
@@ -147,12 +157,12 @@ class Frame:
 def contact_times(
     offsets: Array, velocities: Array, reaches: Array, seen: NDArray[Any], own: NDArray[Any]
 ) -> NDArray[np.float32]:
-    """Return (n, m) seconds until a point first closes in on an obstacle within its reach.
+    """Return (n, m) seconds until a point first comes within an obstacle's reach.
 
     Args:
         offsets: (n, k, d) from the point to each obstacle, in m.
         velocities: (n, k, d) of the obstacles, taken as constant, in m/s.
-        reaches: (n, k), in m.
+        reaches: (n, k) the distances between centres at contact, in m.
         seen: (n, k), false for empty slots.
         own: (m, d) the velocities that the point may take, in m/s.
     """
@@ -169,7 +179,7 @@ def contact_times(
     return times.min(axis=1)
 
 
-def _spread(count: int, dimension: int) -> Array:
+def _unit_directions(count: int, dimension: int) -> Array:
     """Return (count, d) unit vectors, evenly over the circle from x on, or over the sphere."""
     index = np.arange(count)
     if dimension == 2:

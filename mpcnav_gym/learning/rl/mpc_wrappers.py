@@ -10,23 +10,23 @@ from mpcnav_gym.controllers.safety_filter import SafetyFilter
 from mpcnav_gym.envs.actuation import checked_action
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.learning.rl.agents.wrapper_chain import Layer
-from mpcnav_gym.learning.rl.recipe import Recipe, _noted_alike, _noted_below
+from mpcnav_gym.learning.rl.recipe import Recipe, noted_observations, with_note
 from mpcnav_gym.learning.rl.steering import STEERINGS
-from mpcnav_gym.learning.rl.wrappers import _Noting, several_steps
+from mpcnav_gym.learning.rl.wrappers import RecipeWrapper, repeat_step
 from mpcnav_gym.policies.building import task_of
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
 
 
-class _Controlled(gym.Wrapper[Any, Any, Any, Any], _Noting):
-    """Keeps the last observation for a controller, which must see the env's own at every period."""
+class _ControllerWrapper(gym.Wrapper[Any, Any, Any, Any], RecipeWrapper):
+    """Keeps the last observation for a controller, which must see the env's own at every step."""
 
     controller: Any
 
     def __init__(self, env: gym.Env[Any, Any], **options: Any) -> None:
         RecordConstructorArgs.__init__(self, **options)
         super().__init__(env)
-        space = _noted_below(env.observation_space, env.action_space)
+        space = noted_observations(env.observation_space, env.action_space)
         self._recipe = below = Recipe.so_far(space, task_of(env))
         if below.features is not None or below.repeat > 1 or below.action != "input":
             raise InputError(
@@ -40,7 +40,7 @@ class _Controlled(gym.Wrapper[Any, Any, Any, Any], _Noting):
         self._last, info = self.env.reset(seed=seed, options=options)
         return self._last, info
 
-    def _replayed_as(self) -> list[Layer]:
+    def replay_layers(self) -> list[Layer]:
         return [{"kind": "controller"}]
 
     def _checked(self, action: Any) -> Any:
@@ -56,7 +56,7 @@ class _Controlled(gym.Wrapper[Any, Any, Any, Any], _Noting):
         return self._last, float(reward), terminated, truncated, info
 
 
-class SafeAction(_Controlled):
+class SafeAction(_ControllerWrapper):
     """Passes every action through a `SafetyFilter`, whose options it takes.
 
     `info["correction"]` is the distance from the given action to the one applied; 0 if it passed.
@@ -69,7 +69,7 @@ class SafeAction(_Controlled):
         self.controller = SafetyFilter(task_of(env), **options)
         recipe = self._recipe.replace(safety_filter=options)
         self.observation_space = recipe.noted_on(env.observation_space)
-        self.action_space = _noted_alike(env.action_space, self.observation_space)
+        self.action_space = with_note(env.action_space, self.observation_space)
 
     def step(self, action: Any) -> Step:
         wanted = self._checked(action)
@@ -78,7 +78,7 @@ class SafeAction(_Controlled):
         return (*outcome, info | {"correction": float(np.linalg.norm(safe - wanted))})  # type: ignore[return-value]
 
 
-class _Steered(_Controlled):
+class _SteeringWrapper(_ControllerWrapper):
     kind: ClassVar[str]
 
     def __init__(self, env: gym.Env[Any, Any], controller: str = "db", **options: Any) -> None:
@@ -89,31 +89,31 @@ class _Steered(_Controlled):
             action=self.kind, action_options=chosen.model_dump(), repeat=chosen.repeat
         ).noted_on(env.observation_space)
         actions = gym.spaces.Box(-1.0, 1.0, (self.steering.size,), np.float32)
-        self.action_space = _noted_alike(actions, self.observation_space)
+        self.action_space = with_note(actions, self.observation_space)
 
     def step(self, action: Any) -> Step:
         steering = self.steering
-        steering.aim(self._checked(action), self._last)
-        return several_steps(lambda: self._apply(steering.act(self._last)), steering.options.repeat)
+        steering.set_action(self._checked(action), self._last)
+        return repeat_step(lambda: self._apply(steering.act(self._last)), steering.options.repeat)
 
-    def _replayed_as(self) -> list[Layer]:
-        return [*super()._replayed_as(), {"kind": "repeat", "count": self.steering.options.repeat}]
+    def replay_layers(self) -> list[Layer]:
+        return [*super().replay_layers(), {"kind": "repeat", "count": self.steering.options.repeat}]
 
 
-class SubgoalAction(_Steered):
+class SubgoalAction(_SteeringWrapper):
     """The action is a subgoal in the robot's frame, toward which an MPC drives.
 
-    It stays put in the world for `repeat` periods. The options are those of `SubgoalOptions`.
+    It is fixed in the world frame for `repeat` steps. The options are those of `SubgoalOptions`.
     """
 
     kind = "subgoal"
 
 
-class GuessAction(_Steered):
-    """The action is the guess of an MPC that heads for the true goal: inputs at a few knots.
+class GuessAction(_SteeringWrapper):
+    """The action is the initial guess of an MPC with the true goal: inputs at a few knots.
 
-    The options are those of `GuessOptions`. The controller's guard drops a guess that costs more
-    than the shifted plan; `"db:guard=false"` always starts from it.
+    The options are those of `GuessOptions`. The controller falls back to the shifted solution if
+    the guess costs more; `"db:guard=false"` always starts from the guess.
     """
 
     kind = "guess"

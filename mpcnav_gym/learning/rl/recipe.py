@@ -1,11 +1,10 @@
-"""What stood between an agent and the env in training, so that evaluation can do the same.
+"""Which of our wrappers an agent was trained behind, so that evaluation can apply them too.
 
 The wrappers note it on the two spaces, which is all that stable-baselines3 saves of an env. So
 every `.zip` carries it, a callback's checkpoints too, even if a later wrapper replaced one of them.
 """
 
 import copy
-import pickle
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, Literal, TypeAlias
@@ -17,7 +16,8 @@ from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
 
 from mpcnav_gym.envs.spaces import FAR
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.learning.rl.agents.wrapper_chain import NOTE as _NOTE
+from mpcnav_gym.learning.rl.agents.unpickling import Unpickler
+from mpcnav_gym.learning.rl.agents.wrapper_chain import NOTE
 from mpcnav_gym.learning.rl.features import FeatureOptions, RobotFeatures
 from mpcnav_gym.options import Options
 from mpcnav_gym.world.task import Task
@@ -50,13 +50,14 @@ class Recipe(Options):
     @classmethod
     def of(cls, space: Space[Any]) -> "Recipe | None":
         """Return the recipe noted on a space, if there is one."""
-        return cls._read(getattr(space, _NOTE, {}))
+        return cls.from_note(getattr(space, NOTE, None))
 
     @classmethod
-    def _read(cls, note: Mapping[str, Any]) -> "Recipe | None":
-        noted = dict(note)
-        if not noted:
+    def from_note(cls, note: Mapping[str, Any] | None) -> "Recipe | None":
+        """Read the plain values that `noted_on` wrote."""
+        if not note:
             return None
+        noted = dict(note)
         if (version := noted.pop("version", None)) != VERSION:
             raise InputError(
                 f"the agent has format version {version}; this release reads version {VERSION}"
@@ -71,7 +72,7 @@ class Recipe(Options):
     def noted_on(self, space: Space[Any]) -> Space[Any]:
         """Return a copy of the space that carries this recipe, as plain values."""
         space = copy.deepcopy(space)
-        setattr(space, _NOTE, {"version": VERSION, **dict(self)})
+        setattr(space, NOTE, {"version": VERSION, **dict(self)})
         return space
 
     def with_features(self, features: Any) -> "Recipe":
@@ -98,7 +99,7 @@ class Recipe(Options):
             return RobotFeatures(task, **self.features)
         if self.features is None:
             return _unchanged
-        return partial(_checked, pickle.loads(self.features))
+        return partial(_checked, Unpickler(self.features).load())
 
 
 def encoded(space: Any, task: Task, features: Any) -> tuple[Features, Space[Any]]:
@@ -126,16 +127,15 @@ def repeated(space: Space[Any], task: Task, repeat: int) -> Space[Any]:
     return recipe.replace(repeat=recipe.repeat * checked).noted_on(space)
 
 
-def _noted_below(observations: Space[Any], actions: Space[Any]) -> Space[Any]:
+def with_note(space: Space[Any], other: Space[Any]) -> Space[Any]:
+    """Return a space with the other's recipe, if it has one."""
+    recipe = Recipe.of(other)
+    return recipe.noted_on(space) if recipe else space
+
+
+def noted_observations(observations: Space[Any], actions: Space[Any]) -> Space[Any]:
     """Return an observation space with the recipe, which a wrapper may have left on the other."""
-    recipe = Recipe.of(observations) or Recipe.of(actions)
-    return recipe.noted_on(observations) if recipe else observations
-
-
-def _noted_alike(actions: Space[Any], observations: Space[Any]) -> Space[Any]:
-    """Return an action space with the recipe of an observation space."""
-    recipe = Recipe.of(observations)
-    return recipe.noted_on(actions) if recipe else actions
+    return observations if Recipe.of(observations) else with_note(observations, actions)
 
 
 def as_batch(observation: Any) -> Any:

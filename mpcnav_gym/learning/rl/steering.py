@@ -1,4 +1,4 @@
-"""Ways for an agent's action to steer an MPC. Training and evaluation use the same objects."""
+"""How an agent's action steers an MPC. Training and evaluation use the same objects."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -18,12 +18,12 @@ _REACH_SECONDS = 2.0
 
 
 class SteeringOptions(Options):
-    """What both ways share."""
+    """The options that `SubgoalAction` and `GuessAction` share."""
 
     controller: str = "db"
     """As for `make_policy`, with its options: `"da:horizon=20"`."""
     repeat: PositiveInt = 1
-    """The number of control periods from one of the agent's actions to the next."""
+    """The number of control steps from one of the agent's actions to the next."""
 
 
 class SubgoalOptions(SteeringOptions):
@@ -56,11 +56,11 @@ class Steering(ABC):
         self.task, self.options = task, self.options_type(**options)
 
     @abstractmethod
-    def aim(self, action: Array, observation: Mapping[str, Any]) -> None:
-        """Take the agent's action, which counts until the next."""
+    def set_action(self, action: Array, observation: Mapping[str, Any]) -> None:
+        """Take the agent's action, which holds until the next."""
 
     def act(self, observation: Mapping[str, Any]) -> Array:
-        """Return the MPC's action for this period."""
+        """Return the MPC's action for this step."""
         return self.controller.predict(observation)[0]
 
 
@@ -75,7 +75,7 @@ class Subgoal(Steering):
         self.size = task.robot.dimension
         self.position = np.zeros(self.size)
 
-    def aim(self, action: Array, observation: Mapping[str, Any]) -> None:
+    def set_action(self, action: Array, observation: Mapping[str, Any]) -> None:
         robot, state = self.task.robot, observation["state"]
         center = np.array(robot.center(state))
         # Turning back by the heading leads from the robot's frame to the world's.
@@ -88,8 +88,8 @@ class Subgoal(Steering):
         return super().act({**observation, "goal": goal})
 
 
-class Proposal:
-    """A warm start that offers the inputs at some knots once, and after that the shifted plan."""
+class KnotWarmStart:
+    """A warm start that proposes the inputs at some knots once, and after that the shifted plan."""
 
     knots: Array | None = None
 
@@ -109,12 +109,12 @@ class InitialGuess(Steering):
 
     def __init__(self, task: Task, **options: Any) -> None:
         super().__init__(task, **options)
-        self._proposal = Proposal()
-        self.controller = make_policy(self.options.controller, task, warm_start=self._proposal)
+        self._warm_start = KnotWarmStart()
+        self.controller = make_policy(self.options.controller, task, warm_start=self._warm_start)
         self.size = self.options.knots * len(task.robot.input_names)
 
-    def aim(self, action: Array, observation: Mapping[str, Any]) -> None:
-        self._proposal.knots = action.reshape(self.options.knots, -1)
+    def set_action(self, action: Array, observation: Mapping[str, Any]) -> None:
+        self._warm_start.knots = action.reshape(self.options.knots, -1)
 
 
 STEERINGS: dict[str, type[Steering]] = {"subgoal": Subgoal, "guess": InitialGuess}

@@ -14,15 +14,15 @@ from stable_baselines3.common.vec_env import VecEnv
 from mpcnav_gym.envs.navigation import TRAINING_SEEDS, checked_seed
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.learning.rl.agents.wrapper_chain import Layer
-from mpcnav_gym.learning.rl.members import members
 from mpcnav_gym.learning.rl.recipe import (
     Recipe,
-    _noted_alike,
-    _noted_below,
     as_batch,
     encoded,
+    noted_observations,
     repeated,
+    with_note,
 )
+from mpcnav_gym.learning.rl.sub_envs import sub_envs
 from mpcnav_gym.learning.rl.wrappers import ActionRepeat, FeatureObservation
 from mpcnav_gym.policies.building import task_of
 
@@ -34,13 +34,13 @@ class TrainingEnv(VecEnv):
 
     There are two differences. Only the last step of an episode has the env's `info`, since building
     dictionaries would take longer than simulating. And a seed picks episodes from the training
-    range, so `PPO(..., seed=0)` never meets the evaluation episodes.
+    range, so `PPO(..., seed=0)` never sees the evaluation episodes.
 
     Args:
         envs: What `gymnasium.make_vec` returns for one of this package's ids.
         features: `"robot"` for `RobotFeatures`, a dictionary of its options, a function from a
             batch of observations to an array (n, size), or None for the env's own observation.
-        repeat: The number of control periods for which an action is held. Rewards are summed.
+        repeat: The number of control steps for which an action is held. Rewards are summed.
     """
 
     def __init__(self, envs: VectorEnv, features: Any = "robot", repeat: int = 1) -> None:
@@ -49,13 +49,13 @@ class TrainingEnv(VecEnv):
         if envs.metadata.get("autoreset_mode") == AutoresetMode.DISABLED:
             raise InputError("the vector env must reset by itself; leave out autoreset_mode")
         self.envs, self.task = envs, task_of(envs)
-        self._members, self._featured = members(envs), features is not None
-        space = _noted_below(envs.single_observation_space, envs.single_action_space)
+        self._sub_envs, self._featured = sub_envs(envs), features is not None
+        space = noted_observations(envs.single_observation_space, envs.single_action_space)
         self._encode, space = encoded(space, self.task, features)
         space = repeated(space, self.task, repeat)
         space = Recipe.so_far(space, self.task).replace(drawn_seeds=True).noted_on(space)
         self.repeat = int(repeat)
-        super().__init__(envs.num_envs, space, _noted_alike(envs.single_action_space, space))
+        super().__init__(envs.num_envs, space, with_note(envs.single_action_space, space))
         self.metadata["render_fps"] = max(round(1 / (self.task.dt * self.repeat)), 1)
         self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
         self._started = time.time()
@@ -87,7 +87,7 @@ class TrainingEnv(VecEnv):
             observations, reward, terminated, truncated, info = self.envs.step(self._actions)
             rewards += np.where(done, 0.0, reward)
             for index in np.flatnonzero((terminated | truncated) & ~done).tolist():
-                infos[index] = self._ending(index, observations, info, rewards[index])
+                infos[index] = self._final_info(index, observations, info, rewards[index])
                 infos[index][_TRUNCATED] = bool(truncated[index] & ~terminated[index])
                 done[index] = True
         self._returns += rewards
@@ -104,7 +104,9 @@ class TrainingEnv(VecEnv):
         self._returns[which], self._lengths[which] = 0.0, 0
         return observations
 
-    def _ending(self, index: int, observations: Any, info: Any, reward: float) -> dict[str, Any]:
+    def _final_info(
+        self, index: int, observations: Any, info: Any, reward: float
+    ) -> dict[str, Any]:
         if "final_obs" in info:
             last, info = info["final_obs"][index], info["final_info"]
         else:
@@ -127,28 +129,28 @@ class TrainingEnv(VecEnv):
         chosen = self._chosen(indices)
         if attr_name in ("observation_space", "action_space"):
             return [getattr(self, attr_name)] * len(chosen)
-        return self._members.get(attr_name, chosen)
+        return self._sub_envs.get(attr_name, chosen)
 
     def has_attr(self, attr_name: str) -> bool:
-        return self._members.has(attr_name)
+        return self._sub_envs.has(attr_name)
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         if attr_name in ("options", "task", *type(self.get_attr("options", 0)[0]).model_fields):
             raise InputError(f"cannot set {attr_name!r}: an env's options are fixed by make_vec")
-        self._members.set(attr_name, value, self._chosen(indices))
+        self._sub_envs.set(attr_name, value, self._chosen(indices))
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **named: Any) -> Any:
         if method_name == "reset":
             return [self._reset_one(index, *args, **named) for index in self._chosen(indices)]
         if method_name == "step":
             raise InputError("these envs step together; call step() on the TrainingEnv")
-        return self._members.call(method_name, args, named, self._chosen(indices))
+        return self._sub_envs.call(method_name, args, named, self._chosen(indices))
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
         own = [Monitor, *[FeatureObservation] * self._featured, *[ActionRepeat] * (self.repeat > 1)]
         if any(issubclass(kind, wrapper_class) for kind in own):
             return [True] * len(self._chosen(indices))
-        return self._members.are_wrapped(wrapper_class, self._chosen(indices))
+        return self._sub_envs.are_wrapped(wrapper_class, self._chosen(indices))
 
     def _chosen(self, indices: Any) -> list[int]:
         everyone = np.arange(self.num_envs)
@@ -161,7 +163,7 @@ class TrainingEnv(VecEnv):
         observations = self._restart([seed] * self.num_envs, (options or {}) | mask)
         return _row(self._encode(observations), index), self.reset_infos[index]
 
-    def _replayed_as(self) -> list[Layer]:
+    def replay_layers(self) -> list[Layer]:
         return [*[{"kind": "features"}] * self._featured, {"kind": "repeat", "count": self.repeat}]
 
 

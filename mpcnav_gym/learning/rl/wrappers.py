@@ -7,20 +7,20 @@ from gymnasium.utils import RecordConstructorArgs
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.learning.rl.agents.wrapper_chain import NOTE, Layer
-from mpcnav_gym.learning.rl.recipe import _noted_alike, _noted_below, as_batch, encoded, repeated
+from mpcnav_gym.learning.rl.recipe import as_batch, encoded, noted_observations, repeated, with_note
 from mpcnav_gym.policies.building import task_of
 
 
-class _Noting(RecordConstructorArgs):
-    """One of our wrappers. Each also lists its layers, in `_replayed_as`."""
+class RecipeWrapper(RecordConstructorArgs):
+    """The base of our wrappers. Each lists its layers in `replay_layers`."""
 
     @property
-    def _note(self) -> dict[str, Any]:
-        """The recipe so far, for an agent in another process to ask for."""
+    def mpcnav_recipe(self) -> dict[str, Any]:
+        """The note so far, which `save_agent` can ask a worker process for."""
         return getattr(self.observation_space, NOTE)  # type: ignore[attr-defined]
 
 
-class FeatureObservation(gym.ObservationWrapper[Any, Any, Any], _Noting):
+class FeatureObservation(gym.ObservationWrapper[Any, Any, Any], RecipeWrapper):
     """Replaces the observation by a vector of features.
 
     Args:
@@ -33,36 +33,36 @@ class FeatureObservation(gym.ObservationWrapper[Any, Any, Any], _Noting):
         super().__init__(env)
         if features is None:
             raise InputError("features=None: leave FeatureObservation out instead")
-        below = _noted_below(env.observation_space, env.action_space)
+        below = noted_observations(env.observation_space, env.action_space)
         self._encode, self.observation_space = encoded(below, task_of(env), features)
-        self.action_space = _noted_alike(env.action_space, self.observation_space)
+        self.action_space = with_note(env.action_space, self.observation_space)
 
     def observation(self, observation: Any) -> Any:
         return self._encode(as_batch(observation))[0]
 
-    def _replayed_as(self) -> list[Layer]:
+    def replay_layers(self) -> list[Layer]:
         return [{"kind": "features"}]
 
 
-class ActionRepeat(gym.Wrapper[Any, Any, Any, Any], _Noting):
+class ActionRepeat(gym.Wrapper[Any, Any, Any, Any], RecipeWrapper):
     """Holds each action for `repeat` steps, or until the episode ends."""
 
     def __init__(self, env: gym.Env[Any, Any], repeat: int) -> None:
         RecordConstructorArgs.__init__(self, repeat=repeat)
         super().__init__(env)
-        below = _noted_below(env.observation_space, env.action_space)
+        below = noted_observations(env.observation_space, env.action_space)
         self.observation_space = repeated(below, task_of(env), repeat)
-        self.action_space = _noted_alike(env.action_space, self.observation_space)
+        self.action_space = with_note(env.action_space, self.observation_space)
         self.repeat = int(repeat)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        return several_steps(lambda: self.env.step(action), self.repeat)
+        return repeat_step(lambda: self.env.step(action), self.repeat)
 
-    def _replayed_as(self) -> list[Layer]:
+    def replay_layers(self) -> list[Layer]:
         return [{"kind": "repeat", "count": self.repeat}]
 
 
-def several_steps(step: Any, count: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+def repeat_step(step: Any, count: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
     """Step up to `count` times. The rewards and their terms are summed; the rest is the last."""
     total, terms = 0.0, dict[str, float]()
     for _ in range(count):

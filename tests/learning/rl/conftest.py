@@ -1,5 +1,6 @@
 import gymnasium as gym
 import pytest
+from threadpoolctl import threadpool_limits
 
 import mpcnav_gym  # noqa: F401
 
@@ -29,3 +30,10 @@ def drive():
         return actions, info
 
     return run
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _one_thread():
+    """More threads only slow networks this small."""
+    with threadpool_limits(1):
+        yield

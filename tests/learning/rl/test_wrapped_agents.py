@@ -3,6 +3,7 @@
 import json
 import pickle
 import warnings
+from contextlib import closing
 from pathlib import Path
 
 import gymnasium as gym
@@ -10,12 +11,11 @@ import numpy as np
 import pytest
 from gymnasium import wrappers as gw
 
-from mpcnav_gym import InputError, compare, make_policy
+from mpcnav_gym import InputError, make_policy
 from mpcnav_gym.learning import rl
 
 sb3 = pytest.importorskip("stable_baselines3")
 from stable_baselines3.common import vec_env as ve  # noqa: E402
-from stable_baselines3.common.callbacks import CheckpointCallback  # noqa: E402
 
 LOW, HIGH = np.float32([0, -3]), np.float32([1, 5])
 features = rl.FeatureObservation
@@ -66,11 +66,15 @@ def vec(env):
     return ve.DummyVecEnv([lambda: env])
 
 
-def trained(env, algorithm=sb3.PPO, steps=8, callback=None, seed=10**6, **settings):
+def trained(env, algorithm=sb3.PPO, **settings):
     kind = "MultiInputPolicy" if hasattr(env.observation_space, "spaces") else "MlpPolicy"
-    settings |= {"n_steps": 4, "batch_size": 4} if algorithm is sb3.PPO else {"buffer_size": 50}
-    model = algorithm(kind, env, policy_kwargs={"net_arch": [8]}, seed=seed, **settings)
-    model.learn(steps, callback=callback)
+    settings |= (
+        {"n_steps": 4, "batch_size": 4, "n_epochs": 1}
+        if algorithm is sb3.PPO
+        else {"buffer_size": 50}
+    )
+    model = algorithm(kind, env, policy_kwargs={"net_arch": [8]}, seed=10**6, **settings)
+    model.learn(4)
     if algorithm is sb3.PPO:
         model.policy.action_net.weight.data *= 50
     return model
@@ -110,22 +114,18 @@ def frozen(env):
     return env
 
 
-TOLD_BY_SPACES = {
+STACKS = {
     "frames": lambda env: ve.VecFrameStack(vec(rl.ActionRepeat(env, 2)), 3),
     "normalised frames": lambda env: ve.VecNormalize(ve.VecFrameStack(vec(env), 3)),
     "frames of normalised": lambda env: ve.VecFrameStack(ve.VecNormalize(vec(env)), 3),
     "flat frames": lambda env: ve.VecFrameStack(vec(gw.FlattenObservation(env)), 2),
     "filtered": lambda env: gw.FilterObservation(rl.ActionRepeat(env, 2), ["state", "lidar"]),
-}
-ASSUMED = {
     "feature frames": lambda env: ve.VecFrameStack(vec(features(rl.ActionRepeat(env, 2))), 3),
     "frames over repeat": lambda env: gw.FrameStackObservation(rl.ActionRepeat(env, 2), 3),
     "repeat over frames": lambda env: rl.ActionRepeat(
         gw.FrameStackObservation(features(env), 3), 2
     ),
     "rescaled": lambda env: gw.RescaleAction(features(env), LOW, HIGH),
-}
-RECORDED = {
     "zero padding": lambda env: gw.FlattenObservation(
         gw.FrameStackObservation(features(env), 30, padding_type="zero")
     ),
@@ -139,36 +139,39 @@ RECORDED = {
     "smoothed": lambda env: rl.ActionRepeat(Smooth(features(env)), 3),
     "discrete": lambda env: ThreeMoves(features(env)),
 }
-ALL = TOLD_BY_SPACES | ASSUMED | RECORDED
+UNSEEN = ("filtered", "function", "delayed", "smoothed")
+"""These keep the spaces, or a part of them, so a plain archive shows nothing amiss."""
 
 
-@pytest.mark.parametrize("stack", ALL)
+@pytest.mark.parametrize("stack", STACKS)
 def test_save_agent_records_the_wrappers(make, assert_as_trained, stack):
-    model = trained(ALL[stack](make(lidar=4)))
+    model = trained(STACKS[stack](make(lidar=4)))
     path = rl.save_agent(model, "agent")
-    Path("agent.vecnormalize.pkl").unlink(missing_ok=True)
     for spec in (path, model, sb3.PPO.load(path)):
         assert_as_trained(spec, model, lidar=4)
 
 
-@pytest.mark.parametrize("stack", TOLD_BY_SPACES | ASSUMED)
-def test_a_plain_archive_tells_the_usual_wrappers_by_its_spaces(make, assert_as_trained, stack):
-    model = trained(ALL[stack](make(lidar=4)))
+@pytest.mark.parametrize("stack", [name for name in STACKS if name not in UNSEEN])
+def test_a_plain_archive_of_other_spaces_is_refused_until_it_is_saved_again(
+    make, assert_as_trained, stack
+):
+    model = trained(STACKS[stack](make(lidar=4)))
     model.save("agent.zip")
-    if model.get_vec_normalize_env():
-        model.get_vec_normalize_env().save("vecnormalize.pkl")
-    with warnings.catch_warnings(record=True) as said:
-        warnings.filterwarnings("always", ".*taken to")
-        assert_as_trained("agent.zip", model, lidar=4)
-    assert any("taken to" in str(each.message) for each in said) == (stack in ASSUMED)
+    with pytest.raises(InputError, match=r"save_agent\(PPO\.load"):
+        make_policy("agent.zip:normalize=none", make(lidar=4))
+    rl.save_agent(sb3.PPO.load("agent.zip", env=model.env), "agent.zip")
+    assert_as_trained("agent.zip", model, lidar=4)
 
 
-def test_a_checkpoint_of_stacked_batches_acts_as_trained(make, assert_as_trained):
+def test_a_plain_archive_reads_the_entries_that_its_space_has(make, assert_as_trained):
+    model = trained(STACKS["filtered"](make(lidar=4)))
+    model.save("agent.zip")
+    assert_as_trained("agent.zip", model, lidar=4)
+
+
+def test_stacked_batches_act_as_trained(make, assert_as_trained):
     envs = gw.vector.RecordEpisodeStatistics(make(count=1))
     model = trained(ve.VecFrameStack(ve.VecNormalize(rl.TrainingEnv(envs, repeat=2)), 3))
-    model.save("agent.zip")
-    model.get_vec_normalize_env().save("agent.pkl")
-    assert_as_trained("agent.zip", model)
     assert_as_trained(model, model)
 
 
@@ -178,29 +181,31 @@ def test_gymnasiums_vector_wrappers_are_replayed(make, assert_as_trained):
     assert_as_trained(rl.save_agent(model, "agent"), model)
 
 
-def test_wrappers_in_other_processes_are_told_by_their_names(make, assert_as_trained):
+IN_WORKERS = {
+    "rescaled frames": lambda env: gw.RescaleAction(STACKS["zero padding"](env), LOW, HIGH),
+    "flat": lambda env: gw.FrameStackObservation(gw.FlattenObservation(env), 2),
+    **{name: STACKS[name] for name in ("filtered", "frames over repeat", "repeat over frames")},
+}
+
+
+@pytest.mark.parametrize("stack", IN_WORKERS)
+def test_wrappers_in_other_processes_are_recorded_by_name(make, assert_as_trained, stack):
+    env = ve.SubprocVecEnv([lambda: IN_WORKERS[stack](make(lidar=4))], start_method="fork")
+    with closing(env):
+        model = trained(env)
+        assert_as_trained(rl.save_agent(model, "agent"), model, lidar=4)
+
+
+def test_a_wrapper_whose_name_is_not_enough_is_refused_until_saved_again(make, assert_as_trained):
     def wrapped():
-        stack = gw.FrameStackObservation(features(make()), 30, padding_type="zero")
-        return gw.RescaleAction(stack, LOW, HIGH)
+        return STACKS["delayed"](make())
 
-    env = ve.SubprocVecEnv([wrapped], start_method="fork")
-    model = trained(env)
-    assert_as_trained(rl.save_agent(model, "agent"), model)
-    env.close()
-
-
-@pytest.mark.parametrize(
-    ("stack", "cause"),
-    [
-        ("gymnasium's statistics", "NormalizeObservation"),
-        ("discrete", r"wrapper gave the agent the actions Discrete\(3\)"),
-        ("both spaces", "frame stack"),
-    ],
-)
-def test_what_a_plain_archive_does_not_tell_is_refused(make, stack, cause):
-    trained(ALL[stack](make())).save("agent.zip")
-    with pytest.raises(InputError, match=f"{cause}.*save_agent"):
-        make_policy("agent.zip", make())
+    with closing(ve.SubprocVecEnv([wrapped], start_method="fork")) as env:
+        model = trained(env)
+        path = rl.save_agent(model, "agent")
+        with pytest.raises(InputError, match="DelayObservation was in another process"):
+            make_policy(path, make())
+        assert_as_trained(rl.save_agent(sb3.PPO.load(path, env=wrapped()), path), model)
 
 
 def test_wrappers_that_cannot_be_replayed_are_named(make):
@@ -218,7 +223,7 @@ def test_the_contributed_algorithms_load(make, assert_as_trained, name):
     settings = {
         "ARS": {"n_delta": 1, "zero_policy": False},
         "RecurrentPPO": {"n_steps": 8, "batch_size": 8, "n_epochs": 1},
-        "TRPO": {"n_steps": 8, "batch_size": 8, "use_sde": True},
+        "TRPO": {"n_steps": 8, "batch_size": 8, "use_sde": True, "n_critic_updates": 1},
     }.get(name, {"buffer_size": 20, "policy_kwargs": {"net_arch": [8]}})
     algorithm = getattr(pytest.importorskip("sb3_contrib"), name)
     kind = "MlpLstmPolicy" if name == "RecurrentPPO" else "MlpPolicy"
@@ -227,40 +232,13 @@ def test_the_contributed_algorithms_load(make, assert_as_trained, name):
     assert_as_trained("agent.zip", model)
 
 
-@pytest.mark.parametrize("algorithm", [sb3.PPO, sb3.SAC])
-def test_an_agent_takes_its_own_statistics_and_no_other_file(make, assert_as_trained, algorithm):
-    def normalised(seed, steps=8, callback=None):
-        env = ve.VecNormalize(rl.TrainingEnv(make(count=1)))
-        return trained(env, algorithm, steps, callback, seed)
-
-    plain, own, other = trained(rl.TrainingEnv(make(count=1)), algorithm), *map(normalised, (1, 2))
-    plain.save("plain.zip")
-    own.save("own.zip")
-    for name in ("plain.pkl", "own_vecnormalize.pkl", "vec_normalize.pkl"):
-        other.env.save(name)
-    Path("own.pkl").write_bytes(pickle.dumps({"returns": [1.0]}))
-    assert_as_trained("plain.zip", plain)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        with pytest.raises((InputError, UserWarning), match=r"another agent's|not beside it"):
-            make_policy("own.zip", make())
-    own.env.save("vecnormalize.pkl")
-    assert_as_trained("own.zip", own)
-
-    longer = normalised(3, 12, CheckpointCallback(6, "run", save_vecnormalize=True))
-    assert make_policy("run/rl_model_6_steps.zip", make()).trained.normalizer is not None
-    Path("run/rl_model_6_steps.zip").rename("run/best_model.zip")
-    longer.env.save("run/vecnormalize.pkl")
-    with pytest.warns(UserWarning, match="not saved together"):
-        make_policy("run/best_model.zip", make())
-
-
 def test_a_record_does_not_outlast_further_training(make, assert_as_trained):
     path = rl.save_agent(trained(ve.VecNormalize(vec(features(make())))), "first")
     model = sb3.PPO.load(path, env=ve.VecNormalize(vec(features(make())))).learn(4)
     model.save("second.zip")
-    model.env.save("second.pkl")
-    assert_as_trained("second.zip", model)
+    with pytest.raises(InputError, match="holds no statistics"):
+        make_policy("second.zip", make())
+    assert_as_trained(rl.save_agent(model, "second"), model)
 
 
 def test_a_model_loaded_into_a_bare_env_keeps_its_repeat(make, assert_as_trained):
@@ -272,20 +250,10 @@ def test_a_model_loaded_into_a_bare_env_keeps_its_repeat(make, assert_as_trained
 def test_the_first_format_of_the_record_keeps_its_fields(make):
     stored = Path(__file__).parents[2] / "stored" / "agent_wrappers_v1.json"
     sample = json.loads(stored.read_text())
-    model = trained(ve.VecNormalize(ve.VecFrameStack(vec(ASSUMED["rescaled"](make())), 2)))
+    model = trained(ve.VecNormalize(ve.VecFrameStack(vec(STACKS["rescaled"](make())), 2)))
     record = sb3.PPO.load(rl.save_agent(model, "agent")).mpcnav_wrappers
     assert record["version"] == sample["version"]
     assert sorted(record["statistics"]) == sample["statistics"]
     assert [{"kind": each["kind"], "fields": sorted(each)} for each in record["layers"]] == sample[
         "layers"
     ]
-
-
-def test_a_wrapped_agent_enters_compare_live_and_in_a_worker(make):
-    model = trained(ve.VecFrameStack(vec(gw.DelayObservation(features(make()), 1)), 2))
-    agents = {"live": model, "saved": rl.save_agent(model, "agent")}
-    options = {"env_options": {"physics": "analytic", "time_limit": 0.3}, "progress": False}
-    results = compare("DiffDriveDynamicObstacles-v0", agents, 1, workers=1, **options)
-    live, saved = (results.trajectory(label, 0).actions for label in agents)
-    assert len(live) == 10
-    np.testing.assert_array_equal(live, saved)

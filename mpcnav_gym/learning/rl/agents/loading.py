@@ -1,11 +1,11 @@
-"""stable-baselines3 agents, live or saved. The library loads only when an agent does."""
+"""Saves and loads stable-baselines3 agents. The library loads only when an agent does."""
 
+import base64
 import copy
 import hashlib
 import inspect
 import json
-import pkgutil
-import warnings
+import os
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,65 +13,69 @@ from pathlib import Path
 from typing import Any
 
 from mpcnav_gym.errors import InputError, unknown_name
-from mpcnav_gym.learning.rl.agents.normalizer import Normalizer, statistics_files
-from mpcnav_gym.learning.rl.agents.statistics_search import find_statistics, was_normalised
-from mpcnav_gym.learning.rl.agents.wrapper_chain import NOTE, Layer, layers_of
-from mpcnav_gym.policies.agents import TrainedAgent
+from mpcnav_gym.learning.rl.agents.normalizer import Normalizer, needs_statistics
+from mpcnav_gym.learning.rl.agents.policy import Agent
+from mpcnav_gym.learning.rl.agents.unpickling import Unpickler
+from mpcnav_gym.learning.rl.agents.wrapper_chain import Layer, layers_of
+from mpcnav_gym.learning.rl.recipe import Recipe
+from mpcnav_gym.policies.agents import TrainedAgent, is_algorithm
+from mpcnav_gym.policies.building import one_line
 from mpcnav_gym.world.task import Task
 
-ASSEMBLER = "mpcnav_gym.learning.rl.trained_policy:Agent"
-"""Makes a policy of `(Trained, Task)`. It is named as text because it lives in a layer above."""
 _RECORD, _RECORD_VERSION = "mpcnav_wrappers", 1
 """The attribute of a model in which `save_agent` stores its layers and its statistics."""
 _NEEDED = {
     *(_RECORD, "policy_class", "policy_kwargs", "observation_space", "action_space"),
     *("_last_obs", "_last_original_obs", "training_seeds", "seed", "n_envs", "num_timesteps"),
-    *("_total_timesteps", "_current_progress_remaining"),
 }
 """The pickled entries of an archive that are read. Schedules and the like may no longer import."""
 
 
 @dataclass(frozen=True)
 class Trained(TrainedAgent):
-    """What acting needs of a model. Its env and buffers would not pickle.
+    """The parts of a model that are needed to act. Its env and buffers would not pickle.
 
     Attributes:
         network: The model's `policy`.
         first_seeds: Those that the algorithm's `seed=` gave to its first episodes.
         training_seeds: The model's own attribute of this name, if its user set one.
-        layers: The wrappers that it was trained behind, or None if only its spaces tell of them.
+        layers: The wrappers that it was trained behind, or None if they are not on record.
     """
 
     network: Any
     normalizer: Normalizer | None
     first_seeds: range
     training_seeds: Iterable[int] | None
-    # A run knows its policies by their arguments, and the weights already tell agents apart.
+    # No argument, since a run identifies a policy by its arguments, and the weights are enough.
     layers: Sequence[Layer] | None = field(default=None, init=False)
 
     @classmethod
     def of(cls, model: Any) -> "Trained":
         """Take it from a live model."""
         data = vars(model)
-        if recorded := _recorded(model.policy, data):
-            return cls._with(model.policy, data, *recorded)
+        normalizer, layers = _recorded(model.policy, data) or (None, None)
+        # The model's own env shows more than the names that workers reported for the record.
+        if _is_in_its_env(model) and (layers is None or layers[0].get("names") != []):
+            layers = layers_of(model.env)
+        elif layers is not None:
+            return cls._with(model.policy, data, normalizer, layers)
         source = model.get_vec_normalize_env()
-        if source is None and was_normalised(data):
-            warnings.warn(
-                "the model was trained behind a VecNormalize and has none now; give the path of "
-                "its .zip, or load it with env=VecNormalize.load(...)",
-                stacklevel=2,
+        # An off-policy model that was loaded into an env keeps no sign of a VecNormalize.
+        trusted = model.env is not None and (model._last_obs is not None or "buffer_size" in data)
+        if not (source or normalizer or trusted) and needs_statistics(data):
+            raise InputError(
+                "the model may have been trained behind a VecNormalize, and has none now; load it "
+                "with env=VecNormalize.load(...), or give its .zip with :normalize=FILE or none"
             )
-        layers = layers_of(model.env) if _is_in_its_env(model) else None
-        return cls._with(model.policy, data, Normalizer.of(source), layers)
+        return cls._with(model.policy, data, Normalizer.of(source) or normalizer, layers)
 
     @classmethod
     def load(cls, path: Path, **options: Any) -> "Trained":
         """Read a `.zip` saved by any algorithm. This runs code.
 
         Args:
-            options: `normalize` names its `VecNormalize` file, or is None for no such file. By
-                default it has those that `save_agent` stored, or its own file beside it.
+            options: `normalize` names its `VecNormalize` file, or is None for no statistics. By
+                default it has those that `save_agent` recorded. No other file is read.
         """
         for name in set(options) - {"normalize"}:
             raise unknown_name("option", name, ["normalize", "safety_filter"])
@@ -82,8 +86,12 @@ class Trained(TrainedAgent):
             if file is not None:
                 file = Path(str(file)).expanduser()
                 normalizer = Normalizer.load(file, network.observation_space)
-        elif not recorded:
-            normalizer = find_statistics(path, data)
+        elif not recorded and needs_statistics(data):
+            raise InputError(
+                f"{path} may have been trained behind a VecNormalize, and holds no statistics; "
+                f"name their file as {path}:normalize=FILE, or give :normalize=none if its "
+                "observations were not normalised"
+            )
         return cls._with(network, data, normalizer, layers)
 
     @classmethod
@@ -100,23 +108,46 @@ class Trained(TrainedAgent):
     def policy(self, task: Task, name: object = "the model") -> Any:
         """Return the policy for an env. `name` is for the message if the two don't fit."""
         try:
-            return pkgutil.resolve_name(ASSEMBLER)(self, task)
+            return Agent(self, task)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
 
 
+def save_agent(model: Any, path: str | os.PathLike[str]) -> Path:
+    """Save a stable-baselines3 model as `NAME.zip`, and return that path.
+
+    Beyond what `model.save` writes, the archive holds the wrappers around the model's env and
+    their statistics. A `VecNormalize` also goes to `NAME.vecnormalize.pkl`, for further training.
+    """
+    if not is_algorithm(model):
+        raise InputError(f"expected a stable-baselines3 model, got {type(model).__name__}")
+    path = Path(path).expanduser()
+    if path.suffix.lower() != ".zip":
+        path = path.with_name(f"{path.name}.zip")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    _with_record(model).save(path)
+    if (normalizer := model.get_vec_normalize_env()) is not None:
+        normalizer.save(path.with_suffix(".vecnormalize.pkl"))
+    return path
+
+
 def companions(target: str) -> list[str]:
-    """Return the files beside an agent's `.zip` that loading it may read."""
-    own, shared = statistics_files(Path(target).expanduser())
-    return [str(Path(target).with_name(file.name)) for file in own + shared if file.is_file()]
+    """Return the other files that loading an agent reads unasked, of which there are none."""
+    return []
 
 
 def _is_in_its_env(model: Any) -> bool:
-    """An env given to `load` need only have equal spaces, and may lack an `ActionRepeat`."""
+    """Tell whether a model has its training env.
+
+    An env given to `load` need only have equal spaces, and may lack an `ActionRepeat`.
+    """
     if model.env is None or model._last_obs is not None:
         return model.env is not None
-    own, given = (getattr(each.action_space, NOTE, None) for each in (model, model.env))
-    return getattr(model.observation_space, NOTE, own) in (None, given)
+    own, given = (
+        Recipe.of(each.observation_space) or Recipe.of(each.action_space)
+        for each in (model, model.env)
+    )
+    return own in (None, given)
 
 
 def _with_record(model: Any) -> Any:
@@ -134,7 +165,7 @@ def _with_record(model: Any) -> Any:
 
 
 def _recorded(network: Any, data: Mapping[str, Any]) -> tuple[Normalizer | None, Any] | None:
-    """Return the statistics and layers on record, unless the model has trained on since."""
+    """Return the statistics and layers on record, unless the model was trained further."""
     if (record := data.get(_RECORD)) is None:
         return None
     if record["version"] != _RECORD_VERSION:
@@ -164,18 +195,21 @@ def _load_network(path: Path) -> tuple[Any, dict[str, Any]]:
     try:
         with zipfile.ZipFile(path) as archive:
             entries = json.loads(archive.read("data"))
-        pickled = {key for key, entry in entries.items() if isinstance(entry, dict)}
-        skipped = dict.fromkeys(pickled - _NEEDED)
-        with warnings.catch_warnings():
-            # The library would go on without an entry that it cannot read.
-            warnings.filterwarnings("error", "Could not deserialize")
-            data, weights, _ = load_from_zip_file(path, custom_objects=skipped, device="cpu")
+        # The library would skip an entry that it cannot read, and knows no moved class.
+        unpickled = {
+            key: Unpickler(base64.b64decode(entry[":serialized:"])).load()
+            if key in _NEEDED
+            else None
+            for key, entry in entries.items()
+            if isinstance(entry, dict) and ":serialized:" in entry
+        }
+        data, weights, _ = load_from_zip_file(path, custom_objects=unpickled, device="cpu")
         network = _untrained(data)
         # torch.compile puts a prefix on the names.
         named = weights["policy"].items()
         network.load_state_dict({name.replace("_orig_mod.", ""): value for name, value in named})
     except Exception as error:
-        cause = " ".join(str(error).split())[:300]
+        cause = one_line(error)
         raise InputError(
             f"{path}: cannot load it as a stable-baselines3 agent ({cause})"
         ) from error

@@ -1,7 +1,5 @@
-"""The observation statistics that stable-baselines3's `VecNormalize` keeps, and their files."""
+"""The observation statistics that stable-baselines3's `VecNormalize` keeps."""
 
-import pickle
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +8,10 @@ from typing import Any
 import numpy as np
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.learning.rl.agents.unpickling import Unpickler
+from mpcnav_gym.learning.rl.features import are_unscaled
+from mpcnav_gym.learning.rl.recipe import Recipe
+from mpcnav_gym.policies.building import one_line
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Normalizer:
 
     @classmethod
     def of(cls, source: Any) -> "Normalizer | None":
-        """Copy a `VecNormalize`. There is nothing to copy if it left observations alone."""
+        """Copy a `VecNormalize`. Return None if it does not normalise observations."""
         if source is None or not source.norm_obs:
             return None
         running = source.obs_rms if isinstance(source.obs_rms, Mapping) else {"": source.obs_rms}
@@ -39,10 +41,15 @@ class Normalizer:
     @classmethod
     def load(cls, path: Path, space: Any) -> "Normalizer | None":
         """Read a saved `VecNormalize` that must suit an observation space. This runs code."""
-        source = _read(path)
+        try:
+            source = Unpickler(path.read_bytes()).load()
+            normalizer = cls.of(source)
+        except Exception as error:
+            cause = one_line(error)
+            raise InputError(f"{path}: cannot load it as a VecNormalize ({cause})") from error
         if not _suits(source, space):
             raise InputError(f"{path}: these statistics are for another agent's observations")
-        return cls.of(source)
+        return normalizer
 
     def __call__(self, observation: Any) -> Any:
         """Return a normalised copy."""
@@ -54,16 +61,6 @@ class Normalizer:
         }
 
 
-def _read(path: Path) -> Any:
-    try:
-        source = pickle.loads(path.read_bytes())
-        Normalizer.of(source)
-    except Exception as error:
-        cause = " ".join(str(error).split())[:200]
-        raise InputError(f"{path}: cannot load it as a VecNormalize ({cause})") from error
-    return source
-
-
 def _suits(source: Any, space: Any) -> bool:
     """Tell whether a `VecNormalize` gives this space, or would behind a `VecFrameStack`."""
     own, seen = (getattr(each, "spaces", {"": each}) for each in (source.observation_space, space))
@@ -73,19 +70,20 @@ def _suits(source: Any, space: Any) -> bool:
     return len(counts) == 1 and counts.pop().is_integer()
 
 
-def statistics_files(agent: Path) -> tuple[list[Path], list[Path]]:
-    """Return the `VecNormalize` files beside an agent: named after it, and named after none.
+def needs_statistics(data: Mapping[str, Any]) -> bool:
+    """Tell whether a model's observations were normalised, or may have been.
 
-    For `ppo.zip` the first are `ppo.pkl` and such as `ppo.vecnormalize.pkl` or
-    `vec_normalize_ppo.pkl`, which covers `CheckpointCallback`'s. The second is `vecnormalize.pkl`.
+    Args:
+        data: The model's attributes. They hold the last observation that it saw, and an "original"
+            one if it had a `VecNormalize` or is off-policy.
     """
-
-    def core(file: Path) -> str:
-        return re.sub(r"vec[._-]?normali[sz]e", "", file.stem, flags=re.IGNORECASE)
-
-    def words(name: str) -> list[str]:
-        return [word for word in re.split(r"[._-]", name) if word]
-
-    files = sorted(agent.parent.glob("*.pkl"))
-    own = [file for file in files if words(core(file)) == words(agent.stem)]
-    return own, [file for file in files if not core(file)]
+    last, original = data.get("_last_obs"), data.get("_last_original_obs")
+    if last is None or original is None:
+        return original is not None
+    if isinstance(last, Mapping):  # The envs give float64, and VecNormalize float32.
+        return any(entry.dtype != original[key].dtype for key, entry in last.items())
+    recipe = Recipe.of(data["observation_space"])
+    if recipe and isinstance(recipe.features, Mapping):
+        return not are_unscaled(last)
+    # Normalising changes every number but a constant zero.
+    return not (np.array_equal(last, original) or ((last == original) & (last != 0)).any())

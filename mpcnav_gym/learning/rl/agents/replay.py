@@ -1,6 +1,5 @@
-"""Does to a batch of observations and actions what an agent's wrappers did in training."""
+"""Applies an agent's training wrappers to batches of observations and actions."""
 
-import io
 import pickle
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -12,35 +11,36 @@ from gymnasium.wrappers.utils import create_zero_array
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.learning.rl.agents.normalizer import Normalizer
+from mpcnav_gym.learning.rl.agents.unpickling import Unpickler
 from mpcnav_gym.learning.rl.agents.wrapper_chain import Layer
 from mpcnav_gym.policies.building import one_line
 from mpcnav_gym.world.task import Task
 
 _ACTING = ("rescale", "own action")
-_REMEMBERING = ("frames", "own observation")
+_STATEFUL = ("frames", "own observation")
 
 
 class Replay:
-    """The layers of `policies._wrapper_chain`, at work.
+    """Runs the layers of `wrapper_chain`.
 
     Each runs at its own period, the product of the repeats below it. `ages` are the control
-    periods since each slot's episode began.
+    steps since each slot's episode began.
 
     Attributes:
-        doubts: Warnings about what is left out.
+        warnings: About wrappers that are left out.
     """
 
     def __init__(self, layers: Sequence[Layer], encode: Callable[[Any], Any], task: Task) -> None:
-        self._encode, self._task, self.doubts = encode, task, list[str]()
+        self._encode, self._task, self.warnings = encode, task, list[str]()
         self._layers: list[tuple[int, Layer]] = []
         period = 1
         for layer in layers:
             if layer["kind"] == "repeat":
                 period *= layer["count"]
-            elif not ("pickled" in layer and self._only_disturbs(layer)):
+            elif not ("pickled" in layer and self._is_noise(layer)):
                 self._layers.append((period, layer))
-        remembering = [every for every, layer in self._layers if layer["kind"] in _REMEMBERING]
-        self._shortest = min(remembering, default=period)
+        stateful = [every for every, layer in self._layers if layer["kind"] in _STATEFUL]
+        self._shortest = min(stateful, default=period)
         self._memory: dict[int, Any] = {}
 
     def observe(self, batch: Any, ages: Any, check: bool = False) -> Any:
@@ -88,28 +88,28 @@ class Replay:
         wrappers = self._memory[place]
         for slot in np.flatnonzero(due).tolist():
             if starts[slot]:
-                wrappers[slot] = _Detached(layer, self._task)
-            wrappers[slot].take(_each(lambda rows: rows[slot].copy(), batch))  # noqa: B023
-        given = [wrappers[slot].given for slot in range(len(due))]
-        return _each(lambda *rows: np.array(rows), *given)
+                wrappers[slot] = _UserWrapper(layer, self._task)
+            wrappers[slot].apply(_each(lambda rows: rows[slot].copy(), batch))  # noqa: B023
+        outputs = [wrappers[slot].output for slot in range(len(due))]
+        return _each(lambda *rows: np.array(rows), *outputs)
 
-    def _only_disturbs(self, layer: Layer) -> bool:
+    def _is_noise(self, layer: Layer) -> bool:
         """Try a wrapper of the user's, and tell whether it is random noise, to be left out."""
         try:
-            twins = [_Detached(layer, self._task) for _ in range(2)]
-            twins[0].source.seed(0)
-            sample = _each(lambda value: np.clip(value, -1, 1), twins[0].source.sample())
+            twins = [_UserWrapper(layer, self._task) for _ in range(2)]
+            twins[0].input_space.seed(0)
+            sample = _each(lambda value: np.clip(value, -1, 1), twins[0].input_space.sample())
             for twin in twins * 2:
                 with np.errstate(all="ignore"):
-                    twin.take(_each(np.copy, sample))
+                    twin.apply(_each(np.copy, sample))
         except Exception as error:
             cause = f"without the simulator it raises {one_line(error)}"
             raise InputError(f"cannot replay the wrapper {layer['name']}: {cause}") from error
-        if pickle.dumps(twins[0].given) == pickle.dumps(twins[1].given):
+        if pickle.dumps(twins[0].output) == pickle.dumps(twins[1].output):
             return False
         if not twins[0].keeps_spaces:
             raise InputError(f"cannot replay the wrapper {layer['name']}: it draws random numbers")
-        self.doubts.append(f"the agent's wrapper {layer['name']} is random, and is not replayed")
+        self.warnings.append(f"the agent's wrapper {layer['name']} is random, and is not replayed")
         return True
 
     def __getstate__(self) -> dict[str, Any]:
@@ -143,8 +143,8 @@ def _each(function: Callable[..., Any], *values: Any) -> Any:
     return {key: _each(function, *[value[key] for value in values]) for key in values[0]}
 
 
-class _StandIn(gym.Env[Any, Any]):
-    """Stands for the env below a wrapper: it gives what it is told to, and notes actions."""
+class _StubEnv(gym.Env[Any, Any]):
+    """Replaces the env below a wrapper: it returns a given observation, and keeps the action."""
 
     def __init__(self, observation_space: Any, action_space: Any, task: Task) -> None:
         self.observation_space, self.action_space = observation_space, action_space
@@ -159,35 +159,35 @@ class _StandIn(gym.Env[Any, Any]):
         return self.observation, 0.0, False, False, {}
 
 
-class _Detached:
-    """A user's wrapper in one episode.
+class _UserWrapper:
+    """A user's wrapper in one episode, on a stub env.
 
     Attributes:
-        source: The space of what it takes.
-        given: What it made of the last value.
+        input_space: That of the observations or actions that it transforms.
+        output: Its result for the last input.
     """
 
     def __init__(self, layer: Layer, task: Task) -> None:
-        stand_ins: dict[bool, _StandIn] = {}
+        stubs: dict[bool, _StubEnv] = {}
 
-        class Attaching(pickle.Unpickler):
-            def persistent_load(self, spaces: Any) -> _StandIn:
-                return stand_ins.setdefault(spaces[0], _StandIn(spaces[1], spaces[2], task))
+        class Attaching(Unpickler):
+            def persistent_load(self, spaces: Any) -> _StubEnv:
+                return stubs.setdefault(spaces[0], _StubEnv(spaces[1], spaces[2], task))
 
-        self._wrapper = wrapper = Attaching(io.BytesIO(layer["pickled"])).load()
-        self._acts, self.given = layer["kind"] == "own action", None
+        self._wrapper = wrapper = Attaching(layer["pickled"]).load()
+        self._acts, self.output = layer["kind"] == "own action", None
         side = "action_space" if self._acts else "observation_space"
         self.keeps_spaces = getattr(wrapper, side) == getattr(wrapper.env, side)
-        self.source = getattr(wrapper if self._acts else wrapper.env, side)
+        self.input_space = getattr(wrapper if self._acts else wrapper.env, side)
 
-    def take(self, value: Any) -> None:
-        wrapper, first = self._wrapper, self.given is None
+    def apply(self, value: Any) -> None:
+        wrapper, first = self._wrapper, self.output is None
         if not self._acts:
             wrapper.env.observation = value
             idle = create_zero_array(wrapper.action_space)
-            self.given = (wrapper.reset() if first else wrapper.step(idle))[0]
+            self.output = (wrapper.reset() if first else wrapper.step(idle))[0]
             return
         if first:
             wrapper.reset()
         wrapper.step(value)
-        self.given = wrapper.env.action
+        self.output = wrapper.env.action

@@ -1,7 +1,7 @@
-"""Reads what stands between a live agent and its env, as layers that can be stored and replayed.
+"""Reads the wrappers between a live agent and its env as layers, to be stored and replayed.
 
 A layer is a dictionary of plain values with a `kind` and the `name` of its wrapper. Layers are
-listed from the env outward, and `learning.rl._replay` gives each kind its meaning.
+listed from the env outward, and `replay` gives each kind its meaning.
 """
 
 import io
@@ -23,26 +23,26 @@ HARMLESS = {
     *("RecordVideo", "RenderCollection", "HumanRendering", "StickyAction"),
     *("NormalizeReward", "ClipReward", "TransformReward", "VectorizeTransformReward"),
 }
-"""The libraries' wrappers that leave an agent's part alone."""
+"""The libraries' wrappers that change neither what an agent sees nor what its action means."""
 _LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib")
 
 
 def layers_of(env: Any) -> list[Layer]:
-    """Return the layers of a stable-baselines3 `VecEnv`, going by the first of its envs."""
+    """Return the layers of a stable-baselines3 `VecEnv`, from the first of its envs."""
     return list(_outward(env))
 
 
-def unseen(source: Any, **known: Any) -> Layer:
-    """Return the layer for wrappers that are known only by the two spaces of `source`."""
+def base_layer(source: Any, **known: Any) -> Layer:
+    """Return the first layer: the spaces of an env, with any wrappers that are out of reach."""
     return {"kind": "unseen", "spaces": _spaces(source), **known}
 
 
 def _outward(env: Any) -> Iterator[Layer]:
     name = type(env).__name__
-    if hasattr(env, "_replayed_as") and "venv" not in vars(env):  # One of ours.
+    if hasattr(env, "replay_layers") and "venv" not in vars(env):  # One of ours.
         yield from _outward(env.env if isinstance(env, gym.Wrapper) else env.envs)
         note = getattr(env.observation_space, NOTE)
-        yield from ({"name": name, "recipe": note, **layer} for layer in env._replayed_as())
+        yield from ({"name": name, "recipe": note, **layer} for layer in env.replay_layers())
     elif isinstance(env, gym.Wrapper | VectorWrapper) or "venv" in vars(env):
         inner = env.venv if "venv" in vars(env) else env.env
         yield from _outward(inner)
@@ -53,7 +53,7 @@ def _outward(env: Any) -> Iterator[Layer]:
     elif "processes" in vars(env):
         yield _in_workers(env)
     else:
-        yield unseen(env, names=[])
+        yield base_layer(env, names=[])
 
 
 def _spaces(env: Any) -> tuple[Any, Any]:
@@ -63,16 +63,16 @@ def _spaces(env: Any) -> tuple[Any, Any]:
 
 
 def _in_workers(env: Any) -> Layer:
-    """Envs in other processes cannot be looked into, but they tell the names of their wrappers."""
-    layer = unseen(env)
+    """Return the first layer of envs in other processes, which report their wrappers' names."""
+    layer = base_layer(env)
     if env.closed:
         return layer
     call = env.call if hasattr(env, "call") else env.env_method
     # As in "<Monitor<RescaleAction<NavigationEnv<id>>>>". The last is the env.
     chain = call("__str__")[0].split("<")[1:]
     layer["names"] = chain[: -1 if " instance>" in chain[-1] else -2]
-    if call("has_wrapper_attr", "_note")[0]:
-        layer["recipe"] = call("get_wrapper_attr", "_note")[0]
+    if call("has_wrapper_attr", NOTE)[0]:
+        layer["recipe"] = call("get_wrapper_attr", NOTE)[0]
     if "FrameStackObservation" in layer["names"]:
         layer["padding"] = call("get_wrapper_attr", "padding_type")[0]
     return layer
@@ -87,17 +87,17 @@ def _layer(wrapper: Any, inner: Any) -> Layer | None:
         return None
     if "norm_obs_keys" in vars(wrapper):  # A VecNormalize, whose numbers `Trained` holds.
         return {"kind": "statistics"}
-    if layer := _known(name, wrapper, below, inputs):
+    if layer := _library_layer(name, wrapper, below, inputs):
         return layer
     if isinstance(wrapper, gym.ObservationWrapper | gym.ActionWrapper):
-        return _own(wrapper, (below, inputs))
+        return _pickled_layer(wrapper, (below, inputs))
     acts = isinstance(wrapper, VectorObservationWrapper | VectorActionWrapper)
     if acts or _spaces(wrapper) != (below, inputs):
         return {"kind": "refused", "cause": "it is no ObservationWrapper or ActionWrapper"}
     return {"kind": "opaque"}
 
 
-def _known(name: str | None, wrapper: Any, below: Any, inputs: Any) -> Layer | None:
+def _library_layer(name: str | None, wrapper: Any, below: Any, inputs: Any) -> Layer | None:
     match name:
         case "VecFrameStack":
             return {"kind": "frames", "count": wrapper.stacked_obs.n_stack, "joined": True}
@@ -128,8 +128,8 @@ def rescaling(outer: tuple[Any, Any], inner: tuple[Any, Any]) -> Layer:
     return {"kind": "rescale", "slope": slope, "offset": inner[0] - slope * outer[0]}
 
 
-def _own(wrapper: gym.Wrapper[Any, Any, Any, Any], spaces: tuple[Any, Any]) -> Layer:
-    """Pickle a wrapper without the envs that it refers to, which leave only their spaces."""
+def _pickled_layer(wrapper: gym.Wrapper[Any, Any, Any, Any], spaces: tuple[Any, Any]) -> Layer:
+    """Pickle a wrapper, with each env that it refers to replaced by that env's spaces."""
 
     class Detaching(cloudpickle.Pickler):
         def persistent_id(self, value: Any) -> Any:

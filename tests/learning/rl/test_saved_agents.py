@@ -1,28 +1,29 @@
 import pickle
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
+from gymnasium.wrappers import DelayObservation
 
 from mpcnav_gym import InputError, compare, make_policy
 from mpcnav_gym.learning import rl
 
 sb3 = pytest.importorskip("stable_baselines3")
-from stable_baselines3.common.callbacks import CheckpointCallback  # noqa: E402
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize  # noqa: E402
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize  # noqa: E402
 
 MAIN = "DiffDriveDynamicObstacles-v0"
+STORED = Path(__file__).parents[2] / "stored" / "agents"
 QUICK = {"env_options": {"physics": "analytic", "time_limit": 0.3}, "progress": False}
 
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    return tmp_path
 
 
-def trained(env, algorithm=sb3.PPO, callback=None, **settings):
+def trained(env, algorithm=sb3.PPO, **settings):
     """Return a model that has seen a few steps, and whose actions depend on what it sees."""
     kind = "MultiInputPolicy" if hasattr(env.observation_space, "spaces") else "MlpPolicy"
     if algorithm is sb3.PPO:
@@ -30,7 +31,7 @@ def trained(env, algorithm=sb3.PPO, callback=None, **settings):
     else:
         settings |= {"buffer_size": 50}
     model = algorithm(kind, env, policy_kwargs={"net_arch": [8]}, **{"seed": 10**6} | settings)
-    model.learn(4, callback=callback)
+    model.learn(4)
     if algorithm is sb3.PPO:
         model.policy.action_net.weight.data *= 50
     return model
@@ -67,8 +68,9 @@ def test_a_saved_or_live_agent_drives_the_bare_env_as_it_drove_its_wrappers(make
         np.testing.assert_allclose(bare.unwrapped.snapshot().state, expected, atol=1e-6)
 
 
-def test_an_agent_from_the_batched_env_enters_compare_live_and_in_a_worker(make):
-    model = trained(VecNormalize(rl.TrainingEnv(make(count=2), repeat=3)), sb3.SAC)
+def test_a_wrapped_agent_enters_compare_live_and_saved_in_a_worker(make):
+    envs = make(count=2, vectorization_mode="sync", wrappers=[partial(DelayObservation, delay=1)])
+    model = trained(VecNormalize(VecFrameStack(rl.TrainingEnv(envs, repeat=3), 2)), sb3.SAC)
     rl.save_agent(model, "sac.zip")
     results = compare(MAIN, {"live": model, "saved": "sac.zip"}, 1, workers=1, **QUICK)
     live, saved = (results.trajectory(label, 0).actions for label in ("live", "saved"))
@@ -91,29 +93,68 @@ def test_each_slot_of_a_batch_holds_its_action_on_its_own_clock(make, drive):
     np.testing.assert_allclose(np.array(actions)[4:, 1], alone[1][:6], atol=1e-5)
 
 
-def test_statistics_are_found_under_their_usual_names_and_missed_aloud(make, folder):
-    env = make()
-    checkpoints = CheckpointCallback(4, ".", save_vecnormalize=True)
-    model = trained(VecNormalize(DummyVecEnv([make])), callback=checkpoints)
-    assert make_policy("rl_model_4_steps.zip", env).trained.normalizer is not None
+@pytest.mark.parametrize("algorithm", [sb3.PPO, sb3.SAC])
+@pytest.mark.parametrize("stack", ["plain", "features", "own features"])
+def test_a_plain_archive_is_refused_until_its_statistics_are_named(make, algorithm, stack):
+    env, wrapped = make(), STACKS[stack](make())
+    model = trained(VecNormalize(DummyVecEnv([lambda: wrapped])), algorithm)
     model.save("ppo.zip")
-    obs, _ = env.reset(seed=0)
-    expected, _ = model.predict(model.env.normalize_obs(obs), deterministic=True)
-    with pytest.warns(UserWarning, match="VecNormalize"):
-        assert not np.allclose(make_policy("ppo.zip", env).predict(obs)[0], expected)
-    for name in ("ppo.pkl", "ppo_vecnormalize.pkl", "vec_normalize.pkl", "other.pkl"):
-        model.env.save(name)
-        spec = "ppo.zip:normalize=other.pkl" if name == "other.pkl" else "ppo.zip"
-        np.testing.assert_array_equal(make_policy(spec, env).predict(obs)[0], expected)
-        (folder / name).unlink()
-
-    model.env.save("vecnormalize.pkl")
-    trained(make()).save("raw.zip")
-    assert make_policy("raw.zip", env).trained.normalizer is None
-    assert make_policy("ppo.zip:normalize=none", env).trained.normalizer is None
-    (folder / "ppo.pkl").write_bytes((folder / "vecnormalize.pkl").read_bytes()[:99])
-    with pytest.raises(InputError, match=r"ppo\.pkl: cannot load"):
+    model.env.save("ppo.pkl")
+    with pytest.raises(InputError, match=r"ppo\.zip:normalize=FILE"):
         make_policy("ppo.zip", env)
+    with pytest.raises(InputError, match=r"env=VecNormalize\.load"):
+        make_policy(algorithm.load("ppo.zip"), env)
+    seen, obs = wrapped.reset(seed=0)[0], env.reset(seed=0)[0]
+    for name, shown in [("ppo.pkl", model.env.normalize_obs(seen)), ("none", seen)]:
+        action, _ = make_policy(f"ppo.zip:normalize={name}", env).predict(obs)
+        np.testing.assert_array_equal(action, model.predict(shown, deterministic=True)[0])
+
+
+class Trap:
+    def __reduce__(self):
+        return Path.touch, (Path("unpickled"),)
+
+
+@pytest.mark.parametrize("algorithm", [sb3.PPO, sb3.SAC])
+@pytest.mark.parametrize("features", [None, "robot", lambda b: np.hstack([b["state"], b["goal"]])])
+def test_an_agent_that_saw_raw_observations_needs_no_option_and_reads_no_other_file(
+    make, algorithm, features
+):
+    for name in ("ppo.pkl", "ppo.vecnormalize.pkl", "vecnormalize.pkl"):
+        Path(name).write_bytes(pickle.dumps(["VecNormalize", Trap()]))
+    envs = rl.TrainingEnv(make(count=2), features)
+    for env in (envs, VecNormalize(envs, norm_obs=False)):
+        trained(env, algorithm).save("ppo.zip")
+        assert make_policy("ppo.zip", make()).trained.normalizer is None
+    assert not Path("unpickled").exists()
+
+
+def test_statistics_that_are_cut_short_or_of_other_observations_are_refused(make):
+    trained(make()).save("ppo.zip")
+    VecNormalize(rl.TrainingEnv(make(count=2))).save("other.pkl")
+    Path("cut.pkl").write_bytes(Path("other.pkl").read_bytes()[:99])
+    for name, cause in [("other.pkl", "another agent's"), ("cut.pkl", "cannot load")]:
+        with pytest.raises(InputError, match=f"{name}: .*{cause}"):
+            make_policy(f"ppo.zip:normalize={name}", make())
+
+
+@pytest.mark.parametrize(
+    ("name", "env_id", "options"),
+    [
+        ("v1", "DiffDriveMap-v0", {"normalize": STORED / "v1.vecnormalize.pkl"}),
+        ("v2", MAIN, {}),
+    ],
+)
+def test_an_agent_of_an_earlier_release_acts_as_it_did_then(make, name, env_id, options):
+    """Both pickle a `RobotFeatures` with its task. The second has a record of its wrappers.
+
+    The archives lack the optimiser and the schedules, which hold one Python version's bytecode.
+    """
+    steps = dict(np.load(STORED / f"{name}.npz"))
+    policy = make_policy(STORED / f"{name}.zip", make(env_id), **options)
+    for step, expected in enumerate(steps.pop("actions")):
+        action, _ = policy.predict({key: rows[step] for key, rows in steps.items()})
+        np.testing.assert_allclose(action, expected, atol=1e-6)
 
 
 def test_changed_statistics_make_a_new_version_of_the_policy(make):

@@ -1,64 +1,40 @@
-"""A trained network as a policy on the env's own observations, and how to save one."""
+"""A trained network as a policy on the env's own observations."""
 
-import os
 import warnings
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mpcnav_gym.envs.navigation import TRAINING_SEEDS
 from mpcnav_gym.errors import ControlWarning, InputError
-from mpcnav_gym.learning.rl.agents.inference import Training
-from mpcnav_gym.learning.rl.agents.loading import Trained, _with_record
 from mpcnav_gym.learning.rl.agents.replay import Replay
+from mpcnav_gym.learning.rl.agents.training_setup import REMEDY, TrainingSetup
 from mpcnav_gym.learning.rl.recipe import as_batch
-from mpcnav_gym.policies.agents import is_algorithm
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.task import Task
-
-
-def save_agent(model: Any, path: str | os.PathLike[str]) -> Path:
-    """Save a stable-baselines3 model as `NAME.zip`, and return that path.
-
-    Beyond what `model.save` writes, the archive holds the wrappers around the model's env and
-    their statistics. A `VecNormalize` also goes to `NAME.vecnormalize.pkl`, to train on with.
-    """
-    if not is_algorithm(model):
-        raise InputError(f"expected a stable-baselines3 model, got {type(model).__name__}")
-    path = Path(path).expanduser()
-    if path.suffix.lower() != ".zip":
-        path = path.with_name(f"{path.name}.zip")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    _with_record(model).save(path)
-    statistics, normalizer = path.with_suffix(".vecnormalize.pkl"), model.get_vec_normalize_env()
-    if normalizer is None:
-        statistics.unlink(missing_ok=True)  # An earlier agent's would be taken for this one's.
-    else:
-        normalizer.save(statistics)
-    return path
 
 
 class Agent:
     """Does in `predict` what the wrappers did in training. `make_policy` builds it.
 
     Attributes:
+        trained: The `Trained` whose network it runs.
         recipe: The features, the action repeat and the MPC that it was trained with.
         trained_filter: The options of the filter that it was trained behind, or None.
-        training_seeds: The episodes that it may have met in training.
+        training_seeds: The episodes that it may have seen in training.
     """
 
-    def __init__(self, trained: Trained, task: Task) -> None:
+    def __init__(self, trained: Any, task: Task) -> None:
         self.trained, self.task = trained, task
-        training = Training(trained, task)
-        self.recipe, self._sizes = training.recipe, training.sizes
+        setup = TrainingSetup(trained.network, trained.layers, task)
+        self.recipe, self._sizes = setup.recipe, setup.sizes
         self._steerings: list[Any] = []
         self._check_robot()
-        self._replay = Replay(training.finished(), self.recipe.encoder(task), task)
+        self._replay = Replay(setup.layers(trained.normalizer), self.recipe.encoder(task), task)
         self._check_fit()
-        for doubt in training.doubts + self._replay.doubts:
-            warnings.warn(doubt, stacklevel=2)
+        for warning in setup.warnings + self._replay.warnings:
+            warnings.warn(warning, stacklevel=2)
         if task.lidar is not None and "lidar" not in self._sizes:
             blind = "the agent is blind: it was trained with no lidar, the only sense here"
             warnings.warn(blind, ControlWarning, stacklevel=2)
@@ -108,7 +84,7 @@ class Agent:
         seen = self._replay.observe({key: batch[key] for key in self._sizes}, ages)
         if (due := ages % self.recipe.repeat == 0).any():
             # A state from the caller is taken up even by a policy that has seen no step yet.
-            self.decide(seen, due, starts if state is not None else ages == 0, deterministic)
+            self._decide(seen, due, starts if state is not None else ages == 0, deterministic)
         self._times, self._ages = times, ages
         actions = self._replay.act(self._held, ages)
         if self.recipe.action != "input":
@@ -133,8 +109,8 @@ class Agent:
             raise InputError("invalid observation: it holds NaN or an infinite value")
         return batch, single
 
-    def decide(self, seen: Any, due: Any, starts: Any, deterministic: bool) -> None:
-        """Ask the network, and keep its actions and its state for the slots that are due."""
+    def _decide(self, seen: Any, due: Any, starts: Any, deterministic: bool) -> None:
+        """Run the network, and keep its actions and its state for the slots that are due."""
         actions, state = self.trained.network.predict(seen, self._state, starts, deterministic)
         if not due.all():
             actions[~due] = self._held[~due]
@@ -143,12 +119,12 @@ class Agent:
                 state = tuple(np.where(due[:, None], *pair) for pair in pairs)
         self._held, self._state = actions, state
 
-    def _steer(self, batch: Mapping[str, Any], aims: Array) -> Array:
+    def _steer(self, batch: Mapping[str, Any], chosen: Array) -> Array:
         actions = []
         for slot, age in enumerate(self._ages):
             steering, seen = self._steering(slot), {key: rows[slot] for key, rows in batch.items()}
             if age % steering.options.repeat == 0:
-                steering.aim(aims[slot].astype(float), seen)
+                steering.set_action(chosen[slot].astype(float), seen)
             actions.append(steering.act(seen))
         return np.array(actions)
 
@@ -172,7 +148,7 @@ class Agent:
             )
 
     def _check_fit(self) -> None:
-        """Pass a made-up observation and action through the layers, and compare the shapes."""
+        """Pass a dummy observation and action through the layers, and compare the shapes."""
         network, robot, first = self.trained.network, self.task.robot, np.zeros(1, int)
         blank = {key: np.zeros((1, size)) for key, size in self._sizes.items()}
         space = network.observation_space
@@ -183,7 +159,8 @@ class Agent:
             shape = here[key].shape[1:] if key in here else "absent"
             if shape != box.shape:
                 raise InputError(
-                    f"the agent is for another env: its {key!r} is {box.shape}, here {shape}"
+                    f"the agent's {key!r} is {box.shape}, here {shape}, so it is for another env, "
+                    f"or for a wrapper such as a frame stack; {REMEDY}"
                 )
         size = len(robot.input_names) if self.recipe.action == "input" else self._steering(0).size
         action = np.zeros((1, *network.action_space.shape), network.action_space.dtype)

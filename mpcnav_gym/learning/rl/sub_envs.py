@@ -1,4 +1,4 @@
-"""Reaches chosen envs of a Gymnasium vector env.
+"""Access to single envs of a Gymnasium vector env.
 
 Its own `get_attr` calls whatever is callable and its `call` goes to all envs, whereas
 stable-baselines3 expects neither.
@@ -12,7 +12,7 @@ from stable_baselines3.common.env_util import is_wrapped
 from mpcnav_gym.errors import InputError
 
 
-class _Here:
+class _Local:
     def __init__(self, envs: Any) -> None:
         self._envs = envs.envs
 
@@ -68,7 +68,7 @@ class _InWorkers:
             raise AttributeError(f"the envs have no attribute {name!r}")
 
 
-def members(envs: VectorEnv) -> _Here | _InWorkers:
-    """Return the access that suits a vector env, through its wrappers."""
+def sub_envs(envs: VectorEnv) -> _Local | _InWorkers:
+    """Return the accessor for a vector env, which may be wrapped."""
     core = envs.unwrapped
-    return _Here(core) if hasattr(core, "envs") else _InWorkers(core)
+    return _Local(core) if hasattr(core, "envs") else _InWorkers(core)
