@@ -8,16 +8,21 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers.mpc import MAX_HORIZON, MPC, MPCOptions
+from mpcnav_gym.controllers.mpc import MPC, MPCOptions
+from mpcnav_gym.controllers.planner import MAX_HORIZON
 from mpcnav_gym.controllers.planning.ball_growth import BallGrower
-from mpcnav_gym.controllers.policy import FIRST_ROBOTS, Memory
+from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.routes.astar.wayfinding import prepare
 from mpcnav_gym.controllers.routes.route_keeper import RouteKeeper
 from mpcnav_gym.controllers.routes.timed_route import Route, braking, passages
-from mpcnav_gym.controllers.safety.wall_guard import Stages, WallGuard
+from mpcnav_gym.controllers.safety.wall_priority import Stages, WallPriority
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.controllers.situation import Situation
-from mpcnav_gym.controllers.terms.ball_rivals import ActualDistance, LinearisedDistance, LogBarrier
+from mpcnav_gym.controllers.terms.ball_alternatives import (
+    ActualDistance,
+    LinearisedDistance,
+    LogBarrier,
+)
 from mpcnav_gym.controllers.terms.clearance import Clearance, motion_bounds
 from mpcnav_gym.controllers.terms.free_balls import inside_balls
 from mpcnav_gym.controllers.terms.limits import StateLimits
@@ -29,11 +34,11 @@ from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.task import Task
 
 _SHORTEST_STAGE = 0.08
-"""On average, in s. At a shorter control period stages grow, to leave time for a stop."""
+"""On average, in s. At a shorter control time step stages grow, to leave time for a stop."""
 _GRID_TOLERANCE = 0.004
 """Of a ball's maximisation, in m. It is below `reserve`, so a plan stays in its new balls."""
 _BLOCKED = 0.5
-"""An obstacle stands on a seed that has less than this share of the clearance it needs."""
+"""A seed with less than this fraction of its required clearance counts as blocked."""
 
 
 class CiaoOptions(MPCOptions, TrackingWeights):
@@ -44,15 +49,15 @@ class CiaoOptions(MPCOptions, TrackingWeights):
     formulation: Literal["ciao", "actual", "linear", "log-barrier"] = "ciao"
     """How the distance to obstacles enters the problem."""
     region: Literal["ball", "polygon"] | None = None
-    """What the solver sees of a free ball. By default `rti` and `sqp` see a polygon inside it."""
+    """How a free ball is constrained. By default `rti` and `sqp` use an inscribed polygon."""
     wall_margin: NonNegativeFloat = 0.01
     """The clearance to keep from walls and the floor, in m. `margin` is that from obstacles."""
     reserve: NonNegativeFloat = 0.015
-    """What the solver keeps beyond both margins, for the error of a linearised step, in m."""
+    """Extra clearance beyond both margins, for the error of a linearised step, in m."""
     margin_speed: Literal["planned", "top"] = "planned"
     """The speed that the margin between stages allows for: each stage's own, or the paper's v̄."""
     safeguards: bool = True
-    """Our additions among people: slack at a wall costs more, and routes pass behind walkers."""
+    """Our additions for crowds: slack at walls costs more, and global paths pass behind people."""
     largest_ball: PositiveFloat = 3.0
     """d̄, the bound on a ball's radius, in m."""
     speed: PositiveFloat | None = None
@@ -60,13 +65,13 @@ class CiaoOptions(MPCOptions, TrackingWeights):
     lookahead: PositiveFloat = 1.5
     """How far the reference may run beyond the end of the last plan, in m."""
     repairs: int = Field(default=2, ge=0, le=100)
-    """How many more steps `rti` may take if its plan leaves true balls that the last one is in."""
+    """Extra `rti` iterations allowed when the new plan leaves the balls and the shifted did not."""
     penalty: PositiveFloat = 300.0
     """μ: the cost of a slack of 1 m at one stage."""
     limit_penalty: PositiveFloat = 300.0
     """The cost of exceeding a state limit by its own size, or of a final speed of 1 m/s."""
     barrier_weight: PositiveFloat = 0.05
-    """Of the `log-barrier` formulation."""
+    """The weight of the `log-barrier` formulation."""
 
 
 @dataclass(slots=True)
@@ -85,14 +90,14 @@ class Corridor(Situation):
 
 
 class FreeBallMPC(MPC[CiaoOptions]):
-    """Tracks a route to the goal, with each stage inside a ball of free space, and ends at rest.
+    """Tracks a global path, with each stage inside a ball of free space, and ends at rest.
 
-    `last_solve.violation` is how far the plan leaves the true balls, in m: zero if it has no slack.
+    `last_solve.violation` is how far the plan leaves the exact balls, in m: zero without slack.
     """
 
     options_type = CiaoOptions
     tunings: ClassVar = {name: {"margin": 0.02} for name in ("omnidirectional", "unicycle")}
-    hand_tuned = FIRST_ROBOTS
+    hand_tuned = (*tunings, "diff-drive", "compact", "crazyflie", "crazyflie-attitude", "astrobee")
     uses_map = True
     revision = 2
 
@@ -107,7 +112,7 @@ class FreeBallMPC(MPC[CiaoOptions]):
             "largest_ball": max(3.0, 2 * size.stop_distance),
         }
         if turning:
-            # A reference round a corner pulls a car's nose to the wall, where it cannot turn.
+            # A reference round a corner steers a car toward the wall, where it cannot turn.
             defaults |= {"lookahead": turning, "heading_weight": 0.6}
         return defaults
 
@@ -121,21 +126,20 @@ class FreeBallMPC(MPC[CiaoOptions]):
         self._clearance.set_up(self.problem)
         self._grower = BallGrower(task.map, enclosure(task), len(times), robot.dimension)
         largest = self.options.largest_ball + self._clearance.least
-        self._walls = WallGuard(
+        self._walls = WallPriority(
             self.problem, self._clearance, self._grower, largest, _GRID_TOLERANCE
         )
         self._speed = min(self.options.speed or robot.v_max, robot.v_max)
         # The reference comes to rest by the last stage, as the plan must.
-        self._paces = np.minimum((times[-1] - times) * braking(robot) / self._speed, 1)
-        mean_paces = (self._paces[1:] + self._paces[:-1]) / 2
-        self._delays = np.append(0.0, np.cumsum(mean_paces * self.problem.steps))
+        self._speed_factors = np.minimum((times[-1] - times) * braking(robot) / self._speed, 1)
+        mean_factors = (self._speed_factors[1:] + self._speed_factors[:-1]) / 2
+        self._delays = np.append(0.0, np.cumsum(mean_factors * self.problem.steps))
         self._neutral = robot.to_action(robot.neutral_input)
         self._route_clearance = self._clearance.least + self.options.reserve
         top = self.options.margin_speed == "top"
-        if (top or robot.name not in self.hand_tuned) and (
-            bound := motion_bounds(robot, top).speed
-        ):
-            # Slowing down then gains no room, so a route must hold the whole margin.
+        keeps_speed_margin = top or robot.name not in self.hand_tuned
+        if keeps_speed_margin and (bound := motion_bounds(robot, top).speed):
+            # Slowing down then shrinks no margin, so the global path must keep all of it.
             self._route_clearance += bound * self.problem.steps.max() / 2
         if robot.dimension == 2:
             prepare(task, passages(self._route_clearance))
@@ -143,7 +147,7 @@ class FreeBallMPC(MPC[CiaoOptions]):
     def terms(self) -> list[Any]:
         robot, chosen = self.task.robot, self.options
         self._tracking = Tracking(robot, chosen, chosen.horizon)
-        self._clearance = self._formulate()
+        self._clearance = self._clearance_term()
         return [
             self._tracking,
             self._clearance,
@@ -162,16 +166,18 @@ class FreeBallMPC(MPC[CiaoOptions]):
             seeds = np.column_stack(self.task.robot.center(now.shifted.states.T))
             seeds[0] = position
             if "route" in memory and memory["route"].turns_back:
-                # A plan that bends round a walker's front cannot get to their back by small steps.
+                # Local steps cannot move a plan from in front of a person to behind them.
                 stop = self._stopping_stage(now.state)
                 seeds[stop:] = seeds[stop]
         radii = now.forecast.obstacles.radii + (chosen.margin - chosen.wall_margin)
         if self.task.lidar is not None:
             self._grower.load(now.walls)
         space = FreeSpace(now.walls, now.forecast.positions, radii, self._grower.box)
-        balls = self._grow(seeds, now.forecast.positions, radii)
-        reference = self._route(now, position, seeds[-1]).reference(self._delays, self._paces)
-        known = {name: getattr(now, name) for name in _FIELDS}
+        balls = self._grow_balls(seeds, now.forecast.positions, radii)
+        reference = self._route(now, position, seeds[-1]).reference(
+            self._delays, self._speed_factors
+        )
+        known = {field.name: getattr(now, field.name) for field in fields(Situation)}
         return Corridor(**known, space=space, seeds=seeds, balls=balls, reference=reference)
 
     def load(self, situation: Situation) -> None:
@@ -183,7 +189,7 @@ class FreeBallMPC(MPC[CiaoOptions]):
             self.terminal_cost.update(self.problem, situation)
 
     def optimise(self, situation: Situation) -> Solution:
-        """Solve eq. 5, and never trade a guess inside the true balls for a plan outside them."""
+        """Solve eq. 5, and reject a plan outside the exact balls if the shifted one is inside."""
         assert isinstance(situation, Corridor)
         guess = self.guess(situation)
         if self.options.formulation == "ciao":
@@ -197,16 +203,16 @@ class FreeBallMPC(MPC[CiaoOptions]):
 
     def _solve_in_balls(self, now: Corridor, guess: Guess) -> tuple[Solution, float]:
         """Return the plan and its slack."""
-        shifted, chosen, held = now.shifted, self.options, None
+        shifted, chosen, priority = now.shifted, self.options, None
         can_be_cornered = chosen.safeguards and self.task.has_walls and len(now.forecast) > 0
         if can_be_cornered and shifted is not None and shifted.states is not None:
-            held = self._walls.pressed(shifted.states, now.seeds, now.balls)
-        solution = self._solve(now, guess, held)
+            priority = self._walls.cramped_stages(shifted.states, now.seeds, now.balls)
+        solution = self._solve(now, guess, priority)
         slack = self._slack(now, solution)
         if slack == 0:
             return solution, slack
         was_inside = shifted is not None and self._slack(now, self.solver.evaluate(shifted)) == 0
-        # Once an obstacle has stepped into the plan, more steps seldom end the slack.
+        # Once an obstacle has moved into the plan, more iterations seldom remove the slack.
         if chosen.solver == "rti" and (was_inside or shifted is None):
             for _ in range(chosen.repairs):
                 if 0 < slack < math.inf:
@@ -214,35 +220,37 @@ class FreeBallMPC(MPC[CiaoOptions]):
                     slack = self._slack(now, solution)
         solution.success &= slack == 0 or not was_inside
         if slack > 0 and solution.success and can_be_cornered:
-            solution = self._spare_the_walls(now, solution, held)
+            solution = self._resolve_near_walls(now, solution, priority)
             slack = self._slack(now, solution)
         return solution, slack
 
-    def _spare_the_walls(self, now: Corridor, solution: Solution, held: Stages | None) -> Solution:
-        """Solve once more if the plan is about to take its slack at a wall."""
-        if (more := self._walls.endangered(solution, self._stopping_stage(now.state))) is None:
+    def _resolve_near_walls(
+        self, now: Corridor, solution: Solution, priority: Stages | None
+    ) -> Solution:
+        """Solve once more if the plan is about to violate its margin at a wall."""
+        if (more := self._walls.unsafe_stages(solution, self._stopping_stage(now.state))) is None:
             return solution
-        again = self._solve_again(now, solution, more if held is None else more | held)
+        again = self._solve_again(now, solution, more if priority is None else more | priority)
         return again if again.success else solution
 
-    def _solve(self, now: Corridor, guess: Guess, held: Stages | None) -> Solution:
-        if held is None:
+    def _solve(self, now: Corridor, guess: Guess, priority: Stages | None) -> Solution:
+        if priority is None:
             return self.solver.solve(guess)
-        with self._walls.holding(held, now.space, now.seeds, now.balls):
+        with self._walls.prioritising(priority, now.space, now.seeds, now.balls):
             return self.solver.solve(guess)
 
-    def _solve_again(self, now: Corridor, solution: Solution, held: Stages | None) -> Solution:
-        again = self._solve(now, Guess(solution.actions, None, solution.duals), held)
+    def _solve_again(self, now: Corridor, solution: Solution, priority: Stages | None) -> Solution:
+        again = self._solve(now, Guess(solution.actions, None, solution.duals), priority)
         again.iterations += solution.iterations
         return again
 
     def _slack(self, now: Corridor, plan: Solution) -> float:
-        """Return how far a plan leaves the true balls, in m; infinity for a failure."""
+        """Return how far a plan leaves the exact balls, in m; infinity for a failure."""
         if not plan.success:
             return math.inf
         return max(self._clearance.shortfall(plan, now.space, now.balls), 0.0)
 
-    def _formulate(self) -> Clearance:
+    def _clearance_term(self) -> Clearance:
         chosen = self.options
         settings = self.task.robot, chosen.wall_margin, chosen.reserve, chosen.penalty
         top = chosen.margin_speed == "top"
@@ -250,12 +258,10 @@ class FreeBallMPC(MPC[CiaoOptions]):
             return inside_balls(chosen.region, chosen.solver)(*settings, at_top_speed=top)
         if chosen.formulation == "linear":
             return LinearisedDistance(*settings, at_top_speed=top)
-        walled = self.task.has_walls or self.task.floor is not None
+        nearest = chosen.obstacles, self.task.has_walls or self.task.floor is not None
         if chosen.formulation == "actual":
-            return ActualDistance(*settings, chosen.obstacles, walled, at_top_speed=top)
-        return LogBarrier(
-            *settings, chosen.obstacles, walled, chosen.barrier_weight, at_top_speed=top
-        )
+            return ActualDistance(*settings, *nearest, at_top_speed=top)
+        return LogBarrier(*settings, *nearest, chosen.barrier_weight, at_top_speed=top)
 
     def _stay_at_rest(self, shifted: Guess, time: float, memory: Memory) -> None:
         """Beyond the last plan's full stop, put the neutral action in place of its last one."""
@@ -269,11 +275,11 @@ class FreeBallMPC(MPC[CiaoOptions]):
         speed = math.hypot(*robot.velocity(state, robot.neutral_input))
         return int(self.problem.times[:-1].searchsorted(speed / braking(robot)))
 
-    def _grow(self, seeds: Array, centers: Array, radii: Array) -> Balls:
+    def _grow_balls(self, seeds: Array, centers: Array, radii: Array) -> Balls:
         """Return the balls. Seeds from the first blocked one on are moved back to the one before.
 
-        Growing lifts a ball off an obstacle that only grazes the plan. If one stands on it, the
-        balls before and behind would lead the plan through it.
+        Growing moves a ball away from an obstacle that only grazes the plan. If one lies on the
+        plan, the balls before and behind it would lead the plan through it.
         """
         chosen, least = self.options, self._clearance.least
         largest = chosen.largest_ball + least if chosen.formulation == "ciao" else 0.0
@@ -288,7 +294,7 @@ class FreeBallMPC(MPC[CiaoOptions]):
         return balls
 
     def _route(self, now: Situation, position: Array, plan_end: Array) -> Route:
-        """Return the route, and warn if there is no way."""
+        """Return the global path, and warn if there is none."""
         memory, chosen = now.memory, self.options
         if "route" not in memory:
             margin = chosen.margin - chosen.wall_margin
@@ -300,6 +306,3 @@ class FreeBallMPC(MPC[CiaoOptions]):
         if keeper.trouble:
             self.warn_once(memory, keeper.trouble)
         return route
-
-
-_FIELDS = [field.name for field in fields(Situation)]

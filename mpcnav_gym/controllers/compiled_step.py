@@ -1,4 +1,4 @@
-"""An MPC's whole step as one call of C, translated from the very methods that Python would run."""
+"""A planner's whole control step as one C call, translated from its Python methods."""
 
 import time
 from collections.abc import Callable
@@ -11,13 +11,13 @@ from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.native.translation.program import Program
 from mpcnav_gym.robots.algebra import Array
 
-_FACTS = 4
+_STATISTICS = 4
 """Success, iterations, cost and violation."""
 _PARTS = ("solver", "predictor", "warm_start", "search")
 
 
 class CompiledStep:
-    """Stands in for `act` of one planner, as long as that keeps the parts it was translated with.
+    """Replaces `act` of one planner, as long as none of the planner's parts is changed.
 
     Raises:
         Untranslatable: A part is not of this package or needs Python, or there is no compiler.
@@ -26,13 +26,16 @@ class CompiledStep:
     def __init__(self, controller: Any, times: Array) -> None:
         robot, self._controller, self._times = controller.task.robot, controller, times
         self._observation = np.zeros(sum(controller.observation_layout.sizes.values()))
-        # A row for each stage's state, action and position, and one for the facts and the action.
+        # A row for each stage's state, action and position; the last has statistics and the action.
         states, inputs = len(robot.state_names), len(robot.input_names)
-        self._results = np.zeros((len(times) + 1, _FACTS + states + inputs + robot.dimension))
+        self._results = np.zeros((len(times) + 1, _STATISTICS + states + inputs + robot.dimension))
         self._states = np.s_[:-1, :states]
         self._actions = np.s_[:-2, states : states + inputs]
         self._positions = np.s_[:-1, -robot.dimension :]
-        self._facts, self._action = self._results[-1, :_FACTS], self._results[-1, -inputs:]
+        self._statistics, self._action = (
+            self._results[-1, :_STATISTICS],
+            self._results[-1, -inputs:],
+        )
         parts = [getattr(controller, name, None) for name in _PARTS]
         self._members = [getattr(part, "__dict__", {}) for part in parts]
         self._as_translated = list(map(dict, self._members))
@@ -49,7 +52,7 @@ class CompiledStep:
         bound[1]()
         rows = self._results.copy()
         plan = Plan(self._times, rows[self._states], rows[self._actions], rows[self._positions])
-        success, iterations, cost, violation = self._facts.tolist()
+        success, iterations, cost, violation = self._statistics.tolist()
         seconds = time.perf_counter() - started
         record = SolveRecord(success > 0, int(iterations), seconds, cost, plan, violation)
         return self._action.copy(), record
@@ -61,9 +64,10 @@ class CompiledStep:
         except ValueError:  # by another array
             return True
 
-    def release(self, memory: Memory) -> None:
-        """Make a memory fit for untranslated steps."""
-        self.program.unbind(memory)
+    def release(self, memories: dict[int, tuple[float, Memory]]) -> None:
+        """Convert a controller's `memories`, in place, to the form that Python steps use."""
+        for _, memory in memories.values():
+            self.program.unbind(memory)
         self._bound.clear()
 
     def _step(self, memory: Memory) -> None:
@@ -73,4 +77,9 @@ class CompiledStep:
         )
         results[self._states], results[self._actions] = solution.states, solution.actions
         results[self._positions], self._action[:] = solution.outputs, action
-        self._facts[:] = solution.success, solution.iterations, solution.cost, solution.violation
+        self._statistics[:] = (
+            solution.success,
+            solution.iterations,
+            solution.cost,
+            solution.violation,
+        )

@@ -1,4 +1,4 @@
-"""What the papers' controllers derive alike for a ground robot that they were not tuned for."""
+"""The default options of the papers' controllers on ground robots that they were not tuned for."""
 
 import math
 from typing import Any
@@ -6,30 +6,30 @@ from typing import Any
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.world.task import Task
 
-_SHORTEST, _STOPS = 2.0, 1.5
+_MIN_DURATION, _STOP_TIMES = 2.0, 1.5
 """A horizon lasts at least this long in s, and this many stopping times."""
-_SIGHT = 1.2
+_LOOKAHEAD = 1.2
 """At top speed it also reaches this far beyond the robot's diameter, in m."""
-_FEWEST_STAGES, _MOST_STAGES = 8, 24
-_ROWS, _FEWEST_OBSTACLES, _MOST_OBSTACLES = 120, 5, 10
-"""Stages times obstacles. A long period needs few stages, which leaves room for more obstacles."""
-_LEAST_MARGIN = 0.02
+_MIN_STAGES, _MAX_STAGES = 8, 24
+_ROWS, _MIN_OBSTACLES, _MAX_OBSTACLES = 120, 5, 10
+"""Stages times obstacles. A long time step needs few stages, which allows more obstacles."""
+_MIN_MARGIN = 0.02
 """In m."""
 _LEVER = 0.15
 """As a share of the radius. A longer one keeps the robot from turning away to dodge."""
 _TERMINAL, _PENALTY, _LIMIT_PENALTY = 2.0, 100.0, 3000.0
-"""For each period of the horizon, since the pull of the goal grows with those."""
+"""Per control time step of the horizon, since the goal cost grows with their number."""
 
 
 def default_options(task: Task) -> dict[str, Any]:
-    """Return the defaults that all share, for a cost of 1 per m² and period."""
-    robot, count = task.robot, _periods(task)
-    horizon = min(count, _MOST_STAGES)
+    """Return the defaults that all methods share, for a cost of 1 per m² and time step."""
+    robot, count = task.robot, _time_steps(task)
+    horizon = min(count, _MAX_STAGES)
     return {
         "horizon": horizon,
-        "obstacles": min(max(_ROWS // horizon, _FEWEST_OBSTACLES), _MOST_OBSTACLES),
-        # Constraints hold only at the stages, and half a period's way lies between them.
-        "margin": max(_LEAST_MARGIN, round(robot.v_max * task.dt / 2, 3)),
+        "obstacles": min(max(_ROWS // horizon, _MIN_OBSTACLES), _MAX_OBSTACLES),
+        # Constraints hold only at the stages, so allow for half a time step's travel.
+        "margin": max(_MIN_MARGIN, round(robot.v_max * task.dt / 2, 3)),
         "duration": _duration(task),
         "lever": 0.0 if robot.agility.sideways else round(_LEVER * robot.footprint.radius, 3),
         "terminal_factor": _TERMINAL * count,
@@ -38,17 +38,19 @@ def default_options(task: Task) -> dict[str, Any]:
 
 
 def penalty(task: Task) -> float:
-    """Return the price of a collision constraint that suits `default_options`, per m and stage."""
-    return _PENALTY * _periods(task)
+    """Return the collision penalty that suits `default_options`, per m and stage."""
+    return _PENALTY * _time_steps(task)
 
 
-def _periods(task: Task) -> int:
-    """Return how many control periods the horizon of `default_options` lasts."""
-    return max(math.ceil(_duration(task) / task.dt - 1e-9), _FEWEST_STAGES)
+def _time_steps(task: Task) -> int:
+    """Return how many control time steps the horizon of `default_options` lasts."""
+    return max(math.ceil(_duration(task) / task.dt - 1e-9), _MIN_STAGES)
 
 
 def _duration(task: Task) -> float:
     size = scales(task.robot)
-    seconds = max(_SHORTEST, _STOPS * size.stop_time, (_SIGHT + 2 * size.radius) / size.speed)
-    # A car must also see the end of half a turn, or it stays with its nose against an obstacle.
+    seconds = max(
+        _MIN_DURATION, _STOP_TIMES * size.stop_time, (_LOOKAHEAD + 2 * size.radius) / size.speed
+    )
+    # A car's horizon must also cover a U-turn, or it stalls facing an obstacle.
     return round(seconds + math.pi * task.robot.agility.turning_radius / size.speed, 2)

@@ -11,10 +11,10 @@ from mpcnav_gym.world.task import Task
 
 
 class DelayCompensator:
-    """Moves the observed state on through the actions that are still on their way."""
+    """Simulates the observed state forward through the actions that have not yet taken effect."""
 
     def __init__(self, task: Task, delay: float) -> None:
-        """`delay` is in seconds, and need not be a whole number of periods."""
+        """`delay` is in seconds, and need not be a whole number of control time steps."""
         pending = math.ceil(delay / task.dt - 1e-9)
         if pending > ACTION_HISTORY:
             raise InputError(

@@ -7,11 +7,11 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from mpcnav_gym.controllers.default_options import default_options, penalty
 from mpcnav_gym.controllers.mpc import MPC, MPCOptions
-from mpcnav_gym.controllers.policy import FIRST_ROBOTS, Memory
+from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import Term
-from mpcnav_gym.controllers.terms.growing_distance import GrowingDistance
+from mpcnav_gym.controllers.terms.distance import GrowingDistance
 from mpcnav_gym.controllers.terms.limits import StateLimits
 from mpcnav_gym.controllers.terms.set_point import RateLimits, SetPointCost
 from mpcnav_gym.errors import InputError
@@ -20,10 +20,10 @@ from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.task import Task
 
 Weights = tuple[NonNegativeFloat, ...]
-_ROOM = 0.08
+_MARGIN_TIME = 0.08
 """The paper's margin and safety radius of 0.2 m, as a time at the drone's top speed, in s."""
 _EFFORT = 0.05
-"""On the ground, the cost of an input or a change of full size, beside 1 per m² from the goal."""
+"""On the ground, the cost of a full-scale input or input change, for 1 per m² of goal distance."""
 
 
 class SetPointOptions(MPCOptions):
@@ -36,11 +36,11 @@ class SetPointOptions(MPCOptions):
     rate_weights: Weights = (5, 12, 12)
     """Q_Δu, for each input's change from one stage to the next."""
     rate_limits: tuple[PositiveFloat | None, ...] | None = (None, 0.08, 0.08)
-    """The most that each input may change in one period, in its SI unit. None is no limit."""
+    """The most that each input may change per time step, in its SI unit. None is no limit."""
     terminal_factor: NonNegativeFloat = 1.0
-    """The last state's weights over those of the others."""
+    """The terminal weights as a multiple of the stage weights."""
     lever: NonNegativeFloat = 0.0
-    """Turns a ground robot toward its goal, as if a point this far ahead were drawn there, in m."""
+    """Turns a ground robot toward its goal, by a goal cost on a point this far ahead, in m."""
     state_limits: bool = True
     """Keep the robot's own limits, such as its speed, and clear the floor. The paper has none."""
     limit_penalty: PositiveFloat = 1e5
@@ -73,9 +73,9 @@ OptionsT = TypeVar("OptionsT", bound=SetPointOptions)
 
 
 class SetPointMPC(MPC[OptionsT]):
-    """Flies to the goal with smooth inputs. Subclasses add what avoids obstacles."""
+    """Flies to the goal with smooth inputs. Subclasses add collision avoidance."""
 
-    hand_tuned = FIRST_ROBOTS
+    hand_tuned = ("diff-drive", "compact", "omnidirectional", "unicycle")
 
     @classmethod
     def derived_defaults(cls, task: Task) -> dict[str, Any]:
@@ -97,8 +97,8 @@ class SetPointMPC(MPC[OptionsT]):
         self._rates = RateLimits(robot, limits, self.task.dt, chosen.limit_penalty)
         weights = chosen.state_weights, chosen.input_weights, chosen.rate_weights
         cost = SetPointCost(robot, *weights, chosen.lever, chosen.terminal_factor)
-        envelope = [StateLimits(self.task, chosen.limit_penalty)] if chosen.state_limits else []
-        return [cost, self._rates, *envelope]
+        state_limits = [StateLimits(self.task, chosen.limit_penalty)] if chosen.state_limits else []
+        return [cost, self._rates, *state_limits]
 
     def act(self, observation: Observation, memory: Memory) -> Array:
         action = super().act(observation, memory)
@@ -138,24 +138,19 @@ class PredictiveMPC(SetPointMPC[PredictiveOptions]):
     def derived_defaults(cls, task: Task) -> dict[str, Any]:
         if not (derived := super().derived_defaults(task)):
             return {}
-        room = max(round(_ROOM * task.robot.v_max, 3), derived["margin"])
-        return derived | {"margin": room, "growth": room, "penalty": penalty(task)}
+        margin = max(round(_MARGIN_TIME * task.robot.v_max, 3), derived["margin"])
+        return derived | {"margin": margin, "growth": margin, "penalty": penalty(task)}
 
     def terms(self) -> list[Term]:
-        chosen = self.options
+        robot, chosen = self.task.robot, self.options
         spheres = GrowingDistance(
-            self.task.robot,
-            chosen.obstacles,
-            chosen.margin,
-            chosen.penalty,
-            chosen.growth,
-            chosen.keep_out,
+            robot, chosen.obstacles, chosen.margin, chosen.penalty, chosen.growth, chosen.keep_out
         )
         return [*super().terms(), spheres]
 
 
 class StaticMPC(PredictiveMPC):
-    """The same with obstacles taken as still, helped by 1 m spheres and no rate limits."""
+    """`predictive` with obstacles assumed static, spheres of 1 m and no rate limits."""
 
     tunings: ClassVar = {
         "*": {"horizon": 40, "predictor": "static", "keep_out": 1.0, "rate_limits": None}
@@ -163,13 +158,13 @@ class StaticMPC(PredictiveMPC):
 
     @classmethod
     def derived_defaults(cls, task: Task) -> dict[str, Any]:
-        # On the ground obstacles differ too much in size for one sphere, so the margin helps.
+        # On the ground obstacles differ too much in size for one sphere, so widen the margin.
         derived = super().derived_defaults(task)
         return derived and derived | {"keep_out": 0.0, "margin": 2 * derived["margin"]}
 
 
 class PotentialField(SetPointMPC[PotentialFieldOptions]):
-    """Chases, as hard as it can, a set point that near obstacles push away from the goal."""
+    """Aggressively tracks a set point, which near obstacles push away from the goal."""
 
     options_type = PotentialFieldOptions
     tunings: ClassVar = {
@@ -193,11 +188,8 @@ class PotentialField(SetPointMPC[PotentialFieldOptions]):
 
     def terms(self) -> list[Term]:
         robot = self.task.robot
-        if (
-            robot.dimension == 2
-            and "state_weights" not in self.given_options
-            and robot.agility.turning_radius
-        ):
+        has_defaults = "state_weights" not in self.given_options
+        if robot.dimension == 2 and has_defaults and robot.agility.turning_radius:
             raise InputError(
                 f"apf pushes its set point in any direction, which {robot.name!r} cannot follow "
                 "without room to turn; use 'predictive' or 'guided'"

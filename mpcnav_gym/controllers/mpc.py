@@ -50,7 +50,7 @@ class MPCOptions(HorizonOptions, SolverOptions):
     """A name such as `shift`, `cold` or `learned`, a model file, a dataset, or a `WarmStart`,
     also as `module:Class`."""
     guard: bool | None = None
-    """Keep the shifted plan if it costs less than the guess. On, unless the start is `cold`."""
+    """Fall back to the shifted solution if it costs less than the guess. On, except with `cold`."""
     terminal_cost: Any = None
     """`learned`, a model file, or a `Term` to add to the method's own."""
     terminal_weight: PositiveFloat = 10.0
@@ -66,18 +66,19 @@ class MPC(Planner[OptionsT]):
     A method overrides `terms`. A step is `prepare`, then `optimise`, which starts from `guess`.
 
     Attributes:
-        problem: The optimal control problem. After a step its tables hold that step's numbers.
+        problem: The optimal control problem. After a step its tables hold that step's parameters.
         dropped_guesses: The number of proposed guesses with NaN or infinity since `reset`.
-    """
+        shift_start: The warm start that gives the shifted solution.
+        keeps_shifted: Whether that solution competes with the warm start's guesses (`guard`)."""
 
     options_type = MPCOptions
     revision = 1
     knows_shapes: ClassVar[bool] = False
     """If true, its constraints keep `margin` between true shapes, not between bounding circles."""
     seeks_goal: ClassVar[bool] = True
-    """If false, standing short of the goal is no stall."""
+    """If false, stopping short of the goal is not reported as a stall."""
     always_brakes: ClassVar[bool] = False
-    """If false, a plan that meets the method's own constraints is followed wherever it leads."""
+    """If false, a plan that meets the method's own constraints is never overruled by braking."""
 
     def __init__(self, task: Task, **options: Any) -> None:
         super().__init__(task, **options)
@@ -103,7 +104,7 @@ class MPC(Planner[OptionsT]):
         """Return the costs and constraints. Called once, with `task` and `options` set."""
 
     def use_warm_start(self, start: Any, guard: bool | None = None) -> None:
-        """Begin later solves from `start`, which is anything that `warm_start=` takes."""
+        """Take later initial guesses from `start`, which is anything that `warm_start=` takes."""
         self.warm_start: WarmStart = make_part(
             "warm_start", start, WARM_STARTS, "guess", self, WARM_START_FILE
         )
@@ -128,18 +129,18 @@ class MPC(Planner[OptionsT]):
         return self.supervisor(situation, plan, solution.success, solution.violation), solution
 
     def follows_route(self) -> bool:
-        """Tell whether the method may rightly lead away from the goal for a long time."""
+        """Tell whether the method follows a global path, which may lead away from the goal."""
         return self.uses_map
 
     def prepare(self, observation: Observation, memory: Memory) -> Situation:
-        """Work out the situation, and write it into the problem's tables."""
+        """Build the situation, and write it into the problem's tables."""
         situation = self.perceive(observation, memory)
         self.load(situation)
         return situation
 
     def perceive(self, observation: Observation, memory: Memory) -> Situation:
         """Compensate the delay, predict the obstacles, take the nearest and shift the last plan."""
-        state, times = self._compensate(observation), self.problem.times
+        state, times = self.compensate_delay(observation), self.problem.times
         forecast: Forecast = self.predictor.forecast(observation, self._forecast_times, memory)
         nearby = nearest_in_stable_order(forecast, self.options.obstacles, memory)
         shifted = None
@@ -147,17 +148,8 @@ class MPC(Planner[OptionsT]):
             plan, made, duals = memory["plan"]
             if (elapsed := observation.time - made) < plan.times[-1] - 1e-9:
                 shifted = shift(plan, elapsed, state, self.task.robot.angle_indices, duals)
-        return Situation(
-            self.task,
-            observation,
-            state,
-            observation.goal,
-            times,
-            forecast,
-            nearby,
-            shifted,
-            memory,
-        )
+        task, goal = self.task, observation.goal
+        return Situation(task, observation, state, goal, times, forecast, nearby, shifted, memory)
 
     def load(self, situation: Situation) -> None:
         """Write a situation into the problem's tables."""
@@ -170,7 +162,7 @@ class MPC(Planner[OptionsT]):
         return self.solver.solve(self.guess(situation))
 
     def guess(self, situation: Situation) -> Guess:
-        """Return the warm start's best usable proposal for the loaded problem."""
+        """Return the lowest-cost initial guess for the loaded problem."""
         if type(self.warm_start) is Shift:
             return self.warm_start.guess(situation)
         guesses = self.proposals(self.warm_start, situation)
@@ -186,7 +178,7 @@ class MPC(Planner[OptionsT]):
     def proposals(
         self, start: WarmStart, situation: Situation, most: int | None = None
     ) -> list[Guess]:
-        """Return those of a start's first guesses that are free of NaN."""
+        """Return the finite ones among a warm start's first `most` guesses."""
         problem = self.problem
         shapes = (problem.horizon, problem.inputs), (problem.horizon + 1, problem.model.states)
         proposed = as_guesses(start.guess(situation), *shapes)[:most]
@@ -195,6 +187,7 @@ class MPC(Planner[OptionsT]):
         return guesses
 
     def guess_cost(self, guess: Guess) -> float:
+        """Return a guess's cost in the loaded problem, or infinity if that is not finite."""
         cost = self.solver.evaluate(guess).cost
         return cost if math.isfinite(cost) else math.inf
 
@@ -234,7 +227,7 @@ def robot_model(robot: Robot) -> Model:
 
 
 def time_grid(period: float, horizon: int, duration: float | None) -> Array:
-    """Return the stages' lengths in s: one period each, or together `duration`.
+    """Return the stages' lengths in s: one control time step (`period`) each, or `duration` in all.
 
     To fill a duration they grow geometrically over the first quarter, and then stay the same.
     """

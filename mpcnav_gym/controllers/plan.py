@@ -1,4 +1,4 @@
-"""What a controller intends to do, and how that carries over to the next step."""
+"""Planned trajectories, and how they are shifted and resampled in time."""
 
 import functools
 import math
@@ -34,8 +34,8 @@ class SolveRecord:
     """The outcome of one control step.
 
     Attributes:
-        success: If false, the action came from the fallback, and `plan` is not to be trusted.
-        iterations: Those of the solver's outer method.
+        success: If false, the action came from the fallback, and `plan` is unreliable.
+        iterations: The solver's outer iterations.
         seconds: The wall-clock time of the step, prediction and warm start included.
         cost: The plan's cost, with the penalties of violated constraints.
         violation: The largest violation of a soft constraint, in its own unit.
@@ -50,9 +50,9 @@ class SolveRecord:
 
 
 def shift(plan: Plan, elapsed: float, state: Array, angles: Sequence[int], duals: Any) -> Guess:
-    """Return the plan as seen `elapsed` seconds later, with its last action held.
+    """Return the plan shifted by `elapsed` seconds, with its last action held.
 
-    The `angles` entries of its states move by whole turns to meet `state`, which is wrapped.
+    The `angles` entries of its states move by multiples of 2π to match `state`, which is wrapped.
     """
     on_actions, on_states = shift_matrices(plan.times.tobytes(), round(elapsed, 9))
     states = on_states @ plan.states
@@ -70,7 +70,7 @@ def resampling(times: Array, new_times: Array) -> tuple[Array, Array]:
     starts, lengths = times[:-1], times[1:] - times[:-1]
     ends = np.concatenate([times[1:-1], [np.inf]])
     overlap = np.minimum(new_times[1:, None], ends) - np.maximum(new_times[:-1, None], starts)
-    # How much of each stage has passed. A state's weight is the step from one stage's to the next.
+    # The elapsed fraction of each stage. A state's weight is the difference of two of these.
     passed = np.zeros((len(new_times), len(times) + 1))
     passed[:, 0], passed[:, 1:-1] = 1.0, ((new_times[:, None] - starts) / lengths).clip(0.0, 1.0)
     on_actions = overlap.clip(0.0) / (new_times[1:] - new_times[:-1])[:, None]
@@ -79,5 +79,6 @@ def resampling(times: Array, new_times: Array) -> tuple[Array, Array]:
 
 @functools.lru_cache(maxsize=64)
 def shift_matrices(grid: bytes, elapsed: float) -> tuple[Array, Array]:
+    """Return the `resampling` that shifts by `elapsed` s. `grid` is `Plan.times` as bytes."""
     times = np.frombuffer(grid)
     return resampling(times, times + elapsed)

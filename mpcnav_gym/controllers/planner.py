@@ -22,11 +22,11 @@ from mpcnav_gym.world.task import Task
 
 MAX_HORIZON = 1000
 
-_COUNTERS = ("last_solve", "failures", "dropped_guesses", "_memories", "memories")
+_RUN_STATE = ("last_solve", "failures", "dropped_guesses", "memories")
 
 
 class PlannerOptions(Options):
-    """What every planner is told of the present and the future."""
+    """The delay compensation and the obstacle prediction of every planner."""
 
     delay: NonNegativeFloat = 0.0
     """The time from an observation until its action takes effect, in s."""
@@ -35,25 +35,25 @@ class PlannerOptions(Options):
 
 
 class HorizonOptions(PlannerOptions):
-    """What the MPCs and the sampling planners share."""
+    """The options that the MPCs and the sampling planners share."""
 
     horizon: int = Field(default=30, ge=1, le=MAX_HORIZON)
     """The number of stages."""
     duration: PositiveFloat | None = None
-    """If set, stages grow from one control period so that together they last this long, in s."""
+    """If set, stages grow from one control time step so that together they last this long, in s."""
     stops: bool = True
-    """Brake when a plan leads into something that stands. If false, only warn."""
+    """Brake when a plan leads into a static obstacle. If false, only warn."""
 
 
 OptionsT = TypeVar("OptionsT", bound=PlannerOptions)
 
 
 class Planner(Controller[OptionsT]):
-    """Runs `decide` and keeps its records. A subclass ends its `__init__` with `compile_step`."""
+    """Runs `decide` and records the result. A subclass ends its `__init__` with `compile_step`."""
 
     translatable: ClassVar[bool] = False
     """If true, `predict` is one compiled call, provided that all parts can be translated."""
-    compiled_step: Any = None
+    compiled_step: CompiledStep | None = None
 
     def __init__(self, task: Task, **options: Any) -> None:
         super().__init__(task, **options)
@@ -68,7 +68,7 @@ class Planner(Controller[OptionsT]):
         """Return the action, and the plan that was found."""
 
     def compile_step(self, times: Array) -> None:
-        """Take the grid (N + 1,) of the plans in s, and translate the step if that is possible."""
+        """Set the plans' time grid (N + 1,) in s, and translate the step to C if possible."""
         self._plan_times = times
         # A user's subclass may change its terms between steps, which compiled code would not see.
         if self.translatable and type(self).__module__.startswith(f"{__package__}."):
@@ -86,11 +86,11 @@ class Planner(Controller[OptionsT]):
         )
         return action
 
-    def _act_on(self, flat: Array, slot: int, memory: Memory) -> Array:
+    def act_on_flat(self, flat: Array, slot: int, memory: Memory) -> Array:
         if self.compiled_step is not None and self.compiled_step.is_outdated():
             self.drop_compiled_step()
         if self.compiled_step is None:
-            return super()._act_on(flat, slot, memory)
+            return super().act_on_flat(flat, slot, memory)
         action, record = self.compiled_step(flat, slot, memory)
         vars(self)["last_solve"] = record
         if not record.success:
@@ -98,8 +98,8 @@ class Planner(Controller[OptionsT]):
         return action
 
     def __setattr__(self, name: str, value: Any) -> None:
-        # The compiled step knows the parts that it was translated with, and no others.
-        if getattr(self, "compiled_step", None) is not None and name not in _COUNTERS:
+        # The compiled step would go on using the part that is being replaced.
+        if name not in _RUN_STATE:
             self.drop_compiled_step()
         super().__setattr__(name, value)
 
@@ -107,11 +107,12 @@ class Planner(Controller[OptionsT]):
 
     def export_memories(self) -> dict[int, tuple[float, Memory]]:
         memories = super().export_memories()
-        for _, memory in memories.values() if self.compiled_step else ():
-            self.compiled_step.release(memory)
+        if self.compiled_step is not None:
+            self.compiled_step.release(memories)
         return memories
 
     def drop_compiled_step(self) -> None:
-        compiled, vars(self)["compiled_step"] = self.compiled_step, None
-        for _, memory in self.memories.values() if compiled else ():
-            compiled.release(memory)
+        """Run all further steps in Python."""
+        if self.compiled_step is not None:
+            self.compiled_step.release(self.memories)
+            del self.compiled_step

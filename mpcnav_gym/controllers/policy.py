@@ -7,8 +7,13 @@ from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
-from mpcnav_gym.controllers.perception.front_end import FrontEnd, Sweep
-from mpcnav_gym.controllers.perception.pipeline import FRONT_END, SCAN_ENTRIES, Senses, blindness
+from mpcnav_gym.controllers.perception.front_end import FrontEnd, Scan
+from mpcnav_gym.controllers.perception.pipeline import (
+    FRONT_END,
+    SCAN_ENTRIES,
+    LidarPipeline,
+    blind_spot_warning,
+)
 from mpcnav_gym.controllers.plan import SolveRecord
 from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.errors import ControlWarning, InputError
@@ -21,13 +26,9 @@ from mpcnav_gym.world.task import Task
 __all__ = ["Controller"]
 
 Memory: TypeAlias = dict[str, Any]
-"""All that is remembered within one episode. Each part keeps picklable values under its own key."""
+"""A controller's state within one episode. Each part keeps picklable values under its own key."""
 
-FIRST_ROBOTS = frozenset(
-    {"diff-drive", "compact", "omnidirectional", "unicycle"}
-    | {"crazyflie", "crazyflie-attitude", "astrobee"}
-)
-"""The papers' robots. The papers' methods and `guided` have them as `hand_tuned`."""
+FIRST_ROBOTS = frozenset({"diff-drive", "compact", "omnidirectional", "unicycle"})
 
 OptionsT = TypeVar("OptionsT", bound=Options)
 
@@ -35,12 +36,13 @@ OptionsT = TypeVar("OptionsT", bound=Options)
 class Controller(ABC, Generic[OptionsT]):
     """A policy built from a `Task` alone, so it can drive a simulated or a real robot.
 
-    Whatever carries over between steps belongs in the `memory` that `act` is given. Batches, resets
+    State that carries over between steps belongs in the `memory` passed to `act`. Batches, resets
     and pickling then work without further code.
 
     Attributes:
         last_solve: The latest step's record (of a batch's last slot), or None.
         failures: The number of failed solves since `reset`.
+        memories: Batch slot → (the time of its last observation in s, its `Memory`).
     """
 
     options_type: ClassVar[type[Options]] = Options
@@ -49,14 +51,14 @@ class Controller(ABC, Generic[OptionsT]):
     hand_tuned: ClassVar[Collection[str]] = ()
     """The names of the robots that get `tunings` alone, and no `derived_defaults`."""
     uses_map: ClassVar[bool] = False
-    """If false, a task with a map is refused, and under lidar walls come as discs that stand."""
+    """If false, a task with a map is refused, and under lidar walls come as static discs."""
     avoids_obstacles: ClassVar[bool] = True
-    """If false, the method is not meant to avoid anything, and is left to collide."""
+    """If false, the method ignores obstacles, and no safety check intervenes."""
     revision: ClassVar[int] = 0
     """Raised whenever the method is corrected, so that stored results can be told apart."""
 
     def __init__(self, task: Task, **options: Any) -> None:
-        if getattr(task, "map", None) is not None and not self.uses_map:
+        if task.map is not None and not self.uses_map:
             raise InputError(
                 f"{type(self).__name__} cannot use a map and would drive into its walls; "
                 "use 'ciao' or 'guided'"
@@ -65,31 +67,30 @@ class Controller(ABC, Generic[OptionsT]):
         self.options: OptionsT = self.tuned_options(task, **options)
         self.given_options = options
         self.observation_layout = ObservationLayout(task)
-        self._time_at = (
-            self.observation_layout.sizes["state"] + self.observation_layout.sizes["goal"]
-        )
+        self._time_index = task.goal_size + len(task.robot.state_names)
         self._action_steps = task.robot.action_steps(task.dt)
-        self._senses, self._blindness = None, blindness(task) if self.avoids_obstacles else None
+        self._sensor_warning = blind_spot_warning(task) if self.avoids_obstacles else None
+        self._lidar = None
         if task.lidar is not None:
             stops = self.avoids_obstacles and getattr(self.options, "stops", True)
             delay = getattr(self.options, "delay", 0.0) if stops else None
-            self._senses = Senses(task, not self.uses_map, delay)
-        if self._blindness:
-            self.warn_once({}, self._blindness)
+            self._lidar = LidarPipeline(task, not self.uses_map, delay)
+        if self._sensor_warning:
+            self.warn_once({}, self._sensor_warning)
         self.reset()
 
     @classmethod
     def tuned_options(cls, task: Task, **options: Any) -> Any:
-        """Return the method's options for the task's robot, with some of them given.
+        """Return the method's options for the task's robot.
 
         Each of these overrides those before it: the options' own defaults, `tunings["*"]`,
-        `derived_defaults`, the robot's entry in `tunings`, and what is given.
+        `derived_defaults`, the robot's entry in `tunings`, and `options`.
         """
         name = task.robot.name
         derived = {} if name in cls.hand_tuned else cls.derived_defaults(task)
         named = {**cls.tunings.get(name, {}), **options}
         chosen: Any = cls.options_type(**{**cls.tunings.get("*", {}), **derived, **named})
-        # Stages cannot be shorter than a period, and a single one cannot grow.
+        # No stage is shorter than the control time step, and a single stage cannot grow.
         if derived.get("duration") and "duration" not in named:
             horizon = getattr(chosen, "horizon", None)
             if horizon and (horizon == 1 or horizon * task.dt >= chosen.duration):
@@ -98,9 +99,9 @@ class Controller(ABC, Generic[OptionsT]):
 
     @classmethod
     def derived_defaults(cls, task: Task) -> Mapping[str, Any]:
-        """Return the defaults that follow from the period and the robot's `Scales`.
+        """Return the defaults that follow from the control time step and the robot's `Scales`.
 
-        A `duration` among them is the least that the horizon lasts.
+        A `duration` among them is a lower bound on the horizon's duration.
         """
         return {}
 
@@ -119,7 +120,7 @@ class Controller(ABC, Generic[OptionsT]):
 
     @property
     def perception(self) -> FrontEnd | None:
-        """Under lidar, the map and the movers as of the latest step (of a batch's first slot)."""
+        """Under lidar, the current map and dynamic obstacles (of a batch's first slot)."""
         return self.memory.get(FRONT_END)
 
     def reset(self) -> None:
@@ -137,11 +138,11 @@ class Controller(ABC, Generic[OptionsT]):
     ) -> tuple[Array, None]:
         """Return (action, None) for an observation, or (actions, None) for a batch of them.
 
-        A slot of a batch starts afresh when its `time` is zero or has gone back, or when
+        A slot of a batch starts a new episode when its `time` is zero or has gone back, or when
         `episode_start` says so. Under lidar, a time that has gone back but not to zero is an error.
 
         Raises:
-            InputError: The observation is invalid. The controller is then as it was before.
+            InputError: The observation is invalid. The controller's state is then unchanged.
         """
         if not _is_batch(observation):
             fresh = episode_start is not None and bool(np.any(episode_start))
@@ -155,11 +156,11 @@ class Controller(ABC, Generic[OptionsT]):
     def warn_once(self, memory: Memory, reason: str) -> None:
         """Issue a `ControlWarning`, once for each episode and reason.
 
-        Keep whatever varies between episodes out of `reason`. Python then shows it once in a run.
+        Python shows a `reason` once per run, provided that its text is the same in all episodes.
         """
-        said = memory.setdefault("warned", set())
-        if reason not in said:
-            said.add(reason)
+        issued = memory.setdefault("warned", set())
+        if reason not in issued:
+            issued.add(reason)
             warnings.warn(f"{self.display_name()}: {reason}", ControlWarning, stacklevel=1)
 
     @classmethod
@@ -168,36 +169,37 @@ class Controller(ABC, Generic[OptionsT]):
         home = f"{cls.__module__}:{cls.__name__}".removeprefix(f"{__package__}.")
         return next((name for name, one in CONTROLLERS.items() if one.home == home), cls.__name__)
 
-    def _read(self, observation: Mapping[str, Any]) -> tuple[Array, Sweep | None]:
+    def _read(self, observation: Mapping[str, Any]) -> tuple[Array, Scan | None]:
         flat = self.observation_layout.flatten(observation)
-        return flat, None if self._senses is None else self._senses.read(observation, flat)
+        return flat, None if self._lidar is None else self._lidar.read(observation, flat)
 
-    def _read_batch(self, batch: Mapping[str, Any]) -> list[tuple[Array, Sweep | None]]:
-        wanted = [*self.observation_layout.sizes, *(SCAN_ENTRIES if self._senses else ())]
+    def _read_batch(self, batch: Mapping[str, Any]) -> list[tuple[Array, Scan | None]]:
+        wanted = [*self.observation_layout.sizes, *(SCAN_ENTRIES if self._lidar else ())]
         size, keys = len(batch["time"]), [key for key in wanted if key in batch]
         for key in keys:
             if np.shape(batch[key])[:1] != (size,):
                 raise InputError(f"invalid observation: {key!r} is not a batch of {size}")
         return [self._read({key: batch[key][i] for key in keys}) for i in range(size)]
 
-    def _step(self, slot: int, flat: Array, sweep: Sweep | None, fresh: bool) -> Array:
-        now, (before, memory) = flat.item(self._time_at), self.memories.get(slot, (0.0, None))
-        if fresh or now == 0 or (now < before and sweep is None) or memory is None:
+    def _step(self, slot: int, flat: Array, scan: Scan | None, fresh: bool) -> Array:
+        now, (before, memory) = flat.item(self._time_index), self.memories.get(slot, (0.0, None))
+        if fresh or now == 0 or (now < before and scan is None) or memory is None:
             memory = {}
-            if self._blindness:
-                self.warn_once(memory, self._blindness)
-        if self._senses and sweep:
-            self._senses.perceive(sweep, flat, memory)
+            if self._sensor_warning:
+                self.warn_once(memory, self._sensor_warning)
+        if self._lidar and scan:
+            self._lidar.perceive(scan, flat, memory)
         self.memories[slot] = now, memory
-        action = self._act_on(flat, slot, memory)
-        if self._senses:
-            action = self._senses.guard(action, self.last_solve, flat, memory)
+        action = self.act_on_flat(flat, slot, memory)
+        if self._lidar:
+            action = self._lidar.limit_speed(action, self.last_solve, flat, memory)
         if self._action_steps is None:
             return action
-        last = flat[self._time_at + 1 :][: len(self._action_steps)]
+        last = flat[self._time_index + 1 :][: len(self._action_steps)]
         return limit_change(action, last, self._action_steps)
 
-    def _act_on(self, flat: Array, slot: int, memory: Memory) -> Array:
+    def act_on_flat(self, flat: Array, slot: int, memory: Memory) -> Array:
+        """Return the action for a flattened observation in one slot of a batch."""
         return self.act(self.observation_layout.parse(flat), memory)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -17,7 +17,7 @@ __all__ = ["Forecast"]
 
 @dataclass(slots=True)
 class Forecast:
-    """The paths of n obstacles over T moments, in the world frame.
+    """The predicted paths of n obstacles at T times, in the world frame.
 
     Attributes:
         obstacles: Their ids and shapes, and their estimated motion at the time of the observation.
@@ -44,7 +44,7 @@ class Predictor(Protocol):
 
 
 def extrapolate(obstacles: Obstacles, times: Array) -> Forecast:
-    """Return the forecast in which every obstacle keeps its velocity."""
+    """Return the constant-velocity prediction for `times` (T,), in s."""
     positions = np.multiply.outer(times, obstacles.velocities)
     positions += obstacles.positions
     return Forecast(obstacles, positions, obstacles.velocities[None])

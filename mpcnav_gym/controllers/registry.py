@@ -17,7 +17,7 @@ _CLASS = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
 
 
 class Entry(NamedTuple):
-    """`home` is "module:name" within this package."""
+    """A class or function at `home`, which is "module:name" within this package."""
 
     home: str
     summary: str
@@ -50,9 +50,9 @@ CONTROLLERS = {
     "social-force": Entry(
         "baselines.social_force:SocialForceController", "pulled by the goal, pushed by the rest"
     ),
-    "guided": Entry("guided.controller:GuidedMPC", "many candidate manoeuvres, then NMPC"),
+    "guided": Entry("guided.controller:GuidedMPC", "a search over motion primitives, then NMPC"),
     "long": Entry("guided.long_horizon:LongHorizonMPC", "guided with no search: for warm starts"),
-    "blind": Entry("tarantos:BlindMPC", "NMPC that ignores obstacles: the floor"),
+    "blind": Entry("tarantos:BlindMPC", "NMPC that ignores obstacles: a lower bound"),
 }
 """Each is built from (task, **options)."""
 
@@ -70,19 +70,19 @@ PREDICTORS = {
 
 WARM_STARTS = {
     "cold": Entry("warm_starts:Cold", "the neutral input, rolled out"),
-    "shift": Entry("warm_starts:Shift", "the last plan, moved on"),
-    "search": Entry("guided.warm_start:SearchStart", "the best of guided's candidate manoeuvres"),
-    "restart": Entry("guided.warm_start:RandomRestart", "random manoeuvres: a control"),
+    "shift": Entry("warm_starts:Shift", "the last plan, shifted in time"),
+    "search": Entry("guided.warm_start:SearchStart", "the best of guided's motion primitives"),
+    "restart": Entry("guided.warm_start:RandomRestart", "random motion primitives: a baseline"),
     "nearest": Entry("learned.starts:nearest", "the solutions of the most similar known problems"),
     "learned": Entry("learned.starts:learned", "the plans that the shipped network proposes"),
-    "untrained": Entry("learned.starts:untrained", "that network with random layers: a control"),
+    "untrained": Entry("learned.starts:untrained", "that network with random layers: a baseline"),
 }
 """Each is built from the controller."""
 WARM_START_FILE = Entry("learned.starts:from_file", "a model file, or a dataset's folder")
 
 TERMINAL_COSTS = {
     "learned": Entry("learned.terminal:learned", "toward where a long horizon would lead"),
-    "untrained": Entry("learned.terminal:untrained", "that network with random layers: a control"),
+    "untrained": Entry("learned.terminal:untrained", "that network with random layers: a baseline"),
 }
 """Each is built from the controller, before it has a problem."""
 TERMINAL_COST_FILE = Entry("learned.terminal:from_file", "a model file")
@@ -105,12 +105,12 @@ def make_part(
 ) -> Any:
     """Return the part that `value` names, built for `owner`; or `value`, if it has `method`.
 
-    A user's class, also as `module:Class`, is built.
-    If the part can be stored, `file` builds it from (owner, path).
+    A user's class, also as `module:Class`, is instantiated.
+    For a path, `file` builds it from (owner, path).
     """
     named = isinstance(value, str) and _CLASS.fullmatch(value) and not Path(value).exists()
     if named or (isinstance(value, type) and hasattr(value, method)):
-        value = _build_own(option, value, owner)
+        value = _build_custom(option, value, owner)
     if file is not None and _is_path(value, table):
         return file.load()(owner, value)
     if isinstance(value, str):
@@ -125,7 +125,7 @@ def make_part(
     return value
 
 
-def _build_own(option: str, name: str | type, owner: Any) -> Any:
+def _build_custom(option: str, name: str | type, owner: Any) -> Any:
     """Return `Class(owner)`, or `Class()` if it takes nothing. An instance is used as it is."""
     look_in_working_folder()
     try:

@@ -7,14 +7,13 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from mpcnav_gym.controllers.mpc import MPC
-from mpcnav_gym.controllers.policy import FIRST_ROBOTS, Memory
+from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.routes.path_reference import PathReference
 from mpcnav_gym.controllers.situation import Situation
-from mpcnav_gym.controllers.tarantos import BlindMPC, RegulatorOptions
+from mpcnav_gym.controllers.tarantos import GoalMPC, RegulatorOptions
 from mpcnav_gym.controllers.terms.base import Term
-from mpcnav_gym.controllers.terms.bounds import StayInBounds
 from mpcnav_gym.controllers.terms.goal import GoalCost
-from mpcnav_gym.controllers.terms.limits import StateLimits
+from mpcnav_gym.controllers.terms.limits import StateLimits, StayInBounds
 from mpcnav_gym.controllers.terms.overlap import AvoidOverlap
 from mpcnav_gym.controllers.terms.pose import PoseCost, PoseWeights
 from mpcnav_gym.errors import InputError
@@ -24,7 +23,7 @@ from mpcnav_gym.world.task import Task
 
 _AT_REST = 0.02
 """A guess whose actions are all smaller than this is taken as standing still."""
-_STIR = 0.3
+_PERTURBATION = 0.3
 """The size of the actions that replace it."""
 
 
@@ -34,7 +33,7 @@ class EllipsoidOptions(RegulatorOptions, PoseWeights):
     cost: Literal["quadratic", "mixed", "regulator"] = "regulator"
     """One of the paper's two, which are for the ground, or that of `db`."""
     reference: Literal["goal", "path"] = "goal"
-    """What each stage is drawn to: the goal, as in the paper, or a pose on a planned path."""
+    """What each stage tracks: the goal, as in the paper, or a pose on a planned path."""
     pace: PositiveFloat = 1.5
     """The speed at which that pose runs ahead, as a multiple of the robot's `v_max`."""
 
@@ -61,16 +60,15 @@ class EllipsoidMPC(MPC[EllipsoidOptions]):
             "damping": 1e-5,
         },
         "diff-drive": {"horizon": 20, "duration": 1.5, "margin": 0.03, "pace": 0.7},
-        "crazyflie": BlindMPC.tunings["crazyflie"]
+        "crazyflie": GoalMPC.tunings["crazyflie"]
         | {"duration": 1.0, "margin": 0.15, "obstacles": 8},
         "crazyflie-attitude": {"duration": 1.5, "obstacles": 8},
     }
-
-    hand_tuned = FIRST_ROBOTS
+    hand_tuned = (*tunings, "compact")
 
     @classmethod
     def derived_defaults(cls, task: Task) -> dict[str, Any]:
-        if not (derived := BlindMPC.derived_defaults(task)):
+        if not (derived := GoalMPC.derived_defaults(task)):
             return {}
         return derived | {"caution": 0.0, "overrun": 0.0, "pace": 1.0}
 
@@ -119,13 +117,13 @@ class EllipsoidMPC(MPC[EllipsoidOptions]):
         goals = self.problem.parameters["goal"]
         goals[:] = poses[:, : goals.shape[1]]
         if isinstance(self._cost, PoseCost):
-            self._cost.aim(self.problem, math.dist(poses[0, :2], poses[-1, :2]))
+            self._cost.rescale(self.problem, math.dist(poses[0, :2], poses[-1, :2]))
 
     def guess(self, situation: Situation) -> Guess:
-        """Stir a guess at rest: beside the goal, the mixed cost has no slope or curvature there."""
+        """Perturb a guess at rest: beside the goal, the mixed cost has no slope or curvature."""
         guess = super().guess(situation)
         if self.options.cost != "mixed" or np.abs(guess.actions).max() > _AT_REST:
             return guess
         stages, inputs = guess.actions.shape
         phases = np.linspace(0, np.pi, stages)[:, None] + np.pi / 2 * np.arange(inputs)
-        return Guess(_STIR * np.cos(phases))
+        return Guess(_PERTURBATION * np.cos(phases))

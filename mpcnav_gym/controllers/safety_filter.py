@@ -1,4 +1,4 @@
-"""A predictive safety filter: the action nearest to a wanted one that leaves a way out."""
+"""A predictive safety filter: the action nearest to a desired one that has a safe backup plan."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
@@ -9,12 +9,11 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from mpcnav_gym.controllers.default_options import default_options
 from mpcnav_gym.controllers.mpc import MPC, MPCOptions
-from mpcnav_gym.controllers.policy import FIRST_ROBOTS, Memory
+from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import Term, robot_inputs
-from mpcnav_gym.controllers.terms.bounds import StayInBounds
-from mpcnav_gym.controllers.terms.growing_distance import GrowingDistance
-from mpcnav_gym.controllers.terms.limits import StateLimits, within_limits
+from mpcnav_gym.controllers.terms.distance import GrowingDistance
+from mpcnav_gym.controllers.terms.limits import StateLimits, StayInBounds, within_limits
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Cost, Stage
@@ -32,33 +31,33 @@ class FilterOptions(MPCOptions):
     """The options of the safety filter."""
 
     growth: NonNegativeFloat = 0.2
-    """What the margin gains up to the end of the horizon, in m."""
+    """How much the margin grows up to the end of the horizon, in m."""
     penalty: PositiveFloat = 1e4
     """Per m of lacking clearance and stage. Changing the action by 1 costs 1."""
     backup_weight: PositiveFloat = 1e-3
-    """Of the later actions' effort and the final speed, which make the way out unique."""
+    """The weight on later actions and on the final speed, which makes the backup plan unique."""
     threshold: NonNegativeFloat = 0.02
     """An action passes untouched if no entry would change by more than this."""
 
 
-class StayClose(Term):
-    """‖u₀ − wanted‖², and a small cost that leads the rest of the plan toward rest."""
+class ActionDeviationCost(Term):
+    """‖u₀ − desired‖², and a small cost that leads the rest of the plan toward rest."""
 
     def __init__(self, robot: Robot, backup_weight: float) -> None:
         self.robot, self.backup_weight = robot, backup_weight
         self.neutral = robot.to_action(robot.neutral_input)
 
     def build(self, stage: Stage) -> Iterator[Cost]:
-        target = stage.parameter("wanted_action", len(self.neutral))
+        target = stage.parameter("desired_action", len(self.neutral))
         yield Cost(stage.action - target, self.backup_weight, name="closeness")
         velocity = self.robot.velocity(stage.state, robot_inputs(self.robot, stage.action))
         yield Cost(velocity, terminal=self.backup_weight)
 
     def update(self, problem: Problem, situation: Situation) -> None:
         problem.weights["closeness"][0] = 1.0
-        problem.parameters["wanted_action"][1:] = self.neutral
-        wanted = within_limits(self.robot, situation.memory["wanted"])
-        problem.parameters["wanted_action"][0] = wanted
+        problem.parameters["desired_action"][1:] = self.neutral
+        desired = within_limits(self.robot, situation.memory["desired"])
+        problem.parameters["desired_action"][0] = desired
 
 
 class SafetyFilter(MPC[FilterOptions]):
@@ -73,7 +72,7 @@ class SafetyFilter(MPC[FilterOptions]):
         "*": {"horizon": _STAGES, "duration": 2.0, "margin": 0.05},
         "crazyflie": {"duration": 1.0},
     }
-    hand_tuned = FIRST_ROBOTS
+    hand_tuned = ("diff-drive", "compact", "omnidirectional", "unicycle")
     revision = 2
     seeks_goal = False
 
@@ -92,16 +91,16 @@ class SafetyFilter(MPC[FilterOptions]):
     def __init__(self, task: Task, **options: Any) -> None:
         if task.map is not None:
             raise InputError("the safety filter cannot use a map, and would not see its walls")
-        usual = self.tuned_options(task, **options)
-        if usual.duration and usual.horizon * task.dt > usual.duration:
-            options = {"duration": None} | options  # No stage is shorter than a period.
+        tuned = self.tuned_options(task, **options)
+        if tuned.duration and tuned.horizon * task.dt > tuned.duration:
+            options = {"duration": None} | options  # No stage is shorter than a time step.
         super().__init__(task, **options)
-        self._wanted: list[Array] = []
+        self._desired: list[Array] = []
 
     def terms(self) -> list[Term]:
         task, chosen = self.task, self.options
         return [
-            StayClose(task.robot, chosen.backup_weight),
+            ActionDeviationCost(task.robot, chosen.backup_weight),
             GrowingDistance(
                 task.robot, chosen.obstacles, chosen.margin, chosen.penalty, chosen.growth
             ),
@@ -113,27 +112,32 @@ class SafetyFilter(MPC[FilterOptions]):
         self, observation: Mapping[str, Any], action: ArrayLike, episode_start: Any = None
     ) -> Array:
         """Return the action to apply in place of `action`; both may be batches, as in `predict`."""
-        wanted, inputs = np.asarray(action, dtype=float), len(self.task.robot.input_names)
+        desired, inputs = np.asarray(action, dtype=float), len(self.task.robot.input_names)
         times = np.shape(observation.get("time", 0)) if isinstance(observation, Mapping) else ()
-        if wanted.shape != (*times[:-1], inputs):
+        if desired.shape != (*times[:-1], inputs):
             raise InputError(
-                f"the action has shape {wanted.shape}, expected {(*times[:-1], inputs)}"
+                f"the action has shape {desired.shape}, expected {(*times[:-1], inputs)}"
             )
-        if not np.isfinite(wanted).all():
+        if not np.isfinite(desired).all():
             raise InputError("the action holds NaN or an infinite value")
-        self._wanted = list(wanted.clip(-1.0, 1.0).reshape(-1, inputs))
+        self._desired = list(desired.clip(-1.0, 1.0).reshape(-1, inputs))
         try:
             return self.predict(observation, episode_start=episode_start)[0]
         finally:
-            self._wanted = []
+            self._desired = []
 
     def act(self, observation: Observation, memory: Memory) -> Array:
-        if not self._wanted:
-            raise InputError("a safety filter has no aim of its own: call filter(obs, action)")
-        robot, wanted = self.task.robot, self._wanted.pop(0)
-        # What the motors trim anyway at the speed limit is no correction.
-        state, inputs = self.compensate_delay(observation).tolist(), robot.to_input(wanted).tolist()
-        memory["wanted"] = robot.to_action(np.array(robot.govern(state, inputs, self.task.dt)))
+        if not self._desired:
+            raise InputError(
+                "a safety filter has no objective of its own: call filter(obs, action)"
+            )
+        robot, desired = self.task.robot, self._desired.pop(0)
+        # The robot's own limiter acts at top speed anyway, so that is not counted as a correction.
+        state, inputs = (
+            self.compensate_delay(observation).tolist(),
+            robot.to_input(desired).tolist(),
+        )
+        memory["desired"] = robot.to_action(np.array(robot.govern(state, inputs, self.task.dt)))
         action = super().act(observation, memory)
-        passes = np.abs(action - memory["wanted"]).max() <= self.options.threshold
-        return wanted if passes else action
+        passes = np.abs(action - memory["desired"]).max() <= self.options.threshold
+        return desired if passes else action

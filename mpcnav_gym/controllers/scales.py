@@ -1,4 +1,4 @@
-"""The few numbers of a robot from which controllers derive their defaults."""
+"""A robot's characteristic scales, from which controllers derive their defaults."""
 
 from typing import NamedTuple
 
@@ -24,7 +24,7 @@ class Scales(NamedTuple):
 
     @property
     def stop_time(self) -> float:
-        """The time of an even stop over `stop_distance`, in s."""
+        """The time to stop at constant deceleration over `stop_distance`, in s."""
         return 2 * self.stop_distance / self.speed
 
     @property
@@ -39,6 +39,6 @@ class Scales(NamedTuple):
 
 
 def scales(robot: Robot) -> Scales:
-    """Measure a robot, on its equations and its `steer` law."""
+    """Return a robot's scales. Its stop is simulated on its model, with its `steer` law."""
     _, left = stop_from_top_speed(robot)
     return Scales(robot.footprint.radius, robot.v_max, max(float(left[0]), 0.0))

@@ -1,4 +1,4 @@
-"""All that is known at one control step."""
+"""The data of one control step."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,7 +17,7 @@ __all__ = ["Situation"]
 
 @dataclass(slots=True)
 class Situation:
-    """What terms and warm starts work from, in SI units and the world frame.
+    """The input of terms and warm starts, in SI units and the world frame.
 
     Stage 0 is the moment when the new action takes effect: the observation's, plus the delay.
 
@@ -25,11 +25,11 @@ class Situation:
         state: (states,) at stage 0.
         goal: (d,) the position to head for, followed by a heading if the task has one.
         times: (N + 1,) seconds since stage 0.
-        forecast: All known obstacles at those times.
+        forecast: The prediction of all known obstacles at those times.
         nearby: Those of them that the problem has constraints for.
-        shifted: The last successful plan, moved on to now; None if there is none.
-        memory: This episode's memory, free for any part to keep picklable values in.
-        scene: For `long` and `guided`, the `Scene` that plans are priced in.
+        shifted: The last successful plan, shifted to now; None if there is none.
+        memory: This episode's memory, in which any part may keep picklable values.
+        scene: For `long` and `guided`, the `Scene` that plans are evaluated in.
     """
 
     task: Task

@@ -6,7 +6,6 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from mpcnav_gym.controllers.default_options import default_options, penalty
 from mpcnav_gym.controllers.mpc import MPC, MPCOptions
-from mpcnav_gym.controllers.policy import FIRST_ROBOTS
 from mpcnav_gym.controllers.terms.avoidable import AvoidableCollision
 from mpcnav_gym.controllers.terms.base import Margin, Term
 from mpcnav_gym.controllers.terms.distance import KeepDistance
@@ -35,7 +34,7 @@ class DynamicsAwareOptions(RegulatorOptions):
     """The options of `da`."""
 
     steepness: PositiveFloat = 20.0
-    """κ: how sharply the constraint sets in as an obstacle comes onto a collision course."""
+    """κ: how sharply the constraint activates as an obstacle comes onto a collision course."""
     offset: NonNegativeFloat = 0.05
     """d_r: the height of a flying robot's reference point above its centre, in m."""
 
@@ -44,12 +43,12 @@ class VortexMPCOptions(DynamicsAwareOptions, VortexOptions):
     """The options of `da-v`."""
 
 
-_BELOW = 0.01
+_UNDERSIDE_MARGIN = 0.01
 """The least clearance of a flying robot's underside, in m."""
 _PARKING = {"margin": 0.02, "velocity_weight": 0.0, "effort_weight": 1e-3}
 _SHARED: dict[str, dict[str, Any]] = {
-    # The margin gives the paper's radius of 0.34 m. A wider one for still obstacles closes more
-    # gaps between them, in front of which a horizon of one second stalls.
+    # The margin gives the paper's radius of 0.34 m. A wider one closes more gaps between static
+    # obstacles, and a horizon of one second stalls in front of those.
     "diff-drive": {
         "margin": 0.005,
         "caution": 0.3,
@@ -61,8 +60,8 @@ _SHARED: dict[str, dict[str, Any]] = {
     "omnidirectional": _PARKING | {"horizon": 10},
     # A quadratic cost parks a unicycle only if the horizon holds the whole manoeuvre.
     "unicycle": _PARKING | {"horizon": 32, "heading_weight": 3e-3, "terminal_factor": 100.0},
-    # Cheaper torques make the drone tumble once its motors lag, and dearer thrust lets a heavier
-    # one sag.
+    # A lower weight on the torques makes the drone tumble once its motors lag, and a higher one on
+    # the thrust lets a heavier drone sink.
     "crazyflie": {
         "horizon": 25,
         "effort_weight": 20.0,
@@ -78,14 +77,13 @@ def _margin(options: RegulatorOptions) -> Margin:
     return Margin(options.margin, options.caution, options.overrun)
 
 
-class BlindMPC(MPC[Any]):
-    """Heads for the goal within the robot's limits, and ignores obstacles."""
+class GoalMPC(MPC[Any]):
+    """Regulates to the goal within the robot's limits. Subclasses add collision avoidance."""
 
     options_type = RegulatorOptions
     tunings: ClassVar[dict[str, dict[str, Any]]] = {"*": {"horizon": 32}} | _SHARED
-    avoids_obstacles: ClassVar[bool] = False
+    hand_tuned = (*_SHARED, "compact")  # The options' own defaults suit `compact`.
     translatable = True
-    hand_tuned = FIRST_ROBOTS
 
     @classmethod
     def derived_defaults(cls, task: Task) -> dict[str, Any]:
@@ -101,10 +99,14 @@ class BlindMPC(MPC[Any]):
         ]
 
 
-class DistanceBasedMPC(BlindMPC):
-    """Keeps its distance from the nearest obstacles at every stage, in our tuning."""
+class BlindMPC(GoalMPC):
+    """Heads for the goal, and ignores obstacles."""
 
-    avoids_obstacles: ClassVar[bool] = True
+    avoids_obstacles = False
+
+
+class DistanceBasedMPC(GoalMPC):
+    """Keeps its distance from the nearest obstacles at every stage, in our tuning."""
 
     def terms(self) -> list[Term]:
         robot, chosen = self.task.robot, self.options
@@ -112,33 +114,32 @@ class DistanceBasedMPC(BlindMPC):
         return [*super().terms(), distance]
 
 
-class DynamicsAwareMPC(BlindMPC):
+class DynamicsAwareMPC(GoalMPC):
     """Stays able to brake for every near obstacle on a collision course, in our tuning."""
 
     options_type = DynamicsAwareOptions
     tunings: ClassVar[dict[str, dict[str, Any]]] = _SHARED | {
         "*": {"horizon": 30},
-        # A softer gate is only half open head-on, and so counts on brakes that the robot lacks.
+        # A softer gate is only half open head-on, so it overestimates the robot's braking.
         "diff-drive": _SHARED["diff-drive"] | {"steepness": 15.0},
     }
     revision = 2
-    avoids_obstacles: ClassVar[bool] = True
 
     def terms(self) -> list[Term]:
         robot, chosen, margin = self.task.robot, self.options, _margin(self.options)
         if robot.dimension == 3:
             # Distances are measured from the reference point, and the body reaches below it.
-            margin = margin._replace(fixed=max(margin.fixed, chosen.offset + _BELOW))
+            margin = margin._replace(fixed=max(margin.fixed, chosen.offset + _UNDERSIDE_MARGIN))
         gate = chosen.steepness, chosen.offset
         avoidable = AvoidableCollision(robot, chosen.obstacles, margin, chosen.penalty, *gate)
         return [*super().terms(), avoidable]
 
 
 class VortexMPC(DynamicsAwareMPC):
-    """`da`, drawn around the most pressing obstacle by a vortex field instead of waiting for it."""
+    """`da` with a vortex field, to pass the most critical obstacle instead of waiting for it."""
 
     options_type = VortexMPCOptions
-    # With the paper's values the field is seldom on, and too weak beside the pull of a far goal.
+    # With the paper's values the field is seldom on, and too weak against a far goal's cost.
     tunings: ClassVar[dict[str, dict[str, Any]]] = DynamicsAwareMPC.tunings | {
         "diff-drive": DynamicsAwareMPC.tunings["diff-drive"]
         | {"vortex_weight": 1.0, "vortex_threshold": 0.04}
@@ -147,8 +148,7 @@ class VortexMPC(DynamicsAwareMPC):
     @classmethod
     def derived_defaults(cls, task: Task) -> dict[str, Any]:
         derived, speed = super().derived_defaults(task), task.robot.v_max
-        # The field keeps the proportion to the robot's speed and to the goal's pull that it has
-        # on the paper's robot.
+        # Relative to the top speed and the goal cost, the field is as on the paper's robot.
         field = {"vortex_speed": 2.5 * speed, "vortex_weight": round(1.2 / speed, 2)}
         return derived and derived | field | {"vortex_threshold": 0.04}
 
@@ -159,20 +159,22 @@ class VortexMPC(DynamicsAwareMPC):
         return [*others, avoidable, vortex]
 
 
-_PLAIN = {"caution": 0.0, "overrun": 0.0, "stops": False}
-"""A fixed margin, and nothing between the plan and the action."""
+_AS_PUBLISHED = {"caution": 0.0, "overrun": 0.0, "stops": False}
+"""A fixed margin, and no emergency braking."""
 
 
 def _as_published(tunings: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
-    # The paper's sphere lies about the reference point. This margin makes it hold the drone's.
-    flying = tunings["crazyflie"] | {"margin": DynamicsAwareOptions().offset + _BELOW}
-    return {robot: tuning | _PLAIN for robot, tuning in (tunings | {"crazyflie": flying}).items()}
+    # The paper's sphere lies about the reference point. With this margin it encloses the drone.
+    flying = tunings["crazyflie"] | {"margin": DynamicsAwareOptions().offset + _UNDERSIDE_MARGIN}
+    return {
+        robot: tuning | _AS_PUBLISHED for robot, tuning in (tunings | {"crazyflie": flying}).items()
+    }
 
 
-class _Published(BlindMPC):
+class _Published(GoalMPC):
     @classmethod
     def derived_defaults(cls, task: Task) -> dict[str, Any]:
-        return super().derived_defaults(task) | _PLAIN | {"obstacles": 5}
+        return super().derived_defaults(task) | _AS_PUBLISHED | {"obstacles": 5}
 
 
 class PaperDistanceBasedMPC(_Published, DistanceBasedMPC):

@@ -1,4 +1,4 @@
-"""Warm starts: where the solver begins."""
+"""Warm starts: the solver's initial guesses."""
 
 from collections.abc import Sequence
 from typing import Any, Protocol
@@ -17,7 +17,7 @@ class WarmStart(Protocol):
     def guess(self, situation: Situation) -> ArrayLike | Guess | Sequence[Guess] | None:
         """Propose actions in [−1, 1]: one plan (N, inputs), several (K, N, inputs), or None.
 
-        A `Guess` can carry the states too. Of several plans the cheapest is taken.
+        A `Guess` can carry the states too. Of several plans the lowest-cost one is taken.
         """
 
 
@@ -35,7 +35,7 @@ class Cold:
 
 
 class Shift(Cold):
-    """The last plan, moved on by the time that has passed; a cold start if there is none."""
+    """The last plan, shifted by the elapsed time; a cold start if there is none."""
 
     def guess(self, situation: Situation) -> Guess:
         return situation.shifted or self._guess
@@ -44,7 +44,7 @@ class Shift(Cold):
 def as_guesses(
     proposal: Any, shape: tuple[int, ...], states_shape: tuple[int, ...] | None = None
 ) -> list[Guess]:
-    """Return whatever a warm start proposed as a list of guesses with actions of this shape."""
+    """Return a warm start's proposal as a list of guesses with actions of this shape."""
     if proposal is None:
         return []
     if isinstance(proposal, Guess):
@@ -58,16 +58,15 @@ def as_guesses(
             raise InputError(f"the warm start proposed no array of actions: {error}") from None
         guesses = [Guess(plan) for plan in (plans if plans.ndim == 3 else [plans])]
     for guess in guesses:
-        if np.shape(guess.actions) != shape:
-            raise InputError(
-                f"the warm start proposed actions of shape {np.shape(guess.actions)}, "
-                f"but this controller needs (stages, inputs) = {shape}"
-            )
-        if states_shape and guess.states is not None and np.shape(guess.states) != states_shape:
-            raise InputError(
-                f"the warm start proposed states of shape {np.shape(guess.states)}, "
-                f"but this controller needs (stages + 1, states) = {states_shape}"
-            )
+        checks = [("actions", guess.actions, "stages, inputs", shape)]
+        if states_shape and guess.states is not None:
+            checks.append(("states", guess.states, "stages + 1, states", states_shape))
+        for name, array, axes, needed in checks:
+            if np.shape(array) != needed:
+                raise InputError(
+                    f"the warm start proposed {name} of shape {np.shape(array)}, "
+                    f"but this controller needs ({axes}) = {needed}"
+                )
     return guesses
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from mpcnav_gym.controllers.registry import make_controller
+from mpcnav_gym.controllers.safety.wall_priority import WallPriority
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.barn import find_barn_worlds
@@ -224,11 +225,11 @@ def test_the_papers_margin_is_that_of_the_top_speed_even_at_rest(formulation):
     assert gaps["top"] == pytest.approx(0.025 + 2.0 * 0.1 / 2 + 0.006, abs=0.01)
 
 
-def test_without_safeguards_it_ignores_velocities_and_prices_all_slack_alike(monkeypatch):
+def test_without_safeguards_it_ignores_velocities_and_weighs_all_slack_alike(monkeypatch):
+    monkeypatch.delattr(WallPriority, "prioritising")
     trails = []
     for seen in [(0.0, 0.3), (0.3, 0.0)]:
         drive = Drive(doorway(1.5), goal=(3.0, -2.0), safeguards=False)
-        monkeypatch.setattr(drive.policy._walls, "holding", None)
         for step in range(60):
             drive.go(people=[(1.0, -0.9 + 0.03 * step)], velocity=seen)
         trails.append(drive.trail)

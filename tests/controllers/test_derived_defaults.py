@@ -7,13 +7,16 @@ import casadi as ca
 import pytest
 
 from mpcnav_gym import ControlWarning, InputError, Task, make_policy
-from mpcnav_gym.controllers.policy import FIRST_ROBOTS
+from mpcnav_gym.controllers.mpc import robot_model
 from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.controllers.terms.avoidable import Braking
 from mpcnav_gym.controllers.terms.base import ObstacleSymbols
 from mpcnav_gym.envs.registration import make_env
+from mpcnav_gym.ocp.terms import Stage
 from mpcnav_gym.robots.compact import Compact
 from mpcnav_gym.robots.crazyflie import Crazyflie
+from mpcnav_gym.robots.diff_drive import DiffDrive
+from mpcnav_gym.robots.kinematic import Unicycle
 from mpcnav_gym.robots.outline import Outline
 from mpcnav_gym.robots.velocity_drive import VelocityDrive
 
@@ -71,9 +74,9 @@ def test_the_filter_stops_a_fast_robot_with_weak_brakes_short_of_a_disc():
 @pytest.mark.parametrize("ahead", [0.0, 0.2])
 def test_head_on_a_commanded_robot_needs_the_way_that_its_stop_takes(ahead):
     robot = VelocityDrive(outline=Outline(length=0.5, width=0.4, offset=(ahead, 0.0)), lag=0.2)
-    symbols, state = ca.SX.sym("state", 7), [0.0, 0.0, 0.0, 1.0, 0.0, 1.0, 0.0]
+    stage, state = Stage(robot_model(robot)), [0.0, 0.0, 0.0, 1.0, 0.0, 1.0, 0.0]
     disc = ObstacleSymbols(ca.DM([3, 0]), ca.DM([0, 0]), 1.0)
-    demand = ca.Function("way", [symbols], [Braking(robot, symbols, 200.0, 0.0).demand(disc)[1]])
+    demand = ca.Function("way", [stage.state], [Braking(robot, stage, 200.0, 0.0).demand(disc)[1]])
     needed = float(demand(state))
     for _ in range(500):
         state = robot.advance(state, [0.0, 0.0], 0.01)
@@ -82,9 +85,8 @@ def test_head_on_a_commanded_robot_needs_the_way_that_its_stop_takes(ahead):
 
 @pytest.mark.parametrize("name", METHODS)
 def test_the_papers_robots_get_nothing_derived(name):
-    method = CONTROLLERS[name].load()
-    assert set(method.hand_tuned) == FIRST_ROBOTS
-    assert method.tuned_options(Task(robot=Compact(), dt=0.1)).lever == 0
+    for robot in (DiffDrive(), Compact(), Unicycle()):
+        assert CONTROLLERS[name].load().tuned_options(Task(robot=robot, dt=0.1)).lever == 0
 
 
 @pytest.mark.parametrize("name", METHODS)

@@ -30,7 +30,7 @@ def test_a_reason_is_given_once_in_each_episode():
 
 @pytest.mark.parametrize("name", CONTROLLERS)
 def test_warnings_carry_the_registered_name(name):
-    assert CONTROLLERS[name].load()._name() == name
+    assert CONTROLLERS[name].load().display_name() == name
 
 
 class Derived(Worrier):

@@ -2,6 +2,7 @@ import casadi as ca
 import numpy as np
 import pytest
 
+from mpcnav_gym.controllers.mpc import robot_model
 from mpcnav_gym.controllers.registry import CONTROLLERS, make_controller
 from mpcnav_gym.controllers.terms.avoidable import Braking
 from mpcnav_gym.controllers.terms.base import ObstacleSymbols
@@ -9,6 +10,7 @@ from mpcnav_gym.controllers.terms.vortex import turning_axis
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.ocp.solvers import SolverOptions, make_solver
+from mpcnav_gym.ocp.terms import Stage
 from mpcnav_gym.robots.crazyflie import Crazyflie, CrazyflieAttitude
 from mpcnav_gym.robots.diff_drive import DiffDrive
 from mpcnav_gym.world.observation import Observation
@@ -19,10 +21,10 @@ TASK = Task(robot=DiffDrive(), dt=0.031)
 
 
 def braking_action(robot, state, position, velocity, reach, offset=0.05):
-    symbols = ca.SX.sym("state", len(state))
+    stage = Stage(robot_model(robot))
     obstacle = ObstacleSymbols(ca.DM(position), ca.DM(velocity), reach)
-    clearance, demand = Braking(robot, symbols, 200.0, offset).demand(obstacle)
-    return ca.Function("action", [symbols], [demand / clearance])(state).full().ravel()
+    clearance, demand = Braking(robot, stage, 200.0, offset).demand(obstacle)
+    return ca.Function("action", [stage.state], [demand / clearance])(state).full().ravel()
 
 
 def test_head_on_the_braking_action_is_v_squared_over_twice_the_clearance():
@@ -72,10 +74,12 @@ def test_db_and_da_share_their_tuning_and_have_the_papers_horizons():
 @pytest.mark.parametrize("name", ["db-paper", "da-paper"])
 def test_the_papers_forms_keep_its_radius_whatever_the_speeds(name):
     policy, _ = prepared(name, [0, 0, 0, 1.2, 0], [(3.0, 0, -0.6, 0, 0.3)])
-    reaches = policy.problem.parameters[policy._terms[-1].reaches]
+    reaches = next(
+        values for name, values in policy.problem.parameters.items() if "reaches" in name
+    )
     np.testing.assert_allclose(reaches[:, 0], 0.34 + 0.3, atol=1e-3)
     assert not policy.options.stops
-    assert policy._compiled is not None
+    assert policy.compiled_step is not None
 
 
 @pytest.mark.parametrize("robot", [DiffDrive(), Crazyflie()])

@@ -1,1 +1,1 @@
-"""What successive observations tell of an obstacle: its kind of motion, velocity and turn rate."""
+"""Estimation of an obstacle's class of motion, velocity and turn rate from its observations."""

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat
 
-from mpcnav_gym.controllers.estimation.tracking import ForEachTrack
 from mpcnav_gym.controllers.predictors import Forecast, extrapolate
+from mpcnav_gym.native.casadi_functions import ForEachRow
 from mpcnav_gym.options import Options
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import GRAVITY
@@ -17,8 +17,8 @@ from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
 
 _NO_FLOOR = -1e9
-_LEAST_DRAG = 1e-6
-"""Stands in for no drag, which the closed form divides by."""
+_MIN_DRAG = 1e-6
+"""Replaces zero drag, since the closed form divides by it."""
 
 
 class Ballistics(Options):
@@ -35,12 +35,12 @@ class Ballistics(Options):
             motion: (3, 2) a position in m and a velocity in m/s, side by side.
             lowest: The height of the centre of an object that lies on the floor, in m.
         """
-        return _fly(motion, lowest, dt, max(self.drag, _LEAST_DRAG), self.restitution)
+        return _fly(motion, lowest, dt, max(self.drag, _MIN_DRAG), self.restitution)
 
     def rewind(self, motion: ca.SX, lowest: ca.SX, dt: ca.SX) -> ca.SX:
         """Return the motion `dt` seconds earlier: in reverse, drag and bounces add speed."""
         turn = ca.diag([1.0, -1.0])
-        drag = -max(self.drag, _LEAST_DRAG)
+        drag = -max(self.drag, _MIN_DRAG)
         return _fly(motion @ turn, lowest, dt, drag, 1 / self.restitution) @ turn
 
 
@@ -55,16 +55,14 @@ class BallisticPredictor(Generic[OptionsT]):
     def __init__(self, task: Task, **options: Any) -> None:
         self.task = task
         self.options: OptionsT = self.options_type(**options)  # type: ignore[assignment]
-        self._flights = functools.cache(
-            lambda moments: ForEachTrack(_flight(self.options, moments))
-        )
+        self._flights = functools.cache(lambda moments: ForEachRow(_flight(self.options, moments)))
 
     def resting_heights(self, obstacles: Obstacles) -> Array:
         """Return the heights (n,) of these obstacles' centres if they lay on the floor, in m."""
         return obstacles.radii + (_NO_FLOOR if self.task.floor is None else self.task.floor)
 
-    def move_on(self, obstacles: Obstacles, thrown: NDArray[Any], times: Array) -> Forecast:
-        """Let the obstacles fly that are `thrown` (n,), and the others keep their velocity."""
+    def propagate(self, obstacles: Obstacles, thrown: NDArray[Any], times: Array) -> Forecast:
+        """Predict the obstacles that are `thrown` (n,) ballistically, and the others linearly."""
         forecast = extrapolate(obstacles, times)
         if self.task.robot.dimension == 2:
             return forecast
@@ -95,17 +93,17 @@ def _flight(model: Ballistics, moments: int) -> ca.Function:
 
 
 def _fly(motion: ca.SX, lowest: ca.SX, dt: ca.SX, drag: float, restitution: float) -> ca.SX:
-    def free(place: ca.SX, speed: ca.SX, pull: ca.SX, time: ca.SX) -> ca.SX:
+    def free(place: ca.SX, speed: ca.SX, gravity: ca.SX, time: ca.SX) -> ca.SX:
         glide = -ca.expm1(-drag * time) / drag
-        gained = speed * glide - pull * (time - glide) / drag
-        return ca.horzcat(place + gained, speed - pull * time - drag * gained)
+        gained = speed * glide - gravity * (time - glide) / drag
+        return ca.horzcat(place + gained, speed - gravity * time - drag * gained)
 
     later = free(motion[:, 0], motion[:, 1], ca.DM([0.0, 0.0, GRAVITY]), dt)
     # The last moments before a bounce are short enough to take their acceleration as constant.
     depth, falling = lowest - later[2, 0], -later[2, 1]
-    pull = ca.fmax(GRAVITY - drag * falling, 1e-3)
-    impact = ca.sqrt(ca.fmax(falling**2 - 2 * pull * depth, 0.0))
-    since = ca.fmin(ca.fmax((falling - impact) / pull, 0.0), dt)
+    gravity = ca.fmax(GRAVITY - drag * falling, 1e-3)
+    impact = ca.sqrt(ca.fmax(falling**2 - 2 * gravity * depth, 0.0))
+    since = ca.fmin(ca.fmax((falling - impact) / gravity, 0.0), dt)
     rebound = free(lowest, restitution * impact, GRAVITY, since)
     rebound = ca.if_else(rebound[0] > lowest, rebound, ca.horzcat(lowest, 0.0))
     return ca.vertcat(later[:2, :], ca.if_else(depth > 0, rebound, later[2, :]))

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from mpcnav_gym.controllers.estimation.association import lasting_ids
+from mpcnav_gym.controllers.estimation.association import associate, header_size, track_function
 from mpcnav_gym.controllers.estimation.ballistics import BallisticPredictor, Ballistics
-from mpcnav_gym.controllers.estimation.tracking import ForEachTrack, TrackTable, track_function
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.predictors import Forecast
+from mpcnav_gym.native.casadi_functions import ForEachRow
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import GRAVITY
 from mpcnav_gym.world.observation import Observation
@@ -24,8 +24,8 @@ __all__ = ["TrajectoryClassifier"]
 MOTIONS = ("static", "linear", "projectile")
 STATIC, LINEAR, PROJECTILE = range(3)
 
-_LEAST_HOP = 0.003
-"""What cannot rise this far from the floor is rolling, not flying, in m."""
+_MIN_HOP = 0.003
+"""An object that cannot rise this far from the floor is rolling, not flying, in m."""
 
 
 class ClassifierOptions(Ballistics):
@@ -36,10 +36,10 @@ class ClassifierOptions(Ballistics):
 
 
 class TrajectoryClassifier(BallisticPredictor[ClassifierOptions]):
-    """Moves each obstacle on as the class of motion that best explains its last measurements.
+    """Predicts each obstacle by the class of motion that best explains its last measurements.
 
-    In the plane nothing is a projectile. After a forecast, `memory["motions"]` holds each observed
-    obstacle's class, as an index into `MOTIONS`.
+    In the plane nothing is a projectile. After a prediction, `memory["motions"]` holds each
+    observed obstacle's class, as an index into `MOTIONS`.
 
     Args:
         **options: Those of `ClassifierOptions`.
@@ -49,35 +49,33 @@ class TrajectoryClassifier(BallisticPredictor[ClassifierOptions]):
 
     def __init__(self, task: Task, **options: Any) -> None:
         super().__init__(task, **options)
-        self._judge = ForEachTrack(_judge(self.options, task.robot.dimension))
+        self._classify = ForEachRow(_classify(self.options, task.robot.dimension))
 
     def forecast(self, observation: Observation, times: Array, memory: Memory) -> Forecast:
         seen = observation.obstacles
         memory["motions"] = motions = self.classify(observation, memory)
         velocities = seen.velocities * (motions != STATIC)[:, None]
         moving = Obstacles(seen.ids, seen.positions, velocities, seen.semi_axes, seen.orientations)
-        return self.move_on(moving, motions == PROJECTILE, times)
+        return self.propagate(moving, motions == PROJECTILE, times)
 
     def classify(self, observation: Observation, memory: Memory) -> NDArray[np.intp]:
         """Remember an observation, and return its obstacles' classes (n,)."""
-        seen, history = observation.obstacles, self.options.history
-        if "classifier" not in memory:
-            width = (history + 1) * (2 + 2 * self.task.robot.dimension)
-            memory["classifier"] = TrackTable(width, patience=history * self.task.dt)
-        tracks: TrackTable = memory["classifier"]
-        ids = lasting_ids(seen, observation.time, history * self.task.dt, memory, "classifier ids")
-        found = tracks.match(ids, observation.time)
-        if not len(found):
-            return found
+        seen, now, d = observation.obstacles, observation.time, self.task.robot.dimension
+        header, patience = header_size(d), self.options.history * self.task.dt
+        empty = np.zeros((0, header + (self.options.history + 1) * (2 + 2 * d)))
+        tracks = associate(memory.get("classifier", empty), seen, now, patience, 0.0)
+        memory["classifier"] = tracks
+        pasts, hidden = tracks[: len(seen), header:], tracks[len(seen) :, header:]
+        hidden[hidden[:, 1] <= now - patience] = 0.0  # Too old to classify by.
         lowest = self.resting_heights(seen)
-        tracks.rows[found], motions = self._judge(
-            tracks.rows[found], seen.positions, seen.velocities, lowest, np.array(observation.time)
+        pasts[:], motions = self._classify(
+            pasts, seen.positions, seen.velocities, lowest, np.array(now)
         )
         return motions[:, 0].astype(np.intp)
 
 
 @functools.lru_cache(maxsize=8)
-def _judge(options: ClassifierOptions, dimension: int) -> ca.Function:
+def _classify(options: ClassifierOptions, dimension: int) -> ca.Function:
     """Return (past, position, velocity, resting height, time) → the new past, and the class.
 
     A past is its measurements, newest first: each is 1 (or 0 for none), time, position, velocity.
@@ -86,7 +84,7 @@ def _judge(options: ClassifierOptions, dimension: int) -> ca.Function:
     position, velocity = ca.SX.sym("position", dimension), ca.SX.sym("velocity", dimension)
     lowest, now = ca.SX.sym("lowest"), ca.SX.sym("now")
 
-    # A second look at the same moment replaces the first.
+    # A second observation at the same time replaces the first.
     earlier = ca.if_else(past[1, 0] == now, past[:, 1:], past[:, :-1])
     errors, flight, reached = ca.SX.zeros(3), ca.horzcat(position, velocity), now
     for measurement in ca.horzsplit(earlier):
@@ -106,7 +104,7 @@ def _judge(options: ClassifierOptions, dimension: int) -> ca.Function:
     moves = ca.if_else(earlier[0, 0], errors[LINEAR] < errors[STATIC], ca.sumsqr(velocity) > 0)
     best = ca.if_else(moves, LINEAR, STATIC)
     if dimension == 3:
-        airborne = position[2] - lowest + velocity[2] ** 2 / (2 * GRAVITY) > _LEAST_HOP
+        airborne = position[2] - lowest + velocity[2] ** 2 / (2 * GRAVITY) > _MIN_HOP
         fits = errors[PROJECTILE] < ca.fmin(errors[STATIC], errors[LINEAR])
         best = ca.if_else(ca.logic_and(airborne, fits), PROJECTILE, best)
     remembered = ca.horzcat(ca.vertcat(1, now, position, velocity), earlier)

@@ -2,19 +2,23 @@
 
 import functools
 import math
-from types import SimpleNamespace
 from typing import Any
 
 import casadi as ca
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers.estimation.association import follow, header_size, unseen_for
+from mpcnav_gym.controllers.estimation.association import (
+    associate,
+    header_size,
+    track_function,
+    unseen_for,
+)
 from mpcnav_gym.controllers.estimation.ballistics import BallisticPredictor, Ballistics
 from mpcnav_gym.controllers.estimation.motion_filter import FilterBank
-from mpcnav_gym.controllers.estimation.tracking import ForEachTrack, track_function
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.predictors import Forecast
+from mpcnav_gym.native.casadi_functions import ForEachRow
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.obstacles import ORIENTATION_SIZE, Obstacles
@@ -22,13 +26,13 @@ from mpcnav_gym.world.task import Task
 
 __all__ = ["KalmanFilter"]
 
-_UNLEARNED = np.array([[0.05**2, 0.0], [0.03**2, 0.0]])
-"""The variances assumed of a position in m² and a velocity in m²/s², each after no samples."""
-_LEAST_NOISE = (1e-4, 1e-3)
+_INITIAL_NOISE = np.array([[0.05**2, 0.0], [0.03**2, 0.0]])
+"""(variance, sample count) of a position in m², and of a velocity in m²/s²."""
+_MIN_NOISE = (1e-4, 1e-3)
 _NOISE_SAMPLES = 200
-"""Older measurements of the noise than this many fade out."""
+"""The length of the running mean that estimates the noise."""
 _FADING = 2.0
-"""In the order of a forecast, an unseen obstacle recedes at this speed, in m/s."""
+"""For sorting by distance, an unseen obstacle is taken to recede at this speed, in m/s."""
 
 
 class KalmanOptions(Ballistics):
@@ -44,17 +48,13 @@ class KalmanOptions(Ballistics):
     """How long an obstacle that went out of sight is still predicted, in s."""
 
 
-_Episode = _Noise = SimpleNamespace
-"""Policies pickled by release 0.1 name these."""
-
-
 class KalmanFilter(BallisticPredictor[KalmanOptions]):
-    """Estimates each obstacle's position, velocity and kind of motion, and moves it on.
+    """Estimates each obstacle's position, velocity and class of motion, and predicts its path.
 
     An observed velocity is used only if it says something new: not if it is zero, as from a sensor
     that gives none, nor if it is the difference of the last two positions. Obstacles that went out
-    of sight stay in the forecast for a while, in those of `task.max_obstacles` places that the
-    others leave.
+    of sight are still predicted for a while, as far as the visible ones leave room within
+    `task.max_obstacles`.
 
     Args:
         **options: Those of `KalmanOptions`.
@@ -65,16 +65,16 @@ class KalmanFilter(BallisticPredictor[KalmanOptions]):
     def __init__(self, task: Task, **options: Any) -> None:
         super().__init__(task, **options)
         update = _update(self.options, task.robot.dimension)
-        self._update, self._width = ForEachTrack(update), update.nnz_in(0)
+        self._update, self._width = ForEachRow(update), update.nnz_in(0)
 
     def forecast(self, observation: Observation, times: Array, memory: Memory) -> Forecast:
         d, most, now = self.task.robot.dimension, self.task.max_obstacles, observation.time
         seen, header = observation.obstacles[:most], header_size(d)
         table = memory.setdefault("kalman tracks", np.zeros((2 * most, header + self._width)))
-        noises = memory.setdefault("kalman noises", _UNLEARNED.copy())
+        noises = memory.setdefault("kalman noises", _INITIAL_NOISE.copy())
         count, before = memory.get("kalman", (0, now))
         variances = self._variances(noises)
-        tracks = follow(table[:count], seen, now, self.options.patience, math.sqrt(variances[0]))
+        tracks = associate(table[:count], seen, now, self.options.patience, math.sqrt(variances[0]))
         tracks, count = tracks[: len(table)], min(len(tracks), len(table))
         memory["kalman"] = count, now
 
@@ -99,13 +99,13 @@ class KalmanFilter(BallisticPredictor[KalmanOptions]):
         nearest = estimates[kept[ranks[kept].argsort(kind="stable")]]
         ids, rest = nearest[:, 2].astype(seen.ids.dtype), nearest[:, 3:]
         known = Obstacles(ids, *(rest[:, k * d : (k + 1) * d] for k in range(4)))
-        return self.move_on(known, nearest[:, 1], times)
+        return self.propagate(known, nearest[:, 1], times)
 
     def _variances(self, noises: Array) -> list[float]:
         given = (self.options.position_noise, self.options.velocity_noise)
         return [
-            max(learned if told is None else told**2, least**2)
-            for told, learned, least in zip(given, noises[:, 0], _LEAST_NOISE, strict=True)
+            max(learned if fixed is None else fixed**2, least**2)
+            for fixed, learned, least in zip(given, noises[:, 0], _MIN_NOISE, strict=True)
         ]
 
 
@@ -128,22 +128,22 @@ def _update(options: KalmanOptions, dimension: int) -> ca.Function:
         return [ca.SX.sym("x", size) for size in sizes]
 
     bank = FilterBank(dimension, options, options.steady_time)
-    traits_size = 2 + dimension + ORIENTATION_SIZE[dimension]
-    track = symbols(bank.size, traits_size, 1, dimension, dimension, dimension)
-    sighting = symbols(1, dimension, dimension, traits_size)
+    attributes_size = 2 + dimension + ORIENTATION_SIZE[dimension]
+    track = symbols(bank.size, attributes_size, 1, dimension, dimension, dimension)
+    sighting = symbols(1, dimension, dimension, attributes_size)
     common = symbols(1, 2, dimension)
-    belief, old_traits, streak, last, last_step, last_velocity = track
-    seen, position, velocity, traits = sighting
+    belief, old_attributes, streak, last, last_step, last_velocity = track
+    seen, position, velocity, attributes = sighting
     dt, variances, robot = common
 
-    traits = ca.if_else(seen, traits, old_traits)
-    lowest, number, shape = traits[0], traits[1], traits[2:]
-    # A second look at the same moment is no new measurement.
+    attributes = ca.if_else(seen, attributes, old_attributes)
+    lowest, number, shape = attributes[0], attributes[1], attributes[2:]
+    # A second observation at the same time is no new measurement.
     fresh = seen * ca.logic_or(dt > 0, bank.is_empty(belief))
     step, given = (position - last) / ca.fmax(dt, 1e-9), ca.sumsqr(velocity) > 0
     repeats = ca.logic_and(streak > 0, ca.sumsqr(velocity - step) < 1e-8)
-    trust = ca.vertcat(fresh, fresh * given * (1 - repeats))
-    belief = bank.update(belief, ca.horzcat(position, velocity), trust, variances, lowest, dt)
+    is_measured = ca.vertcat(fresh, fresh * given * (1 - repeats))
+    belief = bank.update(belief, ca.horzcat(position, velocity), is_measured, variances, lowest, dt)
     motion, thrown = bank.estimate(belief)
     gap = ca.norm_2(motion[:, 0] - robot) - ca.mmax(shape[:dimension])
 
@@ -151,8 +151,8 @@ def _update(options: KalmanOptions, dimension: int) -> ca.Function:
     # z, so only x and y count. The log of the mean of two squares is low by Euler's constant.
     evidence = []
     for usable, change, share, least in [
-        (streak > 1, (step - last_step) * dt, 6, _LEAST_NOISE[0]),
-        ((streak > 0) * given, velocity - last_velocity, 2, _LEAST_NOISE[1]),
+        (streak > 1, (step - last_step) * dt, 6, _MIN_NOISE[0]),
+        ((streak > 0) * given, velocity - last_velocity, 2, _MIN_NOISE[1]),
     ]:
         logarithm = ca.log(ca.sumsqr(change[:2]) / (2 * share) + least**2 / 4) + np.euler_gamma
         evidence += [fresh * usable, fresh * usable * logarithm]
@@ -162,7 +162,7 @@ def _update(options: KalmanOptions, dimension: int) -> ca.Function:
         ca.vertcat(seen * streak, *track[3:]),
     )
     results = [
-        ca.vertcat(belief, traits, recent),
+        ca.vertcat(belief, attributes, recent),
         ca.vertcat(gap, thrown, number, ca.vec(motion), shape),
         ca.vertcat(*evidence),
     ]

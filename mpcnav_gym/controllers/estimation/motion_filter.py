@@ -1,4 +1,4 @@
-"""The equations of interacting Kalman filters for one obstacle, on CasADi symbols.
+"""An interacting multiple model (IMM) filter for one obstacle, on CasADi symbols.
 
 All axes share one covariance of (position, velocity), so each filter is a few dozen operations.
 """
@@ -11,13 +11,13 @@ import casadi as ca
 from mpcnav_gym.controllers.estimation.ballistics import Ballistics
 
 _CHANGING, _STATIC, _LINEAR, _PROJECTILE = range(4)
-_WANDER = {_CHANGING: 1.0, _STATIC: 0.0, _LINEAR: 0.01, _PROJECTILE: 0.02}
+_PROCESS_NOISE = {_CHANGING: 1.0, _STATIC: 0.0, _LINEAR: 0.01, _PROJECTILE: 0.02}
 """How fast each model lets the variance of a velocity grow, in m²/s³."""
 _CHANGE_TIME = 0.2
 """How long a change of motion typically takes, in s."""
 _JUMP = 1.0
 """The typical jump in velocity as a change begins, in m/s."""
-_UNKNOWN = (1.0, 4.0)
+_INITIAL_VARIANCES = (1.0, 4.0)
 """The variances of the position in m² and the velocity in m²/s² before the first measurement."""
 _TINY = 1e-12
 
@@ -30,9 +30,9 @@ class Gaussian(NamedTuple):
 
 
 class FilterBank:
-    """One filter for each of: changing its motion, static, linear and, in space, projectile.
+    """One filter for each of: manoeuvring, static, linear and, in space, projectile.
 
-    An obstacle gets from one steady motion to another only by way of the first. A *belief* is a
+    An obstacle gets from one steady motion to another only through the first. A *belief* is a
     column of `size` numbers: each filter's probability, mean and covariance, or zeros at first.
     """
 
@@ -49,7 +49,7 @@ class FilterBank:
         self,
         belief: ca.SX,
         measured: ca.SX,
-        trust: ca.SX,
+        is_measured: ca.SX,
         variances: ca.SX,
         lowest: ca.SX,
         dt: ca.SX,
@@ -58,7 +58,7 @@ class FilterBank:
 
         Args:
             measured: (d, 2) a position and a velocity.
-            trust: (2,) 1 for each of them that was measured, 0 for one that is to be ignored.
+            is_measured: (2,) 1 for each of them that was measured, 0 for one that is to be ignored.
             variances: (2,) of their noise.
             lowest: The obstacle's height when it lies on the floor.
         """
@@ -67,10 +67,10 @@ class FilterBank:
         priors, fits, filters = [], [], []
         for model, (prior, mixed) in enumerate(self._interact(belief, dt)):
             mean = ca.if_else(empty, at_first, mixed.mean)
-            covariance = ca.if_else(empty, ca.diag(list(_UNKNOWN)), mixed.covariance)
+            covariance = ca.if_else(empty, ca.diag(list(_INITIAL_VARIANCES)), mixed.covariance)
             state, fit = self._predict(model, Gaussian(mean, covariance), lowest, dt), 0
             for which in range(2):
-                state, likelihood = _correct(state, which, measured, trust, variances)
+                state, likelihood = _correct(state, which, measured, is_measured, variances)
                 fit += likelihood
             priors.append(ca.if_else(empty, 1.0 if model in (_STATIC, _LINEAR) else 0.2, prior))
             fits.append(fit)
@@ -90,7 +90,7 @@ class FilterBank:
         thrown = ca.SX(0)
         if _PROJECTILE in self._models:
             thrown = weights[_PROJECTILE] > weights[_STATIC] + weights[_LINEAR]
-        # The plain mean would let every unlikely filter nudge a still obstacle into motion.
+        # The plain mean would let every unlikely filter nudge a static obstacle into motion.
         return _merge([weight**2 for weight in weights], filters).mean, thrown
 
     def _unpack(self, belief: ca.SX) -> tuple[list[ca.SX], list[Gaussian]]:
@@ -118,25 +118,25 @@ class FilterBank:
 
     def _predict(self, model: int, state: Gaussian, lowest: ca.SX, dt: ca.SX) -> Gaussian:
         transition = ca.diag([1.0, 0.0]) if model == _STATIC else ca.blockcat([[1, dt], [0, 1]])
-        mean, wander = state.mean @ transition.T, _WANDER[model] * dt
+        mean, process_noise = state.mean @ transition.T, _PROCESS_NOISE[model] * dt
         if model == _PROJECTILE:
             mean = self._ballistics.advance(state.mean, lowest, dt)
-            # The restitution is a guess, so a bounce leaves the velocity in doubt.
-            wander += (0.05 * ca.fmax(mean[2, 1] - state.mean[2, 1], 0.0)) ** 2
-        noise = wander * ca.blockcat([[dt**2 / 3, dt / 2], [dt / 2, 1]])
+            # The restitution is uncertain, so a bounce adds variance to the velocity.
+            process_noise += (0.05 * ca.fmax(mean[2, 1] - state.mean[2, 1], 0.0)) ** 2
+        noise = process_noise * ca.blockcat([[dt**2 / 3, dt / 2], [dt / 2, 1]])
         return Gaussian(mean, transition @ state.covariance @ transition.T + noise)
 
 
 def _correct(
-    state: Gaussian, which: int, measured: ca.SX, trust: ca.SX, variances: ca.SX
+    state: Gaussian, which: int, measured: ca.SX, is_measured: ca.SX, variances: ca.SX
 ) -> tuple[Gaussian, ca.SX]:
-    """Take in the position (0) or the velocity (1), and also return its log-likelihood."""
-    surprise = measured[:, which] - state.mean[:, which]
+    """Update with the position (0) or the velocity (1), and also return its log-likelihood."""
+    innovation = measured[:, which] - state.mean[:, which]
     spread = ca.fmax(state.covariance[which, which], 0.0) + variances[which]
-    gain = trust[which] / spread * state.covariance[which, :]
-    likelihood = -(ca.sumsqr(surprise) / spread + surprise.numel() * ca.log(spread)) / 2
+    gain = is_measured[which] / spread * state.covariance[which, :]
+    likelihood = -(ca.sumsqr(innovation) / spread + innovation.numel() * ca.log(spread)) / 2
     covariance = state.covariance - state.covariance[:, which] @ gain
-    return Gaussian(state.mean + surprise @ gain, covariance), trust[which] * likelihood
+    return Gaussian(state.mean + innovation @ gain, covariance), is_measured[which] * likelihood
 
 
 def _merge(weights: Sequence[ca.SX], parts: Sequence[Gaussian]) -> Gaussian:

@@ -1,4 +1,4 @@
-"""Which way obstacles will face. An observation has no turn rates, so they are differences."""
+"""Predicts obstacles' orientations, with turn rates from finite differences."""
 
 import numpy as np
 from scipy.spatial.transform import Rotation

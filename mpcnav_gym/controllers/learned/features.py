@@ -1,4 +1,4 @@
-"""What a network sees: the goal and the nearest obstacles, in the robot's own frame."""
+"""A network's input: the goal and the nearest obstacles, in the robot's own frame."""
 
 from typing import Any, NamedTuple
 
@@ -17,14 +17,14 @@ __all__ = ["Encoder", "View", "view_of"]
 
 SLOTS = 12
 """The most obstacles in a view."""
-_HIGH = 2.0
+_MAX_HEIGHT = 2.0
 """Above this height the floor makes no difference, in m."""
-_FORESIGHT = 6.0
+_APPROACH_TIME = 6.0
 """A closest approach is looked for this many seconds ahead."""
 
 
 class View(NamedTuple):
-    """The numbers that set a problem, in SI units and the world frame.
+    """The data that define a problem, in SI units and the world frame.
 
     Attributes:
         state: (..., states).
@@ -67,7 +67,7 @@ class Features(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """The level frame at the robot's position, with x along its heading, as a map of states.
+    """The horizontal frame at the robot's position, with x along its heading, as a map of states.
 
     Attributes:
         turn: (..., states, states).
@@ -123,8 +123,8 @@ def gaps(paths: Any, times: Any, obstacles: Any) -> Any:
     """
     d, table, squares = paths.shape[-1], obstacles[..., None, None, :, :], 1e-6
     for axis in range(d):
-        course = table[..., axis] + times[:, None] * table[..., d + axis]
-        squares = squares + (paths[..., axis, None] - course) ** 2
+        track = table[..., axis] + times[:, None] * table[..., d + axis]
+        squares = squares + (paths[..., axis, None] - track) ** 2
     return squares**0.5 - (table[..., -2] + FAR * (table[..., -1] - 1))
 
 
@@ -152,27 +152,29 @@ def _feature_function(task: Task, slots: int) -> ca.Function:
 
     to_goal = rotation @ (goal[:d] - center)
     distance = smooth_norm(to_goal)
-    way = to_goal / distance
-    own = [local[d:], way, to_goal / ca.hypot(distance, robot.v_max), ca.log(1 + distance)]
+    direction = to_goal / distance
+    own = [local[d:], direction, to_goal / ca.hypot(distance, robot.v_max), ca.log(1 + distance)]
     if task.heading_tolerance is not None:
         own += [ca.cos(goal[d] - heading), ca.sin(goal[d] - heading)]
     if d == 3:
-        own.append(_HIGH if task.floor is None else ca.fmin(center[2] - task.floor, _HIGH))
+        own.append(
+            _MAX_HEIGHT if task.floor is None else ca.fmin(center[2] - task.floor, _MAX_HEIGHT)
+        )
 
     others = []
     for one in ca.horzsplit(obstacles):
         offset, velocity, radius = rotation @ (one[:d] - center), rotation @ one[d:-2], one[-2]
         others += [velocity, radius, *_squash(offset, radius), ca.tanh(offset / 4)]
-        # How it would pass if the robot kept its velocity, or made straight for the goal.
-        for drift in (velocity - motion, velocity - robot.v_max * way):
-            when = -ca.dot(offset, drift) / (ca.sumsqr(drift) + 0.01)
-            when = ca.fmin(ca.fmax(when, 0.0), _FORESIGHT)
-            others += [ca.exp(-when / 2), *_squash(offset + when * drift, radius)]
+        # The closest approach if the robot kept its velocity, or drove straight at the goal.
+        for relative in (velocity - motion, velocity - robot.v_max * direction):
+            when = -ca.dot(offset, relative) / (ca.sumsqr(relative) + 0.01)
+            when = ca.fmin(ca.fmax(when, 0.0), _APPROACH_TIME)
+            others += [ca.exp(-when / 2), *_squash(offset + when * relative, radius)]
     results = [column(part) for part in (own, others, ca.vec(turn), origin)]
     return ca.Function("features", [state, goal, ca.vec(obstacles)], results)
 
 
 def _squash(offset: ca.SX, radius: ca.SX) -> tuple[ca.SX, ca.SX]:
-    """Return an offset and its nearness, bounded and finest close by, where detail matters."""
+    """Return an offset and its proximity, bounded and finest close by, where detail matters."""
     distance = smooth_norm(offset)
     return offset / (distance + 0.3), ca.exp(radius - ca.fmax(distance, radius / 2))

@@ -20,7 +20,6 @@ from safetensors.numpy import save
 
 from mpcnav_gym.controllers.learned import command_network, network
 from mpcnav_gym.controllers.learned.features import SLOTS, Features
-from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.options import Options
 from mpcnav_gym.robots.algebra import Array
@@ -35,7 +34,7 @@ Kind: TypeAlias = Literal["start", "nearest", "terminal-cost"]
 
 
 class Header(Options):
-    """All of a model but its arrays."""
+    """A model's metadata."""
 
     kind: Kind
     robot: str
@@ -73,9 +72,9 @@ class Model:
         return plans.reshape(len(scores), len(self.header.times), -1).astype(float), scores
 
     def untrained(self) -> "Model":
-        """Return the network as training began. Its plans scatter around the data's mean plan."""
+        """Return the network before training. Its plans scatter around the data's mean plan."""
         if command_network.is_one(self.arrays):
-            # Its last biases spread the plans over the manoeuvres before training, too.
+            # Its last biases spread the plans over the motion primitives before training, too.
             sizes = {k: v.shape for k, v in self.arrays.items() if k != "commands.bias"}
         else:
             sizes = network.shapes_like(self.arrays)
@@ -152,19 +151,17 @@ def shipped_model(kind: Kind, *fit: object) -> Model:
         return replace(read_model(SHIPPED / f"{name}{suffix}"), name=f"the shipped {name}{suffix}")
     others = sorted(path.name.removesuffix(suffix) for path in SHIPPED.glob(f"*{suffix}"))
     raise InputError(
-        f"no {kind} model is shipped for {_spell(name)}, only for {'; '.join(map(_spell, others))}"
-        ". Make one with mpcnav collect and mpcnav train"
+        f"no {kind} model is shipped for {_describe(name)}, only for "
+        f"{'; '.join(map(_describe, others))}. Make one with mpcnav collect and mpcnav train"
     )
 
 
-def method_name(controller: object) -> str:
+def method_name(controller: Any) -> str:
     """Return a controller's name in the registry, or else its class's."""
-    kind = type(controller)
-    home = f"{kind.__module__.removeprefix('mpcnav_gym.controllers.')}:{kind.__qualname__}"
-    return next((name for name, entry in CONTROLLERS.items() if entry.home == home), kind.__name__)
+    return controller.display_name()
 
 
-def _spell(name: str) -> str:
+def _describe(name: str) -> str:
     robot, *rest = name.split("_")
     return f"{'_'.join(rest[:-1])}:horizon={rest[-1]} on {robot}" if rest else robot
 

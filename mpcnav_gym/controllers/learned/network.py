@@ -1,7 +1,7 @@
-"""A set network that proposes several plans and rates them.
+"""A set network that proposes several plans and scores them.
 
-Each obstacle is encoded by itself, and only the largest value of each code is kept, so their order
-and number do not matter. The forward pass runs on NumPy arrays and on torch tensors alike.
+Each obstacle is encoded by itself, and the codes are max-pooled, so the obstacles' order and
+number do not matter. The forward pass runs on NumPy arrays and on torch tensors alike.
 """
 
 from collections.abc import Callable, Mapping

@@ -1,4 +1,4 @@
-"""The learned terminal cost: where a far-sighted teacher would be when the short horizon ends."""
+"""The learned terminal cost: the distance from a long-horizon teacher's state at the end."""
 
 import math
 import os
@@ -18,9 +18,9 @@ from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Cost, Stage
 from mpcnav_gym.robots.algebra import Array
 
-_ROOM = 2.2
-"""A long plan is rated down where it comes within this many of the robot's radii of an obstacle."""
-_WARINESS = 50.0
+_SAFE_RADII = 2.2
+"""A long plan loses score where it comes within this many robot radii of an obstacle."""
+_RISK_WEIGHT = 50.0
 """The log-odds that it loses by staying at an obstacle's edge throughout."""
 
 
@@ -28,9 +28,9 @@ class LearnedTerminalCost(Term):
     """w ‖(x_N − x*) / σ‖², for a target x* that a network predicts once a step.
 
     The network proposes several long plans, x* is the best one's state when the horizon ends, and
-    σ is how much the teacher's state varies then. This cost stands for the whole way to the goal,
-    so the method's own goal cost heads for x* too: aimed at the far goal, it would put off every
-    swerve until the last stages. Once the goal is within the horizon's reach, it takes over again.
+    σ is how much the teacher's state varies then. This cost stands in for the cost-to-go, so
+    the method's own goal cost targets x* too: aimed at the far goal, it would delay every swerve
+    until the last stages. Once the goal is within the horizon's reach, it is the target again.
 
     Attributes:
         training_seeds: The episodes that the model learned from.
@@ -72,15 +72,17 @@ class LearnedTerminalCost(Term):
         values["terminal_target"][-1], values["terminal_gains"][-1] = target, gains
 
     def long_plan(self, situation: Situation) -> Array:
-        """Return the best-rated plan's states (T, states), at the times of the model's header."""
+        """Return the best-scoring plan's states (T, states), at the times of the model's header."""
         robot, view = self._task.robot, view_of(situation, self._encode.slots)
         features, frame = self._encode(view)
         local, scores = self.model.predict(features)
         plans = frame.to_world(local)
         centers = np.array(robot.center(plans[:, 1::2].T)).T
-        room = gaps(centers, self._knots[1::2], view.obstacles) / (_ROOM * robot.footprint.radius)
-        risks = np.square(np.maximum(1 - room, 0)).sum(axis=(1, 2)) / room.shape[1]
-        return plans[(scores - _WARINESS * risks).argmax()]
+        clearances = gaps(centers, self._knots[1::2], view.obstacles) / (
+            _SAFE_RADII * robot.footprint.radius
+        )
+        risks = np.square(np.maximum(1 - clearances, 0)).sum(axis=(1, 2)) / clearances.shape[1]
+        return plans[(scores - _RISK_WEIGHT * risks).argmax()]
 
 
 def from_file(controller: MPC[Any], path: str | os.PathLike[str]) -> LearnedTerminalCost:
@@ -90,13 +92,11 @@ def from_file(controller: MPC[Any], path: str | os.PathLike[str]) -> LearnedTerm
 
 def learned(controller: MPC[Any]) -> LearnedTerminalCost:
     """Return the shipped terminal cost for a controller's robot."""
-    return LearnedTerminalCost(controller, _shipped(controller))
+    return LearnedTerminalCost(
+        controller, shipped_model("terminal-cost", controller.task.robot.name)
+    )
 
 
 def untrained(controller: MPC[Any]) -> LearnedTerminalCost:
-    """Return that terminal cost with random layers, as a control."""
-    return LearnedTerminalCost(controller, _shipped(controller).untrained())
-
-
-def _shipped(controller: MPC[Any]) -> Model:
-    return shipped_model("terminal-cost", controller.task.robot.name)
+    """Return that terminal cost with random layers, as a baseline."""
+    return LearnedTerminalCost(controller, learned(controller).model.untrained())

@@ -1,4 +1,4 @@
-"""The map that scans have built, which answers as any other `Map` does."""
+"""The `Map` that is built from lidar scans."""
 
 import math
 from typing import Any
@@ -14,51 +14,55 @@ from mpcnav_gym.world.geometry.distance_field import Bounds, Raster
 from mpcnav_gym.world.geometry.wall_geometry import rays_to_discs
 from mpcnav_gym.world.mapping.maps import FREE, OCCUPIED, UNKNOWN, Map, Walls
 
-_GRAIN = 1e-3
-"""The radius of a point of the walls, where a shape needs one, in m."""
+_POINT_RADIUS = 1e-3
+"""The radius of a wall point, where a shape is needed, in m."""
 _COUNT, _CHANGES = 4, 5
 
 
 class BuiltMap(Map):
-    """Walls as points, one to an occupied cell, in a window of 51 m that follows the robot.
+    """Walls as points, one per occupied cell, in a window of 51 m that follows the robot.
 
     Unlike other maps it changes in place, at every `FrontEnd.update`, and equals only itself. Only
     surfaces are known, so no distance is negative, and unknown space counts as free.
 
     Args:
         center: (2,) where the window begins, in m.
-        reach: Where `distances` level off, in m.
+        reach: The upper bound of `distances`, in m.
+
+    Attributes:
+        frame, tracks: The struct `Frame` of csrc/grid.h, and the tracked dynamic obstacles.
+        library, address: The C library, and the first argument of its functions.
     """
 
     def __init__(self, center: ArrayLike, reach: float) -> None:
         corner = (np.round(np.divide(center, TILE * CELL)) * TILE - SIDE // 2) * CELL
-        self._frame = np.array([*corner, CELL, reach, 0, 0])
-        self._marks = np.zeros((library.MOST_MARKS, library.MARK_SIZE))
+        self.frame = np.array([*corner, CELL, reach, 0, 0])
+        self._points = np.zeros((library.MAX_POINTS, library.POINT_SIZE))
         self._distances = np.full((SIDE, SIDE), reach)
         self._seen = np.zeros((library.SEEN_SIDE,) * 2, np.uint8)
         # The map's index, and the tracker's state after it.
         self._state = np.zeros(library.library().state_size() // 8 + 1)
-        self._movers = np.zeros((library.MOST_TRACKS, 6))
+        self.tracks = np.zeros((library.MAX_TRACKS, 6))
         self._bind()
 
     @property
     def points(self) -> Array:
         """(n, 2) the mean of the returns in each occupied cell, in m. It is a view."""
-        return self._marks[: int(self._frame[_COUNT]), :2]
+        return self._points[: int(self.frame[_COUNT]), :2]
 
     @property
     def distances(self) -> Raster:
         """To the nearest point, up to `reach`. Far from the robot they lag by up to 0.25 s."""
-        return Raster(self._frame[:2], CELL, self._distances)
+        return Raster(self.frame[:2], CELL, self._distances)
 
     @property
     def changes(self) -> int:
-        """How many points have come or gone so far."""
-        return int(self._frame[_CHANGES])
+        """How many points have been added or removed so far."""
+        return int(self.frame[_CHANGES])
 
     @property
     def bounds(self) -> Bounds:
-        points = self.points if len(self.points) else self._frame[None, :2] + SIDE * CELL / 2
+        points = self.points if len(self.points) else self.frame[None, :2] + SIDE * CELL / 2
         # A reduction along the short axis of a view is many times slower.
         x, y = points[:, 0], points[:, 1]
         return float(x.min()), float(y.min()), float(x.max()), float(y.max())
@@ -70,19 +74,21 @@ class BuiltMap(Map):
     @property
     def walls(self) -> Walls:
         points = self.points
-        return Walls(np.empty((0, 5)), np.column_stack([points, np.full(len(points), _GRAIN)]))
+        return Walls(
+            np.empty((0, 5)), np.column_stack([points, np.full(len(points), _POINT_RADIUS)])
+        )
 
     def forget(self, before: float, center: ArrayLike, radius: float) -> None:
         """Drop the points beyond `radius` m of `center` (2,) with no return since `before` s."""
-        self._calls.forget(self._address, before, *np.asarray(center).tolist(), radius)
+        self.library.forget(self.address, before, *np.asarray(center).tolist(), radius)
 
     def clearance(self, footprint: Footprint, center: ArrayLike, heading: float) -> float:
         return super().clearance(footprint, center, heading) if len(self.points) else math.inf
 
     def image(self, bounds: Bounds, width: int, height: int) -> NDArray[np.uint8]:
         xmin, ymin, xmax, ymax = bounds
-        x = xmin + (np.arange(width) + 0.5) * (xmax - xmin) / width - self._frame[0]
-        y = ymax - (np.arange(height) + 0.5) * (ymax - ymin) / height - self._frame[1]
+        x = xmin + (np.arange(width) + 0.5) * (xmax - xmin) / width - self.frame[0]
+        y = ymax - (np.arange(height) + 0.5) * (ymax - ymin) / height - self.frame[1]
 
         def at_pixels(array: NDArray[Any], spacing: float, shift: float) -> NDArray[Any]:
             i, j = ((v / spacing + shift).clip(0, len(array) - 1).astype(int) for v in (x, y))
@@ -96,7 +102,7 @@ class BuiltMap(Map):
     def _measure(self, points: Array) -> tuple[Array, Array]:
         distances, offsets = np.empty(len(points)), np.empty((len(points), 2))
         outputs = distances.ctypes.data, offsets.ctypes.data
-        self._calls.measure(self._address, points.tobytes(), len(points), *outputs)
+        self.library.measure(self.address, points.tobytes(), len(points), *outputs)
         return distances, offsets
 
     def _nodes(self, first: list[int], shape: tuple[int, int], resolution: float) -> Raster:
@@ -117,12 +123,12 @@ class BuiltMap(Map):
 
     def _bind(self) -> None:
         """Lay out the struct `FrontEnd`, with the arrays' addresses in this process."""
-        arrays = self._frame, self._marks, self._distances, self._seen, self._state, self._movers
+        arrays = self.frame, self._points, self._distances, self._seen, self._state, self.tracks
         self._pointers = np.array([array.ctypes.data for array in arrays], np.uintp)
-        self._calls, self._address = library.library(), self._pointers.ctypes.data
+        self.library, self.address = library.library(), self._pointers.ctypes.data
 
     def __reduce__(self) -> tuple[Any, ...]:
-        state = {name: value for name, value in vars(self).items() if name != "_calls"}
+        state = {name: value for name, value in vars(self).items() if name != "library"}
         return object.__new__, (BuiltMap,), state
 
     def __setstate__(self, state: dict[str, Any]) -> None:

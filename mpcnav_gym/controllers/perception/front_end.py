@@ -1,4 +1,4 @@
-"""From successive scans to a map of what stands, and tracks of what moves."""
+"""Builds a map of static obstacles, and tracks of dynamic ones, from successive lidar scans."""
 
 import math
 from typing import Any, NamedTuple
@@ -15,15 +15,15 @@ from mpcnav_gym.world.task import Task
 
 __all__ = ["FrontEnd"]
 
-_LEAST_NOISE = 0.003
-"""Even a perfect scan is taken to have this much, in m."""
-_BEYOND = 0.7
-"""The distances reach this far beyond the robot's radius: as far as routes feel walls, in m."""
-_AHEAD = 2.0
-"""The map is kept up to date at every scan for this much more than a stop takes, in m."""
+_MIN_NOISE = 0.003
+"""The range noise assumed even of a perfect scan, in m."""
+_FIELD_RANGE = 0.7
+"""The distance field extends this far beyond the robot's radius, as global paths need, in m."""
+_UPDATE_RANGE = 2.0
+"""Within the stopping distance plus this, the map is updated at every scan, in m."""
 
 
-class Sweep(NamedTuple):
+class Scan(NamedTuple):
     """A scan, with when and where it was taken.
 
     Attributes:
@@ -43,14 +43,14 @@ class Sweep(NamedTuple):
 
 
 class FrontEnd:
-    """One episode's knowledge of the world. docs/lidar.md describes the method.
+    """The lidar perception pipeline of one episode. docs/lidar.md describes the method.
 
     Args:
         task: It has a `lidar`.
         center: (2,) where the robot starts, in m.
 
     Attributes:
-        map: What stands still.
+        map: The static obstacles.
         time: Of the last scan, in s.
     """
 
@@ -59,40 +59,40 @@ class FrontEnd:
             raise InputError("the task has no lidar; make the env with sensing='lidar'")
         radius, _, stop = scales(task.robot)
         self._lidar, self._count = task.lidar, 0
-        self._noise = max(task.lidar.noise, _LEAST_NOISE)
-        self._sizes = radius, radius + stop + _AHEAD
-        self.map = BuiltMap(center, radius + _BEYOND)
+        self._noise = max(task.lidar.noise, _MIN_NOISE)
+        self._sizes = radius, radius + stop + _UPDATE_RANGE
+        self.map = BuiltMap(center, radius + _FIELD_RANGE)
         self.time, self._view = -math.inf, (0.0, 0.0)
 
     @property
     def movers(self) -> Obstacles:
-        """What moves, as discs at `time`. Those that have lately gone out of sight are included."""
-        rows = self.map._movers[: self._count].copy()
+        """The dynamic obstacles as discs at `time`, including those that recently left the view."""
+        rows = self.map.tracks[: self._count].copy()
         movers = Obstacles.spheres(rows[:, 1:3], rows[:, 3:5], rows[:, 5])
         movers.ids = rows[:, 0].astype(int)
         return movers
 
-    def update(self, sweep: Sweep) -> None:
-        """Take in a scan. One with the last one's time is left out.
+    def update(self, scan: Scan) -> None:
+        """Process a scan. One with the same time as the last is skipped.
 
         Raises:
             InputError: Its time is before the last one's.
         """
-        if sweep.time < self.time:
-            raise InputError(f"the scan's time ran backward, from {self.time!r} to {sweep.time!r}")
-        if sweep.time == self.time:
+        if scan.time < self.time:
+            raise InputError(f"the scan's time ran backward, from {self.time!r} to {scan.time!r}")
+        if scan.time == self.time:
             return
         lidar, built = self._lidar, self.map
-        origin = lidar.origin(sweep.center, sweep.heading)
-        rays = sweep.heading + sweep.first_angle, sweep.increment, lidar.range, self._noise
-        reading = np.array([sweep.time, *origin, *rays, *sweep.center, *self._sizes])
-        ranges = checked_ranges(lidar, sweep.ranges).tobytes()
-        self._count = built._calls.take_scan(built._address, reading.tobytes(), ranges, lidar.rays)
-        self.time = sweep.time
-        self._view = sweep.first_angle, sweep.increment * (lidar.rays - 0.5)
+        origin = lidar.origin(scan.center, scan.heading)
+        rays = scan.heading + scan.first_angle, scan.increment, lidar.range, self._noise
+        header = np.array([scan.time, *origin, *rays, *scan.center, *self._sizes])
+        ranges = checked_ranges(lidar, scan.ranges).tobytes()
+        self._count = built.library.take_scan(built.address, header.tobytes(), ranges, lidar.rays)
+        self.time = scan.time
+        self._view = scan.first_angle, scan.increment * (lidar.rays - 0.5)
 
-    def _faces(self, bearing: float) -> bool:
-        """Tell whether the last scan had rays this many rad from the robot's heading."""
+    def covers(self, bearing: float) -> bool:
+        """Tell whether the last scan covered this bearing, in rad from the robot's heading."""
         return (bearing - self._view[0]) % math.tau <= self._view[1]
 
 

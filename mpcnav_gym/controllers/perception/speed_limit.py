@@ -1,4 +1,4 @@
-"""Keeps a robot to a speed from which it can stop on ground that it has seen."""
+"""Limits the speed so that the robot can stop within the space that it has observed."""
 
 import math
 from dataclasses import dataclass
@@ -13,28 +13,28 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.task import Task
 
 _CREEP = 0.1
-"""The speed at which a robot that cannot turn to look feels its way, in m/s."""
-_PATIENCE = 1.0
+"""The speed at which a robot that cannot turn to look enters unobserved space, in m/s."""
+_WAIT = 1.0
 """How long it waits for a view first, in s."""
-_FACING = 0.6
+_TURN_TOLERANCE = 0.6
 """A turn to look ends this near to the direction, in rad."""
-_LONGEST_TURN = 8.0
+_TURN_TIMEOUT = 8.0
 """Or after this long, in s."""
-_ROOM = 0.05
-"""From the walls, for a turn on the spot, in m."""
-_KEY = "unsighted"
+_TURN_CLEARANCE = 0.05
+"""The clearance from walls, for a turn on the spot, in m."""
+_KEY = "visibility halt"
 
 
 @dataclass
 class _Halt:
-    """Since when the way has been unseen in s, and the direction to turn to in rad, if any."""
+    """Since when the path has been unobserved in s, and the direction to turn to in rad, if any."""
 
     since: float
     bearing: float | None = None
 
 
-class SightGuard:
-    """Follows the way that a controller means to take, up to where no ray has been.
+class VisibilitySpeedLimit:
+    """Brakes, or turns to look, when the planned path enters space that no ray has crossed.
 
     Args:
         delay: From an observation until its action takes effect, in s.
@@ -43,13 +43,16 @@ class SightGuard:
     def __init__(self, task: Task, delay: float) -> None:
         assert task.lidar is not None
         robot = self._robot = task.robot
-        self._dt, self._blind_time = task.dt, task.dt + delay
+        self._dt, self._reaction_time = task.dt, task.dt + delay
         times, left = stop_from_top_speed(robot)
         speeds = np.minimum.accumulate(np.append(robot.v_max, -np.diff(left) / np.diff(times)))
         self._speeds, self._stops = speeds[::-1], left[::-1]
-        self._nose = robot.footprint.half_extents[0]
-        self._enough = self._needed(robot.v_max)
-        self._agility, self._facing = robot.agility, min(_FACING, task.lidar.fov / 4)
+        self._half_length = robot.footprint.half_extents[0]
+        self._max_needed = self._needed(robot.v_max)
+        self._agility, self._turn_tolerance = (
+            robot.agility,
+            min(_TURN_TOLERANCE, task.lidar.fov / 4),
+        )
         self._end = np.zeros(2)
 
     def __call__(
@@ -63,38 +66,38 @@ class SightGuard:
     ) -> Array:
         """Return `action`, or one that brakes. `plan` holds the positions (n, 2) ahead, if any."""
         robot, built, halt = self._robot, front_end.map, memory.pop(_KEY, None)
-        # A turn is seen through. Broken off, it would leave the controller backing up again.
+        # Finish a turn, or the controller would start reversing again.
         if halt is not None and halt.bearing is not None:
             error = abs(math.remainder(halt.bearing - robot.heading(state), math.tau))
-            if error > self._facing and time < halt.since + _LONGEST_TURN:
+            if error > self._turn_tolerance and time < halt.since + _TURN_TIMEOUT:
                 memory[_KEY] = halt
                 return self._turn(built, state, halt)
             halt = None
-        if plan is not None and (sight := self._sight(built, plan)) >= self._enough:
+        if plan is not None and (visible := self._visible_length(built, plan)) >= self._max_needed:
             return action
         inputs = robot.govern(state, robot.to_input(action).tolist(), self._dt)
         after = robot.advance(state, inputs, self._dt)
         center, velocity = np.array(robot.center(state)), np.array(robot.velocity(after, inputs))
         if plan is None:
-            sight = self._sight(built, np.array([center, center + velocity]))
+            visible = self._visible_length(built, np.array([center, center + velocity]))
         speed = math.hypot(*velocity)
-        if not sight < self._needed(speed):
+        if not visible < self._needed(speed):
             return action
 
         halt = memory[_KEY] = halt or _Halt(time)
         bearing = math.atan2(*(self._end - center)[::-1])
-        is_behind = not front_end._faces(bearing - robot.heading(state))
+        is_behind = not front_end.covers(bearing - robot.heading(state))
         if is_behind and self._can_turn(built, state):
             memory[_KEY] = halt = _Halt(time, bearing)
             return self._turn(built, state, halt)
-        if self._speed(state) < 2 * _CREEP and time > halt.since + _PATIENCE:
+        if self._speed(state) < 2 * _CREEP and time > halt.since + _WAIT:
             stop = brake(robot, np.array(state))
             return stop + (action - stop) * (_CREEP / max(speed, _CREEP))
         return self._brake(state, center, None if is_behind else plan)
 
     def _brake(self, state: list[float], center: Array, plan: Array | None) -> Array:
-        """A straight stop would leave a plan that bends."""
-        far = None if plan is None else plan[np.hypot(*(plan - center).T) > 2 * self._nose]
+        """Brake along the plan, since a straight stop would leave one that bends."""
+        far = None if plan is None else plan[np.hypot(*(plan - center).T) > 2 * self._half_length]
         if far is None or not len(far) or self._speed(state) < 2 * _CREEP:
             return brake(self._robot, np.array(state))
         return self._steer(state, math.atan2(*(far[0] - center)[::-1]))
@@ -110,7 +113,7 @@ class SightGuard:
         if halt.bearing is None or rolling > 2 * _CREEP:
             return brake(self._robot, np.array(state))
         action = self._steer(state, bearing)
-        if self._agility.sideways:  # It has no need to face its way, so `steer` doesn't.
+        if self._agility.sideways:  # `steer` does not turn a robot that can move sideways.
             action[-1] = np.clip(math.remainder(bearing - heading, math.tau), -1, 1)
         return action
 
@@ -118,7 +121,7 @@ class SightGuard:
         robot, agility = self._robot, self._agility
         reach = robot.footprint.radius + math.dist(robot.center(state), state[:2])
         on_the_spot = agility.turn_rate > 0 and agility.turning_radius == 0
-        return on_the_spot and float(built.distance(state[:2])) > reach + _ROOM
+        return on_the_spot and float(built.distance(state[:2])) > reach + _TURN_CLEARANCE
 
     def _steer(self, state: list[float], bearing: float) -> Array:
         inputs = self._robot.steer(state, [math.cos(bearing), math.sin(bearing)], 0.0)
@@ -128,10 +131,10 @@ class SightGuard:
         return math.hypot(*self._robot.velocity(state, self._robot.neutral_input))
 
     def _needed(self, speed: float) -> float:
-        """Return how far the centre's way must have been seen, in m."""
+        """Return the length of the centre's path that must have been observed, in m."""
         stop = float(np.interp(speed, self._speeds, self._stops))
-        return self._nose + speed * self._blind_time + stop
+        return self._half_length + speed * self._reaction_time + stop
 
-    def _sight(self, built: BuiltMap, way: Array) -> float:
-        points, end = np.asarray(way, dtype=float).tobytes(), self._end.ctypes.data
-        return built._calls.sight(built._address, points, len(way), self._enough, end)
+    def _visible_length(self, built: BuiltMap, path: Array) -> float:
+        points, end = np.asarray(path, dtype=float).tobytes(), self._end.ctypes.data
+        return built.library.visible_length(built.address, points, len(path), self._max_needed, end)

@@ -1,4 +1,4 @@
-"""The one place where a controller asks for walls, whether they are given or come from scans."""
+"""A controller's access to the walls, whether they are given or mapped from scans."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -32,11 +32,11 @@ def with_known_walls(task: Task, memory: Mapping[str, Any]) -> Task:
 
 def share(built: BuiltMap, memory: dict[str, Any]) -> None:
     """Make a map the `known_walls` of a memory."""
-    memory[_MAP], memory[_FRAME], memory[_DISTANCES] = built, built._frame, built._distances
+    memory[_MAP], memory[_FRAME], memory[_DISTANCES] = built, built.frame, built.distances.values
 
 
 def may_be_near(task: Task, memory: Mapping[str, Any], points: Array, reach: float) -> bool:
-    """Tell whether any of points (n, 2) may be within `reach` m of a wall. It can be translated."""
+    """Tell whether any of points (n, 2) may be within `reach` m of a wall. Translatable to C."""
     if task.map is not None:
         return in_python(task.map.distance, points, like=points[:, 0]).min() < reach
     if task.lidar is None:

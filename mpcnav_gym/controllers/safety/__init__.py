@@ -1,1 +1,1 @@
-"""What keeps every MPC from hitting standing things, or giving up, without a word."""
+"""Collision and stall checks on each plan."""

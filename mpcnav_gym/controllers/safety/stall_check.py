@@ -1,6 +1,6 @@
-"""Notices a robot that gets nowhere.
+"""Detects a robot that makes no progress.
 
-`is_overdue` runs at every step. `explain` is only for the steps that it picks.
+`is_overdue` is a quick test for every step. `explain` runs only when that is true.
 """
 
 import math
@@ -9,33 +9,32 @@ import numpy as np
 
 from mpcnav_gym.controllers.plan import Plan
 from mpcnav_gym.controllers.policy import Memory
-from mpcnav_gym.controllers.safety.hazards import comes_within, in_traffic
+from mpcnav_gym.controllers.safety.hazards import comes_within, dynamic_obstacle_near
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.task import Task
 
-_PATIENCE, _PATIENCE_IN_TRAFFIC = 5.0, 20.0
-"""How long the robot may make no headway, in s."""
-_ROAM = 0.75
-"""Going as far as top speed does in this time is headway, in any direction, in s."""
+_TIMEOUT, _TIMEOUT_IN_TRAFFIC = 5.0, 20.0
+"""How long the robot may make no progress, without and with dynamic obstacles near, in s."""
+_TRAVEL_TIME = 0.75
+"""Moving in any direction as far as top speed covers in this time counts as progress, in s."""
 _GAIN = 0.1
-"""So is coming nearer to the goal than ever, by this share of that way or of the way left."""
+"""So does a new least goal distance, by this fraction of that travel or of the goal distance."""
 _DETOUR, _ROUTED_DETOUR = 8.0, 60.0
-"""How long after such a gain roaming still counts, without and with a planned route, in s."""
+"""How long after such a gain mere travel still counts, without and with a global path, in s."""
 _SINCE, _DUE, _GAINED, _BEST, _PLACES = range(5)
-"""`memory["headway"]` holds three times and a distance, then the last position and the goal."""
+"""The log: the times of the last progress, the next check and the last gain, the least goal
+distance, and then the position at the last progress and the goal."""
+_KEY = "headway"
 
-BLOCKED = (
-    "has stalled short of its goal: something stands in the way, and any gap that it finds is too "
-    "narrow for its margins"
-)
-WAITING = "has stalled short of its goal: moving obstacles keep it from getting on"
-SETTLED = "has stalled short of its goal with nothing in the way: no plan it finds costs less"
+BLOCKED = "has stalled short of its goal: static obstacles leave no gap that fits its margins"
+WAITING = "has stalled short of its goal: moving obstacles block it"
+SETTLED = "has stalled short of its goal with nothing in the way: it is in a local minimum"
 
 
 def is_overdue(situation: Situation, routed: bool) -> bool:
-    """Note where the robot is, and tell whether it has long made no headway."""
+    """Log the robot's position, and tell whether it has stalled. `routed`: it has a global path."""
     task, observation = situation.task, situation.observation
     return lacks_headway(task, observation, situation.state, situation.memory, routed)
 
@@ -43,35 +42,40 @@ def is_overdue(situation: Situation, routed: bool) -> bool:
 def lacks_headway(
     task: Task, observation: Observation, state: Array, memory: Memory, routed: bool
 ) -> bool:
-    """Do `is_overdue` for any policy, MPC or not."""
+    """`is_overdue` for a policy that has no `Situation`."""
     now, d = observation.time, task.robot.dimension
     position, goal = task.robot.center(state.tolist()), observation.goal[:d]
-    distance, roam = math.dist(position, goal), _ROAM * task.robot.v_max
-    log = memory.get("headway")
+    distance, travel = math.dist(position, goal), _TRAVEL_TIME * task.robot.v_max
+    log = memory.get(_KEY)
     detour = _ROUTED_DETOUR if routed else _DETOUR
     if (
         log is None
         or math.dist(goal, log[_PLACES + d :]) > task.goal_tolerance
-        or distance < log[_BEST] - _GAIN * min(roam, distance)
+        or distance < log[_BEST] - _GAIN * min(travel, distance)
     ):
         gained, best = now, distance
-    elif now < log[_GAINED] + detour and math.dist(position, log[_PLACES : _PLACES + d]) > roam:
+    elif now < log[_GAINED] + detour and math.dist(position, log[_PLACES : _PLACES + d]) > travel:
         gained, best = log[_GAINED], log[_BEST]
     else:
         return bool(now > log[_DUE])
-    memory["headway"] = np.array([now, now + _PATIENCE, gained, best, *position, *goal])
+    memory[_KEY] = np.array([now, now + _TIMEOUT, gained, best, *position, *goal])
     return False
 
 
+def reset(memory: Memory) -> None:
+    """Restart the progress log."""
+    memory.pop(_KEY, None)
+
+
 def explain(situation: Situation) -> str | None:
-    """Return why the robot has stalled, or None if it has arrived or is only giving way."""
-    log, now = situation.memory["headway"], situation.observation.time
-    log[_DUE] = now + _PATIENCE
+    """Return why the robot has stalled, or None if it has arrived or is only yielding."""
+    log, now = situation.memory[_KEY], situation.observation.time
+    log[_DUE] = now + _TIMEOUT
     if has_arrived(situation.task, situation.state, situation.observation.goal):
         log[_SINCE] = log[_GAINED] = now
         return None
-    if in_traffic(situation, 2.0):
-        return WAITING if now - log[_SINCE] > _PATIENCE_IN_TRAFFIC else None
+    if dynamic_obstacle_near(situation, 2.0):
+        return WAITING if now - log[_SINCE] > _TIMEOUT_IN_TRAFFIC else None
     robot, state = situation.task.robot, situation.state
     ends = np.array([robot.center(state), situation.observation.goal[: robot.dimension]])
     straight = Plan(np.arange(2.0), np.array([state, state]), np.empty((1, 0)), ends)

@@ -1,4 +1,4 @@
-"""How a robot comes to rest under its own `steer` law."""
+"""Braking trajectories, simulated with the robot's own `steer` law."""
 
 import functools
 import math
@@ -14,14 +14,14 @@ from mpcnav_gym.robots.base import Robot
 
 _STEP = 0.02
 """The shortest step of a simulation, in s."""
-_LONGEST = 30.0
+_MAX_TIME = 30.0
 """The longest that a robot is given to stop, or to reach its top speed, in s."""
 _AT_REST = 0.01
 """In m/s."""
 _TAIL = 0.1
-"""`steer` eases off near rest, so this share of its way may lie beyond a horizon."""
-_AMPLE = 1.4
-"""The horizon to advise, over the shortest. It holds the whole stop."""
+"""`steer` eases off near rest, so this fraction of a stop's length may lie beyond a horizon."""
+_ADVISED_FACTOR = 1.4
+"""The recommended horizon as a multiple of the shortest one. It covers the whole stop."""
 
 
 def brake(robot: Robot, state: Array) -> Array:
@@ -45,19 +45,19 @@ def _stopping_step(robot: Robot, step: float) -> ca.Function:
 
 
 def prepare(robot: Robot, period: float) -> None:
-    """Do what the first `stop` would otherwise have to, in the middle of an episode."""
+    """Build the simulation now, so that the first `braking_plan` does not delay a control step."""
     _stopping_step(robot, max(period, _STEP))
 
 
-def stop(robot: Robot, state: Array, period: float, first: Array | None = None) -> Plan:
-    """Return the way to rest from `state`, after one `period` (in s) of the action `first`."""
+def braking_plan(robot: Robot, state: Array, period: float, first: Array | None = None) -> Plan:
+    """Return the trajectory to rest from `state` after one `period` s of the action `first`."""
     step, count = max(period, _STEP), len(state)
     advance = BoundFunction(_stopping_step(robot, step))
     braking = np.array(robot.steer(state.tolist(), [0.0] * robot.dimension, 0.0), dtype=float)
     wanted = braking if first is None else robot.to_input(first)
     states, inputs = [state], [np.array(robot.reachable(state, wanted, step))]
     centers = [np.array(robot.center(state.tolist()))]
-    for _ in range(math.ceil(_LONGEST / step)):
+    for _ in range(math.ceil(_MAX_TIME / step)):
         row = advance(states[-1], inputs[-1])[0].copy()
         states.append(row[:count])
         centers.append(row[count : count + robot.dimension])
@@ -71,7 +71,7 @@ def stop(robot: Robot, state: Array, period: float, first: Array | None = None) 
 
 
 def on_grid(plan: Plan, times: Array) -> Plan:
-    """Return a stop at other times (N + 1,), in s. It stays at rest beyond its end."""
+    """Resample a braking trajectory at `times` (N + 1,), in s. It stays at rest beyond its end."""
     on_actions, on_states = resampling(plan.times, times)
     return Plan(
         times, on_states @ plan.states, on_actions @ plan.actions, on_states @ plan.positions
@@ -80,22 +80,22 @@ def on_grid(plan: Plan, times: Array) -> Plan:
 
 @functools.lru_cache(maxsize=32)
 def stop_from_top_speed(robot: Robot) -> tuple[Array, Array]:
-    """Return the times (n,) of a straight stop from `v_max` in s, and the way left at each in m."""
+    """Return the times (n,) of a straight stop from `v_max` in s, and the distances left in m."""
     forward = np.eye(robot.dimension)[0].tolist()
     state = robot.state_at_rest(np.zeros(robot.dimension), 0.0).tolist()
-    for _ in range(round(_LONGEST / _STEP)):
+    for _ in range(round(_MAX_TIME / _STEP)):
         inputs = robot.steer(state, forward, robot.v_max)
         if robot.velocity(state, inputs)[0] > 0.995 * robot.v_max:
             break
         state = robot.advance(state, inputs, _STEP)
-    way = stop(robot, np.array(state), _STEP)
-    return way.times, way.positions[-1, 0] - way.positions[:, 0]
+    plan = braking_plan(robot, np.array(state), _STEP)
+    return plan.times, plan.positions[-1, 0] - plan.positions[:, 0]
 
 
 def horizon_warning(robot: Robot, duration: float, margin: float) -> str | None:
     """Return a warning if a stop from `v_max` goes on for more than `margin` m after `duration` s.
 
-    A plan may end at speed against a constraint. What is left of the stop then goes beyond it.
+    A plan may end at speed against a constraint. The rest of the stop then violates it.
     """
     times, left = stop_from_top_speed(robot)
     needed = times[np.argmax(left <= max(margin, _TAIL * left[0]))]
@@ -103,5 +103,5 @@ def horizon_warning(robot: Robot, duration: float, margin: float) -> str | None:
         return None
     return (
         f"its horizon of {duration:.2g} s is too short to brake from v_max={robot.v_max:g} m/s; "
-        f"give it duration={math.ceil(10 * _AMPLE * needed) / 10:g}, or lower v_max"
+        f"give it duration={math.ceil(10 * _ADVISED_FACTOR * needed) / 10:g}, or lower v_max"
     )

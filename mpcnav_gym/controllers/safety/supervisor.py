@@ -1,4 +1,4 @@
-"""Stands between an MPC's plan and its action."""
+"""Runs the safety checks on an MPC's plan, and chooses the action to apply."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from mpcnav_gym.robots.algebra import Array
 
 
 class Supervisor:
-    """Falls back after a failed solve, stops short of standing things, and tells of a stall."""
+    """Falls back after a failed solve, brakes for static obstacles, and reports stalls."""
 
     def __init__(self, mpc: Any, times: Array | None = None) -> None:
         """A planner that has no `problem` gives the `times` (N + 1,) of its plans, in s."""
@@ -26,19 +26,19 @@ class Supervisor:
         self._short_horizon = too_short if mpc.avoids_obstacles else None
 
     def __call__(self, situation: Situation, plan: Plan, success: bool, violation: float) -> Array:
-        """Return the plan's first action, unless every step's quick tests find trouble."""
+        """Return the plan's first action, or the fallback's if a check fails."""
         action = plan.actions[0].copy()
         if self._short_horizon:
             in_python(self._mpc.warn_once, situation.memory, self._short_horizon)
-        assured = self._mpc.options.margin - violation if self._mpc.knows_shapes else 0.0
+        verified = self._mpc.options.margin - violation if self._mpc.knows_shapes else 0.0
         if not success:
             action = in_python(self._fall_back, situation, like=action, keys=("plan",))
-        elif self._mpc.avoids_obstacles and collision_check.is_near(
-            situation, plan.positions, assured
+        elif self._mpc.avoids_obstacles and collision_check.may_collide(
+            situation, plan.positions, verified
         ):
             may_brake = self._mpc.always_brakes or violation > FEASIBILITY
             case = situation, plan, action, may_brake
-            action = in_python(self._review, *case, like=action, keys=("plan",))
+            action = in_python(self._check, *case, like=action, keys=("plan",))
         if self._mpc.seeks_goal and stall_check.is_overdue(situation, self._mpc.follows_route()):
             in_python(self._explain_stall, situation, keys=("headway",))
         return action
@@ -53,34 +53,34 @@ class Supervisor:
         if self._mpc.avoids_obstacles:
             rest = self._mpc.solver.evaluate(Guess(actions))
             plan = Plan(self._mpc.problem.times, rest.states, rest.actions, rest.outputs)
-            return self._review(situation, plan, action, may_brake=True, stale=True)
+            return self._check(situation, plan, action, may_brake=True, stale=True)
         return action
 
-    def _review(
+    def _check(
         self, situation: Situation, plan: Plan, action: Array, may_brake: bool, stale: bool = False
     ) -> Array:
-        """Warn of a plan that leads into something, and return its action or that of a stop."""
+        """Warn of a colliding plan, and return its action or that of emergency braking."""
         if not self._mpc.options.stops:
             if collision_check.COLLIDES in situation.memory.get("warned", ()):
-                return action  # Nothing is left for the slow review to find.
+                return action  # The slow check could only repeat its warning.
             may_brake = False
-        reason, stop = collision_check.review(
+        reason, stop = collision_check.check(
             situation, plan, action, may_brake=may_brake, stale=stale
         )
         if stop is not None:
-            # The next solve starts from the stop: the plan may be caught behind an obstacle.
+            # The next solve starts from the stop: the plan may be stuck behind an obstacle.
             situation.memory["plan"] = on_grid(stop, plan.times), situation.observation.time, None
         if reason == collision_check.BRAKES:
-            reason = _route_trouble(situation.memory) or reason
+            reason = _path_failure(situation.memory) or reason
         if reason is not None:
             self._mpc.warn_once(situation.memory, reason)
         return action if stop is None else stop.actions[0].copy()
 
     def _explain_stall(self, situation: Situation) -> None:
         if (reason := stall_check.explain(situation)) is not None:
-            self._mpc.warn_once(situation.memory, _route_trouble(situation.memory) or reason)
+            self._mpc.warn_once(situation.memory, _path_failure(situation.memory) or reason)
 
 
-def _route_trouble(memory: Memory) -> str | None:
-    """Return why the method's route finds no way. That says more than a stop or a stall does."""
+def _path_failure(memory: Memory) -> str | None:
+    """Return why no global path was found, which explains more than a stop or a stall does."""
     return getattr(memory.get("route"), "trouble", None)

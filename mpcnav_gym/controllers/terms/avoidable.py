@@ -19,12 +19,12 @@ from mpcnav_gym.robots.base import Robot
 
 _SLOW = 0.05
 """Relative speeds below this have no definite direction, in m/s."""
-_GRAZING = 0.02
+_CONE_SMOOTHING = 0.02
 """Rounds off the collision cone's root where the clearance reaches zero, in m."""
 
 
 class Braking:
-    """What it takes to stop short of an obstacle, for a point y whose acceleration is controlled.
+    """The action that stops short of an obstacle, for a point y whose acceleration is controlled.
 
     The paper's J M⁻¹ E and its drift terms come from differentiating y twice along the model, so
     this holds for any robot whose inputs accelerate y in every direction. Those of most ground
@@ -32,21 +32,13 @@ class Braking:
     approach at its `agility.braking`, once its `agility.lag` has passed.
 
     Args:
-        state: The symbols (states,) that all results are written in.
+        stage: The results are in its symbols. A velocity input is held for its duration.
         steepness: κ of the gate.
         offset: d_r, the height of y above the centre, in m.
-        stage: Needed if the inputs are the velocity itself, which then lasts for that stage.
     """
 
-    def __init__(
-        self,
-        robot: Robot,
-        state: ca.SX,
-        steepness: float,
-        offset: float,
-        stage: Stage | None = None,
-    ) -> None:
-        action = ca.SX.sym("action", len(robot.input_names)) if stage is None else stage.action
+    def __init__(self, robot: Robot, stage: Stage, steepness: float, offset: float) -> None:
+        state, action = stage.state, stage.action
         rate = column(robot.dynamics(state, robot_inputs(robot, action)))
         self.steepness = steepness
         self.point = column(robot.point_above(state, offset))
@@ -56,13 +48,11 @@ class Braking:
         useful = sorted(set(effect.sparsity().get_col()))
         is_kinematic = ca.depends_on(self.velocity, action)
         self._stop: tuple[float, Scalar] | None = None  # A deceleration, and the time before it.
-        if not is_kinematic and _spans(effect[:, useful], robot, state, action):
+        if not is_kinematic and _has_full_rank(effect[:, useful], robot, state, action):
             self.drift = ca.substitute(acceleration, action, ca.SX.zeros(action.numel()))
             self.inverse = ca.pinv(effect[:, useful])
-        elif robot.dimension == 2 and not is_kinematic:
-            self._stop = robot.agility.braking, robot.agility.lag
-        elif robot.dimension == 2 and stage is not None:
-            self._stop = robot.agility.braking, stage.dt
+        elif robot.dimension == 2:
+            self._stop = robot.agility.braking, stage.dt if is_kinematic else robot.agility.lag
         else:
             raise InputError(
                 "the dynamics-aware constraint needs inputs that accelerate the robot in every "
@@ -78,7 +68,7 @@ class Braking:
         distance = smooth_norm(offset)
         normal, clearance = offset / distance, distance - obstacle.reach
         closing = ca.dot(normal, velocity)
-        outside = (clearance + ca.sqrt(clearance**2 + _GRAZING**2)) / 2
+        outside = (clearance + ca.sqrt(clearance**2 + _CONE_SMOOTHING**2)) / 2
         cone = ca.sqrt(outside * (outside + 2 * obstacle.reach)) / (outside + obstacle.reach)
         danger = closing / smooth_norm(velocity, _SLOW) - cone
         gate = (1 + ca.tanh(self.steepness * danger / 2)) / 2
@@ -89,7 +79,7 @@ class Braking:
         return clearance, gate * (self.inverse @ (-normal * closing**2 / 2 - outside * self.drift))
 
 
-def _spans(effect: ca.SX, robot: Robot, state: ca.SX, action: ca.SX) -> bool:
+def _has_full_rank(effect: ca.SX, robot: Robot, state: ca.SX, action: ca.SX) -> bool:
     """Tell whether the inputs' effect (d, n) is linear, and has full rank even at rest."""
     if effect.size2() < effect.size1() or ca.depends_on(effect, action):
         return False
@@ -113,16 +103,14 @@ class AvoidableCollision(ObstacleTerm):
         penalty: float,
         steepness: float,
         offset: float,
-        *rest: float,
-        **named: float,
     ) -> None:
-        super().__init__(robot, count, margin, *rest, **named)
+        super().__init__(robot, count, margin)
         self.penalty, self.steepness, self.offset = penalty, steepness, offset
 
     def build(self, stage: Stage) -> Iterator[Constraint]:
-        braking = Braking(self.robot, stage.state, self.steepness, self.offset, stage)
-        rooms = []
+        braking = Braking(self.robot, stage, self.steepness, self.offset)
+        rows = []
         for obstacle in self.obstacles(stage):
             clearance, demand = braking.demand(obstacle)
-            rooms += [clearance - demand, clearance + demand]
-        yield Constraint(rooms, lower=0.0, penalty=self.penalty, name="obstacles")
+            rows += [clearance - demand, clearance + demand]
+        yield Constraint(rows, lower=0.0, penalty=self.penalty, name="obstacles")

@@ -1,9 +1,9 @@
-"""What navigation terms share."""
+"""The base classes of costs and constraints."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -16,11 +16,11 @@ from mpcnav_gym.robots.base import Robot
 __all__ = ["ObstacleTerm", "Term", "robot_inputs", "smooth_norm"]
 
 FAR = 1e3
-"""The distance of the stand-ins that fill unused obstacle slots, in m."""
+"""The distance of the dummy obstacles that fill unused obstacle slots, in m."""
 
 
 class Term(ABC):
-    """A cost or constraint: symbols stated once, and numbers filled in at every step."""
+    """A cost or constraint: expressions that are built once, and parameters set at every step."""
 
     @abstractmethod
     def build(self, stage: Stage) -> Iterable[Cost | Constraint]:
@@ -60,18 +60,13 @@ class Margin(NamedTuple):
 
 
 class ObstacleTerm(Term):
-    """A term on each of `situation.nearby`. Unused slots hold far, still stand-ins.
+    """A term on each of `situation.nearby`, in `count` slots. Unused ones hold far dummies."""
 
-    `margin` is a `Margin`, or its fixed part with the other two given after it.
-    """
-
-    def __init__(
-        self, robot: Robot, count: int, margin: Any, caution: float = 0.0, overrun: float = 0.0
-    ) -> None:
-        whole = margin if isinstance(margin, Margin) else Margin(margin, caution, overrun)
+    def __init__(self, robot: Robot, count: int, margin: Margin | float) -> None:
+        whole = margin if isinstance(margin, Margin) else Margin(margin)
         fixed, self.caution, self.overrun = whole
         self.robot, self.count, self.padding = robot, count, robot.footprint.radius + fixed
-        # Terms share the obstacles' motion, but each kind and margin has its own reaches.
+        # Terms share the obstacles' motion, but each kind and margin has its own distances.
         self.reaches = f"reaches of {type(self).__name__} with margin {tuple(whole)}"
 
     def obstacles(self, stage: Stage) -> list[ObstacleSymbols]:

@@ -22,7 +22,7 @@ _SPEED_FLOOR = 0.1
 
 
 class MotionBounds(NamedTuple):
-    """Of the footprint's centre, within the robot's limits.
+    """Bounds on the motion of the footprint's centre, within the robot's limits.
 
     Attributes:
         speed: In m/s if the inputs set it directly, so that it can jump; otherwise None.
@@ -35,7 +35,7 @@ class MotionBounds(NamedTuple):
 
 @functools.lru_cache(maxsize=32)
 def motion_bounds(robot: Robot, at_top_speed: bool = False) -> MotionBounds:
-    """Search the model at the corners of its limits and between them, and add a tenth.
+    """Sample the model at the corners of its limits and between them, and add 10%.
 
     With `at_top_speed`, every robot gets a bound on its speed.
     """
@@ -67,14 +67,14 @@ def motion_bounds(robot: Robot, at_top_speed: bool = False) -> MotionBounds:
 
 @dataclass
 class Clearance(ABC):
-    """A way to state d(pₖ) ≥ dₖ, where dₖ = radius + margin + ‖vₖ‖ Δt/2 + ā Δt²/8 (eq. 7).
+    """A formulation of d(pₖ) ≥ dₖ, where dₖ = radius + margin + ‖vₖ‖ Δt/2 + ā Δt²/8 (eq. 7).
 
     The last two terms bound how far the robot gets in half a stage, so stages that keep dₖ keep
     the margin at every moment.
 
     Attributes:
         margin: Between the robot's bounding circle or sphere and any obstacle, in m.
-        reserve: What the solver is asked to keep on top of it, in m.
+        reserve: Extra clearance that the solver is asked to keep, in m.
         penalty: Per stage, for lacking 1 m.
         at_top_speed: Take the top speed for ‖vₖ‖ at every stage, as eq. 7 does.
     """
@@ -102,7 +102,7 @@ class Clearance(ABC):
         return stage.parameter("clearance_at_rest") + speed * stage.parameter("half_stage")
 
     def set_up(self, problem: Problem) -> None:
-        """Write what never changes. Call it once."""
+        """Write the constant parameters. Call it once."""
         steps = problem.steps
         self._half = np.maximum(np.append(steps, 0.0), np.append(0.0, steps)) / 2
         self._at_rest = self.least + self._bounds.acceleration * self._half**2 / 2

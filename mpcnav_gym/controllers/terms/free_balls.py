@@ -33,7 +33,7 @@ class InsideBall(Clearance):
         problem.parameters["ball_scale"][:] = 0.5 / np.maximum(balls.radii - self.least, 0.05)
 
     def shortfall(self, plan: Solution, space: FreeSpace, balls: Balls) -> float:
-        """Return the most by which stages 1 to N lie outside their true balls, in m."""
+        """Return the most by which stages 1 to N lie outside their exact balls, in m."""
         offsets = plan.outputs - balls.centers
         ranges = np.sqrt(np.einsum("nd,nd->n", offsets, offsets))
         return float((ranges + self.required(plan.states) - balls.radii)[1:].max())

@@ -32,7 +32,7 @@ class GoalWeights(Options):
     heading_weight: NonNegativeFloat = 0.1
     """Per rad² of heading error, if the goal has a heading."""
     lever: NonNegativeFloat = 0.0
-    """Turns a ground robot toward its goal, as if a point this far ahead were drawn there, in m."""
+    """Turns a ground robot toward its goal, by a goal cost on a point this far ahead, in m."""
 
     def efforts(self, robot: Robot) -> list[float]:
         """Return the diagonal of R."""
@@ -43,11 +43,11 @@ class GoalWeights(Options):
         return [self.effort_weight * each for each in factors]
 
 
-def facing(robot: Robot, state: ca.SX, goal: ca.SX, lever: float) -> ca.SX:
+def bearing_residual(robot: Robot, state: ca.SX, goal: ca.SX, lever: float) -> ca.SX:
     """Return √(lever · distance) times the goal's bearing. It fades within `lever` m of the goal.
 
     Its square is about what the bearing adds to the squared distance of a point `lever` m ahead.
-    Without it, turning gains nothing for a robot that stands with its centre on its axle.
+    Without it, turning on the spot does not lower the cost if the centre is on the axle.
     """
     if robot.dimension != 2:
         raise InputError(f"lever is for robots on the ground, but {robot.name} flies")
@@ -73,11 +73,11 @@ class GoalCost(Term):
             (velocity, weights.velocity_weight),
         ]
         if self.task.heading_tolerance is not None:
-            heading, wanted = robot.heading(stage.state), goal[robot.dimension]
-            chord = [ca.cos(heading) - ca.cos(wanted), ca.sin(heading) - ca.sin(wanted)]
+            heading, target = robot.heading(stage.state), goal[robot.dimension]
+            chord = [ca.cos(heading) - ca.cos(target), ca.sin(heading) - ca.sin(target)]
             errors.append((chord, weights.heading_weight))
         if weights.lever:
-            turn = facing(robot, stage.state, goal, weights.lever)
+            turn = bearing_residual(robot, stage.state, goal, weights.lever)
             errors.append((turn, weights.position_weight))
         for error, weight in errors:
             yield Cost(error, weight, terminal=weights.terminal_factor * weight)

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from mpcnav_gym.controllers.terms.base import Term, robot_inputs
 from mpcnav_gym.ocp.terms import Constraint, Stage
 from mpcnav_gym.robots.algebra import Array
@@ -12,9 +14,9 @@ from mpcnav_gym.world.task import Task
 __all__ = ["StateLimits"]
 
 _INSIDE = 0.995
-"""The share of a combined limit that plans may use. Beyond it, inputs saturate and go flat."""
+"""The fraction of a combined limit that plans may use. Beyond it, inputs saturate."""
 _TARGET = 0.99
-"""The share of a combined limit at which an action is safely within `_INSIDE`."""
+"""The fraction of a combined limit at which an action is safely within `_INSIDE`."""
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,26 @@ class StateLimits(Term):
             yield Constraint(robot.center(stage.state)[2], lowest, penalty=self.penalty)
 
 
-def within_limits(robot: Robot, action: Array) -> Array:
-    """Return an action, drawn toward the neutral one if it is at a combined limit.
+@dataclass(frozen=True)
+class StayInBounds(Term):
+    """The footprint's centre keeps `margin` m from the bounds, at `penalty` per m and stage."""
 
-    A cost should pull toward this. A norm has no slope at rest, so one Gauss-Newton step would go
+    task: Task
+    margin: float
+    penalty: float
+
+    def build(self, stage: Stage) -> Iterator[Constraint]:
+        if self.task.bounds is not None:
+            lower, upper = np.array(self.task.bounds)
+            room = np.minimum(self.margin, (upper - lower) / 4)
+            center = self.task.robot.center(stage.state)
+            yield Constraint(center, lower + room, upper - room, self.penalty)
+
+
+def within_limits(robot: Robot, action: Array) -> Array:
+    """Return an action, scaled toward the neutral one if it is at a combined limit.
+
+    Use it as a cost's target. A norm has no slope at rest, so one Gauss-Newton step would go
     to a target beyond the limit, and the line search would then take only half of that step.
     """
     limits = robot.combined_limits(robot.to_input(action).tolist())

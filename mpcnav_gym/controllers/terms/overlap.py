@@ -17,13 +17,6 @@ from mpcnav_gym.world.geometry.overlap import planar_frame, separation
 __all__ = ["AvoidOverlap"]
 
 
-def enclosing_semi_axes(robot: Robot, margin: float) -> list[float]:
-    """Return those of the smallest ellipse around the footprint, each longer by a margin, in m."""
-    footprint = robot.footprint
-    stretch = math.sqrt(robot.dimension) if footprint.kind == "box" else 1.0
-    return [stretch * extent + margin for extent in footprint.half_extents]
-
-
 class AvoidOverlap(Term):
     """Eq. 8 of Rosenfelder et al.: the robot's ellipse overlaps none of `situation.nearby`.
 
@@ -41,7 +34,9 @@ class AvoidOverlap(Term):
         self, robot: Robot, count: int, margin: float, penalty: float, delay: float = 0.0
     ) -> None:
         self.robot, self.count, self.penalty, self.delay = robot, count, penalty, delay
-        self.semi_axes = enclosing_semi_axes(robot, margin)
+        # The smallest ellipse around a box has semi-axes of √d times its half extents.
+        stretch = math.sqrt(robot.dimension) if robot.footprint.kind == "box" else 1.0
+        self.semi_axes = [stretch * extent + margin for extent in robot.footprint.half_extents]
 
     def build(self, stage: Stage) -> Iterator[Constraint]:
         size = self.robot.dimension
@@ -68,9 +63,7 @@ class AvoidOverlap(Term):
             values["ellipse_centers"][:, :used] = nearby.positions
             values["ellipse_frames"][:, : used * size] = frames.reshape(-1, used * size, size)
             values["ellipse_scales"][:, :used] = seen.semi_axes.min(axis=1) + min(self.semi_axes)
-        if used < self.count:
+        if spare := self.count - used:
             values["ellipse_centers"][:, used:] = situation.state[:size] + FAR
-            values["ellipse_frames"][:, used * size :] = np.vstack(
-                [np.eye(size)] * (self.count - used)
-            )
+            values["ellipse_frames"][:, used * size :] = np.tile(np.eye(size), (spare, 1))
             values["ellipse_scales"][:, used:] = 1.0

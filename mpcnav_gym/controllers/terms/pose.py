@@ -15,7 +15,7 @@ from mpcnav_gym.ocp.terms import Cost, Stage, column
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 
-_STEEPEST = 50.0
+_MAX_SLOPE = 50.0
 """A cost that rises faster than this per m is scaled down, so that penalties still outweigh it."""
 
 
@@ -57,16 +57,16 @@ class PoseCost(Term):
         yield Cost([*pose, *velocity, stage.action], self._running, self._terminal, loss, "pose")
 
     def update(self, problem: Problem, situation: Situation) -> None:
-        state, (x, y, *wanted) = situation.state.tolist(), situation.goal.tolist()
+        state, (x, y, *goal_heading) = situation.state.tolist(), situation.goal.tolist()
         (here_x, here_y), heading = self.robot.center(state), self.robot.heading(state)
-        turn = (wanted[0] if wanted else math.atan2(y - here_y, x - here_x)) - heading
+        turn = (goal_heading[0] if goal_heading else math.atan2(y - here_y, x - here_x)) - heading
         problem.parameters["goal"][:] = x, y, heading + math.remainder(turn, math.tau)
-        self.aim(problem, math.hypot(x - here_x, y - here_y))
+        self.rescale(problem, math.hypot(x - here_x, y - here_y))
 
-    def aim(self, problem: Problem, distance: float) -> None:
-        """Scale all weights alike for a goal this far away in m, which moves no optimum."""
+    def rescale(self, problem: Problem, distance: float) -> None:
+        """Scale all weights alike for a goal this far away in m, which keeps the optimum."""
         if self._unscaled is None:
             self._unscaled = problem.weights["pose"].copy()
         along, across = self._running[:2].tolist()
         slope = self.exponent * along * distance ** (self.exponent - 1) + 2 * across * distance
-        problem.weights["pose"][:] = self._unscaled * (_STEEPEST / max(slope, _STEEPEST))
+        problem.weights["pose"][:] = self._unscaled * (_MAX_SLOPE / max(slope, _MAX_SLOPE))

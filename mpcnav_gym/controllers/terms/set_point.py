@@ -8,7 +8,7 @@ import numpy as np
 
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import Term, robot_inputs
-from mpcnav_gym.controllers.terms.goal import facing
+from mpcnav_gym.controllers.terms.goal import bearing_residual
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Constraint, Cost, Stage, column
 from mpcnav_gym.robots.algebra import Array
@@ -21,9 +21,9 @@ class SetPointCost(Term):
 
     Attributes:
         state_weights, input_weights, rate_weights: The diagonals of Q_x, Q_u and Q_Δu, in SI units.
-        lever: If positive, the position is the footprint's centre, and the robot is drawn to face
-            the goal with this lever, in m.
-        terminal_factor: The last state's weights over those of the others.
+        lever: If positive, the position is the footprint's centre, and the robot is turned toward
+            the goal by `bearing_residual`, in m.
+        terminal_factor: The terminal weights as a multiple of the stage weights.
     """
 
     robot: Robot
@@ -35,13 +35,13 @@ class SetPointCost(Term):
 
     def build(self, stage: Stage) -> Iterator[Cost]:
         robot = self.robot
-        wanted = stage.parameter("set_point", len(robot.state_names))
-        error = stage.state - wanted
+        target = stage.parameter("set_point", len(robot.state_names))
+        error = stage.state - target
         last = self.terminal_factor * np.array(self.state_weights)
         if self.lever:
-            turn = facing(robot, stage.state, wanted, self.lever)
+            turn = bearing_residual(robot, stage.state, target, self.lever)
             yield Cost(turn, self.state_weights[0], last[0])
-            error[:2] = column(robot.center(stage.state)) - wanted[:2]
+            error[:2] = column(robot.center(stage.state)) - target[:2]
         inputs = robot_inputs(robot, stage.action)
         yield Cost(error, self.state_weights, terminal=last)
         yield Cost(inputs - ca.DM(robot.neutral_input), self.input_weights)
@@ -53,11 +53,11 @@ class SetPointCost(Term):
 
 
 class RateLimits(Term):
-    """No input changes by more than its limit in one control period.
+    """No input changes by more than its limit in one control time step.
 
     Args:
         limits: For each input in its SI unit, or None for no limit.
-        period: In s. A longer stage allows more in proportion.
+        period: That time step, in s. A longer stage allows more in proportion.
         penalty: Per stage, for exceeding a limit by half the input's range.
 
     Attributes:
@@ -73,9 +73,7 @@ class RateLimits(Term):
 
     def build(self, stage: Stage) -> Iterator[Constraint]:
         [limited] = np.isfinite(self.largest).nonzero()
-        change = (
-            (stage.action - stage.previous_action) * self.period / ca.fmax(stage.dt, self.period)
-        )
-        largest = self.largest[limited]
-        if len(limited):
+        change = stage.action - stage.previous_action
+        change = change * self.period / ca.fmax(stage.dt, self.period)
+        if len(largest := self.largest[limited]):
             yield Constraint(change[limited.tolist()], -largest, largest, self.penalty)

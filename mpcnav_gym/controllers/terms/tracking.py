@@ -34,19 +34,19 @@ class TrackingWeights(Options):
 
 
 class Reference(NamedTuple):
-    """What stages 0 to N should do. Each entry broadcasts to a row per stage.
+    """The reference of stages 0 to N. Each entry broadcasts to a row per stage.
 
     Attributes:
         positions: (N + 1, d) of the footprint's centre, in m.
         velocities: (N + 1, d), in m/s.
         headings: (N + 1,), in rad.
-        heed: (N + 1,) from 0 where the heading is free to 1 where it counts in full.
+        heading_factors: (N + 1,) from 0 where the heading is free to 1 where it counts in full.
     """
 
     positions: Array
     velocities: Array | float
     headings: Array | float
-    heed: Array | float
+    heading_factors: Array | float
 
 
 def motion_errors(robot: Robot, state: ca.SX) -> ca.SX:
@@ -67,15 +67,15 @@ class Tracking:
 
     def build(self, stage: Stage) -> Iterator[Cost]:
         robot, weights, size = self.robot, self.weights, self.robot.dimension
-        heading, wanted = robot.heading(stage.state), stage.parameter("reference_heading")
-        chord = column([ca.cos(heading) - ca.cos(wanted), ca.sin(heading) - ca.sin(wanted)])
+        heading, target = robot.heading(stage.state), stage.parameter("reference_heading")
+        chord = column([ca.cos(heading) - ca.cos(target), ca.sin(heading) - ca.sin(target)])
         position = column(robot.center(stage.state))
         velocity = column(robot.velocity(stage.state, robot_inputs(robot, stage.action)))
         rising = weights.growth ** np.linspace(0, 1, self.horizon + 1)[:, None]
         for error, weight in [
             (position - stage.parameter("reference_position", size), weights.position_weight),
             (velocity - stage.parameter("reference_velocity", size), weights.velocity_weight),
-            (chord * stage.parameter("reference_heed"), weights.heading_weight),
+            (chord * stage.parameter("reference_heading_factor"), weights.heading_weight),
             (motion_errors(robot, stage.state), weights.rest_weight),
         ]:
             if error.numel():
@@ -85,18 +85,17 @@ class Tracking:
 
     def write(self, problem: Problem, reference: Reference) -> None:
         """Fill in the reference."""
-        for name, values in zip(
-            ("position", "velocity", "heading", "heed"), reference, strict=True
-        ):
+        names = "position", "velocity", "heading", "heading_factor"
+        for name, values in zip(names, reference, strict=True):
             problem.parameters[f"reference_{name}"][:] = values
 
 
 @dataclass(frozen=True)
 class FullStop:
-    """The last stage is at rest (eq. 5c), at the price of `penalty` per unit that it is not.
+    """The last stage is at rest (eq. 5c), with `penalty` per unit of violation.
 
     Attributes:
-        arrive: It is also at the reference's position, and at its heading if that is heeded.
+        arrive: It is also at the reference's position, and at its heading unless that is free.
             Whole turns count there, since a periodic error has no slope when facing away.
     """
 
@@ -109,10 +108,10 @@ class FullStop:
         robot = self.robot
         errors = [motion_errors(robot, stage.state)]
         if self.arrive:
-            wanted = stage.parameter("reference_position", robot.dimension)
+            target = stage.parameter("reference_position", robot.dimension)
             turn = robot.heading(stage.state) - stage.parameter("reference_heading")
-            errors.append(column(robot.center(stage.state)) - wanted)
-            errors.append(turn * stage.parameter("reference_heed"))
+            errors.append(column(robot.center(stage.state)) - target)
+            errors.append(turn * stage.parameter("reference_heading_factor"))
         if (rows := column(errors)).numel():
             last = np.append(np.zeros(self.horizon), self.penalty)[:, None]
             yield Constraint(rows, 0.0, 0.0, last, name="stop")

@@ -22,11 +22,11 @@ class VortexOptions(Options):
     vortex_weight: NonNegativeFloat = 0.1
     """S, per (m/s)² of difference from the field."""
     vortex_threshold: NonNegativeFloat = 0.25
-    """τ̄: the field acts once braking takes this share of an input's whole range."""
+    """τ̄: the field acts once braking takes this fraction of an input's whole range."""
 
 
 class VortexField(Term):
-    """Draws the robot's velocity toward a flow around the obstacle that is hardest to brake for.
+    """A cost on the velocity's difference from a flow around the obstacle hardest to brake for.
 
     It reads the obstacles that `constraint` wrote into the problem, so list it after that term.
     """
@@ -38,8 +38,7 @@ class VortexField(Term):
 
     def build(self, stage: Stage) -> Iterator[Cost]:
         constraint, dimension = self.constraint, self.constraint.robot.dimension
-        gate = constraint.steepness, constraint.offset
-        braking = Braking(constraint.robot, stage.state, *gate, stage)
+        braking = Braking(constraint.robot, stage, constraint.steepness, constraint.offset)
         self._choose = BoundFunction(self._choice(stage, braking))
 
         # A unit axis turns the field on, and a zero axis turns it off.
@@ -82,15 +81,15 @@ class VortexField(Term):
         for slot, obstacle in enumerate(obstacles):
             clearance, demand = braking.demand(obstacle)
             urgency = ca.mmax(ca.fabs(demand)) / ca.fmax(clearance, 1e-3) / 2
-            rival = ca.vertcat(urgency, slot, obstacle.position, later[:, slot])
-            worst = ca.if_else(urgency > worst[0], rival, worst)
+            candidate = ca.vertcat(urgency, slot, obstacle.position, later[:, slot])
+            worst = ca.if_else(urgency > worst[0], candidate, worst)
 
         start = column(robot.center(stage.state))
         displacement = column(robot.center(end)) - start
         toward, ahead = (place - start for place in ca.vertsplit(worst[2:], robot.dimension))
-        pressing = worst[0] >= self.options.vortex_threshold  # Eq. 21
+        critical = worst[0] >= self.options.vortex_threshold  # Eq. 21
         not_past = ca.dot(ahead, displacement) <= ca.sumsqr(ahead)  # Eq. 22
-        axis = pressing * not_past * turning_axis(displacement, toward)
+        axis = critical * not_past * turning_axis(displacement, toward)
         positions, velocities, reaches = (
             ca.vertcat(*part) for part in zip(*obstacles, strict=True)
         )

@@ -8,7 +8,6 @@ from scipy.integrate import solve_ivp
 
 from mpcnav_gym.controllers.estimation.classifier import MOTIONS, TrajectoryClassifier
 from mpcnav_gym.controllers.estimation.kalman import KalmanFilter
-from mpcnav_gym.controllers.estimation.tracking import TrackTable
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.crazyflie import CrazyflieAttitude
 from mpcnav_gym.robots.diff_drive import DiffDrive
@@ -257,11 +256,11 @@ def test_bad_options_are_named(kind):
         kind(AIR, restitution=1.5)
 
 
-def test_the_track_table_stays_small_and_keeps_rows_with_their_ids():
-    tracks = TrackTable(width=1, patience=2.5)
-    for time in range(100):
-        ids = np.array([time + 1.0, time, 1e6])
-        found = tracks.match(ids, time)
-        assert tracks.rows[found, 0].tolist() == ([0, time, 1e6] if time else [0, 0, 0])
-        tracks.rows[found, 0] = ids
-    assert len(tracks.rows) == 5
+@both
+def test_the_memory_stays_small_while_obstacles_come_and_go(kind):
+    predictor, memory, sizes = kind(GROUND), {}, []
+    for step in range(100):
+        frame = spheres([[10 * step, 0], [0, 5]], np.zeros((2, 2)), [step + 1, 0])
+        predictor.forecast(observe(GROUND, step * DT, frame), TIMES, memory)
+        sizes.append(len(pickle.dumps(memory)))
+    assert max(sizes[50:]) < 1.2 * min(sizes[25:50])

@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial import cKDTree
 
 from mpcnav_gym import InputError, Task
-from mpcnav_gym.controllers.perception.front_end import FrontEnd, Sweep
+from mpcnav_gym.controllers.perception.front_end import FrontEnd, Scan
 from mpcnav_gym.envs.layouts.rooms import generate_rooms
 from mpcnav_gym.envs.scanner import Scanner
 from mpcnav_gym.robots.compact import Compact
@@ -43,7 +43,7 @@ def watch(seconds, walls=None, movers=None, pose=None, dt=0.05, lidar=LIDAR):
         ranges = scanner.cast(lidar.origin(center, heading), heading, present)
         ranges[ranges >= lidar.range] = np.inf
         ranges += rng.normal(0, lidar.noise, lidar.rays)
-        front.update(Sweep(ranges, time, center, heading, lidar.first_angle, lidar.increment))
+        front.update(Scan(ranges, time, center, heading, lidar.first_angle, lidar.increment))
         yield time, front
 
 
@@ -178,7 +178,7 @@ def test_the_window_follows_a_long_drive_far_from_the_origin_in_the_same_memory(
 @pytest.mark.parametrize("nothing", [np.inf, -np.inf, np.nan, 0.0, 10.0, 99.0])
 def test_a_scan_with_no_returns_is_an_open_field(nothing):
     front = after(1.0, boxes([3, 0, 0, 0.5, 1]))
-    front.update(Sweep(np.full(720, nothing), 1.1, [0, 0], 0, LIDAR.first_angle, LIDAR.increment))
+    front.update(Scan(np.full(720, nothing), 1.1, [0, 0], 0, LIDAR.first_angle, LIDAR.increment))
     assert (len(front.map.points), len(front.movers)) == (0, 0)
     assert front.map.clearance(Compact().footprint, (2.5, 0), 0.0) == math.inf
 
@@ -187,9 +187,7 @@ def test_random_scans_and_jumps_leave_it_finite():
     rng, front = np.random.default_rng(0), after(0.0)
     for step in range(1, 40):
         center = rng.normal(0, 10.0 ** rng.choice([-1, -1, -1, 2, 30]), 2).tolist()
-        front.update(
-            Sweep(rng.uniform(0, 12, 720), step / 20, center, step, 0.0, rng.random() / 99)
-        )
+        front.update(Scan(rng.uniform(0, 12, 720), step / 20, center, step, 0.0, rng.random() / 99))
         assert np.isfinite(front.movers.velocities).all()
         assert np.isfinite(front.map.points).all()
 
@@ -208,6 +206,6 @@ def test_a_bad_scan_is_named_and_changes_nothing(ranges, time, cause):
     front = after(1.0, boxes([3, 0, 0, 0.5, 1]))
     before = copy.deepcopy(front)
     with pytest.raises(InputError, match=cause):
-        front.update(Sweep(ranges, time, [0, 0], 0.0, 0.0, 0.005))
+        front.update(Scan(ranges, time, [0, 0], 0.0, 0.0, 0.005))
     assert front.time == before.time
     assert (front.map.points == before.map.points).all()

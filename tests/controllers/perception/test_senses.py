@@ -54,7 +54,7 @@ def test_a_controller_avoids_what_only_the_scan_shows(name):
     env = make(start=(0, 0, 0), goal=(7, 0), obstacles=things, time_limit=20)
     policy = make_policy(name, env)
     assert outcome(env, policy) == "goal"
-    assert (policy._compiled is not None) == (name != "ciao")
+    assert (policy.compiled_step is not None) == (name != "ciao")
 
 
 @pytest.mark.parametrize("name", ["guided", "ciao"])

@@ -2,7 +2,11 @@ import numpy as np
 import pytest
 
 from mpcnav_gym.controllers.mpc import robot_model
-from mpcnav_gym.controllers.terms.ball_rivals import ActualDistance, LinearisedDistance, LogBarrier
+from mpcnav_gym.controllers.terms.ball_alternatives import (
+    ActualDistance,
+    LinearisedDistance,
+    LogBarrier,
+)
 from mpcnav_gym.controllers.terms.clearance import motion_bounds
 from mpcnav_gym.controllers.terms.free_balls import InsideBall, InsidePolygon
 from mpcnav_gym.ocp.problem import Problem

@@ -1,9 +1,9 @@
-/* What stands still, as discs, for controllers that cannot use a map. Something round gets its own
+/* Static obstacles as discs, for controllers that cannot use a map. A round one gets its own
  * circle. All else gets one disc for each square of a fixed lattice. */
 
 #define DISC_RANGE 8.0
 #define SQUARE 0.3
-#define FIRST_STILL_ID 5e7
+#define FIRST_STATIC_ID 5e7
 
 typedef struct {
     double id, x, y, vx, vy, radius;
@@ -35,7 +35,7 @@ static double fit_circle(const Point *points, int count, double outer, double fl
     const double offset =
         norm(sums[0][2] / sums[2][2] - z[0] / 2, sums[1][2] / sums[2][2] - z[1] / 2);
     if (offset > flattest * disc->radius) return INFINITY;
-    return sqrt(larger(errors, 0) / sums[2][2]) / (2 * disc->radius);
+    return sqrt(max2(errors, 0) / sums[2][2]) / (2 * disc->radius);
 }
 
 static int find_circle(const Grid *g, const Point *points, int count, double noise, Disc *disc) {
@@ -47,8 +47,8 @@ static int find_circle(const Grid *g, const Point *points, int count, double noi
     /* A hollow corner fits too, but rays have been inside it. */
     const double inner = disc->radius - 1.5 * PATCH;
     FOR(k, 8) {
-        const Point p = {disc->x + inner * cos(k * TURN / 8), disc->y + inner * sin(k * TURN / 8)};
-        if (was_seen(g, p)) return 0;
+        const double a = k * TWO_PI / 8;
+        if (was_seen(g, (Point){disc->x + inner * cos(a), disc->y + inner * sin(a)})) return 0;
     }
     return inner > CELL;
 }
@@ -59,32 +59,32 @@ static Disc cover_square(const Point *points, int count, Point member) {
     FOR(k, count) {
         const Point p = points[k];
         if (p.x < x || p.x > x + SQUARE || p.y < y || p.y > y + SQUARE) continue;
-        low = (Point){smaller(low.x, p.x), smaller(low.y, p.y)};
-        high = (Point){larger(high.x, p.x), larger(high.y, p.y)};
+        low = (Point){min2(low.x, p.x), min2(low.y, p.y)};
+        high = (Point){max2(high.x, p.x), max2(high.y, p.y)};
     }
-    return (Disc){0, (low.x + high.x) / 2,           (low.y + high.y) / 2, 0,
-                  0, apart(low, high) / 2 + CELL / 2};
+    const double radius = dist(low, high) / 2 + CELL / 2;
+    return (Disc){0, (low.x + high.x) / 2, (low.y + high.y) / 2, 0, 0, radius};
 }
 
 /* Write at most `most` discs, from the robot outward, and return how many. `points` is scratch. */
 static int cover(const Grid *g, Point robot, double noise, Point *points, Disc *discs, int most) {
     int count = 0, made = 0;
     FOR(k, (int)g->frame->count)
-        if (apart(g->marks[k].at, robot) < DISC_RANGE) points[count++] = g->marks[k].at;
+        if (dist(g->marks[k].at, robot) < DISC_RANGE) points[count++] = g->marks[k].at;
     for (; count && made < most; made++) {
         Point nearest = points[0];
         double least = INFINITY;
         FOR(k, count) {
-            const double gap = square(points[k].x - robot.x) + square(points[k].y - robot.y);
+            const double gap = dist_squared(points[k], robot);
             if (gap < least) least = gap, nearest = points[k];
         }
         Disc disc = {0, nearest.x, nearest.y};
         const int is_round = find_circle(g, points, count, noise, &disc);
         if (is_round)
-            disc.radius = larger(disc.radius, norm(nearest.x - disc.x, nearest.y - disc.y) - SAME);
+            disc.radius = max2(disc.radius, norm(nearest.x - disc.x, nearest.y - disc.y) - SAME);
         else disc = cover_square(points, count, nearest);
         const double place = 4099 * floor(disc.x / SQUARE) + floor(disc.y / SQUARE);
-        disc.id = FIRST_STILL_ID + fmod(fabs(place), FIRST_STILL_ID - 1), discs[made] = disc;
+        disc.id = FIRST_STATIC_ID + fmod(fabs(place), FIRST_STATIC_ID - 1), discs[made] = disc;
         const double covered = square(disc.radius + is_round * CELL);
         for (int k = count; k--;) {
             if (square(points[k].x - disc.x) + square(points[k].y - disc.y) <= covered)

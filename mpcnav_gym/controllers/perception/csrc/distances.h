@@ -1,15 +1,15 @@
 /* The distances to a map's marks: on its raster, tile by tile, and exactly at any points. */
 
-#define NOTHING 1e3 /* the distance on an empty map */
+#define EMPTY 1e3 /* the distance on an empty map */
 enum { GROUP = 16 };
 
 static void measure_tile(const Grid *g, int a, int b) {
     const Frame *f = g->frame;
     const int span = f->cap / CELL + 2, i0 = a * TILE, j0 = b * TILE;
-    const int first = larger(j0 - span, 0), last = smaller(j0 + TILE + span, SIDE);
+    const int first = max2(j0 - span, 0), last = min2(j0 + TILE + span, SIDE);
     float *xs = g->index->near[0], *ys = g->index->near[1];
     int count = 0;
-    for (int i = larger(i0 - span, 0); i < smaller(i0 + TILE + span, SIDE); i++) {
+    for (int i = max2(i0 - span, 0); i < min2(i0 + TILE + span, SIDE); i++) {
         const short *row = g->index->cells + i * SIDE;
         short any = 0;
         for (int j = first; j < last; j++) any |= row[j];
@@ -41,41 +41,41 @@ static void measure_tile(const Grid *g, int a, int b) {
     g->index->spare[a * TILES + b] = f->cap - sqrtf(most), g->index->stale[a * TILES + b] = 0;
 }
 
-/* Bring the distances up to date within `urgent` of a point, and in one of `turns` other tiles. */
-static void measure_tiles(const Grid *g, Point p, double urgent, int turn, int turns) {
+/* Update the distances within `fresh_range` of a point, and in every `turns`-th tile. */
+static void measure_tiles(const Grid *g, Point p, double fresh_range, int turn, int turns) {
     const double u = (p.x - g->frame->x) / (TILE * CELL) - 0.5;
     const double v = (p.y - g->frame->y) / (TILE * CELL) - 0.5;
     FOR(a, TILES)
         FOR(b, TILES)
             if (g->index->stale[a * TILES + b]) {
                 const int is_due = (a + 3 * b + turn) % turns == 0;
-                if (is_due || (norm(a - u, b - v) - 0.7) * TILE * CELL < urgent)
+                if (is_due || (norm(a - u, b - v) - 0.7) * TILE * CELL < fresh_range)
                     measure_tile(g, a, b);
             }
 }
 
 /* Write the exact distances (count,) of points from the marks, and the offsets from the nearest.
- * Points that follow each other mostly lie together, so a few share one choice of marks. */
+ * Points that follow each other mostly lie together, so a group shares its candidate marks. */
 MPCNAV_EXPORT void measure(const Grid *g, const Point *points, int count, double *distances,
                            Point *offsets) {
     const int marks = g->frame->count;
     for (int first = 0; first < count; first += GROUP) {
-        const int last = smaller(first + GROUP, count);
+        const int last = min2(first + GROUP, count);
         const Point middle = points[(first + last) / 2];
-        double spread = 0, reach = NOTHING * NOTHING;
-        for (int k = first; k < last; k++) spread = larger(spread, apart(points[k], middle));
-        FOR(m, marks) reach = smaller(reach, apart_squared(g->marks[m].at, middle));
+        double spread = 0, reach = EMPTY * EMPTY;
+        for (int k = first; k < last; k++) spread = max2(spread, dist(points[k], middle));
+        FOR(m, marks) reach = min2(reach, dist_squared(g->marks[m].at, middle));
         reach = square(sqrt(reach) + 2 * spread + 1e-9);
         int chosen = 0;
         FOR(m, marks)
-            if (apart_squared(g->marks[m].at, middle) <= reach) g->index->chosen[chosen++] = m;
+            if (dist_squared(g->marks[m].at, middle) <= reach) g->index->chosen[chosen++] = m;
         for (int k = first; k < last; k++) {
-            Point nearest = {points[k].x - NOTHING, points[k].y};
-            double least = NOTHING * NOTHING;
+            Point nearest = {points[k].x - EMPTY, points[k].y};
+            double least = EMPTY * EMPTY;
             FOR(n, chosen) {
                 const Point at = g->marks[g->index->chosen[n]].at;
-                if (apart_squared(at, points[k]) < least)
-                    least = apart_squared(nearest = at, points[k]);
+                if (dist_squared(at, points[k]) < least)
+                    least = dist_squared(nearest = at, points[k]);
             }
             distances[k] = sqrt(least),
             offsets[k] = (Point){points[k].x - nearest.x, points[k].y - nearest.y};

@@ -1,6 +1,6 @@
-/* One scan's way through the tracker into the map, and from both into an observation's slots. */
+/* The entry points: a scan updates the tracker and the map, and both fill the obstacle slots. */
 
-enum { MOST_SLOTS = 1024 };
+enum { MAX_SLOTS = 1024 };
 #define FAR_DELAY 0.25 /* how long distances far from the robot may be out of date, in s */
 
 typedef struct {
@@ -8,8 +8,8 @@ typedef struct {
     Tracker tracker;
     Scan scan;
     Returns returns;
-    Point directions[MOST_RAYS], scratch[MOST_MARKS];
-    Disc discs[MOST_TRACKS + MOST_SLOTS];
+    Point directions[MAX_RAYS], scratch[MAX_MARKS];
+    Disc discs[MAX_TRACKS + MAX_SLOTS];
     int turn;
 } State;
 
@@ -22,7 +22,7 @@ typedef struct {
     double time, x, y, first, increment, reach, noise; /* as in `Scan` */
     Point center;                                      /* the robot's */
     double radius;                                     /* likewise */
-    double urgent; /* within this distance, nothing may be out of date */
+    double fresh_range; /* within this distance, nothing may be out of date */
 } Reading;
 
 MPCNAV_EXPORT int state_size(void) { return sizeof(State); }
@@ -40,28 +40,28 @@ static void read_scan(State *state, const Reading *in, const double *ranges, int
     FOR(k, count - 1) d[k + 1] = (Point){c * d[k].x - z * d[k].y, z * d[k].x + c * d[k].y};
 }
 
-static int list_movers(const Tracker *all, Disc *movers) {
+static int list_dynamic(const Tracker *all, Disc *movers) {
     int count = 0;
     FOR(n, all->count) {
         const Track *t = all->tracks + n;
-        const double *m = t->belief.mean, id = fmod(t->id, FIRST_STILL_ID);
-        if (t->is_mover) movers[count++] = (Disc){id, m[X], m[Y], m[VX], m[VY], t->extent};
+        const double *m = t->belief.mean, id = fmod(t->id, FIRST_STATIC_ID);
+        if (t->is_dynamic) movers[count++] = (Disc){id, m[X], m[Y], m[VX], m[VY], t->extent};
     }
     return count;
 }
 
-static void map_the_rest(const Grid *g, State *state) {
+static void map_static_returns(const Grid *g, State *state) {
     const Scan *s = &state->scan;
     const Returns *r = &state->returns;
     int count = 0;
     FOR(n, state->tracker.count) {
         const Track *t = state->tracker.tracks + n;
-        if (!t->is_mover || t->last < s->time) continue;
+        if (!t->is_dynamic || t->last < s->time) continue;
         state->discs[count++] =
             (Disc){0, t->belief.mean[X], t->belief.mean[Y], 0, 0, t->extent + CELL};
     }
-    /* At the very end of the range, no later scan could prove a return to have gone. */
-    const double farthest = square(larger(s->reach - 0.3, 0.8 * s->reach));
+    /* At the very end of the range, no later scan could clear a return from the map. */
+    const double farthest = square(max2(s->reach - 0.3, 0.8 * s->reach));
     FOR(k, r->segment_count)
         if (r->segments[k].track < 0)
             FOR(n, r->segments[k].count) {
@@ -75,7 +75,7 @@ static void map_the_rest(const Grid *g, State *state) {
             }
 }
 
-/* Return the number of movers. */
+/* Return the number of dynamic obstacles. */
 MPCNAV_EXPORT int take_scan(const FrontEnd *f, const Reading *in, const double *ranges, int count) {
     const Grid *g = &f->grid;
     State *state = (State *)g->index;
@@ -85,28 +85,27 @@ MPCNAV_EXPORT int take_scan(const FrontEnd *f, const Reading *in, const double *
     state->turn = turn % (1 << 20) + 1;
     read_scan(state, in, ranges, count);
     follow(g, in->center);
-    if (g->frame->count > MOST_MARKS - count) forget(g, INFINITY, s->x, s->y, DISC_RANGE);
+    if (g->frame->count > MAX_MARKS - count) forget(g, INFINITY, s->x, s->y, DISC_RANGE);
     find_segments(&state->returns, s, state->directions);
     track(&state->tracker, &state->returns, s, g, dt);
-    map_the_rest(g, state);
-    clear_what_is_gone(g, s);
-    measure_tiles(g, in->center, in->urgent, turn, turn ? clamp(FAR_DELAY / dt, 1, 64) : 1);
-    note_rays(g, s, state->directions, in->urgent, turn);
-    note_place(g, in->center, in->radius);
-    return list_movers(&state->tracker, f->movers);
+    map_static_returns(g, state);
+    clear_free_space(g, s);
+    measure_tiles(g, in->center, in->fresh_range, turn, turn ? clamp(FAR_DELAY / dt, 1, 64) : 1);
+    mark_seen(g, s, state->directions, in->fresh_range, turn);
+    mark_robot_seen(g, in->center, in->radius);
+    return list_dynamic(&state->tracker, f->movers);
 }
 
-/* Write the nearest movers into an observation's obstacle entries, which lie one after another.
- * They are moved on by `ahead` s. With `stills`, what stands gets the other slots, and at least
- * half. */
-MPCNAV_EXPORT void fill_slots(const FrontEnd *f, double x, double y, double ahead, int stills,
+/* Write the nearest dynamic obstacles, predicted `ahead` s, into an observation's obstacle entries,
+ * which lie one after another. `with_static` gives static ones the other slots, at least half. */
+MPCNAV_EXPORT void fill_slots(const FrontEnd *f, double x, double y, double ahead, int with_static,
                               int slots, double *out) {
     State *state = (State *)f->grid.index;
     Disc *discs = state->discs;
-    int count = list_movers(&state->tracker, discs);
+    int count = list_dynamic(&state->tracker, discs);
     FOR(k, count) discs[k].x += ahead * discs[k].vx, discs[k].y += ahead * discs[k].vy;
-    if (stills) {
-        const int most = slots - smaller(count, slots / 2);
+    if (with_static) {
+        const int most = slots - min2(count, slots / 2);
         count +=
             cover(&f->grid, (Point){x, y}, state->scan.noise, state->scratch, discs + count, most);
     }

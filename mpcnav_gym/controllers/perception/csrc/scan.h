@@ -1,59 +1,59 @@
-/* One scan with its pose, and what it proves to be free. Lengths are in m and angles in rad. */
+/* One scan with its pose, and the free space that it shows. Lengths are in m and angles in rad. */
 
 #include <math.h>
 #include <string.h>
 
 #define FOR(i, n) for (int i = 0; i < (n); i++)
-#define TURN 6.283185307179586
-enum { MOST_RAYS = 4096 };
+#define TWO_PI 6.283185307179586
+enum { MAX_RAYS = 4096 };
 
 typedef struct {
     double time, x, y, first, increment; /* `first` is in the world's frame */
     double reach, noise;
     int count;
-    float ranges[MOST_RAYS]; /* `reach` where there was no return */
+    float ranges[MAX_RAYS]; /* `reach` where there was no return */
 } Scan;
 
 typedef struct {
     double x, y;
 } Point;
 
-static inline double larger(double a, double b) { return a > b ? a : b; }
-static inline double smaller(double a, double b) { return a < b ? a : b; }
+static inline double max2(double a, double b) { return a > b ? a : b; }
+static inline double min2(double a, double b) { return a < b ? a : b; }
 static inline double clamp(double a, double low, double high) {
-    return smaller(larger(a, low), high);
+    return min2(max2(a, low), high);
 }
 static inline double square(double a) { return a * a; }
 static inline double norm(double x, double y) { return sqrt(x * x + y * y); }
-static inline double apart_squared(Point a, Point b) {
+static inline double dist_squared(Point a, Point b) {
     return square(a.x - b.x) + square(a.y - b.y);
 }
-static inline double apart(Point a, Point b) { return norm(a.x - b.x, a.y - b.y); }
+static inline double dist(Point a, Point b) { return norm(a.x - b.x, a.y - b.y); }
 
 /* atan2 to 1e-5, in a fifth of its time (Abramowitz and Stegun, 4.4.47). */
 static inline double bearing(double x, double y) {
-    const double u = fabs(x), v = fabs(y), t = smaller(u, v) / (larger(u, v) + 1e-100), s = t * t;
+    const double u = fabs(x), v = fabs(y), t = min2(u, v) / (max2(u, v) + 1e-100), s = t * t;
     double a =
         t * (0.9998660 + s * (-0.3302995 + s * (0.1801410 + s * (-0.0851330 + s * 0.0208351))));
-    a = v > u ? TURN / 4 - a : a;
-    return copysign(x < 0 ? TURN / 2 - a : a, y);
+    a = v > u ? TWO_PI / 4 - a : a;
+    return copysign(x < 0 ? TWO_PI / 2 - a : a, y);
 }
 
-static inline int is_all_round(const Scan *s) { return (s->count + 0.5) * s->increment > TURN; }
+static inline int is_full_circle(const Scan *s) { return (s->count + 0.5) * s->increment > TWO_PI; }
 
-/* Tell whether the rays on both sides of a point went on beyond it. A ray that grazes a wall says
- * nothing of a point that noise has put beside it, so all rays within the noise must agree. */
+/* Tell whether the rays on both sides of a point went on beyond it. Noise may put a point beside
+ * a wall that a ray only grazes, so all rays within the noise must agree. */
 static int sees_through(const Scan *s, Point p) {
     const double dx = p.x - s->x, dy = p.y - s->y, range = norm(dx, dy);
     const double beyond = range + 0.03 + 4 * s->noise, beside = 0.01 + 2 * s->noise;
     if (beyond >= s->reach || range < beside) return 0;
     double angle = bearing(dx, dy) - s->first;
-    angle -= TURN * floor(angle / TURN);
+    angle -= TWO_PI * floor(angle / TWO_PI);
     const double ray = angle / s->increment, spacing = range * s->increment;
-    /* Between rays this far apart there is room for a thing that neither meets. */
+    /* Between rays this far dist there is room for an obstacle that neither hits. */
     if (spacing > 0.1 && fabs(ray - rint(ray)) * spacing > beside) return 0;
     const int low = floor(ray - beside / spacing), high = ceil(ray + beside / spacing);
-    if ((low < 0 || high >= s->count) && !is_all_round(s)) return 0;
+    if ((low < 0 || high >= s->count) && !is_full_circle(s)) return 0;
     for (int k = low; k <= high; k++) {
         if (s->ranges[k < 0 ? k + s->count : k >= s->count ? k - s->count : k] <= beyond) return 0;
     }

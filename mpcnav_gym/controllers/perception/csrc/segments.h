@@ -1,7 +1,7 @@
-/* Cuts a scan's returns into the outlines of single things: at jumps, and at notches, since the
- * outline of a convex thing has none. */
+/* Segments a scan's returns into the outlines of single objects: at range jumps, and at notches,
+ * since a convex object has none. */
 
-#define WIDEST 1.6 /* of a thing that is tracked */
+#define WIDEST 1.6 /* of an object that is tracked */
 
 typedef struct {
     int first, count;
@@ -10,16 +10,16 @@ typedef struct {
 } Segment;
 
 typedef struct {
-    Point points[MOST_RAYS], smooth[MOST_RAYS]; /* anticlockwise */
-    int count, hull[MOST_RAYS];
-    char joined[MOST_RAYS + 1]; /* to the point before */
-    Segment segments[MOST_RAYS];
+    Point points[MAX_RAYS], smooth[MAX_RAYS]; /* anticlockwise */
+    int count, hull[MAX_RAYS];
+    char joined[MAX_RAYS + 1]; /* to the point before */
+    Segment segments[MAX_RAYS];
     int segment_count;
 } Returns;
 
 static int are_joined(const Scan *s, int a, int b) {
-    const double near = smaller(s->ranges[a], s->ranges[b]),
-                 far = larger(s->ranges[a], s->ranges[b]);
+    const double near = min2(s->ranges[a], s->ranges[b]),
+                 far = max2(s->ranges[a], s->ranges[b]);
     return far < s->reach && far - near < 0.06 + 4 * s->noise + 2 * near * s->increment;
 }
 
@@ -38,7 +38,7 @@ static int find_notch(Returns *r, int first, int last, double least) {
     }
     FOR(edge, size - 1) {
         const Point a = p[hull[edge]], b = p[hull[edge + 1]];
-        const double scale = 1 / (apart(a, b) + 1e-12);
+        const double scale = 1 / (dist(a, b) + 1e-12);
         for (int k = hull[edge] + 1; k < hull[edge + 1]; k++) {
             const double deep = depth(a, b, p[k]) * scale;
             if (deep > least) least = deep, notch = k;
@@ -48,8 +48,8 @@ static int find_notch(Returns *r, int first, int last, double least) {
 }
 
 static void find_segments(Returns *r, const Scan *s, const Point *directions) {
-    int start = 0; /* All round, begin at a jump, so that nothing is cut in two. */
-    while (is_all_round(s) && start < s->count - 1 &&
+    int start = 0; /* In a full circle, begin at a jump, so as to split no object. */
+    while (is_full_circle(s) && start < s->count - 1 &&
            are_joined(s, (start + s->count - 1) % s->count, start))
         start++;
     r->count = r->segment_count = 0;
@@ -64,7 +64,7 @@ static void find_segments(Returns *r, const Scan *s, const Point *directions) {
     FOR(k, r->count) {
         const Point *p = r->points + k;
         const int inner =
-            r->joined[k] && r->joined[k + 1] && apart(p[-1], p[1]) < 0.04 + 8 * s->noise;
+            r->joined[k] && r->joined[k + 1] && dist(p[-1], p[1]) < 0.04 + 8 * s->noise;
         r->smooth[k] =
             inner ? (Point){(p[-1].x + p->x + p[1].x) / 3, (p[-1].y + p->y + p[1].y) / 3} : *p;
     }

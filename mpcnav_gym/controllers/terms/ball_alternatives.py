@@ -18,7 +18,7 @@ _BLEND = 0.02
 
 
 class LinearisedDistance(Clearance):
-    """d(cₖ) + ∇d(cₖ)·(pₖ − cₖ) ≥ dₖ, at the guess cₖ. It sees the nearest obstacle only."""
+    """d(cₖ) + ∇d(cₖ)·(pₖ − cₖ) ≥ dₖ, at the guess cₖ. It covers the nearest obstacle only."""
 
     def build(self, stage: Stage) -> Iterator[Constraint]:
         normal = stage.parameter("tangent_normal", self.robot.dimension)
@@ -36,12 +36,12 @@ class LinearisedDistance(Clearance):
 class ActualDistance(Clearance):
     """‖pₖ − o‖ ≥ dₖ for the obstacles o around each stage's guess (Lemma 1).
 
-    A solver cannot look into a map, so walls enter as their points nearest to the guess and to a
-    probe on each side of it.
+    A solver cannot query a map, so walls enter as their points nearest to the guess and to a
+    sample point on each side of it.
 
     Attributes:
-        spheres: How many of the nearest discs or spheres each stage sees.
-        probes: Whether there are walls or a floor to see.
+        spheres: How many of the nearest discs or spheres constrain each stage.
+        probes: Whether there are walls or a floor to sample.
     """
 
     spheres: int
@@ -83,7 +83,7 @@ class ActualDistance(Clearance):
 class LogBarrier(ActualDistance):
     """The cost −w log(d(pₖ) − dₖ), in place of a constraint.
 
-    Where its slope would pass `penalty`, it goes on as a parabola, so that a guess inside the
+    Where its slope would pass `penalty`, it continues as a parabola, so that a guess inside the
     margin still has a cost.
 
     Attributes:
