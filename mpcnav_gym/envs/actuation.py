@@ -1,4 +1,4 @@
-"""From a policy's action to the inputs that the motors get: checked, scaled and delayed."""
+"""Checks, scales and delays a policy's actions on their way to the motors."""
 
 import math
 from typing import Any
@@ -11,7 +11,7 @@ from mpcnav_gym.robots.base import Robot
 
 
 def checked_action(action: Any, shape: tuple[int, ...], keep_direction: bool = False) -> Array:
-    """Return a copy that is limited to [−1, 1]: entry by entry, or scaled as a whole.
+    """Return a copy that is limited to [−1, 1], by clipping or else by scaling the whole vector.
 
     Raises:
         InputError: It has another shape, or is not finite.
@@ -31,14 +31,14 @@ def checked_action(action: Any, shape: tuple[int, ...], keep_direction: bool = F
     return np.minimum(np.maximum(array, -1.0), 1.0)
 
 
-def _scaling(robot: Robot) -> list[list[float]]:
-    """Return for each input its value at the action 0, and what an action of 1 adds, in SI."""
+def input_scaling(robot: Robot) -> list[list[float]]:
+    """Return each input's midpoint and half range in SI units: input = midpoint + half · action."""
     middle = robot.to_input(np.zeros(len(robot.input_names)))
     return np.column_stack([middle, robot.input_limits[1] - middle]).tolist()
 
 
 def delay_schedule(delay: float, dt: float) -> list[tuple[int, float]]:
-    """Return the parts of a period in order: the age in periods of the action, and the seconds."""
+    """Split a time step under a delay into (age of the active action in steps, duration in s)."""
     whole = math.floor(delay / dt + 1e-6)
     rest = delay - whole * dt
     return [(whole + 1, rest), (whole, dt - rest)] if rest > 1e-6 * dt else [(whole, dt)]

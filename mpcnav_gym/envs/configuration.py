@@ -1,10 +1,10 @@
-"""From an id's scenario class, a scenario file and keywords to one checked `Scenario`."""
+"""Builds a validated `Scenario` from its class, an optional scenario file and keyword options."""
 
 import os
 import pkgutil
 from typing import Any
 
-from mpcnav_gym.envs.ground import GroundScenario
+from mpcnav_gym.envs.ground import GroundScenario, scaled_time_limit
 from mpcnav_gym.envs.registration import ENV_IDS
 from mpcnav_gym.envs.scenario import Scenario
 from mpcnav_gym.errors import InputError, unknown_name
@@ -12,7 +12,7 @@ from mpcnav_gym.formats.scenario_file import read_scenario_file
 
 
 def configure(kind: str | type[Scenario], options: dict[str, Any]) -> Scenario:
-    """Return the scenario. Keywords win over the file, and the file over the class's defaults."""
+    """Return the scenario. Keywords override the file, which overrides the class's defaults."""
     chosen = pkgutil.resolve_name(kind) if isinstance(kind, str) else kind
     options = {
         name: os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -23,18 +23,18 @@ def configure(kind: str | type[Scenario], options: dict[str, Any]) -> Scenario:
         return _checked(chosen, options)
     env_id, written = read_scenario_file(path)
     try:
-        chosen = chosen if env_id is None else _named_in_file(env_id, chosen)
-        return _checked(chosen, _for_the_robot(chosen, written, options) | options)
+        chosen = chosen if env_id is None else _scenario_class_of(env_id, chosen)
+        return _checked(chosen, _adapted_to_robot(chosen, written, options) | options)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _for_the_robot(
+def _adapted_to_robot(
     kind: type[Scenario], written: dict[str, Any], options: dict[str, Any]
 ) -> dict[str, Any]:
-    """Return a file's options without the speed of a robot that a keyword replaces.
+    """Return a file's options, without its `v_max` if a keyword replaces its robot.
 
-    A time limit that was written for that speed follows the new one.
+    The file's time limit is then scaled to the new robot's speed.
     """
     robot = options.get("robot")
     if not issubclass(kind, GroundScenario) or "v_max" not in written:
@@ -45,7 +45,7 @@ def _for_the_robot(
     if written["v_max"] and "time_limit" in written:
         old, new = kind(**written), kind(**kept | options).chosen_robot
         if new is not None and old.v_max:
-            kept["time_limit"] = kind._time_for(new, old.time_limit, old.v_max)
+            kept["time_limit"] = scaled_time_limit(new, old.time_limit, old.v_max)
     return kept
 
 
@@ -60,7 +60,7 @@ def _checked(kind: type[Scenario], options: dict[str, Any]) -> Scenario:
     return scenario
 
 
-def _named_in_file(env_id: str, asked: type[Scenario]) -> type[Scenario]:
+def _scenario_class_of(env_id: str, asked: type[Scenario]) -> type[Scenario]:
     if env_id not in ENV_IDS:
         raise unknown_name("env", env_id, ENV_IDS)
     named = pkgutil.resolve_name(ENV_IDS[env_id])

@@ -1,7 +1,6 @@
-"""Frames of an env, and the window of the `human` render mode."""
+"""Renders an env's frames, and shows them in a window in the `human` render mode."""
 
 import time
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,16 +19,16 @@ from mpcnav_gym.world.snapshot import Snapshot
 
 
 class Display:
-    """Remembers the robot's trail and the plan, and makes pictures."""
+    """Renders frames with the robot's trail, its plan and what it has sensed."""
 
     def __init__(self, scenario: Scenario, physics: Physics) -> None:
         self._scenario, self._physics = scenario, physics
-        self._studio: BulletPhysics | None = None
+        self._camera_world: BulletPhysics | None = None
         self._window: Window | None = None
         self.restart()
 
     def restart(self) -> None:
-        """Forget the last episode."""
+        """Clear the trail, the plan and the sensed data."""
         self._trail: list[list[float]] = []
         self._plan: Array | None = None
         self._sensed, self._tracked_at = Sensed(), 0.0
@@ -52,7 +51,7 @@ class Display:
     def show_perception(
         self, walls: ArrayLike | None, movers: Obstacles | None, time: float
     ) -> None:
-        """Keep a map's points (n, 2), and the tracks at a time in s, for the next frames."""
+        """Keep a built map's points (n, 2), and the obstacles tracked at `time`, for the frames."""
         points = None if walls is None else np.array(walls, dtype=float)
         if points is not None and points.shape[1:] != (2,):
             raise InputError(f"a map's points have shape (n, 2), not {points.shape}")
@@ -63,35 +62,29 @@ class Display:
         scenario, size = self._scenario, self._scenario.render_size
         if scenario.view == "top":
             sensed, age = self._sensed, snapshot.time - self._tracked_at
-            if (movers := sensed.movers) is not None:
-                moved = replace(movers, positions=movers.positions + age * movers.velocities)
-                sensed = sensed._replace(movers=moved)
-            return draw(
-                scenario.task,
-                snapshot,
-                plan=self._plan,
-                trail=self._trail,
-                size=size,
-                sensed=sensed,
-            )
+            if sensed.movers is not None:
+                sensed = sensed._replace(movers=sensed.movers.after(age))
+            task, plan = scenario.task, self._plan
+            return draw(task, snapshot, plan=plan, trail=self._trail, size=size, sensed=sensed)
         guides = Guides(scenario.task, self._trail, self._plan)
         if isinstance(self._physics, BulletPhysics):
             return self._physics.photograph(snapshot, size, guides)
-        self._studio = self._studio or BulletPhysics(self._physics.plant, scenario.task.map)
-        self._studio.reset(snapshot.state.tolist())
-        return self._studio.photograph(snapshot, size, guides)
+        if self._camera_world is None:
+            self._camera_world = BulletPhysics(self._physics.plant, scenario.task.map)
+        self._camera_world.reset(snapshot.state.tolist())
+        return self._camera_world.photograph(snapshot, size, guides)
 
     def show(self, snapshot: Snapshot) -> None:
-        """Put a frame on the screen, no sooner than a period after the last."""
+        """Show a frame in the window, at least one time step after the previous frame."""
         self._window = self._window or Window(self._scenario.render_size)
         self._window.show(self.frame(snapshot), self._scenario.dt)
 
     def close(self) -> None:
-        """Close the window, and the world that served an analytic env's camera."""
-        for part in (self._window, self._studio):
+        """Close the window, and the PyBullet world that an analytic env's camera used."""
+        for part in (self._window, self._camera_world):
             if part is not None:
                 part.close()
-        self._window = self._studio = None
+        self._window = self._camera_world = None
 
 
 class Window:
@@ -115,7 +108,7 @@ class Window:
         self._figure.show()
 
     def show(self, frame: NDArray[np.uint8], period: float) -> None:
-        """Replace the picture. Once the user has closed the window, the episode runs on unseen."""
+        """Replace the picture. If the user has closed the window, do nothing."""
         if not self._pyplot.fignum_exists(self._figure.number):
             return
         time.sleep(max(self._shown + period - time.monotonic(), 0.0))

@@ -1,4 +1,4 @@
-"""Checks a scenario file that names no env."""
+"""Validates a scenario file that has no `env:` line."""
 
 import pkgutil
 from typing import Any
@@ -8,7 +8,7 @@ from mpcnav_gym.errors import InputError
 
 
 def id_that_takes(path: str, written: dict[str, Any]) -> str:
-    """Return the first id that can be made with the file, or raise the nearest one's refusal."""
+    """Return the first env id that accepts the file, or raise the closest match's error."""
 
     def unknown_options(env_id: str) -> int:
         return len(written.keys() - pkgutil.resolve_name(ENV_IDS[env_id]).model_fields.keys())

@@ -1,4 +1,4 @@
-"""The one Gymnasium env behind every id: a robot in a scenario."""
+"""The Gymnasium env behind every id: a robot in a scenario."""
 
 import math
 from numbers import Integral
@@ -10,12 +10,12 @@ from gymnasium.utils import EzPickle
 from numpy.typing import ArrayLike
 
 from mpcnav_gym.envs import spaces
-from mpcnav_gym.envs.actuation import _scaling, checked_action, delay_schedule
+from mpcnav_gym.envs.actuation import checked_action, delay_schedule, input_scaling
 from mpcnav_gym.envs.configuration import configure
 from mpcnav_gym.envs.display import Display
 from mpcnav_gym.envs.scanner import Scanner
 from mpcnav_gym.envs.scenario import Scenario, Streams
-from mpcnav_gym.envs.sensing import Sensor, _chosen
+from mpcnav_gym.envs.sensing import Sensor
 from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.physics.analytic import AnalyticPhysics
 from mpcnav_gym.physics.bullet import BulletPhysics
@@ -26,7 +26,7 @@ from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.snapshot import Snapshot
 
 TRAINING_SEEDS = (1_000_000, 2**31 - 1)
-"""A reset without a seed draws one from this range, clear of the evaluation episodes."""
+"""A reset without a seed draws one from this range, which excludes the evaluation seeds."""
 HEADING_LENGTH = 0.2
 """In the reward's progress, a radian of heading error counts as this many metres."""
 
@@ -52,7 +52,8 @@ class NavigationEnv(gym.Env[Any, Any], EzPickle):
     Attributes:
         options: The scenario, with every option's value.
         task: All that a controller may know besides its observations.
-        dt: The control period, in s.
+        dt: The control time step, in s.
+        motion: How the obstacles of the current episode move, for evaluation only.
     """
 
     metadata = {"render_modes": ["rgb_array", "human"], "render_fps": 30}  # noqa: RUF012
@@ -71,15 +72,12 @@ class NavigationEnv(gym.Env[Any, Any], EzPickle):
         self.physics = _ENGINES[scenario.physics](scenario.make_plant(), scenario.task.map)
         robot = self.task.robot
         self._layout, self._display = ObservationLayout(self.task), Display(scenario, self.physics)
-        self._schedule, self._max_steps = (
-            delay_schedule(scenario.action_delay, self.dt),
-            scenario.max_steps,
-        )
+        self._schedule = delay_schedule(scenario.action_delay, self.dt)
+        self._max_steps = scenario.max_steps
         self._neutral = robot.to_action(robot.neutral_input)
-        self._scaling, self._rules = _scaling(robot), scenario._rules()
+        self._scaling, self._rules = input_scaling(robot), scenario.make_rules()
         self._action_steps = robot.action_steps(self.dt)
-        lidar = self.task.lidar
-        self._scanner = None if lidar is None else Scanner(lidar, scenario.task.map)
+        self._scanner = Scanner(self.task.lidar, scenario.task.map) if self.task.lidar else None
         self._outcome: str | None = None
 
     def reset(
@@ -91,14 +89,14 @@ class NavigationEnv(gym.Env[Any, Any], EzPickle):
         super().reset(seed=seed)
         self._seed = int(self.np_random.integers(*TRAINING_SEEDS)) if seed is None else seed
         streams = Streams(self._seed)
-        state, self._goal, self._motion = self.options.begin(streams)
+        state, self._goal, self.motion = self.options.begin(streams)
         self._reading = self.physics.reset(state.tolist())
-        self._truth = self._rules.begin(self.options.task, self._motion, self._reading.pose)
-        self.physics.follow(self._truth, everything=True)
+        self._contacts = self._rules.begin(self.options.task, self.motion, self._reading.pose)
+        self.physics.follow(self._contacts, everything=True)
         self._sensor = Sensor(self.options, streams, self._scanner)
         # One row more than is observed: the oldest is in effect under the longest delay.
         self._actions = np.tile(self._neutral, (ACTION_HISTORY + 1, 1))
-        self._steps, self._outcome, self._way = 0, "running", self._to_goal()[0]
+        self._steps, self._outcome, self._distance = 0, "running", self._goal_distance()[0]
         self._display.restart()
         return self._observe(), self._info()
 
@@ -114,22 +112,22 @@ class NavigationEnv(gym.Env[Any, Any], EzPickle):
             inputs = [middle + half_range * part for (middle, half_range), part in due]
             self._reading = self.physics.step(inputs, duration)
         self._steps += 1
-        self._truth.advance(self._steps * self.dt, self._reading.pose)
-        self.physics.follow(self._truth)
+        self._contacts.advance(self._steps * self.dt, self._reading.pose)
+        self.physics.follow(self._contacts)
 
-        way, at_goal = self._to_goal()
+        distance, at_goal = self._goal_distance()
         self._outcome = outcome = self._judge(at_goal)
-        reward, exertion = self.options.reward, action - self._neutral
+        reward, deviation = self.options.reward, action - self._neutral
         terms = reward.terms(
             self.task,
-            progress=self._way - way,
+            progress=self._distance - distance,
             at_goal=at_goal,
-            clearance=min(max(self._truth.clearance, 0.0), reward.comfort),
-            effort=float(exertion.dot(exertion)) / len(exertion),
+            clearance=min(max(self._contacts.clearance, 0.0), reward.comfort),
+            effort=float(deviation.dot(deviation)) / len(deviation),
             succeeded=outcome == "goal",
             failed=outcome in ("collision", "out_of_bounds"),
         )
-        self._way, terms = way, self._rules.pay(terms, outcome)
+        self._distance, terms = distance, self._rules.adjust_reward(terms, outcome)
         info = self._info()
         info["reward_terms"] = terms
         truncated = outcome == "timeout"
@@ -137,24 +135,24 @@ class NavigationEnv(gym.Env[Any, Any], EzPickle):
         return self._observe(), sum(terms.values()), terminated, truncated, info
 
     def snapshot(self) -> Snapshot:
-        """Return a copy of the truth, for recording and drawing."""
+        """Return a copy of the true state, for recording and drawing."""
         self._require_episode()
         return Snapshot(
             self._steps * self.dt,
             np.array(self._reading.pose.center),
             np.array(self._reading.state),
             self._goal.copy(),
-            _chosen(self._truth.obstacles, np.arange(len(self._truth.gaps))),
+            self._contacts.obstacles.copy(),
         )
 
     def hidden(self) -> dict[int, dict[str, Any]]:
-        """Return by id what no sensor shows, for evaluation only.
+        """Return, by obstacle id, the state that no sensor shows. It is for evaluation only.
 
         Every obstacle has its `motion`: `static`, `linear` or `projectile`. A ball also has its
         `drag`, `restitution`, `release` and `arrival` times, and the `bounces` so far.
         """
         self._require_episode()
-        return self._motion.hidden(self._steps * self.dt)
+        return self.motion.hidden(self._steps * self.dt)
 
     def show_plan(self, positions: ArrayLike | None) -> None:
         """Draw these (n, d) positions in the frames, until the next call or reset."""
@@ -177,8 +175,8 @@ class NavigationEnv(gym.Env[Any, Any], EzPickle):
         self._display.close()
         self.physics.close()
 
-    def _to_goal(self) -> tuple[float, bool]:
-        """Return how far the goal is in m, a heading error included, and whether it is met."""
+    def _goal_distance(self) -> tuple[float, bool]:
+        """Return the distance to the goal in m, with any heading error, and if it is reached."""
         task, pose, goal = self.task, self._reading.pose, self._goal.tolist()
         distance = math.dist(pose.center, goal[: len(pose.center)])
         if task.heading_tolerance is None:
@@ -191,7 +189,7 @@ class NavigationEnv(gym.Env[Any, Any], EzPickle):
         time_is_up = self._steps >= self._max_steps
         if time_is_up and self._rules.timeout_first:
             return "timeout"
-        if self._truth.clearance <= 0:
+        if self._contacts.clearance <= 0:
             return "collision"
         if not self.task.contains(self._reading.pose.center):
             return "out_of_bounds"
@@ -201,11 +199,11 @@ class NavigationEnv(gym.Env[Any, Any], EzPickle):
 
     def _observe(self) -> dict[str, Array]:
         state, pose, _ = self._reading
-        seen = self._sensor.detect(self._steps, pose, self._truth)
+        seen = self._sensor.detect(self._steps, pose, self._contacts)
         time, actions = self._steps * self.dt, self._actions[:ACTION_HISTORY]
         packed = self._layout.pack(Observation(np.array(state), self._goal, time, actions, seen))
         if self.options.lidar:
-            packed["lidar"] = self._sensor.scan(pose, self._truth)
+            packed["lidar"] = self._sensor.scan(pose, self._contacts)
         if self.render_mode is not None:
             self._display.record(pose.center)
             if self.task.lidar is not None:
@@ -221,8 +219,8 @@ class NavigationEnv(gym.Env[Any, Any], EzPickle):
             "outcome": self._outcome,
             "seed": self._seed,
             "is_success": self._outcome == "goal",
-            "clearance": self._truth.clearance,
-            "min_clearance": self._truth.least,
+            "clearance": self._contacts.clearance,
+            "min_clearance": self._contacts.min_clearance,
             "cost": float(self._outcome == "collision"),
             "applied_input": np.array(self._reading.applied),
         }
@@ -240,7 +238,7 @@ class NavigationEnv(gym.Env[Any, Any], EzPickle):
 
 
 def checked_seed(seed: object) -> int | None:
-    """Return a seed as a plain int, so that one from an array or a table serves too."""
+    """Return a valid seed as a plain int. NumPy's integers are accepted too."""
     if seed is not None and (not isinstance(seed, Integral) or int(seed) < 0):
         raise InputError(f"a seed must be a whole number from 0 up, not {seed!r}")
     return None if seed is None else int(seed)

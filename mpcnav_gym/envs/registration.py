@@ -1,4 +1,4 @@
-"""The Gymnasium ids."""
+"""Registers the Gymnasium ids, and makes an env from an id or a scenario file."""
 
 import os
 from importlib import import_module
@@ -38,7 +38,7 @@ ENV_IDS = {
 
 
 def register_env(env_id: str, scenario: str) -> None:
-    """Give an id to a subclass of `Scenario`, named as `package.module:Class`."""
+    """Register an id for a subclass of `Scenario`, named as `package.module:Class`."""
     ENV_IDS[env_id] = scenario
     gym.register(
         env_id,
@@ -56,13 +56,13 @@ def register_envs() -> None:
 
 
 def make_env(env_id: str | os.PathLike[str], /, **options: Any) -> gym.Env:
-    """Do as `gymnasium.make`, but name the nearest id to a misspelt one.
+    """Call `gymnasium.make`, with clear errors, such as the nearest id to a misspelt one.
 
     Args:
         env_id: An id, `module:id` to import the module that registers it, or a scenario file.
             The module may lie in the working folder. A file that comes with the package is found
             by its name, such as `crossing`.
-        **options: Of the env.
+        **options: The env's options.
     """
     # Reading files needs modules that `import mpcnav_gym` must not load.
     from mpcnav_gym.formats.named.shipped import find_shipped, shipped_files

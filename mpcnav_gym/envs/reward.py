@@ -14,11 +14,11 @@ class Reward(Options):
     """
 
     progress: NonNegativeFloat = 1.0
-    """Per m by which the goal came nearer."""
+    """Per m of progress toward the goal."""
     time: NonNegativeFloat = 0.1
-    """Per s. In a position hold, per s spent away from the goal, ten times over."""
+    """Per s. In a position hold, ten times this per s spent away from the goal."""
     proximity: NonNegativeFloat = 2.0
-    """Per s at zero clearance, falling in a straight line to nothing at `comfort`."""
+    """Per s at zero clearance, falling linearly to 0 at a clearance of `comfort`."""
     effort: NonNegativeFloat = 0.02
     """Per s, on the mean square of the action's difference from the neutral one."""
     goal: NonNegativeFloat = 10.0

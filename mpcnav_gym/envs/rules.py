@@ -1,4 +1,4 @@
-"""Where a scenario may depart from the usual way of judging and rewarding a step."""
+"""Hooks by which a scenario changes how a step is evaluated and rewarded."""
 
 from mpcnav_gym.world.contact import ContactMonitor, Pose
 from mpcnav_gym.world.movers.motion import Motion
@@ -6,17 +6,17 @@ from mpcnav_gym.world.task import Task
 
 
 class Rules:
-    """The usual rules, of one env. Somebody else's benchmark overrides what it does otherwise."""
+    """The default rules for one env. A published benchmark overrides those that it changes."""
 
     keeps_direction = False
-    """Whether an action beyond its limits is scaled as a whole, not cut entry by entry."""
+    """Whether an action beyond its limits is scaled as a whole, instead of clipped."""
     timeout_first = False
     """Whether the last step is a timeout whatever else happens in it."""
 
     def begin(self, task: Task, motion: Motion, pose: Pose) -> ContactMonitor:
-        """Start an episode, and return what follows its contacts."""
+        """Start an episode, and return its collision checker."""
         return ContactMonitor(task, motion, pose)
 
-    def pay(self, terms: dict[str, float], outcome: str) -> dict[str, float]:
-        """Return what a step is paid of the reward's terms."""
+    def adjust_reward(self, terms: dict[str, float], outcome: str) -> dict[str, float]:
+        """Return the reward terms that a step really gets, given the default ones."""
         return terms

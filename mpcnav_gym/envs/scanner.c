@@ -1,4 +1,4 @@
-/* A flat scan. Each shape is met only with the rays within its bearings, so the time grows with
+/* Planar ray casting. A shape is tested only against rays in its direction, so the time grows with
  * the rays plus the shapes, not with their product. */
 
 #include <math.h>
@@ -20,7 +20,7 @@ typedef struct {
 /* Both take the ray in the shape's frame, and return 0 from inside. */
 static inline double to_box(const Shape *s, double x, double y, double dx, double dy) {
     const double per_x = 1 / (dx ? dx : 1e-100), per_y = 1 / (dy ? dy : 1e-100);
-    /* The slack keeps a ray from slipping between two sides that meet at a corner. */
+    /* The slack keeps a ray from slipping between two sides that intersect at a corner. */
     const double half_x = (s->length + 1e-9) * fabs(per_x),
                  half_y = (s->width + 1e-9) * fabs(per_y);
     const double enter = fmax(-x * per_x - half_x, -y * per_y - half_y);
@@ -35,7 +35,7 @@ static inline double to_ellipse(const Shape *s, double x, double y, double dx, d
     return c <= 0 ? 0 : discriminant >= 0 && b < 0 ? (-b - sqrt(discriminant)) / a : INFINITY;
 }
 
-static void meet(const Fan *f, const Shape *s, double reach) {
+static void intersect(const Fan *f, const Shape *s, double reach) {
     const double dx = s->x - f->x, dy = s->y - f->y, square = dx * dx + dy * dy;
     const double radius = s->is_box ? s->length + s->width : fmax(s->length, s->width);
     if (square > (reach + radius) * (reach + radius)) return;
@@ -69,6 +69,6 @@ MPCNAV_EXPORT void cast(double x, double y, double first, double increment, doub
         rays[k] = reach;
     }
     const Fan fan = {x, y, first, increment, count, rays, c, s};
-    for (int i = 0; i < obstacle_count; i++) meet(&fan, obstacles + i, reach);
-    for (int i = 0; i < wall_count; i++) meet(&fan, walls + i, reach);
+    for (int i = 0; i < obstacle_count; i++) intersect(&fan, obstacles + i, reach);
+    for (int i = 0; i < wall_count; i++) intersect(&fan, walls + i, reach);
 }

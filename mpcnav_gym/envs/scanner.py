@@ -1,4 +1,4 @@
-"""The scan of a flat world in C, for envs that take hundreds of rays at every step."""
+"""Planar ray casting in C, for envs whose lidar has hundreds of rays."""
 
 from ctypes import c_double, c_int, c_void_p
 from pathlib import Path
@@ -48,7 +48,7 @@ class Scanner:
 
 
 def _wall_shapes(pieces: Array) -> Array:
-    """Return the structs (n, 7) of a map's `surface`, whose pieces are boxes or discs."""
+    """Return scanner.c's `Shape`s (n, 7) for a map's `surface`, which holds boxes and discs."""
     x, y, yaw, length, width, radius = pieces.T
     columns = [x, y, np.cos(yaw), np.sin(yaw), length + radius, width + radius, radius == 0]
     return np.ascontiguousarray(np.column_stack(columns))

@@ -1,4 +1,4 @@
-"""What a scenario is: options, a fixed task, and a way to draw an episode from a seed."""
+"""The base class of scenarios: options, a fixed task, and a random episode for each seed."""
 
 import math
 from abc import ABC, abstractmethod
@@ -28,38 +28,33 @@ class Streams:
     """The independent random streams of one episode."""
 
     def __init__(self, seed: int) -> None:
-        self._seed = seed
+        self.seed = seed
 
     @cached_property
     def layout(self) -> np.random.Generator:
-        """For where things start."""
+        """The stream for initial positions."""
         return self._stream(0)
 
     @cached_property
     def motion(self) -> np.random.Generator:
-        """For what obstacles decide on their way."""
+        """The stream for obstacles' random decisions during the episode."""
         return self._stream(1)
 
     def noise(self, step: int) -> np.random.Generator:
-        """Return the sensor's stream for one step, so that no step's draws shift another's."""
+        """Return the sensor noise's stream for one step, which is independent of other steps."""
         return self._stream(2, step)
 
     @cached_property
     def scan(self) -> np.random.Generator:
-        """For the lidar's noise. Every step draws as much, so none shifts another's."""
+        """The stream for lidar noise. Every step draws equally many numbers from it."""
         return self._stream(16)
 
-    def _legacy(self) -> np.random.RandomState:
-        """Return the one stream of a benchmark that seeds NumPy's old generator, at its start."""
-        words = [self._seed >> at & 0xFFFFFFFF for at in range(0, self._seed.bit_length(), 32)]
-        return np.random.RandomState(words if len(words) > 1 else self._seed)
-
     def _stream(self, *key: int) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=key))
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
 
 class Episode(NamedTuple):
-    """What a seed decides.
+    """The part of a scenario that depends on the seed.
 
     Attributes:
         start: The position in the robot's state in m, then its yaw in rad. It starts at rest.
@@ -81,19 +76,19 @@ class Scenario(EnvOptions, ABC):
     dimension: ClassVar[int] = 2
 
     dt: float = Field(ge=1e-3, le=1.0)
-    """The control period, in s."""
+    """The control time step, in s."""
     time_limit: float = Field(gt=0.0, le=1e6)
-    """In s."""
+    """An episode's longest duration, in s."""
     goal_tolerance: PositiveFloat = 0.2
-    """In m."""
+    """How near the footprint's centre must come to the goal, in m."""
     start: Numbers | None = None
-    """A position, then perhaps a yaw. None leaves it to the seed."""
+    """A position in m, and optionally a yaw in rad. With None the seed picks it."""
     goal: Numbers | None = None
     """A position in m, then a heading in rad if the task has one."""
     bounds: Numbers | None = None
     """The lowest corner of the box that the robot must stay in, then the highest, in m."""
     obstacles: tuple[ObstacleSpec, ...] | None = None
-    """If given, these take the place of the scenario's own."""
+    """If given, these replace the scenario's own obstacles."""
 
     @abstractmethod
     def make_task(self) -> Task:
@@ -114,31 +109,32 @@ class Scenario(EnvOptions, ABC):
 
     @cached_property
     def known_task(self) -> Task:
-        """What controllers are told: `task` with the sensor, and under lidar without the map."""
+        """The task that controllers get: `task` with the sensor, and without a map under lidar."""
         if self.sensing == "lidar":
             return self.task.replace(map=None, lidar=self.scanner)
         return self.task.replace(sensor_range=self.sensor_range) if self.sensor_range else self.task
 
     @property
     def max_steps(self) -> int:
-        """The number of periods after which the time is up."""
+        """The number of steps after which an episode times out."""
         return max(math.ceil(self.time_limit / self.dt - 1e-9), 1)
 
     def task_for(self, robot: Robot, **fields: Any) -> Task:
-        """Return a task with this scenario's period, tolerance, bounds and slots."""
+        """Return a task with this scenario's time step, tolerance, bounds and obstacle slots."""
         usual = {name: getattr(self, name) for name in ("dt", "goal_tolerance", "max_obstacles")}
         return Task(robot=robot, **usual | {"bounds": self.corners(self.bounds)} | fields)
 
     def corners(self, box: Sequence[float] | None) -> Any:
-        """Split (xmin, ymin, xmax, ymax), or its like in space, into two corners."""
+        """Split (xmin, ymin, xmax, ymax), or its 3-D form, into two corners."""
         return box and (tuple(box[: self.dimension]), tuple(box[self.dimension :]))
 
-    def area_around(self, points: Sequence[Vector], room: float) -> Any:
-        """Return the corners of the box that holds some points, with `room` metres to spare."""
-        return (np.min(points, axis=0) - room).tolist(), (np.max(points, axis=0) + room).tolist()
+    def area_around(self, points: Sequence[Vector], margin: float) -> Any:
+        """Return the corners of the points' bounding box, grown by `margin` metres."""
+        lower, upper = np.min(points, axis=0) - margin, np.max(points, axis=0) + margin
+        return lower.tolist(), upper.tolist()
 
     def drift(self, movers: Sequence[Mover], streams: Streams, first_id: int = 0) -> Drift:
-        """Return the motion of these movers, which heeds `reactive`."""
+        """Return the motion of these obstacles. They turn toward the robot only if `reactive`."""
         return Drift(movers, self.dimension, None if self.reactive else streams.motion, first_id)
 
     def begin(self, streams: Streams) -> tuple[Array, Array, Motion]:
@@ -146,10 +142,10 @@ class Scenario(EnvOptions, ABC):
         start, goal, motion = self.draw(streams)
         if self.obstacles is not None:
             motion = self.drift([spec.mover() for spec in self.obstacles], streams)
-        return self._at_rest(start), np.array(goal, dtype=float), motion
+        return self.state_at_rest(start), np.array(goal, dtype=float), motion
 
     def check(self) -> None:
-        """Refuse options that are valid one by one but make no episode together."""
+        """Raise `InputError` for options that are valid one by one but not together."""
         size = self.dimension
         if self.goal is not None and len(self.goal) < size:
             raise InputError(f"goal needs {size} coordinates, got {self.goal}")
@@ -165,24 +161,23 @@ class Scenario(EnvOptions, ABC):
                 raise InputError(f"{name}={point} touches the floor")
         if self.start is None or not self.obstacles:
             return
-        robot, state = task.robot, self._at_rest(self.start).tolist()
+        robot, state = task.robot, self.state_at_rest(self.start).tolist()
+        center, heading = robot.center(state), robot.heading(state)
         present = Drift([spec.mover() for spec in self.obstacles], size).at(0.0)
         for i, spec in enumerate(self.obstacles):
-            if (
-                clearance(robot.footprint, robot.center(state), robot.heading(state), present, i)
-                <= 0
-            ):
+            if clearance(robot.footprint, center, heading, present, i) <= 0:
                 raise InputError(f"{label(i, spec.name)} overlaps the robot at the start")
 
-    def _rules(self) -> Rules:
-        """Return how one env's steps are judged and rewarded."""
+    def make_rules(self) -> Rules:
+        """Return the rules by which one env's steps are evaluated and rewarded."""
         return Rules()
 
-    def _scatters_of_every_episode(self) -> list[Any] | None:
-        """Return the `Scatter`s of a scenario in whose episodes nothing else varies."""
+    def layout_scatters(self) -> list[Any] | None:
+        """Return the `Scatter`s that fully describe every episode's layout, if there are any."""
         return None
 
-    def _at_rest(self, start: Sequence[float]) -> Array:
+    def state_at_rest(self, start: Sequence[float]) -> Array:
+        """Return the robot's state at rest at a position, which may be followed by a yaw."""
         size = self.dimension
         return self.task.robot.state_at_rest(start[:size], [*start, 0.0][size])
 
@@ -209,7 +204,7 @@ class Scenario(EnvOptions, ABC):
 
 
 def check_box(name: str, box: Sequence[float] | None, dimension: int) -> None:
-    """Refuse an option that is not a lowest corner followed by a highest one."""
+    """Raise `InputError` unless an option is a lower corner followed by an upper one."""
     if box is not None and (
         len(box) != 2 * dimension or any(box[i] >= box[dimension + i] for i in range(dimension))
     ):

@@ -1,4 +1,4 @@
-"""What the robot perceives of the obstacles: range, occlusion, noise, and a lidar."""
+"""The robot's sensors: obstacle detection with range, occlusion and noise, and a lidar."""
 
 import math
 
@@ -14,10 +14,10 @@ from mpcnav_gym.world.obstacles import Obstacles
 
 
 class Sensor:
-    """Follows one episode. It sits at the footprint's centre, and the lidar at its mount.
+    """The sensors of one episode. Detection is from the footprint's centre, a scan from its mount.
 
     Args:
-        scanner: Casts the lidar's rays faster than NumPy does, and the same up to rounding.
+        scanner: Casts the lidar's rays in C, with NumPy's results up to rounding.
     """
 
     def __init__(
@@ -28,20 +28,20 @@ class Sensor:
         self._lidar, self._scanner = scenario.scanner, scanner
         self._previous: dict[int, Array] = {}
 
-    def detect(self, step: int, pose: Pose, truth: ContactMonitor) -> Obstacles:
+    def detect(self, step: int, pose: Pose, contacts: ContactMonitor) -> Obstacles:
         """Return the obstacles as they are observed, nearest first. Call it once a step."""
-        scenario, order = self._scenario, truth.order
+        scenario, order = self._scenario, contacts.order
         if scenario.sensing == "lidar":
             order = order[:0]
         elif scenario.sensor_range is not None:
-            order = order[truth.gaps[order] <= scenario.sensor_range]
+            order = order[contacts.gaps[order] <= scenario.sensor_range]
         if scenario.occlusion and len(order):
-            order = order[self._in_sight(np.array(pose.center), truth.obstacles, order)]
+            order = order[self._in_sight(np.array(pose.center), contacts.obstacles, order)]
         altered = self._noisy or scenario.estimated_velocities or scenario.assumed_radius
         if not altered or not len(order):
             self._previous = {}
-            return _chosen(truth.obstacles, order[: scenario.max_obstacles])
-        seen = truth.obstacles[order]
+            return contacts.obstacles.take(order[: scenario.max_obstacles])
+        seen = contacts.obstacles[order]
         if scenario.assumed_radius:
             seen.semi_axes[:], seen.orientations[:] = scenario.assumed_radius, 0.0
         # An obstacle's noise depends on the step and its id, not on what else is in sight.
@@ -53,15 +53,15 @@ class Sensor:
         seen.velocities += scenario.velocity_noise * noise[:, 1]
         return seen[gaps_from(pose.center, seen).argsort(kind="stable")]
 
-    def scan(self, pose: Pose, truth: ContactMonitor) -> Array:
-        """Return the lidar's ranges in m. Call it once a step. Only returns have noise."""
+    def scan(self, pose: Pose, contacts: ContactMonitor) -> Array:
+        """Return the lidar's ranges in m, with noise on the rays that hit. Call it once a step."""
         lidar = self._lidar
         assert lidar is not None
         origin = lidar.origin(pose.center, pose.heading)
         if self._scanner is not None and self._scanner.is_compiled:
-            ranges = self._scanner.cast(origin, pose.heading, truth.obstacles)
+            ranges = self._scanner.cast(origin, pose.heading, contacts.obstacles)
         else:
-            near = truth.obstacles[truth.gaps < lidar.range + math.hypot(*lidar.mount)]
+            near = contacts.obstacles[contacts.gaps < lidar.range + math.hypot(*lidar.mount)]
             ranges = self._cast(origin, lidar.angles(pose.heading), lidar.range, near)
         if lidar.noise:
             errors = self._streams.scan.normal(0.0, lidar.noise, lidar.rays)
@@ -79,7 +79,7 @@ class Sensor:
         return ranges
 
     def _in_sight(self, eye: Array, obstacles: Obstacles, which: NDArray) -> NDArray[np.bool_]:
-        """Tell for each whether the ray toward its centre meets it before anything else."""
+        """Tell for each obstacle whether the ray toward its centre hits it before anything else."""
         offsets = obstacles.positions[which] - eye
         directions = offsets / np.maximum(np.linalg.norm(offsets, axis=1, keepdims=True), 1e-12)
         directions[~directions.any(axis=1), 0] = 1.0
@@ -91,19 +91,8 @@ class Sensor:
         return own <= first
 
     def _differences(self, seen: Obstacles) -> Array:
-        """Return velocities from the last two positions; zero for what just came into sight."""
+        """Return finite-difference velocities, which are zero for obstacles that just appeared."""
         now = dict(zip(seen.ids.tolist(), seen.positions.copy(), strict=True))
         before = np.array([self._previous.get(number, at) for number, at in now.items()])
         self._previous = now
         return (seen.positions - before) / self._scenario.dt
-
-
-def _chosen(obstacles: Obstacles, which: NDArray[np.intp]) -> Obstacles:
-    """Return `obstacles[which]` in half the time."""
-    return Obstacles(
-        obstacles.ids.take(which),
-        obstacles.positions.take(which, 0),
-        obstacles.velocities.take(which, 0),
-        obstacles.semi_axes.take(which, 0),
-        obstacles.orientations.take(which, 0),
-    )

@@ -7,7 +7,7 @@ from mpcnav_gym.envs.scenario import Scenario
 from mpcnav_gym.world.observation import ObservationLayout
 
 FAR = 1e8
-"""Bounds what has no natural limit. Saved agents need spaces that no option changes."""
+"""The bound on entries with no natural limit. Saved agents need bounds that no option changes."""
 
 _LIMITS = {
     "time": (0.0, FAR),
@@ -33,9 +33,6 @@ def observation_space(scenario: Scenario) -> spaces.Dict:
 
 
 def observation_boxes(sizes: dict[str, int]) -> spaces.Dict:
-    return spaces.Dict(
-        {
-            key: spaces.Box(*_LIMITS.get(key, (-FAR, FAR)), (size,), np.float64)
-            for key, size in sizes.items()
-        }
-    )
+    """Return the space of observations whose entries have these lengths."""
+    limits = {key: _LIMITS.get(key, (-FAR, FAR)) for key in sizes}
+    return spaces.Dict({key: spaces.Box(*limits[key], (sizes[key],), np.float64) for key in sizes})

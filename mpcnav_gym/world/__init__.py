@@ -1,1 +1,1 @@
-"""Shapes, obstacle motion, maps and scenarios."""
+"""The simulated world: shapes, maps, obstacle motion, collision checks and observations."""

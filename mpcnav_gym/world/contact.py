@@ -1,4 +1,4 @@
-"""The robot's clearance at the end of a step, and the least it had at any moment within it."""
+"""Continuous collision checking: the clearance after a step, and its minimum within the step."""
 
 import math
 from collections.abc import Callable
@@ -16,12 +16,12 @@ from mpcnav_gym.world.movers.motion import Drift, Motion
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
 
-_SAMPLE_SPACING = 0.1
+SAMPLE_SPACING = 0.1
 """Over this much relative travel, in m, a clearance is taken to have a single minimum."""
-_PRECISION = 1e-4
-"""Of the moment of least clearance, in m of relative travel."""
-_DIP = 0.005
-"""How far the least clearance may be missed, in m, where it is positive."""
+PRECISION = 1e-4
+"""How precisely the minimum is located, in m of relative travel."""
+TOLERANCE = 0.005
+"""The largest error of a positive minimum clearance, in m."""
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -43,23 +43,23 @@ def _distances(point: list[float], obstacles: Obstacles) -> Array:
     return np.sqrt(np.vecdot(offsets, offsets))
 
 
-def swing(footprint: Footprint) -> float:
-    """Return a bound on how far the footprint's surface moves per radian of turning, in m."""
+def swing_radius(footprint: Footprint) -> float:
+    """Return a bound on how far the footprint's surface moves per radian of rotation, in m."""
     is_round = footprint.radius == footprint.inner_radius
     return 0.0 if is_round else footprint.radius
 
 
 def may_dip(travel: Scalar, clearance: Scalar) -> Scalar:
-    """Tell whether a clearance may lie 5 mm lower between two moments, `travel` metres apart.
+    """Tell whether a clearance may dip by over `TOLERANCE` within `travel` metres of motion.
 
     On a straight pass by a point, the ends lie at most travel² / (8 clearance) above the middle.
     """
-    return travel * travel > 8 * _DIP * clearance
+    return travel * travel > 8 * TOLERANCE * clearance
 
 
 @dataclass(slots=True)
 class _Moment:
-    """What `ContactMonitor` knows at one time. `from_walls` is the clearance from them alone."""
+    """The state of a `ContactMonitor` at one time. `from_walls` is the clearance from walls."""
 
     time: float
     pose: Pose
@@ -72,13 +72,13 @@ class _Moment:
 
 @dataclass(slots=True)
 class _Step:
-    """The way between two moments, at a share of it from 0 to 1.
+    """The robot's motion between two moments, parametrised by a share from 0 to 1.
 
     The centre's path is the parabola through both ends that has the velocity of the last.
 
     Attributes:
         duration: In s.
-        turn: Of the heading, in rad.
+        turn: The change of heading, in rad.
         path: A bound on how far the centre moves, in m.
         own_travel: The same for the footprint's surface.
         travel: The same for that surface relative to any obstacle's.
@@ -104,87 +104,88 @@ class _Step:
 
 
 class ContactMonitor:
-    """Follows one episode, and moves its obstacles along.
+    """Advances one episode's obstacles, and checks the robot for collisions.
 
     Attributes:
+        motion: How the obstacles move.
         obstacles: Those present now.
         gaps: (n,) distances from the robot's centre to their bounding circles, in m.
         order: (n,) their indices, nearest first.
         clearance: Between true shapes now, floor and walls included, in m. It is infinite with
             nothing to hit, and at most 0 after a step with contact, however brief.
-        least: The least clearance at any moment so far, to 5 mm if positive. Its sign is exact.
+        min_clearance: The minimum over all time so far, to 5 mm if positive. Its sign is exact.
     """
 
     clearance: float
     _now: _Moment
 
     def __init__(self, task: Task, motion: Motion, pose: Pose, time: float = 0.0) -> None:
-        self._footprint, self._floor, self._motion = task.robot.footprint, task.floor, motion
+        self._footprint, self._floor, self.motion = task.robot.footprint, task.floor, motion
         self._radius, self._map = self._footprint.radius, task.map
-        self._swing = swing(self._footprint)
+        self._swing = swing_radius(self._footprint)
         self._radii = motion.at(time).radii if type(motion) is Drift else None  # They are fixed.
-        self._arrive(time, pose)
-        self.least = self.clearance
+        self._measure(time, pose)
+        self.min_clearance = self.clearance
 
     def advance(self, time: float, pose: Pose) -> None:
-        """Move on to `time`, when the robot has reached `pose`."""
+        """Advance the obstacles to `time`, and check the robot's motion to `pose`."""
         now = self._now
-        self.sweep(time, pose, self._motion.advance(now.time, time, now.pose.center))
+        self.sweep(time, pose, self.motion.advance(now.time, time, now.pose.center))
 
     def sweep(self, time: float, pose: Pose, obstacle_speed: float) -> None:
-        """Do the same when the motion is already settled, with the speed that it gave."""
+        """Check the robot's motion after `Motion.advance` has returned `obstacle_speed`."""
         before = self._now
-        self._arrive(time, pose)
+        self._measure(time, pose)
         duration, least = time - before.time, self.clearance
         turn = math.remainder(pose.heading - before.pose.heading, math.tau)
         # On the parabola of `_Step`, the speed is highest at one of the ends.
         ends = zip(before.pose.center, pose.center, pose.velocity, strict=True)
-        outset = math.hypot(*[2 * (b - a) - duration * v for a, b, v in ends])
-        path = max(outset, duration * math.hypot(*pose.velocity))
+        initial = math.hypot(*[2 * (b - a) - duration * v for a, b, v in ends])
+        path = max(initial, duration * math.hypot(*pose.velocity))
         own_travel = path + self._swing * abs(turn)
         travel = own_travel + obstacle_speed * duration
 
-        # Only what could touch is worth a search, or dip to a new record.
-        matters = max(min(self.least, least), 0.0) if may_dip(travel, least) else 0.0
+        # Search within the step only if it could hold a contact or a new minimum.
+        threshold = max(min(self.min_clearance, least), 0.0) if may_dip(travel, least) else 0.0
         same = self.obstacles.ids is before.obstacles.ids
-        if not (least <= 0 or (same and (before.clearance + least - travel) / 2 > matters)):
+        if not (least <= 0 or (same and (before.clearance + least - travel) / 2 > threshold)):
             step = _Step(before, self._now, duration, turn, path, own_travel, travel)
-            least = self._search(step, matters)
+            least = self._search(step, threshold)
             if least <= 0:
                 self.clearance = least
-        self.least = min(self.least, least)
+        self.min_clearance = min(self.min_clearance, least)
 
-    def _search(self, step: _Step, matters: float) -> float:
-        """Return the least clearance within a step. It need only be exact below `matters`."""
+    def _search(self, step: _Step, threshold: float) -> float:
+        """Return the least clearance within a step. It need only be exact below `threshold`."""
         before, after, travel = step.before, step.after, step.travel
         least, (center, heading, _) = after.clearance, before.pose
-        if self._from_floor(center) - step.path < matters:
+        if self._from_floor(center) - step.path < threshold:
             least = min(least, self._lowest_over_floor(before.pose, after.pose, step.duration))
-        if (before.from_walls + after.from_walls - step.own_travel) / 2 < matters:
+        if (before.from_walls + after.from_walls - step.own_travel) / 2 < threshold:
             along = partial(self._along_walls, step)
-            least = min(least, _minimum(along, before.from_walls, step.own_travel, matters))
+            least = min(least, _minimum(along, before.from_walls, step.own_travel, threshold))
         for index in before.order:
-            if before.gaps[index] - self._radius - travel >= matters:
+            if before.gaps[index] - self._radius - travel >= threshold:
                 break
             first = clearance(self._footprint, center, heading, before.obstacles, index)
-            if first - travel < matters:
+            if first - travel < threshold:
                 along = partial(self._along_obstacle, step, before.obstacles.ids[index])
-                least = min(least, _minimum(along, first, travel, matters))
+                least = min(least, _minimum(along, first, travel, threshold))
         return least
 
     def _along_walls(self, step: _Step, share: float) -> float:
         return self._from_walls(step.center_at(share), step.heading_at(share))
 
     def _along_obstacle(self, step: _Step, number: int, share: float) -> float:
-        present = self._motion.at(step.before.time + share * step.duration)
+        present = self.motion.at(step.before.time + share * step.duration)
         index = int(present.ids.searchsorted(number))
         if index == len(present) or present.ids[index] != number:
             return math.inf
         center, heading = step.center_at(share), step.heading_at(share)
         return clearance(self._footprint, center, heading, present, index)
 
-    def _arrive(self, time: float, pose: Pose) -> None:
-        self.obstacles = obstacles = self._motion.at(time)
+    def _measure(self, time: float, pose: Pose) -> None:
+        self.obstacles = obstacles = self.motion.at(time)
         radii = obstacles.radii if self._radii is None else self._radii
         self.gaps = gaps = _distances(pose.center, obstacles) - radii
         self.order = order = gaps.argsort(kind="stable")
@@ -207,24 +208,26 @@ class ContactMonitor:
         return math.inf if self._floor is None else center[2] - self._radius - self._floor
 
     def _lowest_over_floor(self, before: Pose, after: Pose, duration: float) -> float:
-        """Return the clearance at the bottom of a dip within the step, if there is one."""
+        """Return the floor clearance at the lowest point within the step, or else at its end."""
         rise = duration * after.velocity[2]
         bend = before.center[2] - after.center[2] + rise
         dip = rise * rise / (4 * bend) if 0 < rise < 2 * bend else 0.0
         return self._from_floor(after.center) - dip
 
 
-def _minimum(along: Callable[[float], float], first: float, travel: float, matters: float) -> float:
+def _minimum(
+    along: Callable[[float], float], first: float, travel: float, threshold: float
+) -> float:
     """Return the least value on [0, 1] of a function whose slope is at most `travel`.
 
-    `first` is its value at 0. The answer need only be exact if it lies below `matters`.
+    `first` is its value at 0. The answer need only be exact if it lies below `threshold`.
     """
-    count = min(math.ceil(travel / _SAMPLE_SPACING), 200) or 1
+    count = min(math.ceil(travel / SAMPLE_SPACING), 200) or 1
     values = [first] + [along(step / count) for step in range(1, count + 1)]
     least = min(values)
-    if least - travel / (2 * count) >= matters or travel < _PRECISION:
+    if least - travel / (2 * count) >= threshold or travel < PRECISION:
         return least
-    best, nudge = values.index(least), _PRECISION / travel
+    best, nudge = values.index(least), PRECISION / travel
     if best in (0, count) and along(1 - nudge if best else nudge) >= least:
         return least
     low, high = max(best - 1, 0) / count, min(best + 1, count) / count

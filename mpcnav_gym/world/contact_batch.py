@@ -1,4 +1,4 @@
-"""Round obstacles and clearances for many episodes at once."""
+"""Collision checking against round obstacles, for many episodes at once."""
 
 import math
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.contact import ContactMonitor, Pose, may_dip, swing
+from mpcnav_gym.world.contact import ContactMonitor, Pose, may_dip, swing_radius
 from mpcnav_gym.world.movers.motion import Drift, Motion
 from mpcnav_gym.world.obstacles import ORIENTATION_SIZE, Obstacles
 from mpcnav_gym.world.task import Task
@@ -32,26 +32,27 @@ def all_round(obstacles: Obstacles) -> bool:
     return bool((obstacles.semi_axes == obstacles.semi_axes[:, :1]).all())
 
 
-def _require_round(obstacles: Obstacles) -> None:
+def require_round(obstacles: Obstacles) -> None:
+    """Raise `InputError` unless they are all discs or spheres."""
     if not all_round(obstacles):
         raise InputError("only round obstacles are batched; pass vectorization_mode='sync'")
 
 
 class ContactBatch:
-    """Does for a box or round footprint what a `ContactMonitor` for each episode would do.
+    """The batched form of `ContactMonitor`, for a box or round footprint.
 
-    Obstacles on straight legs move by array arithmetic, and others are asked at every step. The few
-    steps in which contact is possible go to a `ContactMonitor`, so the verdicts are its own.
+    Obstacles at constant velocity are moved as arrays, and other motions are queried at every step.
+    The few steps in which contact is possible go to a `ContactMonitor`, so the results equal its.
 
     Attributes:
+        motions: Each episode's obstacle motion.
         table: Arrays (count, columns, ...) under the names of `Obstacles`. Spare columns are zero.
         gaps: (count, columns) from the robot's centre to each surface, in m; infinite if spare.
-        clearance: (count,) as in `ContactMonitor`.
-        least: (count,) likewise.
+        clearance: (count,) as in `ContactMonitor`, and so is `min_clearance`.
     """
 
     def __init__(self, task: Task, count: int) -> None:
-        self._task, self._motions = task, list[Any]([None] * count)
+        self._task, self.motions = task, list[Any]([None] * count)
         size, columns = task.robot.dimension, task.max_obstacles
         self.table = {
             "ids": np.zeros((count, columns, 1)),
@@ -63,52 +64,54 @@ class ContactBatch:
         self._anchors = np.zeros((count, columns, size))
         self._radii = np.full((count, columns), -np.inf)
         self.gaps = -self._radii
-        self.clearance, self.least = np.zeros(count), np.zeros(count)
+        self.clearance, self.min_clearance = np.zeros(count), np.zeros(count)
         self._speeds, self._straight_until = np.zeros(count), np.zeros(count)
 
     def begin(self, which: NDArray[np.intp], motions: list[Motion], poses: Poses) -> None:
         """Start new episodes in some rows."""
         for index, motion in zip(which.tolist(), motions, strict=True):
-            self._motions[index] = motion
+            self.motions[index] = motion
             self._copy(index, 0.0)
             self._straight_until[index] = -math.inf
         self.gaps[which], self.clearance[which] = self._measure(poses, which)
-        self.least[which] = self.clearance[which]
+        self.min_clearance[which] = self.clearance[which]
 
     def advance(
         self, starts: Array, ends: Array, before: Poses, after: Poses, live: NDArray[np.bool_]
     ) -> None:
-        """Move on between two times (count,). Rows that are not `live` await their `begin`."""
+        """Advance between two times (count,). Rows that are not `live` need a new `begin`."""
         count, task = len(starts), self._task
-        legs = self.table["velocities"].reshape(count, -1) * ends[:, None]
-        np.add(self._anchors, legs.reshape(self._anchors.shape), out=self.table["positions"])
-        asked = live & (self._straight_until <= ends)
-        for index in np.flatnonzero(asked).tolist():
+        segments = self.table["velocities"].reshape(count, -1) * ends[:, None]
+        np.add(self._anchors, segments.reshape(self._anchors.shape), out=self.table["positions"])
+        queried = live & (self._straight_until <= ends)
+        for index in np.flatnonzero(queried).tolist():
             times, robot = (starts[index].item(), ends[index].item()), before.centers[index]
-            self._speeds[index] = self._motions[index].advance(*times, robot.tolist())
+            self._speeds[index] = self.motions[index].advance(*times, robot.tolist())
             self._copy(index, times[1])
         nearest = self.clearance
         self.gaps, self.clearance = self._measure(after, slice(None))
-        record, self.least = self.least, np.minimum(self.least, self.clearance)
+        previous_min = self.min_clearance
+        self.min_clearance = np.minimum(previous_min, self.clearance)
 
         last = task.dt * after.velocities
         first = 2 * (after.centers - before.centers) - last
         path = np.sqrt(np.maximum(np.vecdot(first, first), np.vecdot(last, last)))
         turn = np.abs((after.headings - before.headings + np.pi) % math.tau - np.pi)
-        travel = path + swing(task.robot.footprint) * turn + task.dt * self._speeds + 1e-9
-        matters = np.where(may_dip(travel, self.clearance), np.maximum(self.least, 0.0), 0.0)
-        # An obstacle that was asked for may have left, and is then missing from the last clearance.
-        lowest = np.where(asked, nearest - travel, (nearest + self.clearance - travel) / 2)
-        for index in np.flatnonzero(live & (self.clearance > 0) & (lowest <= matters)).tolist():
-            exact = ContactMonitor(task, self._motions[index], before.one(index), starts[index])
-            exact.least = record[index]
+        travel = path + swing_radius(task.robot.footprint) * turn + task.dt * self._speeds + 1e-9
+        lowest_so_far = np.maximum(self.min_clearance, 0.0)
+        threshold = np.where(may_dip(travel, self.clearance), lowest_so_far, 0.0)
+        # An obstacle of a queried motion may have left, and is then missing from the new clearance.
+        lowest = np.where(queried, nearest - travel, (nearest + self.clearance - travel) / 2)
+        for index in np.flatnonzero(live & (self.clearance > 0) & (lowest <= threshold)).tolist():
+            exact = ContactMonitor(task, self.motions[index], before.one(index), starts[index])
+            exact.min_clearance = previous_min[index]
             exact.sweep(ends[index], after.one(index), self._speeds[index])
-            self.clearance[index], self.least[index] = exact.clearance, exact.least
+            self.clearance[index], self.min_clearance[index] = exact.clearance, exact.min_clearance
 
     def _copy(self, index: int, time: float) -> None:
-        motion = self._motions[index]
+        motion = self.motions[index]
         present = motion.at(time)
-        _require_round(present)
+        require_round(present)
         size = len(present)
         if size > self._radii.shape[1]:
             self._widen(size - self._radii.shape[1])
@@ -118,7 +121,7 @@ class ContactBatch:
         self._radii[index, :size], self._radii[index, size:] = present.semi_axes[:, 0], -np.inf
         self._anchors[index] = 0.0
         if isinstance(motion, Drift):
-            self._anchors[index, :size], self._straight_until[index] = motion.legs(time)
+            self._anchors[index, :size], self._straight_until[index] = motion.segments(time)
 
     def _widen(self, extra: int) -> None:
         more = ((0, 0), (0, extra), (0, 0))
@@ -130,11 +133,8 @@ class ContactBatch:
     def _measure(self, poses: Poses, which: Any) -> tuple[Array, Array]:
         """Return the gaps and the clearance in some rows."""
         footprint, floor = self._task.robot.footprint, self._task.floor
-        positions, centers, radii = (
-            self.table["positions"][which],
-            poses.centers[which],
-            self._radii[which],
-        )
+        positions, radii = self.table["positions"][which], self._radii[which]
+        centers = poses.centers[which]
         offsets = [positions[:, :, i] - centers[:, i, None] for i in range(centers.shape[1])]
         gaps = np.sqrt(sum(offset * offset for offset in offsets)) - radii
         if footprint.kind == "box":

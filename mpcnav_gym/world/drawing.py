@@ -1,4 +1,4 @@
-"""A fast flat picture of one moment: from above, and for a flying robot also from the side."""
+"""Fast 2-D rendering of a snapshot: from above, and for a flying robot also from the side."""
 
 import math
 from functools import lru_cache
@@ -22,17 +22,17 @@ STILL, MOVING = (185, 189, 196), (247, 213, 139)
 STILL_EDGE, MOVING_EDGE = (120, 125, 134), (168, 118, 22)
 ROBOT, TRAIL, PLAN, GOAL = (0, 114, 178), (92, 165, 208), (208, 69, 130), (0, 128, 72)
 SCAN, BUILT, TRACK = (255, 110, 0), (20, 20, 24), (110, 40, 200)
-"""Of a lidar's returns, and of the map and the tracks that were made of them."""
+"""The colours of lidar returns, of the map built from them, and of tracked obstacles."""
 
 _SMALLEST_WITH_TEXT = 100
-"""In pixels. Smaller frames are for networks."""
+"""The smallest frame that gets text, in pixels. Smaller frames are inputs to networks."""
 _OVERSAMPLING = 2
 """Pillow draws hard edges, so pictures are drawn larger and then reduced."""
 _CIRCLE = np.array([(math.cos(a), math.sin(a)) for a in np.linspace(0, math.tau, 49)[:-1]])
 _BOX = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
 _NOSE = np.array([(0.9, 0.0), (0.2, 0.5), (0.2, -0.5)])
 VIEW_NAMES = {1: "from above", 2: "from the side"}
-"""By the world's axis that points up in the picture."""
+"""Each view's name, by the world axis that points up in it."""
 
 
 def draw(
@@ -45,16 +45,16 @@ def draw(
     caption: str = "",
     sensed: Sensed | None = None,
 ) -> NDArray[np.uint8]:
-    """Return (size, size, 3) pixels that show the task's area, moved along if the robot leaves it.
+    """Return (size, size, 3) pixels of the task's area, shifted if the robot leaves it.
 
     Args:
         task: Gives the footprint, the area and any map.
-        snapshot: The moment.
-        plan: (n, d) positions that the robot means to pass, in m.
-        trail: (n, d) positions that it has passed.
+        snapshot: The state to draw.
+        plan: (n, d) the robot's planned positions, in m.
+        trail: (n, d) its past positions.
         size: In pixels.
         caption: Written before the time.
-        sensed: Drawn over the truth. Beside a built map, the true walls are pale.
+        sensed: Drawn over the true state. If it has a built map, the true walls are pale.
     """
     side = _OVERSAMPLING * size
     lower, upper = _area(task, snapshot)
@@ -87,7 +87,7 @@ def draw(
 
 
 def write(picture: Image.Image, place: tuple[float, float], text: str, anchor: str = "la") -> None:
-    """Put text on a frame, unless it would fill it.
+    """Write text on a frame, unless the frame is too small.
 
     Args:
         picture: The frame.
@@ -97,17 +97,17 @@ def write(picture: Image.Image, place: tuple[float, float], text: str, anchor: s
             right, then `a`, `m` or `d` for its top, middle or bottom.
     """
     if picture.width >= _SMALLEST_WITH_TEXT:
-        plate = _plate(text, max(picture.width // 32, 9))
-        left = place[0] - plate.width * "lmr".index(anchor[0]) / 2
-        top = place[1] - plate.height * "amd".index(anchor[1]) / 2
-        picture.paste(plate, (round(left), round(top)), plate)
+        label = _label(text, max(picture.width // 32, 9))
+        left = place[0] - label.width * "lmr".index(anchor[0]) / 2
+        top = place[1] - label.height * "amd".index(anchor[1]) / 2
+        picture.paste(label, (round(left), round(top)), label)
 
 
 def obstacle_outlines(obstacles: Obstacles, up: int = 1) -> Array:
     """Return (n, corners, 2) outlines in m, in the plane of x and the world's axis `up`."""
     if not len(obstacles):
         return np.empty((0, *_CIRCLE.shape))
-    # The shadow of an ellipsoid is the ellipse of the same rows and columns of A Aᵀ.
+    # The projection of an ellipsoid is the ellipse of the same rows and columns of A Aᵀ.
     frames = (rotations(obstacles.orientations) * obstacles.semi_axes[:, None, :])[:, [0, up]]
     shadows = np.linalg.cholesky(frames @ frames.transpose(0, 2, 1) + 1e-12 * np.eye(2))
     return obstacles.positions[:, None, [0, up]] + _CIRCLE @ shadows.transpose(0, 2, 1)
@@ -122,7 +122,7 @@ def footprint_outline(footprint: Footprint, heading: float, up: int = 1) -> Arra
 
 
 def nose_outline(footprint: Footprint, heading: float) -> Array:
-    """Return the mark (3, 2) of the heading, from the centre in m. It lies within the outline."""
+    """Return the heading marker (3, 2), from the centre in m. It lies within the outline."""
     nose = _NOSE
     if footprint.corners:
         shares = np.divide(footprint.corners, footprint.half_extents)
@@ -137,8 +137,8 @@ def _body_frame(footprint: Footprint, heading: float, up: int) -> Array:
     return np.array(footprint.half_extents)[[0, up], None] * [[c, s], [-s, c]]
 
 
-def _ahead(velocity: Array) -> Array:
-    """Return how far a mover goes in a second, but at most 0.8 m."""
+def _arrow(velocity: Array) -> Array:
+    """Return a velocity's arrow: the displacement in one second, but at most 0.8 m."""
     return velocity * (0.8 / max(float(np.linalg.norm(velocity)), 0.8))
 
 
@@ -159,13 +159,13 @@ def _font(pixels: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
 
 
 @lru_cache(16)
-def _plate(text: str, pixels: int) -> Image.Image:
-    """Return text on a ground of its own, which keeps it legible on a wall."""
+def _label(text: str, pixels: int) -> Image.Image:
+    """Return text on its own background, which keeps it legible on a wall."""
     font = _font(pixels)
     sides = (round(font.getlength(text) + pixels / 2), round(1.3 * pixels))
-    plate = Image.new("RGBA", sides, (*PAPER, 215))
-    ImageDraw.Draw(plate).text((sides[0] / 2, sides[1] / 2), text, INK, font, "mm")
-    return plate
+    label = Image.new("RGBA", sides, (*PAPER, 215))
+    ImageDraw.Draw(label).text((sides[0] / 2, sides[1] / 2), text, INK, font, "mm")
+    return label
 
 
 @lru_cache(4)
@@ -221,7 +221,7 @@ class _View:
             # A polygon's own outline, if wider than a pixel, costs a mask of the whole picture.
             self._pen.line(corners + corners[:2], edge, _OVERSAMPLING)
             if velocity.any():
-                self._draw_arrow(center, center + _ahead(velocity)[axes], edge)
+                self._draw_arrow(center, center + _arrow(velocity)[axes], edge)
 
     def draw_sensed(self, sensed: Sensed) -> None:
         for points, color in ((sensed.walls, BUILT), (sensed.returns, SCAN)):
@@ -237,7 +237,7 @@ class _View:
                 wider = radius + 1.5 * self._width / self._scale[0]
                 ring = wider * np.vstack([_CIRCLE, _CIRCLE[0]])
                 self._pen.line(self._pixels(center + ring), TRACK, _OVERSAMPLING)
-                self._draw_arrow(center, center + _ahead(velocity), TRACK)
+                self._draw_arrow(center, center + _arrow(velocity), TRACK)
 
     def draw_goal(self, task: Task, goal: Array) -> None:
         center = goal[self._axes]

@@ -1,4 +1,4 @@
-"""The distance to everything solid, and the free balls of Schoels et al. (2020), §IV-A and B."""
+"""The distance to all obstacles, and the free balls of Schoels et al. (2020), §IV-A and B."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -17,11 +17,11 @@ FAR = 1e3
 """The distance where there is nothing at all, in m."""
 EXACT = 1e-9
 """The least tolerance of a maximisation, in m."""
-_MOST_ROUNDS = 30
+_MAX_ITERATIONS = 30
 
 
 class Field(Protocol):
-    """Anything that stands still and knows its distance, such as a `Map` or `Boxes`."""
+    """Static geometry with a signed distance, such as a `Map` or `Boxes`."""
 
     def distance_and_gradient(self, points: ArrayLike) -> tuple[Array, Array]:
         """Return signed distances (n,) and unit gradients (n, d) for points (n, d)."""
@@ -32,7 +32,7 @@ class Balls(NamedTuple):
 
     Attributes:
         centers: (n, d), in m.
-        radii: (n,) in m; negative if a seed lies in an obstacle and found no way out.
+        radii: (n,) in m; negative if a seed lies in an obstacle and its ball could not leave it.
         directions: (n, d) unit vectors from the seeds toward the centres.
         seed_distances: (n,) from each seed to the nearest obstacle, in m.
     """
@@ -45,10 +45,10 @@ class Balls(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FreeSpace:
-    """What is left between walls and spheres within a box, in the plane or in space.
+    """The space inside a box that is free of walls and spheres, in 2-D or 3-D.
 
     Attributes:
-        walls: Shapes of any kind.
+        walls: Static shapes of any kind.
         centers: (m, d) of discs or spheres, in m. With shape (n, m, d) they move: point i of
             every query is measured against `centers[i]`.
         radii: (m,), in m.
@@ -74,10 +74,10 @@ class FreeSpace:
 
     def distance_and_gradient(self, points: ArrayLike) -> tuple[Array, Array]:
         """Return signed distances (n,) and unit gradients (n, d) for points (n, d)."""
-        return self._survey(np.asarray(points, dtype=float))[:2]
+        return self._query(np.asarray(points, dtype=float))[:2]
 
     def clip(self, region: Array) -> Array:
-        """Return the part of a box (2, d) that is not known to be solid."""
+        """Return the part of a box (2, d) that lies within `box` and within enclosing walls."""
         if isinstance(self.walls, DistanceField) and self.walls.enclosed:
             region = np.clip(region, self.walls.bounds[:2], self.walls.bounds[2:])
         return region if self.box is None else np.clip(region, *self.box)
@@ -95,24 +95,25 @@ class FreeSpace:
             tolerance: How far the first ball may stick out of the new one, in m. It lets a ball
                 grow past the steps of a grid. The new one is free whatever this is.
         """
-        distances, directions, offsets, squares = self._survey(seeds)
+        distances, directions, offsets, squares = self._query(seeds)
         first = np.minimum(distances, largest)
         kept = first - EXACT
         steps = largest - first
         if offsets is not None and self.radii is not None:
             along = np.einsum("nmd,nd->nm", offsets, directions)
-            steps = np.minimum(steps, _touch(squares, along, kept[:, None] + self.radii).min(1))
+            touching = _step_to_touch(squares, along, kept[:, None] + self.radii)
+            steps = np.minimum(steps, touching.min(1))
         if self.box is not None:
-            rooms = np.concatenate([seeds - self.box[0], self.box[1] - seeds], axis=1)
+            to_faces = np.concatenate([seeds - self.box[0], self.box[1] - seeds], axis=1)
             closing = 1 + np.concatenate([-directions, directions], axis=1)
-            steps = np.minimum(steps, ((rooms - kept[:, None]) / (closing + 1e-15)).min(1))
+            steps = np.minimum(steps, ((to_faces - kept[:, None]) / (closing + 1e-15)).min(1))
         radii = kept + steps
         if self.walls is not None:
             _shrink_to_walls(self.walls, seeds, directions, kept, steps, radii, tolerance)
         return Balls(seeds + steps[:, None] * directions, radii, directions, distances)
 
-    def _survey(self, points: Array) -> tuple[Array, Array, Array | None, Array]:
-        """Return distances, gradients, and the offsets from all spheres with their squares."""
+    def _query(self, points: Array) -> tuple[Array, Array, Array | None, Array]:
+        """Return distances, gradients, and the offsets from all spheres and their squared norms."""
         each = np.arange(len(points))
         found, offsets, squares = [], None, np.empty(0)
         if self.walls is not None:
@@ -128,9 +129,9 @@ class FreeSpace:
                 away[lengths == 0, 0] = lengths[lengths == 0] = 1.0
             found.append((gaps[nearest], away / lengths[:, None]))
         if self.box is not None:
-            rooms = np.concatenate([points - self.box[0], self.box[1] - points], axis=1)
-            sides, axes = rooms.argmin(axis=1), np.eye(points.shape[1])
-            found.append((rooms[each, sides], np.concatenate([axes, -axes])[sides]))
+            to_faces = np.concatenate([points - self.box[0], self.box[1] - points], axis=1)
+            sides, axes = to_faces.argmin(axis=1), np.eye(points.shape[1])
+            found.append((to_faces[each, sides], np.concatenate([axes, -axes])[sides]))
         if not found:
             found.append((np.full(len(points), FAR), np.eye(points.shape[1])[0 * each]))
         distances, gradients = found[0]
@@ -152,7 +153,7 @@ def enclosure(task: Task) -> Array | None:
     return box
 
 
-def _touch(squares: Array, along: Array, reach: Array) -> Array:
+def _step_to_touch(squares: Array, along: Array, reach: Array) -> Array:
     """Return the least η ≥ 0 with ‖w + η g‖ = reach + η, from ‖w‖² and w·g; huge if none."""
     return np.maximum(squares - reach * reach, EXACT**2) / np.maximum(2 * (reach - along), 1e-30)
 
@@ -172,7 +173,7 @@ def _shrink_to_walls(
     the ball that just touches that point.
     """
     which = np.flatnonzero(steps > 0)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ITERATIONS):
         if not len(which):
             return
         step, direction, first = steps[which], directions[which], kept[which]
@@ -180,7 +181,7 @@ def _shrink_to_walls(
         distances, gradients = walls.distance_and_gradient(seeds[which] + moves)
         radii[which] = np.minimum(distances, first + step)
         offsets = distances[:, None] * gradients - moves
-        touching = _touch(
+        touching = _step_to_touch(
             np.einsum("nd,nd->n", offsets, offsets),
             np.einsum("nd,nd->n", offsets, direction),
             first - tolerance / 2,

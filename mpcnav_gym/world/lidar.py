@@ -1,4 +1,4 @@
-"""A planar laser scanner: where it sits on the robot, and which way its rays point."""
+"""A planar laser scanner: its mount on the robot, and the directions of its rays."""
 
 import math
 from collections.abc import Sequence
@@ -11,20 +11,20 @@ from mpcnav_gym.robots.algebra import Array
 
 MAX_RAYS = 4096
 WIDEST_VIEW = 6.2832
-"""A full turn in rad, rounded up as people type it."""
-_ALL_ROUND = 6.28
+"""The largest field of view: a full turn in rad, rounded up as users type it."""
+_FULL_VIEW = 6.28
 
 
 class Lidar(Options):
-    """The rays are level, evenly spaced and counted anticlockwise.
+    """A scanner whose rays are horizontal, evenly spaced and numbered anticlockwise.
 
-    All round, the first points straight ahead. Otherwise the first and the last lie on the edges of
-    the field of view, whose middle is straight ahead.
+    With a full field of view, the first ray points straight ahead. Otherwise the first and the last
+    lie on the edges of the field of view, which is centred straight ahead.
     """
 
     rays: int = Field(default=720, ge=1, le=MAX_RAYS)
     range: PositiveFloat = 10.0
-    """In m. A ray that reads this or more had no return."""
+    """The maximum range, in m. A ray that reads this or more had no return."""
     fov: float = Field(default=math.tau, gt=0.0, le=WIDEST_VIEW)
     """The field of view, in rad."""
     noise: float = Field(default=0.0, ge=0.0, le=1.0)
@@ -34,13 +34,13 @@ class Lidar(Options):
 
     @property
     def first_angle(self) -> float:
-        """Of the first ray from straight ahead, in rad."""
-        return 0.0 if self.fov >= _ALL_ROUND or self.rays == 1 else -self.fov / 2
+        """The angle from straight ahead to the first ray, in rad."""
+        return 0.0 if self.fov >= _FULL_VIEW or self.rays == 1 else -self.fov / 2
 
     @property
     def increment(self) -> float:
-        """From one ray to the next, in rad."""
-        return math.tau / self.rays if self.fov >= _ALL_ROUND else self.fov / max(self.rays - 1, 1)
+        """The angle between successive rays, in rad."""
+        return math.tau / self.rays if self.fov >= _FULL_VIEW else self.fov / max(self.rays - 1, 1)
 
     def angles(self, heading: float = 0.0) -> Array:
         """Return the rays' directions (rays,) for a robot with this heading, in rad."""

@@ -16,7 +16,7 @@ from mpcnav_gym.world.task import Task
 __all__ = ["Observation", "ObservationLayout"]
 
 ACTION_HISTORY = 8
-"""The number of past actions in an observation, whatever the delay, so that one agent fits all."""
+"""The number of past actions in an observation. It is fixed, so that one agent fits any delay."""
 
 
 @dataclass(slots=True)
@@ -26,10 +26,10 @@ class Observation:
     Attributes:
         state: (states,) the robot model's state.
         goal: (d,) a position, followed by a heading if the task has one.
-        time: Seconds since the reset. Zero tells a policy that a new episode began.
+        time: Seconds since the reset. Zero marks the start of an episode.
         last_actions: (ACTION_HISTORY, inputs) the actions given to the robot, newest first, and
-            the neutral action for periods before the reset. Without delay row 0 was applied last;
-            with a delay of k periods rows 0 to k − 1 are still on their way.
+            the neutral action for steps before the reset. Without delay row 0 was applied last;
+            with a delay of k steps rows 0 to k − 1 have not yet taken effect.
         obstacles: Those in sight, nearest first by the distance to their bounding circles.
     """
 
@@ -102,7 +102,7 @@ class ObservationLayout:
         return self.parse(self.flatten(packed))
 
     def flatten(self, packed: Mapping[str, Any]) -> Array:
-        """Return the checked entries, one after another."""
+        """Return the checked entries as one vector."""
         try:
             entries = self._entries(packed)
             fits = tuple(map(len, entries)) == self._lengths
@@ -114,6 +114,7 @@ class ObservationLayout:
         return flat
 
     def parse(self, flat: Array) -> Observation:
+        """Return the observation in a vector from `flatten`."""
         state, goal, time, actions, mask, ids, *rest = [flat[span] for span in self.spans]
         obstacles = Obstacles(ids, *[entry.reshape(self._slots, -1) for entry in rest])
         count = np.count_nonzero(mask)

@@ -45,6 +45,25 @@ class Obstacles:
         """(n,) radii of the bounding circles or spheres, in m."""
         return np.maximum.reduce(self.semi_axes, axis=1)
 
+    def take(self, indices: NDArray[np.intp]) -> "Obstacles":
+        """Return a copy of some obstacles, as `self[indices]` does but in half the time."""
+        return Obstacles(
+            self.ids.take(indices),
+            self.positions.take(indices, 0),
+            self.velocities.take(indices, 0),
+            self.semi_axes.take(indices, 0),
+            self.orientations.take(indices, 0),
+        )
+
+    def copy(self) -> "Obstacles":
+        """Return a copy that shares no array with this one."""
+        return self.take(np.arange(len(self)))
+
+    def after(self, time: float) -> "Obstacles":
+        """Return the obstacles `time` seconds later at constant velocity, sharing other arrays."""
+        positions = self.positions + time * self.velocities
+        return Obstacles(self.ids, positions, self.velocities, self.semi_axes, self.orientations)
+
     def __len__(self) -> int:
         return len(self.ids)
 

@@ -1,4 +1,4 @@
-"""What a robot makes of one moment by its lidar, for drawing beside the truth."""
+"""What a robot has perceived by lidar at one moment, for drawing over the true state."""
 
 from typing import NamedTuple
 
@@ -7,12 +7,12 @@ from mpcnav_gym.world.obstacles import Obstacles
 
 
 class Sensed(NamedTuple):
-    """In m and the world frame. Any part may be missing.
+    """Perceived data, in m and the world frame. Any part may be missing.
 
     Attributes:
         returns: (n, 2) where the rays ended.
-        walls: (m, 2) the points of the map as built.
-        movers: The tracks.
+        walls: (m, 2) the occupied points of the map built so far.
+        movers: The tracked dynamic obstacles.
     """
 
     returns: Array | None = None

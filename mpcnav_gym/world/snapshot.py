@@ -1,4 +1,4 @@
-"""The truth about one moment of an episode, for recording and drawing."""
+"""The true state at one moment of an episode, for recording and drawing."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from mpcnav_gym.world.obstacles import Obstacles
 
 @dataclass(frozen=True, slots=True)
 class Snapshot:
-    """A copy that later steps leave alone, free of sensor noise, in SI units and the world frame.
+    """A copy of the true state, free of sensor noise, in SI units and the world frame.
 
     Attributes:
         time: Seconds since the reset.

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from operator import le
-from typing import Any, Self
+from typing import Self
 
 from pydantic import Field, PositiveFloat, SerializeAsAny, field_serializer, model_validator
 
@@ -23,7 +23,7 @@ class Task(Options):
     robot: SerializeAsAny[Robot]
     """The nominal model. A simulated robot may differ from it."""
     dt: PositiveFloat
-    """The control period, in s."""
+    """The control time step, in s."""
     goal_tolerance: PositiveFloat = 0.2
     """How near the footprint's centre must come to the goal, in m."""
     heading_tolerance: PositiveFloat | None = None
@@ -31,7 +31,7 @@ class Task(Options):
     bounds: tuple[tuple[float, ...], tuple[float, ...]] | None = None
     """The lowest and the highest corner of the box that the centre must stay in, in m."""
     hold: bool = False
-    """If true, the robot must be at the goal when the time is up. Arriving ends nothing."""
+    """If true, the robot must be at the goal when the time is up. Arriving earlier ends nothing."""
     area: tuple[tuple[float, ...], tuple[float, ...]] | None = None
     """The corners of the part of the world that pictures show, in m. By default, the bounds."""
     floor: float | None = None
@@ -41,9 +41,9 @@ class Task(Options):
     max_obstacles: int = Field(default=16, ge=1, le=MAX_OBSTACLE_SLOTS)
     """The number of obstacle slots in an observation."""
     sensor_range: PositiveFloat | None = None
-    """How far off an obstacle can be and still be in those slots, in m. None is unlimited."""
+    """The range within which an obstacle appears in those slots, in m. None is unlimited."""
     lidar: Lidar | None = None
-    """If set, an observation's `lidar` entry is all that tells of walls and obstacles."""
+    """If set, an observation's `lidar` entry is the only information on walls and obstacles."""
 
     @property
     def has_walls(self) -> bool:
@@ -62,13 +62,8 @@ class Task(Options):
         lower, upper = self.bounds
         return all(map(le, lower, position)) and all(map(le, position, upper))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # A policy that an earlier release pickled holds a task without these.
-        state["__dict__"] = {"sensor_range": None, "lidar": None} | state["__dict__"]
-        super().__setstate__(state)
-
     @model_validator(mode="after")
-    def _check_the_lidar(self) -> Self:
+    def _check_lidar(self) -> Self:
         if self.lidar is not None and self.robot.dimension != 2:
             raise ValueError("only a ground robot can navigate by lidar, whose scan is flat")
         if self.lidar is not None and self.map is not None:
@@ -76,5 +71,5 @@ class Task(Options):
         return self
 
     @field_serializer("map")
-    def _name_the_map(self, walls: Map | None) -> str | None:
+    def _serialize_map(self, walls: Map | None) -> str | None:
         return None if walls is None else walls.digest

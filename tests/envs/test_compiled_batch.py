@@ -23,9 +23,9 @@ class Varied(DynamicObstacles):
         rng = streams.layout
         movers = [
             Mover(rng.uniform(3, 5, 2), (0.2, 0.2), (-1, -1), turn_period=0.4 + index % 2, group=0)
-            for index in range(streams._seed % 9 + 1)
+            for index in range(streams.seed % 9 + 1)
         ]
-        movers[0].departure = 0.5 * (streams._seed % 3 == 1)
+        movers[0].departure = 0.5 * (streams.seed % 3 == 1)
         return self.start, self.goal, self.drift(movers, streams)
 
 
@@ -40,7 +40,7 @@ def compiled(kind, count, **options):
 )
 def test_compiled_code_draws_each_seeds_layout_to_the_bit(kind):
     batch = compiled(kind, len(SEEDS))
-    assert batch._episodes._draws
+    assert batch._episodes._samples_in_c
     batch.reset(seed=SEEDS)
     for seed, snapshot in zip(SEEDS, batch.call("snapshot"), strict=True):
         expected = batch.options.begin(Streams(seed))[2].at(0.0)

@@ -11,12 +11,12 @@ from mpcnav_gym.controllers.policy import Controller
 from mpcnav_gym.envs.configuration import configure
 from mpcnav_gym.envs.registration import ENV_IDS, make_env
 from mpcnav_gym.envs.scenario import Streams
-from mpcnav_gym.envs.scenarios.discs import DynamicObstacles
 from mpcnav_gym.jobs.named_files import NamedFiles
 from mpcnav_gym.robots.car import Car
 from mpcnav_gym.robots.crazyflie import Crazyflie
 from mpcnav_gym.robots.outline import Outline
 from mpcnav_gym.robots.velocity_drive import VelocityDrive
+from mpcnav_gym.world.observation import ObservationLayout
 
 MAIN = "DiffDriveDynamicObstacles-v0"
 GROUND = [name for name in ENV_IDS if name.startswith(("DiffDrive", "Omni"))]
@@ -99,13 +99,6 @@ def test_a_robot_that_does_not_fit_is_refused(env_id, options, message):
         make_env(env_id, **options)
 
 
-def test_a_users_scenario_keeps_a_robot_option_of_its_own():
-    class Mine(DynamicObstacles):
-        robot: str = "bicycle"
-
-    assert Mine().time_limit == 60
-
-
 class Wild(Controller):
     def act(self, observation, memory):
         rng = memory.setdefault("rng", np.random.default_rng(0))
@@ -126,19 +119,13 @@ def assert_within_limits(robot, commands, dt):
 def test_commands_and_the_body_keep_the_limits_whoever_asks(kind, delay, is_controller):
     robot, dt = kind(v_reverse=0.3, max_acceleration=1.5), 0.05
     env = gym.make(MAIN, robot=robot, obstacles=[], dt=dt, action_delay=delay)
-    policy, observation, asked, sent, speeds = (
-        Wild(env.unwrapped.task),
-        env.reset(seed=0)[0],
-        [],
-        [],
-        [],
-    )
-    memory = {}
+    policy, observation = Wild(env.unwrapped.task), env.reset(seed=0)[0]
+    memory, asked, sent, speeds = {}, [], [], []
     for _ in range(200):
         if is_controller:
             action = policy.predict(observation)[0]
         else:
-            action = policy.act(policy._layout.unpack(observation), memory)
+            action = policy.act(ObservationLayout(env.unwrapped.task).unpack(observation), memory)
         observation = env.step(action)[0]
         asked.append(robot.to_input(action))
         sent.append(robot.to_input(observation["last_actions"][:2]))
@@ -199,5 +186,5 @@ def test_an_env_with_a_robot_object_pickles():
 
 def test_a_robot_too_large_for_a_map_is_told_so():
     large = VelocityDrive(outline=Outline(shape="disc", radius=1.2))
-    with pytest.raises(InputError, match=r"needs ways 2\.6 m wide .* smaller robot"):
+    with pytest.raises(InputError, match=r"needs passages 2\.6 m wide .* smaller robot"):
         scenario("DiffDriveMap-v0", robot=large)

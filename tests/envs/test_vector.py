@@ -6,7 +6,7 @@ from gymnasium.vector import SyncVectorEnv
 from mpcnav_gym import InputError
 from mpcnav_gym.envs.batch import native
 from mpcnav_gym.envs.batch.compiled import CompiledEpisodes
-from mpcnav_gym.envs.batched import BatchedEnv
+from mpcnav_gym.envs.batch.env import BatchedEnv
 from mpcnav_gym.envs.registration import ENV_IDS
 
 MAIN = "DiffDriveDynamicObstacles-v0"
@@ -142,6 +142,20 @@ def test_bad_batches_are_refused():
         envs.step(np.zeros(2))
     with pytest.raises(InputError, match="NaN"):
         envs.step(np.full((3, 2), np.nan))
+
+
+@pytest.mark.parametrize(
+    ("count", "physics", "limit"),
+    [
+        (10**12, "analytic", "100,000"),
+        (100_001, "analytic", "100,000"),
+        (1_001, "pybullet", "1,000"),
+    ],
+)
+def test_too_many_envs_are_refused_before_any_is_built(count, physics, limit):
+    # Sampling a layout would fail with "no room".
+    with pytest.raises(InputError, match=f"num_envs.* {limit}"):
+        gym.make_vec(MAIN, count, physics=physics, static_obstacles=1000)
 
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])

@@ -22,7 +22,13 @@ def passer_by(tmp_path, side, **options):
     """Return the measures of a robot that stands for 8 s, `side` m off one person's track."""
     tracks = tmp_path / "one.txt"
     tracks.write_text("".join(f"{25 * x} 1 {x} 0\n" for x in range(41)))
-    options |= {"tracks": str(tracks), "physics": "analytic", "dt": 0.05, "time_limit": 8}
+    options |= {
+        "tracks": str(tracks),
+        "fps": 25,
+        "physics": "analytic",
+        "dt": 0.05,
+        "time_limit": 8,
+    }
     probe = gym.make("DiffDriveCrowd-v0", start=(20, 9), goal=(20, 30), **options).unwrapped
     for seed in range(99):
         probe.reset(seed=seed)

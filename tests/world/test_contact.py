@@ -58,7 +58,7 @@ def test_a_fast_ball_cannot_pass_through_unnoticed(speed, miss):
     ball = Mover([-0.023 * speed, miss, 0], [0.1] * 3, [speed, 0, 0])
     monitor = ContactMonitor(task, Drift([ball], 3), pose)
     monitor.advance(0.05, pose)
-    assert monitor.least == pytest.approx(miss - 0.2, abs=2e-4)
+    assert monitor.min_clearance == pytest.approx(miss - 0.2, abs=2e-4)
     assert (monitor.clearance <= 0) == (miss < 0.2)
 
 

@@ -92,7 +92,7 @@ def test_a_nose_that_swings_through_a_post_within_a_step_is_a_contact():
         post = Drift([Mover([reach, 0], [0.02, 0.02])], 2)
         monitor = ContactMonitor(Task(robot=robot, dt=0.1), post, before)
         monitor.advance(0.1, after)
-        least.append(monitor.least)
+        least.append(monitor.min_clearance)
     assert least == pytest.approx([-0.01, 0.01], abs=1e-3)
 
 

@@ -1,1 +1,1 @@
-"""The parts of `BatchedEnv`: its episodes in compiled code or in arrays, and their rules."""
+"""The vector env that steps many analytic episodes at once, in compiled code or in NumPy."""

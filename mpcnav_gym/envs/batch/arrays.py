@@ -1,4 +1,4 @@
-"""A batch's episodes in NumPy, for any motion and with no compiler."""
+"""A batch of episodes in NumPy, for any obstacle motion or where there is no compiler."""
 
 from collections.abc import Sequence
 from operator import attrgetter
@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mpcnav_gym.envs import sensing_batch
 from mpcnav_gym.envs.actuation import delay_schedule
-from mpcnav_gym.envs.batch.rules import RUNNING, Standing, judge, to_goal
+from mpcnav_gym.envs.batch import sensing
+from mpcnav_gym.envs.batch.rules import RUNNING, StepState, evaluate, goal_distance
 from mpcnav_gym.envs.scenario import Scenario, Streams
 from mpcnav_gym.physics.batched import BatchedPhysics
 from mpcnav_gym.robots.algebra import Array
@@ -19,22 +19,22 @@ from mpcnav_gym.world.obstacles import Obstacles
 
 
 class ArrayEpisodes:
-    """Moves, judges and observes `count` episodes.
+    """Steps, evaluates and observes `count` episodes.
 
     Attributes:
-        steps: (count,) since each began.
-        outcomes: (count,) the numbers of `rules`.
+        steps: (count,) the number of steps in each so far.
+        outcomes: (count,) the outcome codes of `rules`.
         goals: (count, goal size).
-        states: Like `applied` and `poses`, those of a `BatchedPhysics`.
-        clearance: Like `least`, that of a `ContactBatch`.
+        states: As in `BatchedPhysics`, and so are `applied` and `poses`.
+        clearance: As in `ContactBatch`, and so is `min_clearance`.
     """
 
     def __init__(self, scenario: Scenario, count: int) -> None:
         self._scenario, self._task, robot = scenario, scenario.task, scenario.task.robot
         self._physics = BatchedPhysics(scenario.make_plant(), count)
-        self._truth = ContactBatch(self._task, count)
+        self._contacts = ContactBatch(self._task, count)
         self.steps, self.outcomes = np.zeros(count, int), np.zeros(count, int)
-        self.goals, self._ways = np.zeros((count, self._task.goal_size)), np.zeros(count)
+        self.goals, self._distances = np.zeros((count, self._task.goal_size)), np.zeros(count)
         self._schedule = delay_schedule(scenario.action_delay, scenario.dt)
         self._neutral = robot.to_action(robot.neutral_input)
         self._actions = np.zeros((count, ACTION_HISTORY + 1, len(self._neutral)))
@@ -42,8 +42,8 @@ class ArrayEpisodes:
     states = property(attrgetter("_physics.states"))
     applied = property(attrgetter("_physics.applied"))
     poses = property(attrgetter("_physics.poses"))
-    clearance = property(attrgetter("_truth.clearance"))
-    least = property(attrgetter("_truth.least"))
+    clearance = property(attrgetter("_contacts.clearance"))
+    min_clearance = property(attrgetter("_contacts.min_clearance"))
 
     def begin(self, which: list[int], seeds: Sequence[int]) -> None:
         """Start the episodes of these seeds in the envs with these indices."""
@@ -51,14 +51,15 @@ class ArrayEpisodes:
         for index, (state, goal, _) in zip(which, starts, strict=True):
             self._physics.reset(index, state.tolist())
             self.goals[index] = goal
-        self._truth.begin(np.array(which, int), [motion for *_, motion in starts], poses)
+        self._contacts.begin(np.array(which, int), [motion for *_, motion in starts], poses)
         self._actions[which], self.steps[which], self.outcomes[which] = self._neutral, 0, RUNNING
-        self._ways = to_goal(self._task, poses.centers.T, poses.headings, self.goals.T)[0]
+        goals = self.goals.T
+        self._distances, _ = goal_distance(self._task, poses.centers.T, poses.headings, goals)
 
     def advance(self, actions: Array, live: Any) -> tuple[Array, dict[str, Array]]:
-        """Move on by a period, and return the rewards and their terms.
+        """Take one time step, and return the rewards and their terms.
 
-        Where an env is not `live` they are 0, and it must `begin` before it is observed.
+        They are 0 for an env that is not `live`, which must `begin` again before it is observed.
         """
         physics, dt = self._physics, self._task.dt
         self._actions[:, 1:], self._actions[:, 0] = self._actions[:, :-1], actions
@@ -67,12 +68,12 @@ class ArrayEpisodes:
             physics.step(self._task.robot.to_input(self._actions[:, age]), duration)
         self.steps += 1
         poses = physics.poses
-        self._truth.advance(starts, self.steps * dt, before, poses, live)
-        now = Standing(
+        self._contacts.advance(starts, self.steps * dt, before, poses, live)
+        now = StepState(
             *(poses.centers.T, poses.headings, self.goals.T, actions.T),
-            *(self._truth.clearance, self.steps, self._ways),
+            *(self._contacts.clearance, self.steps, self._distances),
         )
-        self.outcomes, self._ways, terms = judge(self._scenario, now)
+        self.outcomes, self._distances, terms = evaluate(self._scenario, now)
         terms = {name: np.where(live, value, 0.0) for name, value in terms.items()}
         return sum(terms.values(), np.zeros(len(live))), terms
 
@@ -83,14 +84,13 @@ class ArrayEpisodes:
             "goal": self.goals.copy(),
             "time": self.steps[:, None] * self._task.dt,
             "last_actions": self._actions[:, :ACTION_HISTORY].copy().reshape(len(self.steps), -1),
-            **sensing_batch.detect(self._scenario, self._truth),
+            **sensing.detect(self._scenario, self._contacts),
         }
         if self._scenario.lidar:
-            entries["lidar"] = sensing_batch.scan(self._scenario, self._truth, self.poses)
+            entries["lidar"] = sensing.scan(self._scenario, self._contacts, self.poses)
         return entries
 
     def obstacles(self, index: int) -> tuple[Obstacles, Motion | None]:
-        """Return a copy of those present in one env, and their motion if it may hide anything."""
-        motion = self._truth._motions[index]
-        present = motion.at(int(self.steps[index]) * self._task.dt)
-        return present[np.arange(len(present))], motion
+        """Return a copy of one env's obstacles, and their motion if it may have hidden state."""
+        motion = self._contacts.motions[index]
+        return motion.at(int(self.steps[index]) * self._task.dt).copy(), motion

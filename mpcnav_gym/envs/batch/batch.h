@@ -6,21 +6,21 @@
 
 #define ORIENTATION (D == 2 ? 1 : 3)
 #define LANES 4
-#define BLOCK 32 /* So many envs move at once. */
+#define BLOCK 32 /* The number of envs that one generated call updates. */
 
 /* A function of equations.py. It updates some groups of LANES columns of a table, up to a BLOCK. */
 typedef void (*Generated)(double *rows, int64_t stride, int groups);
 
 /* The first rows of the table, which has a column for each env. The model's state starts at STATE.
    The goal follows, and then the last actions, newest first. */
-enum { STEPS, CLEARANCE, LEAST, WAY, OUTCOME, COSINE, SINE, HEADING, CENTER };
+enum { STEPS, CLEARANCE, MIN_CLEARANCE, DISTANCE, OUTCOME, COSINE, SINE, HEADING, CENTER };
 enum { STATE = CENTER + 2 * D };
 
 /* The rows of an env's discs. A disc is at anchor + time * velocity, and a spare has the radius
    -infinity. The last rows count only in a delegated episode: else ids rise from 0, unturned. */
 enum { ANCHOR = 0, VELOCITY = D, RADIUS = 2 * D, ID, TURNED, DISC_ROWS = TURNED + ORIENTATION };
 
-/* What a disc needs only when it turns. It was on the old leg until turned_at. */
+/* A disc's turn schedule. Until turned_at it had the old anchor and velocity. */
 typedef struct {
     double due, period, cosine, sine, group, side, votes;
     double turned_at, old_anchor[D], old_velocity[D];
@@ -33,7 +33,7 @@ typedef struct {
     double speed, next_turn;
 } Episode;
 
-/* A Scatter of _scatter.py. */
+/* A Scatter of layouts/scatter.py. */
 typedef struct {
     int64_t groups, group_size, keep_outs;
     double low, high, period, cosine, sine;
@@ -49,10 +49,10 @@ typedef struct {
     int64_t lidar;          /* If 0, all envs share the first entry of `placed`. */
     int64_t scatter_count, attempts, draws_sides, rewards_at;
     double dt, radius, swing, half_length, half_width, floor, range;
-    double sample_spacing, precision, dip, xmin, ymin, xmax, ymax;
-    Generated move;  /* Takes the given actions, and moves the robots. */
-    Generated judge; /* Finds the outcomes, the ways that are left, and the rewards. */
-    Generated aim;   /* Finds only those ways. */
+    double sample_spacing, precision, tolerance, xmin, ymin, xmax, ymax;
+    Generated move;     /* Applies the actions and integrates the dynamics. */
+    Generated evaluate; /* Computes the outcomes, the distances to the goals, and the rewards. */
+    Generated measure;  /* Computes only those distances. */
     double *table;
     const double *start; /* The column with which a scattered episode begins. */
     const Scatter *scatters;

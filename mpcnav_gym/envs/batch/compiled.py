@@ -1,4 +1,4 @@
-"""A batch's episodes in compiled code."""
+"""A batch of episodes in compiled code."""
 
 import ctypes
 import math
@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mpcnav_gym.envs import sensing_batch
-from mpcnav_gym.envs.batch import native
+from mpcnav_gym.envs.batch import native, sensing
 from mpcnav_gym.envs.batch.equations import Equations
 from mpcnav_gym.envs.batch.memory import Memory
 from mpcnav_gym.envs.layouts.scatter import Scatter
@@ -23,24 +22,25 @@ from mpcnav_gym.world.obstacles import Obstacles
 class CompiledEpisodes:
     """Has the methods and attributes of `ArrayEpisodes`.
 
-    Python draws the episodes of a scenario that does not state its layout as scatters. An episode
-    whose obstacles do more than go straight and turn is delegated to a `ContactMonitor`.
+    Layouts are sampled in C if the scenario describes them as `Scatter`s, and otherwise in Python.
+    An episode whose obstacles do more than go straight and turn is *delegated*: a `ContactMonitor`
+    in Python moves them and finds the clearance.
     """
 
     @classmethod
     def build(cls, scenario: Scenario, count: int) -> "CompiledEpisodes | None":
-        """Return None if there is no compiler, or if the code would only delegate."""
-        if not _is_plain(scenario.begin(Streams(0))[2], scenario.dt):
+        """Return None if there is no compiler, or if the episodes would be delegated anyway."""
+        if not _is_simple(scenario.begin(Streams(0))[2], scenario.dt):
             return None
         if (library := native.step_library(scenario.task.robot.dimension)) is None:
             return None
-        scatters = scenario._scatters_of_every_episode()
+        scatters = scenario.layout_scatters()
         equations = Equations(scenario, scatters or [])
         if (generated := native.equations_library(equations.code)) is None:
             return None
         episodes = cls(scenario, library, equations, Memory(scenario, count, equations, generated))
         if scatters is not None:
-            episodes._try_drawing(scatters)
+            episodes._try_sampling_in_c(scatters)
         return episodes
 
     def __init__(
@@ -50,37 +50,38 @@ class CompiledEpisodes:
         self._memory, self._batch = memory, ctypes.addressof(memory.batch)
         part = {name: memory.table[span] for name, span in equations.rows.items()}
         self.steps, self.outcomes = part["steps"][0], memory.outcomes
-        self.clearance, self.least = part["clearance"][0], part["least"][0]
+        self.clearance, self.min_clearance = part["clearance"][0], part["min_clearance"][0]
         self.states, self.applied, self.goals = part["state"].T, part["applied"].T, part["goal"].T
         self.poses = Poses(part["center"].T, part["heading"][0], part["velocity"].T)
-        self._given, self._rewards = part["given"].T, part["rewards"]
+        self._actions, self._rewards = part["action"].T, part["rewards"]
         self._monitors: dict[int, ContactMonitor] = {}
-        self._sides: dict[int, np.random.Generator] = {}
-        self._draws = False
-        self._observed = False  # True while the memory holds a whole observation of now.
+        self._side_rngs: dict[int, np.random.Generator] = {}
+        self._samples_in_c = False
+        self._observed = False  # True while the memory holds the complete current observation.
 
     def begin(self, which: list[int], seeds: Sequence[int]) -> None:
         for index, seed in zip(which, seeds, strict=True):
             self._monitors.pop(index, None)
-            self._sides.pop(index, None)
-            if not (self._draws and self._library.batch_draw(self._batch, index, seed)):
+            self._side_rngs.pop(index, None)
+            if not (self._samples_in_c and self._library.batch_draw(self._batch, index, seed)):
                 self._begin_in_python(index, seed)
             elif not self._scenario.reactive:
-                self._sides[index] = Streams(seed).motion
+                self._side_rngs[index] = Streams(seed).motion
 
     def advance(self, actions: Array, live: Any) -> tuple[Array, dict[str, Array]]:
-        self._given[:], self._memory.live[:] = actions, live
-        if self._sides:
+        self._actions[:], self._memory.live[:] = actions, live
+        if self._side_rngs:
             self._draw_sides(live)
         self._library.batch_step(self._batch)
         self._observed = True
         for index, monitor in self._monitors.items():
             if live[index]:
                 monitor.advance(int(self.steps[index]) * self._scenario.dt, self.poses.one(index))
-                self.clearance[index], self.least[index] = monitor.clearance, monitor.least
+                self.clearance[index] = monitor.clearance
+                self.min_clearance[index] = monitor.min_clearance
                 self._write(index, monitor.obstacles)
                 self._library.batch_finish(self._batch, index)
-        self._library.batch_judge(self._batch)
+        self._library.batch_evaluate(self._batch)
         terms = zip(self._equations.terms, self._rewards[1:].copy(), strict=True)
         return self._rewards[0].copy(), dict(terms)
 
@@ -90,22 +91,21 @@ class CompiledEpisodes:
             self._library.batch_observe(self._batch)
         entries, self._observed = memory.take_observation(), False
         if self._scenario.lidar:
-            entries["lidar"] = sensing_batch.scan(self._scenario, memory.surroundings(), self.poses)
+            entries["lidar"] = sensing.scan(self._scenario, memory.surroundings(), self.poses)
         return entries
 
     def obstacles(self, index: int) -> tuple[Obstacles, Motion | None]:
         if index in self._monitors:
-            present = self._monitors[index].obstacles
-            return present[np.arange(len(present))], self._monitors[index]._motion
+            return self._monitors[index].obstacles.copy(), self._monitors[index].motion
         return self._memory.discs_at(index, int(self.steps[index]) * self._scenario.dt), None
 
-    def _try_drawing(self, scatters: list[Scatter]) -> None:
-        """Let the compiled code draw, if it gives the very numbers that Python does here."""
+    def _try_sampling_in_c(self, scatters: list[Scatter]) -> None:
+        """Sample layouts in C from now on, if that reproduces Python's layout of seed 0 exactly."""
         memory, (state, goal, motion) = self._memory, self._scenario.begin(Streams(0))
         memory.set_layout(scatters, self._equations.first_column(state, goal))
         if self._library.batch_draw(self._batch, 0, 0):
             drawn, expected = memory.discs_at(0, 0.0), motion.at(0.0)
-            self._draws = all(
+            self._samples_in_c = all(
                 np.array_equal(getattr(drawn, name), getattr(expected, name))
                 for name in ("positions", "velocities", "semi_axes")
             )
@@ -114,13 +114,13 @@ class CompiledEpisodes:
         memory, task = self._memory, self._scenario.task
         state, goal, motion = self._scenario.begin(Streams(seed))
         memory.table[:, index] = self._equations.first_column(state, goal)
-        if isinstance(motion, Drift) and _is_plain(motion, task.dt):
-            flags = (0, False, motion._sides is not None)
-            memory.episodes[index] = (*flags, motion._speed, motion._next_turn)
+        if isinstance(motion, Drift) and _is_simple(motion, task.dt):
+            flags = (0, False, motion.side_rng is not None)
+            memory.episodes[index] = (*flags, motion.top_speed, motion.next_turn)
             self._write(index, motion.at(0.0))
-            memory.write_courses(index, motion._periods[:, 0], motion._angles[:, 0], motion._groups)
-            if motion._sides is not None:
-                self._sides[index] = motion._sides
+            memory.write_courses(index, motion.periods[:, 0], motion.angles[:, 0], motion.groups)
+            if motion.side_rng is not None:
+                self._side_rngs[index] = motion.side_rng
         else:
             memory.episodes[index] = (0, True, False, 0.0, math.inf)
             self._monitors[index] = ContactMonitor(task, motion, self.poses.one(index))
@@ -128,7 +128,9 @@ class CompiledEpisodes:
         self._library.batch_begin(self._batch, index)
 
     def _write(self, index: int, present: Obstacles) -> None:
-        if len(present) > self._memory.batch.capacity:  # More room loses what the lidar reads.
+        if (
+            len(present) > self._memory.batch.capacity
+        ):  # Growing the arrays clears the lidar's data.
             self._observed = False
         self._memory.write_discs(index, present)
 
@@ -136,10 +138,10 @@ class CompiledEpisodes:
         episodes = self._memory.episodes
         due = live & (episodes["next_turn"] <= (self.steps + 1) * self._scenario.dt)
         for index in np.flatnonzero(due).tolist():
-            if index in self._sides:
-                sides = self._sides[index].standard_normal(episodes["discs"][index])
+            if index in self._side_rngs:
+                sides = self._side_rngs[index].standard_normal(episodes["discs"][index])
                 self._memory.courses["side"][index, : len(sides)] = sides
 
 
-def _is_plain(motion: Motion, dt: float) -> bool:
-    return type(motion) is Drift and motion._is_plain(dt)
+def _is_simple(motion: Motion, dt: float) -> bool:
+    return type(motion) is Drift and motion.is_simple(dt)

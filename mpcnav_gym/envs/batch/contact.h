@@ -3,13 +3,13 @@
 #define TAU 6.283185307179586
 #define GOLDEN 0.6180339887498949
 
-/* The robot's way through one step, past one disc. */
+/* The robot's motion during one step, relative to one disc. */
 typedef struct {
     const Env *env;
     const Pose *before;
     double start, duration, turn;
     int disc;
-} Passage;
+} Encounter;
 
 static double from_disc(const Batch *b, const double *offset, double radius, double c, double s) {
     if (!b->is_box) return length(offset) - radius - b->radius;
@@ -37,7 +37,7 @@ static inline double clearance_now(const Env *env) {
 }
 
 /* The clearance after a share of the step, on the parabola that ends with the last velocity. */
-static double along(const Passage *p, double share) {
+static double along(const Encounter *p, double share) {
     const Env *env = p->env;
     const Course *course = env->courses + p->disc;
     double time = p->start + share * p->duration, left = 1 - share, offset[D];
@@ -53,8 +53,8 @@ static double along(const Passage *p, double share) {
     return from_disc(env->batch, offset, DISC(env, RADIUS, p->disc), cos(heading), sin(heading));
 }
 
-/* The least of `along`, whose slope is at most `travel`. It is exact only below `matters`. */
-static double minimum(const Passage *p, double first, double travel, double matters) {
+/* The least of `along`, whose slope is at most `travel`. It is exact only below `threshold`. */
+static double minimum(const Encounter *p, double first, double travel, double threshold) {
     const Batch *b = p->env->batch;
     int count = (int)greater(lesser(ceil(travel / b->sample_spacing), 200), 1), best = 0;
     double least = first;
@@ -62,7 +62,7 @@ static double minimum(const Passage *p, double first, double travel, double matt
         double value = along(p, (double)k / count);
         if (value < least) least = value, best = k;
     }
-    if (least - travel / (2 * count) >= matters || travel < b->precision) return least;
+    if (least - travel / (2 * count) >= threshold || travel < b->precision) return least;
     double nudge = b->precision / travel;
     if ((best == 0 || best == count) && along(p, best ? 1 - nudge : nudge) >= least) return least;
     double low = greater(best - 1, 0) / count, high = lesser(best + 1, count) / count;
@@ -75,7 +75,7 @@ static double minimum(const Passage *p, double first, double travel, double matt
     return lesser(least, value);
 }
 
-/* The least clearance within a step that ends with `least`, as far as it could be a record. */
+/* The least clearance within a step that ends with `least`. It is exact only if it is a new minimum. */
 static inline double sweep(const Env *env, const Pose *before, double start, double end,
                            double least) {
     const Batch *b = env->batch;
@@ -87,21 +87,21 @@ static inline double sweep(const Env *env, const Pose *before, double start, dou
         outset[i] = 2 * (after->center[i] - before->center[i]) - duration * after->velocity[i];
     double path = greater(length(outset), duration * length(after->velocity));
     double travel = path + b->swing * fabs(turn) + episode->speed * duration;
-    int may_dip = travel * travel > 8 * b->dip * least;
-    double matters = may_dip ? greater(lesser(OWN(env, LEAST), least), 0) : 0;
-    if (least <= 0 || (OWN(env, CLEARANCE) + least - travel) / 2 > matters) return least;
-    if (from_floor(b, before) - path < matters) {
+    int may_dip = travel * travel > 8 * b->tolerance * least;
+    double threshold = may_dip ? greater(lesser(OWN(env, MIN_CLEARANCE), least), 0) : 0;
+    if (least <= 0 || (OWN(env, CLEARANCE) + least - travel) / 2 > threshold) return least;
+    if (from_floor(b, before) - path < threshold) {
         double rise = duration * after->velocity[D - 1];
         double bend = before->center[D - 1] - after->center[D - 1] + rise;
         if (0 < rise && rise < 2 * bend)
             least = lesser(least, from_floor(b, after) - rise * rise / (4 * bend));
     }
     for (int k = 0; k < episode->discs; k++) {
-        if (env->gaps[env->order[k]] - b->radius - 2 * travel >= matters) break;
-        Passage passage = {env, before, start, duration, turn, env->order[k]};
-        double first = along(&passage, 0);
-        if (first - travel < matters)
-            least = lesser(least, minimum(&passage, first, travel, matters));
+        if (env->gaps[env->order[k]] - b->radius - 2 * travel >= threshold) break;
+        Encounter encounter = {env, before, start, duration, turn, env->order[k]};
+        double first = along(&encounter, 0);
+        if (first - travel < threshold)
+            least = lesser(least, minimum(&encounter, first, travel, threshold));
     }
     return least;
 }

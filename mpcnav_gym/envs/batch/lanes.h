@@ -1,4 +1,4 @@
-/* Arithmetic on four envs at once, which rounds exactly as one env's does. */
+/* SIMD arithmetic on four envs at once, whose results equal the scalar ones to the bit. */
 #include <math.h>
 #include <stdint.h>
 
@@ -18,12 +18,12 @@ typedef int64_t Mask __attribute__((vector_size(32), aligned(8)));
 #define COARSE 0x1.8p26
 
 /* Where `head + tail` rounds to its result by a margin, the C library gives that result too: the
-   GNU one errs by under 0.52 units in the last place. Elsewhere it is asked. */
+   GNU one errs by under 0.52 units in the last place. In the other cases the library is called. */
 static double margin = 1.06;
 #define IS_SURE(sum, head, tail) \
     ((Mask)(sum + ((head - sum) + tail) * margin == sum) & (Mask)(ABS(sum) > ALL(0x1p-14)))
 
-/* Write the sine and the cosine, where they are sure, and by what angle their rounding turns them.
+/* Write the sine and the cosine, whether they are sure to match, and the angle error of their rounding.
 
    With x = k * STEP + r, sin x = S cos r + C sin r. CIRCLE[k] holds S and C, each as a multiple of
    2^-26 and a rest. So S + C r has a head that is exact, and a small tail. */
@@ -58,13 +58,13 @@ INLINE int unsure_lanes(int groups, const Mask *sure, int *lanes) {
 /* What the C library would give for some angles. */
 typedef struct {
     Lanes sine[GROUPS], cosine[GROUPS], wrapped[GROUPS]; /* The last is atan2(sine, cosine). */
-} Turned;
+} Trig;
 
 #define LANE(array) ((double *)(array))[lanes[i]]
 
 /* Fill in the sines and cosines, in a third of the library's time, and `wrapped` if asked to. */
 __attribute__((noinline))
-static void turn(int groups, const Lanes *angles, Turned *out, int wraps) {
+static void trig(int groups, const Lanes *angles, Trig *out, int wraps) {
     Mask sure[GROUPS];
     Lanes twists[GROUPS];
     int lanes[4 * GROUPS];
@@ -89,8 +89,8 @@ MPCNAV_EXPORT int64_t sine_mismatches(int64_t count, double span) {
     int64_t found = 0;
     for (int64_t i = 0; i < count; i += 4) {
         Lanes x = (((double)i + (Lanes){0, 1, 2, 3}) * (2. / count) - 1) * span;
-        Turned own;
-        turn(1, &x, &own, 1);
+        Trig own;
+        trig(1, &x, &own, 1);
         for (int lane = 0; lane < 4; lane++) {
             double sine = sin(x[lane]), cosine = cos(x[lane]);
             found += own.sine[0][lane] != sine || own.cosine[0][lane] != cosine
@@ -100,4 +100,4 @@ MPCNAV_EXPORT int64_t sine_mismatches(int64_t count, double span) {
     return found;
 }
 
-MPCNAV_EXPORT void always_ask_the_library(void) { margin = NAN; }
+MPCNAV_EXPORT void always_call_libm(void) { margin = NAN; }

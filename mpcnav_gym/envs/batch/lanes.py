@@ -1,4 +1,4 @@
-"""Writes CasADi expressions as C that updates many envs at once, with the rounding of one."""
+"""Emits CasADi expressions as SIMD C code, whose results equal the scalar ones to the bit."""
 
 import math
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from typing import Any
 import casadi as ca
 
 _STEPS = 256
-"""Of the table of sines, around the circle."""
+"""The number of entries in the sine table, over a full turn."""
 _PI = Decimal("3.141592653589793238462643383279502884197169399")
 _FORMS = {
     ca.OP_ADD: "{} + {}",
@@ -29,37 +29,38 @@ _FORMS = {
     ca.OP_FMAX: "EITHER({0} > {1}, {0}, {1})",
     ca.OP_SIGN: "ONLY({0} > ALL(0), ALL(1)) - ONLY({0} < ALL(0), ALL(1))",
 }
-"""Any other operation is done lane by lane, as CasADi spells it."""
+"""The C for each vectorised operation. Any other is computed lane by lane, as CasADi prints it."""
 
 
 def emit(name: str, rows: ca.SX, results: Mapping[int, Any]) -> str:
-    """Return a `Generated` of batch.h, which reads some `rows` and then writes the given ones.
+    """Return C code for batch.h's `Generated`: it reads `rows`, then writes `results` by row.
 
-    It is a series of loops over the groups of envs, with the sines of all taken in between.
+    The code is a series of loops over the groups of envs. Between two loops, the sines and cosines
+    of all envs are computed in one call.
     """
     values = ca.densify(ca.SX(ca.vertcat(*results.values())))
     function, targets = ca.Function(name, [rows], [values], {"cse": True}), list(results)
-    loops, held, stores = _Loops(), dict[int, str](), list[tuple[int, str]]()
+    loops, registers, stores = _Loops(), dict[int, str](), list[tuple[int, str]]()
     for step, node in enumerate(ca.vertsplit(function.instructions_sx())):
         operation = function.instruction_id(step)
         sources, into = function.instruction_input(step), function.instruction_output(step)
         if operation == ca.OP_OUTPUT:
-            stores.append((targets[into[1]], held[sources[0]]))
+            stores.append((targets[into[1]], registers[sources[0]]))
         elif operation == ca.OP_CONST:
             digits = function.instruction_constant(step).hex()
-            held[into[0]] = f"ALL({digits.replace('inf', 'INFINITY').replace('nan', 'NAN')})"
+            registers[into[0]] = f"ALL({digits.replace('inf', 'INFINITY').replace('nan', 'NAN')})"
         elif operation == ca.OP_INPUT:
-            held[into[0]] = loops.define(f"ROW({sources[1]})")
+            registers[into[0]] = loops.define(f"ROW({sources[1]})")
         elif operation in (ca.OP_SIN, ca.OP_COS):
-            held[into[0]] = loops.turn(
-                held[sources[0]], "sine" if operation == ca.OP_SIN else "cosine"
-            )
-        elif operation == ca.OP_ATAN2 and (angle := loops.angle_of(*(held[i] for i in sources))):
-            held[into[0]] = loops.turn(angle, "wrapped")
+            field = "sine" if operation == ca.OP_SIN else "cosine"
+            registers[into[0]] = loops.trig(registers[sources[0]], field)
+        elif operation == ca.OP_ATAN2 and (
+            angle := loops.angle_of(*(registers[i] for i in sources))
+        ):
+            registers[into[0]] = loops.trig(angle, "wrapped")
         else:
-            held[into[0]] = loops.define(
-                _form(operation, node, [loops.use(held[i]) for i in sources])
-            )
+            arguments = [loops.use(registers[i]) for i in sources]
+            registers[into[0]] = loops.define(_form(operation, node, arguments))
     loops.lines += [f"ROW({row}) = {loops.use(value)};" for row, value in stores]
     return f"MPCNAV_EXPORT void {name}(double *rows, int64_t stride, int groups) {{\n{loops}}}\n"
 
@@ -72,7 +73,7 @@ def _form(operation: int, node: ca.SX, arguments: list[str]) -> str:
 
 
 class _Loops:
-    """A function's body. A value that a later loop uses is kept in an array, for each group."""
+    """Builds a function's body. A value that a later loop needs is stored in an array by group."""
 
     def __init__(self) -> None:
         self.lines: list[str] = []
@@ -89,13 +90,13 @@ class _Loops:
 
     def use(self, name: str) -> str:
         is_here = self._defined_at.get(name, math.inf) >= self._first_of_loop
-        return name if is_here else f"{self._kept(name)}[g]"
+        return name if is_here else f"{self._array_for(name)}[g]"
 
-    def turn(self, angle: str, field: str) -> str:
-        """Return a field of the angle's `Turned`."""
+    def trig(self, angle: str, field: str) -> str:
+        """Return the C expression for a field of the angle's `Trig`, such as its sine."""
         name = angle if angle in self._defined_at else self.define(angle)
         if name not in self._wraps:
-            call = f"turn(groups, {self._kept(name)}, &of_{name}, wraps_{name});"
+            call = f"trig(groups, {self._array_for(name)}, &of_{name}, wraps_{name});"
             self.lines.append(f"}}\n{call}\nEACH_GROUP {{")
             self._first_of_loop = len(self.lines)
         self._wraps[name] = self._wraps.get(name, False) or field == "wrapped"
@@ -106,7 +107,7 @@ class _Loops:
         pairs = {(f"of_{name}.sine[g]", f"of_{name}.cosine[g]"): name for name in self._wraps}
         return pairs.get((sine, cosine))
 
-    def _kept(self, name: str) -> str:
+    def _array_for(self, name: str) -> str:
         if (array := f"all_{name}") not in self._arrays:
             self._arrays.append(array)
             self.lines[self._defined_at[name]] += f" {array}[g] = {name};"
@@ -114,13 +115,13 @@ class _Loops:
 
     def __str__(self) -> str:
         arrays = [f"Lanes {array}[GROUPS];" for array in self._arrays]
-        arrays += [f"Turned of_{n}; int wraps_{n} = {asked:d};" for n, asked in self._wraps.items()]
+        arrays += [f"Trig of_{n}; int wraps_{n} = {asked:d};" for n, asked in self._wraps.items()]
         return "\n".join([*arrays, "EACH_GROUP {", *self.lines, "}"])
 
 
 @cache
-def circle() -> str:
-    """Return the C text of the table that lanes.h needs, which takes more digits than a double."""
+def sine_table() -> str:
+    """Return the C text of lanes.h's sine table, whose entries are more precise than a double."""
 
     def split(value: Decimal, bits: int) -> list[str]:
         head = math.ldexp(round(value * 2**bits), -bits)

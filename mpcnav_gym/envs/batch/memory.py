@@ -1,4 +1,4 @@
-"""The arrays on which a batch's compiled code works. batch.h says what each holds."""
+"""The arrays that a batch's compiled code works on. batch.h describes each of them."""
 
 import ctypes
 import math
@@ -14,22 +14,22 @@ from mpcnav_gym.envs.layouts.scatter import Scatter
 from mpcnav_gym.envs.scenario import Scenario
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world import contact
-from mpcnav_gym.world.contact_batch import _require_round
+from mpcnav_gym.world.contact_batch import require_round
 from mpcnav_gym.world.movers.motion import Mover
 from mpcnav_gym.world.observation import ACTION_HISTORY, ObservationLayout
 from mpcnav_gym.world.obstacles import ORIENTATION_SIZE, Obstacles
 
 
 class Memory:
-    """Owns all that `batch` points to."""
+    """Owns the C struct `batch`, and keeps alive every array that it points to."""
 
     def __init__(
         self, scenario: Scenario, count: int, equations: Equations, generated: ctypes.CDLL
     ) -> None:
         self._scenario, self._generated = scenario, generated
         self._size = size = scenario.task.robot.dimension
-        self.batch, self._kept = _settings(scenario, count, equations), dict[str, Any]()
-        for name in ("move", "judge", "aim"):
+        self.batch, self._arrays = _settings(scenario, count, equations), dict[str, Any]()
+        for name in ("move", "evaluate", "measure"):
             setattr(self.batch, name, self._address(name))
         table = self._share("table", np.zeros((equations.height, self.batch.stride)))
         self.table = table[:, :count]
@@ -42,75 +42,75 @@ class Memory:
         self._seen_type = np.dtype(seen)
         own = self._share("own", np.zeros((), [each for each in entries if each not in seen]))
         self._own = [(key, own[key]) for key in own.dtype.names]
-        self._new_seen()
+        self._allocate_obstacle_entries()
         self._discs = np.zeros((count, 2 * size + 2 + ORIENTATION_SIZE[size], 0))
         self.courses = np.zeros((count, 0), native.course_type(size))
         self._order = np.zeros((count, 0), np.int32)
-        self._make_room(1)
+        self._reserve(1)
 
     def take_observation(self) -> dict[str, Array]:
-        """Return what the code wrote, and give it new memory for the next."""
+        """Return the observation that the C code wrote, and allocate memory for the next one."""
         # The small entries are copied, so that keeping one does not keep the obstacles' too.
         entries, seen = {key: rows.copy() for key, rows in self._own}, self._seen
         for key in self._seen_type.names or ():
             entries[key] = seen[key]
-        self._new_seen()
+        self._allocate_obstacle_entries()
         return entries
 
     def write_discs(self, index: int, present: Obstacles) -> None:
-        """Put an env's discs where they are at its time 0."""
-        _require_round(present)
+        """Set an env's discs to their state at time 0."""
+        require_round(present)
         count = self.episodes["discs"][index] = len(present)
-        self._make_room(count)
+        self._reserve(count)
         columns = [present.positions, present.velocities, present.semi_axes[:, :1]]
         columns += [present.ids[:, None], present.orientations]
         self._discs[index, :, :count] = np.concatenate(columns, axis=1).T
 
     def write_courses(self, index: int, periods: Array, angles: Array, groups: Any) -> None:
-        """Say when and by how much they turn, in s and rad, and which of them together."""
+        """Set the discs' turn periods in s, their turn angles in rad, and their groups."""
         courses = self.courses[index, : len(periods)]
         courses["due"], courses["period"], courses["turned_at"] = periods, periods, 0.0
         courses["cosine"], courses["sine"] = np.cos(angles), np.sin(angles)
         courses["group"] = groups
 
     def discs_at(self, index: int, time: float) -> Obstacles:
-        """Return the discs of an episode that is not delegated, at its present time."""
+        """Return the discs of an episode that is not delegated, given its current time in s."""
         size, rows = self._size, self._discs[index, :, : self.episodes["discs"][index]].T
         velocities = rows[:, size : 2 * size].copy()
         return Obstacles.spheres(rows[:, :size] + time * velocities, velocities, rows[:, 2 * size])
 
     def surroundings(self) -> Any:
-        """Return what a lidar needs of a `ContactBatch`."""
-        placed, radii = self._kept["placed"], self._discs[:, 2 * self._size, :, None]
+        """Return the attributes of a `ContactBatch` that the lidar reads."""
+        placed, radii = self._arrays["placed"], self._discs[:, 2 * self._size, :, None]
         table = {"positions": placed[:, :-1].swapaxes(1, 2), "semi_axes": radii}
         return SimpleNamespace(gaps=placed[:, -1], table=table)
 
     def set_layout(self, scatters: list[Scatter], start: list[float]) -> None:
-        """Give the code what it needs to draw episodes, with an env's column at their start."""
+        """Give the C code the scatters to sample, and an env's initial column."""
         batch, described, discs = self.batch, (native.Scatter * len(scatters))(), 0
         for index, scatter in enumerate(scatters):
             keep_out = np.array([[*point, distance] for point, distance in scatter.keep_out], float)
             members, size = np.array(scatter.members, float), len(scatter.members)
-            self._kept[f"scatter{index}"] = members, keep_out
+            self._arrays[f"scatter{index}"] = members, keep_out
             described[index] = native.Scatter(
                 *(scatter.groups, size, len(keep_out), *scatter.span, scatter.turn_period),
                 *(np.cos(Mover.turn_angle), np.sin(Mover.turn_angle)),
                 *(self._address(f"shape{index}"), members.ctypes.data, keep_out.ctypes.data),
             )
             discs += scatter.groups * size
-        self._kept["scatters"], batch.scatters = described, ctypes.addressof(described)
+        self._arrays["scatters"], batch.scatters = described, ctypes.addressof(described)
         batch.scatter_count, batch.attempts = len(scatters), ATTEMPTS
         batch.xmin, batch.ymin, batch.xmax, batch.ymax = self._scenario.region  # type: ignore[attr-defined]
         self._share("start", np.array(start))
-        self._make_room(discs)
+        self._reserve(discs)
 
-    def _new_seen(self) -> None:
+    def _allocate_obstacle_entries(self) -> None:
         block: Any = np.empty(self._seen_type.itemsize // 8)
         # Several times faster than `block.ctypes.data`.
         self.batch.seen = ctypes.addressof(ctypes.c_char.from_buffer(block))
         self._seen = np.ndarray((), self._seen_type, block)
 
-    def _make_room(self, discs: int) -> None:
+    def _reserve(self, discs: int) -> None:
         old, new = self.batch.capacity, native.LANES * math.ceil(discs / native.LANES)
         if new <= old:
             return
@@ -126,7 +126,7 @@ class Memory:
         self._share("placed", np.zeros((self.batch.count, self._size + 1, new)))
 
     def _share(self, name: str, array: Any) -> Any:
-        self._kept[name] = array
+        self._arrays[name] = array
         setattr(self.batch, name, array.ctypes.data)
         return array
 
@@ -152,12 +152,12 @@ def _settings(scenario: Scenario, count: int, equations: Equations) -> native.Ba
         draws_sides=not scenario.reactive,
         dt=task.dt,
         radius=footprint.radius,
-        swing=contact.swing(footprint),
+        swing=contact.swing_radius(footprint),
         half_length=footprint.half_extents[0],
         half_width=footprint.half_extents[1],
         floor=-math.inf if task.floor is None else task.floor,
         range=scenario.sensor_range or math.inf,
-        sample_spacing=contact._SAMPLE_SPACING,
-        precision=contact._PRECISION,
-        dip=contact._DIP,
+        sample_spacing=contact.SAMPLE_SPACING,
+        precision=contact.PRECISION,
+        tolerance=contact.TOLERANCE,
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mpcnav_gym.envs.batch.lanes import circle
+from mpcnav_gym.envs.batch.lanes import sine_table
 from mpcnav_gym.native.compiler import Signatures, load_library
 
 LANES = 4
@@ -18,18 +18,18 @@ _SAME_ROUNDING = """
 #pragma STDC FP_CONTRACT OFF
 #endif
 """
-"""A single env rounds after every operation, and fusing two would change an episode's last bits."""
+"""Turns off fused multiply-adds, which would round differently from a single env."""
 _STEP_SIGNATURES: Signatures = {
     "batch_begin": (None, [ctypes.c_void_p, ctypes.c_int64]),
     "batch_draw": (ctypes.c_int, [ctypes.c_void_p, ctypes.c_int64, ctypes.c_uint64]),
     "batch_step": (None, [ctypes.c_void_p]),
     "batch_finish": (None, [ctypes.c_void_p, ctypes.c_int64]),
-    "batch_judge": (None, [ctypes.c_void_p]),
+    "batch_evaluate": (None, [ctypes.c_void_p]),
     "batch_observe": (None, [ctypes.c_void_p]),
 }
 _EQUATIONS_SIGNATURES: Signatures = {
     "sine_mismatches": (ctypes.c_int64, [ctypes.c_int64, ctypes.c_double]),
-    "always_ask_the_library": (None, []),
+    "always_call_libm": (None, []),
 }
 
 
@@ -41,7 +41,7 @@ EPISODE = np.dtype(_fields(("i8", "discs delegated drawn_sides"), ("f8", "speed 
 
 
 def course_type(dimension: int) -> np.dtype[Any]:
-    """Return `Course`."""
+    """Return the dtype of batch.h's `Course`."""
     scalars = _fields(("f8", "due period cosine sine group side votes turned_at"))
     return np.dtype([*scalars, ("old_leg", "f8", (2 * dimension,))])
 
@@ -59,8 +59,8 @@ class Batch(ctypes.Structure):
         (ctypes.c_int64, "count slots states goal_size past_actions is_box height stride"),
         (ctypes.c_int64, "capacity lidar scatter_count attempts draws_sides rewards_at"),
         (ctypes.c_double, "dt radius swing half_length half_width floor range"),
-        (ctypes.c_double, "sample_spacing precision dip xmin ymin xmax ymax"),
-        (ctypes.c_void_p, "move judge aim table start scatters episodes"),
+        (ctypes.c_double, "sample_spacing precision tolerance xmin ymin xmax ymax"),
+        (ctypes.c_void_p, "move evaluate measure table start scatters episodes"),
         (ctypes.c_void_p, "discs placed courses order live outcomes own seen"),
     )
 
@@ -78,11 +78,11 @@ def _step_sources(dimension: int) -> dict[str, str]:
 
 
 def equations_library(code: str) -> ctypes.CDLL | None:
-    """Return a scenario's functions. They compile apart, since each set of options has its own."""
-    source = _SAME_ROUNDING + circle() + _text("lanes.h") + code
+    """Return the library of generated code. It is separate since it depends on the options."""
+    source = _SAME_ROUNDING + sine_table() + _text("lanes.h") + code
     library = load_library({"equations.c": source}, _EQUATIONS_SIGNATURES)
     if library is not None and library.sine_mismatches(20_000, 10.0):
-        library.always_ask_the_library()  # This C library rounds less closely.
+        library.always_call_libm()  # Our fast sines differ from this C library's.
     return library
 
 

@@ -1,4 +1,4 @@
-"""A step's outcome and reward, for arrays with an entry per env and for symbols alike."""
+"""A step's outcome and reward, on arrays with an entry per env or on CasADi symbols."""
 
 from typing import NamedTuple
 
@@ -10,12 +10,12 @@ from mpcnav_gym.world.task import Task
 RUNNING, TIMEOUT, GOAL, OUT_OF_BOUNDS, COLLISION = range(5)
 
 
-class Standing(NamedTuple):
-    """Where a step has left a robot, in m and rad.
+class StepState(NamedTuple):
+    """A robot's state after a step, in m and rad.
 
     Attributes:
         steps: The number so far, this one included.
-        way: What `to_goal` gave before the step.
+        distance: The `goal_distance` before the step.
     """
 
     center: Vector
@@ -24,11 +24,13 @@ class Standing(NamedTuple):
     action: Vector
     clearance: Scalar
     steps: Scalar
-    way: Scalar
+    distance: Scalar
 
 
-def to_goal(task: Task, center: Vector, heading: Scalar, goal: Vector) -> tuple[Scalar, Scalar]:
-    """Return how far the goal is in m, a heading error included, and whether it is met."""
+def goal_distance(
+    task: Task, center: Vector, heading: Scalar, goal: Vector
+) -> tuple[Scalar, Scalar]:
+    """Return the distance to the goal in m, with any heading error, and whether it is reached."""
     size = task.robot.dimension
     distance = sqrt(sum((center[i] - goal[i]) ** 2 for i in range(size)))
     met = distance <= task.goal_tolerance
@@ -39,12 +41,12 @@ def to_goal(task: Task, center: Vector, heading: Scalar, goal: Vector) -> tuple[
     return distance + HEADING_LENGTH * turn, met * (turn <= task.heading_tolerance)
 
 
-def judge(scenario: Scenario, now: Standing) -> tuple[Scalar, Scalar, dict[str, Scalar]]:
-    """Return the outcome, the way that is left and the reward's terms."""
+def evaluate(scenario: Scenario, now: StepState) -> tuple[Scalar, Scalar, dict[str, Scalar]]:
+    """Return the outcome code, the new `goal_distance` and the reward's terms."""
     task, reward, robot = scenario.task, scenario.reward, scenario.task.robot
-    way, at_goal = to_goal(task, now.center, now.heading, now.goal)
+    distance, at_goal = goal_distance(task, now.center, now.heading, now.goal)
     time_is_up = now.steps >= scenario.max_steps
-    # A later verdict overrules an earlier one.
+    # Each outcome takes precedence over those before it.
     outcome = where(time_is_up, TIMEOUT, RUNNING)
     outcome = where(at_goal * time_is_up if task.hold else at_goal, GOAL, outcome)
     for axis, (lower, upper) in enumerate(zip(*task.bounds or (), strict=True)):
@@ -54,11 +56,11 @@ def judge(scenario: Scenario, now: Standing) -> tuple[Scalar, Scalar, dict[str, 
     neutral = robot.to_action(robot.neutral_input).tolist()
     terms = reward.terms(
         task,
-        progress=now.way - way,
+        progress=now.distance - distance,
         at_goal=at_goal,
         clearance=clip(now.clearance, 0.0, reward.comfort),
         effort=sum((now.action[i] - rest) ** 2 for i, rest in enumerate(neutral)) / len(neutral),
         succeeded=outcome == GOAL,
         failed=outcome > GOAL,
     )
-    return outcome, way, terms
+    return outcome, distance, terms

@@ -86,7 +86,7 @@ static int add_group(const Env *env, const Scatter *scatter, double number, Stre
         env->courses[k] = (Course){period, period, scatter->cosine, scatter->sine, first};
         DISC(env, RADIUS, k) = *rows[0];
         for (int i = 0; i < 2; i++) DISC(env, VELOCITY + i, k) = *rows[1 + i];
-        /* The offset waits in the position's place. */
+        /* The position holds the offset until the group is placed. */
         for (int i = 0; i < 2; i++) POSITION(env, i, k) = *rows[3 + i];
     }
     const double radius = *rows[0], velocity[D] = {*rows[1], *rows[2]};

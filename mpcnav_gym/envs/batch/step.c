@@ -1,5 +1,5 @@
 /* Steps and observes a batch of envs. The robot's equations and the rules come from CasADi.
-   Tests hold all this to what single envs do. */
+   Tests check the results against single envs. */
 #include "batch.h"
 #include "contact.h"
 #include "discs.h"
@@ -57,7 +57,7 @@ static inline void observe_discs(const Env *env) {
     }
 }
 
-static void arrange_anew(const Env *env) {
+static void arrange_from_scratch(const Env *env) {
     for (int k = 0; k < env->episode->discs; k++) env->order[k] = k;
     for (int k = env->episode->discs; k < env->capacity; k++) DISC(env, RADIUS, k) = -INFINITY;
     arrange(env);
@@ -67,9 +67,9 @@ static void arrange_anew(const Env *env) {
 MPCNAV_EXPORT void batch_begin(const Batch *b, int64_t index) {
     Env env = env_at(b, index);
     OWN(&env, COSINE) = cos(env.pose.heading), OWN(&env, SINE) = sin(env.pose.heading);
-    arrange_anew(&env);
-    OWN(&env, LEAST) = OWN(&env, CLEARANCE) = clearance_now(&env);
-    b->aim(b->table + index - index % LANES, b->stride, 1);
+    arrange_from_scratch(&env);
+    OWN(&env, MIN_CLEARANCE) = OWN(&env, CLEARANCE) = clearance_now(&env);
+    b->measure(b->table + index - index % LANES, b->stride, 1);
     b->outcomes[index] = 0;
     observe_robots(b, index, index + 1);
     observe_discs(&env);
@@ -90,17 +90,17 @@ static void run_block(const Batch *b, Generated function, int64_t first) {
     function(b->table + first, b->stride, (envs + LANES - 1) / LANES);
 }
 
-/* Bring the discs up to a robot that has moved. */
-static inline void follow(const Env *env, const Pose *before) {
+/* Move the discs to the end of the robot's step, and update the clearances. */
+static inline void advance_discs(const Env *env, const Pose *before) {
     double dt = env->batch->dt, start = (OWN(env, STEPS) - 1) * dt, end = OWN(env, STEPS) * dt;
     if (env->episode->next_turn <= end) turn_discs(env, end, before->center);
     arrange(env);
     double now = clearance_now(env), least = sweep(env, before, start, end, now);
-    OWN(env, LEAST) = lesser(OWN(env, LEAST), least);
+    OWN(env, MIN_CLEARANCE) = lesser(OWN(env, MIN_CLEARANCE), least);
     OWN(env, CLEARANCE) = least <= 0 ? least : now;
 }
 
-/* Move on by a period, and observe. In a delegated or ended env only the robot moves. */
+/* Take one time step, and observe. In a delegated or ended env only the robot moves. */
 MPCNAV_EXPORT void batch_step(const Batch *b) {
     for (int64_t first = 0; first < b->count; first += BLOCK) {
         Pose before[BLOCK];
@@ -114,7 +114,7 @@ MPCNAV_EXPORT void batch_step(const Batch *b) {
             /* The discs of all envs do not fit in the nearer caches. */
             const double *next = env.discs + DISC_ROWS * env.capacity;
             for (int64_t i = 0; i < ID * env.capacity; i += 8) __builtin_prefetch(next + i);
-            follow(&env, before + index - first);
+            advance_discs(&env, before + index - first);
             observe_discs(&env);
         }
     }
@@ -123,12 +123,12 @@ MPCNAV_EXPORT void batch_step(const Batch *b) {
 /* Observe a delegated env, once its discs are written. */
 MPCNAV_EXPORT void batch_finish(const Batch *b, int64_t index) {
     Env env = env_at(b, index);
-    arrange_anew(&env);
+    arrange_from_scratch(&env);
     observe_discs(&env);
 }
 
-MPCNAV_EXPORT void batch_judge(const Batch *b) {
-    for (int64_t first = 0; first < b->count; first += BLOCK) run_block(b, b->judge, first);
+MPCNAV_EXPORT void batch_evaluate(const Batch *b) {
+    for (int64_t first = 0; first < b->count; first += BLOCK) run_block(b, b->evaluate, first);
     for (int64_t index = 0; index < b->count; index++) {
         b->outcomes[index] = (int64_t)b->table[OUTCOME * b->stride + index];
         for (int64_t row = b->rewards_at; !b->live[index] && row < b->height; row++)

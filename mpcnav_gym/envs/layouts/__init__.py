@@ -1,1 +1,1 @@
-"""Seeded arrangements of obstacles, rooms and trips, which scenarios draw from."""
+"""Seeded random layouts for scenarios: obstacles, floor plans, starts and goals."""

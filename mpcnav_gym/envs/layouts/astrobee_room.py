@@ -9,14 +9,14 @@ from mpcnav_gym.world.free_space import FreeSpace
 from mpcnav_gym.world.geometry.boxes import Boxes
 
 SIDE = 10.0
-"""Of the cube, in m."""
+"""The cube's edge length, in m."""
 OBSTACLES = 25
 SIZES = (1.0, 2.0)
 """The range of a sphere's diameter and of each edge of a box, in m."""
 DURATION, STEPS = 100.0, 250
-"""Of a plan: its length in s, and its number of steps."""
-_END = 0.75
-"""From the start and the goal to the nearest face, in m."""
+"""A plan's duration in s, and its number of steps."""
+_END_MARGIN = 0.75
+"""The distance from the start and the goal to the nearest face, in m."""
 _CLUTTER = ((2.5, 0.0, 0.0), (7.5, SIDE, SIDE))
 """The corners of the slab that holds the obstacles' centres, which keeps both ends free."""
 
@@ -61,7 +61,7 @@ def _draw(rng: np.random.Generator) -> Room:
     boxes = Boxes(centers[spheres:], halves[spheres:])
     cube = np.array([[0.0] * 3, [SIDE] * 3])
     space = FreeSpace(boxes, centers[:spheres], halves[:spheres, 0], cube)
-    (y0, z0), (y1, z1) = rng.uniform(_END, SIDE - _END, (2, 2))
+    (y0, z0), (y1, z1) = rng.uniform(_END_MARGIN, SIDE - _END_MARGIN, (2, 2))
     roll, pitch, yaw, final_yaw = rng.uniform(-1, 1, 4) * (1.0, 1.0, np.pi, np.pi)
-    start = np.array([_END, y0, z0, roll, pitch, yaw, *[0.0] * 6])
-    return Room(space, start, np.array([SIDE - _END, y1, z1, final_yaw]))
+    start = np.array([_END_MARGIN, y0, z0, roll, pitch, yaw, *[0.0] * 6])
+    return Room(space, start, np.array([SIDE - _END_MARGIN, y1, z1, final_yaw]))

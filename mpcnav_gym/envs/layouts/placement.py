@@ -1,4 +1,4 @@
-"""Random layouts in which nothing overlaps."""
+"""Rejection sampling of discs that do not overlap."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -10,16 +10,16 @@ from mpcnav_gym.errors import InputError
 __all__ = ["Placer"]
 
 ATTEMPTS = 5_000
-"""For one obstacle or group, after which the layout counts as impossible."""
+"""The number of samples for one obstacle or group, after which the layout counts as impossible."""
 
 Point = Sequence[float]
 
 
 class Placer:
-    """Draws centres uniformly in a rectangle, again and again until they are clear.
+    """Samples disc centres uniformly in a rectangle, rejecting those that overlap earlier discs.
 
     Args:
-        rng: The layout's stream.
+        rng: The layout's random stream.
         region: xmin, ymin, xmax and ymax of the centres, in m.
     """
 
@@ -28,7 +28,7 @@ class Placer:
         self._placed: list[tuple[Point, float]] = []
 
     def disc(self, radius: float, keep_out: Iterable[tuple[Point, float]]) -> Point:
-        """Return the centre of a disc whose edge keeps a distance from each of some points."""
+        """Return a new disc's centre. Its edge keeps each (point, distance) of `keep_out`."""
         return self.group(lambda center: [center], radius, keep_out)[0]
 
     def group(
@@ -37,7 +37,7 @@ class Placer:
         radius: float,
         keep_out: Iterable[tuple[Point, float]],
     ) -> Sequence[Point]:
-        """Do the same for several discs, which `arrange` lays out around a centre."""
+        """Place several discs, whose centres `arrange` computes from one sampled point."""
         xmin, ymin, xmax, ymax = self._region
         taken = [*keep_out, *self._placed]
         for _ in range(ATTEMPTS):

@@ -1,4 +1,4 @@
-"""Layouts of scattered discs, stated as data, so that compiled code can draw them too."""
+"""Layouts of randomly placed discs, described as data so that compiled code can sample them too."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,16 +13,16 @@ from mpcnav_gym.world.movers.motion import Mover
 
 
 class Scatter(NamedTuple):
-    """Some rigid groups of discs. Its functions take floats and symbols, so they use `algebra`.
+    """Rigid groups of discs. Its functions must take floats and symbols, so they use `algebra`.
 
     Attributes:
-        groups: How many there are.
-        span: Each group gets one number, drawn uniformly between these two.
-        traits: From that number to the discs' radius in m, and their velocity in m/s.
-        keep_out: Points, each with the distance that every disc's edge keeps from it, in m.
+        groups: The number of groups.
+        span: The range of a uniform random parameter, such as a radius, that each group draws.
+        traits: Maps that parameter to the discs' radius in m and their velocity in m/s.
+        keep_out: Points, each with the least distance to any disc's edge, in m.
         turn_period: The time between a group's turns, in s.
-        members: A number for each disc of a group.
-        offset: From the group's number and a member's to its way from the group's place, in m.
+        members: One value for each disc of a group, such as its angle in a ring.
+        offset: Maps the parameter and a member's value to its offset from the group's centre, in m.
     """
 
     groups: int
@@ -31,25 +31,21 @@ class Scatter(NamedTuple):
     keep_out: Sequence[tuple[Point, float]]
     turn_period: float = math.inf
     members: Sequence[float] = (0.0,)
-    offset: Callable[[Scalar, Scalar], Point] = lambda number, member: (0.0, 0.0)
+    offset: Callable[[Scalar, Scalar], Point] = lambda parameter, member: (0.0, 0.0)
 
 
 def scattered(
     rng: np.random.Generator, region: Sequence[float], scatters: Sequence[Scatter]
 ) -> list[Mover]:
-    """Return the discs, with their groups' places in a region, and none overlapping another."""
+    """Return discs that do not overlap, with each group's centre in a region."""
     placer, movers = Placer(rng, region), list[Mover]()
     for scatter in scatters:
-        for number in rng.uniform(*scatter.span, scatter.groups).tolist():
-            (radius, velocity), group = scatter.traits(number), len(movers)
-            offsets = [scatter.offset(number, member) for member in scatter.members]
+        for parameter in rng.uniform(*scatter.span, scatter.groups).tolist():
+            (radius, velocity), group = scatter.traits(parameter), len(movers)
+            offsets = [scatter.offset(parameter, member) for member in scatter.members]
             centers = placer.group(partial(_around, offsets), radius, scatter.keep_out)
-            movers += [
-                Mover(
-                    center, (radius, radius), velocity, turn_period=scatter.turn_period, group=group
-                )
-                for center in centers
-            ]
+            mover = partial(Mover, turn_period=scatter.turn_period, group=group)
+            movers += [mover(center, (radius, radius), velocity) for center in centers]
     return movers
 
 

@@ -1,4 +1,4 @@
-"""Random starts, goals and places for people, all within reach of each other on a map."""
+"""Samples starts, goals and people's positions on a map, all reachable from each other."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from mpcnav_gym.world.geometry.distance_field import Bounds, DistanceField
 from mpcnav_gym.world.mapping.lattice import Lattice, Passage
 
 NEIGHBOURHOOD = 25.0
-"""The way to a drawn place stays this near to where it begins, along each axis, in m."""
+"""The path to a sampled position stays this near to its start along each axis, in m."""
 
 _BATCH, _BATCHES = 256, 400
 
@@ -27,23 +27,22 @@ class Places(NamedTuple):
 
 
 def free_point(
-    field: DistanceField, bounds: Bounds, room: float, rng: np.random.Generator
+    field: DistanceField, bounds: Bounds, margin: float, rng: np.random.Generator
 ) -> Array:
-    """Return a uniformly drawn point (2,) in a box that is at least `room` m from the walls."""
+    """Return a uniformly drawn point (2,) in a box that is at least `margin` m from the walls."""
     for _ in range(_BATCHES):
         points = rng.uniform(bounds[:2], bounds[2:], (_BATCH, 2))
-        if (fits := field.distance(points) >= room).any():
+        if (fits := field.distance(points) >= margin).any():
             return points[fits.argmax()]
-    raise InputError(f"found no place {room:.2f} m clear of the walls; give start= and goal=")
+    raise InputError(f"found no place {margin:.2f} m clear of the walls; give start= and goal=")
 
 
 def places_in_reach(field: DistanceField, bounds: Bounds, point: Array, radius: float) -> Places:
-    """Return evenly spread places in a box that a disc can get to from a point."""
+    """Return the lattice points in a box that a disc can reach from a point."""
     box = np.clip([point - NEIGHBOURHOOD, point + NEIGHBOURHOOD], bounds[:2], bounds[2:])
     # The point may lie outside the box, as a goal beyond the last wall of an open world does.
-    lattice = Lattice(
-        field, Passage(radius=radius), [np.fmin(box[0], point), np.fmax(box[1], point)]
-    )
+    box = np.array([np.fmin(box[0], point), np.fmax(box[1], point)])
+    lattice = Lattice(field, Passage(radius=radius), box)
     nodes = np.flatnonzero(lattice.reachable_from(point))
     positions = lattice.positions(nodes)
     (x, y), (xmin, ymin, xmax, ymax) = positions.T, bounds
@@ -51,8 +50,8 @@ def places_in_reach(field: DistanceField, bounds: Bounds, point: Array, radius: 
     return Places(positions[inside], lattice.distances.values.flat[nodes[inside]])
 
 
-def scatter(positions: Array, count: int, spacing: float, rng: np.random.Generator) -> Array:
-    """Return `count` of the positions (n, 2), no two nearer than `spacing`; fewer if it is full."""
+def spaced_sample(positions: Array, count: int, spacing: float, rng: np.random.Generator) -> Array:
+    """Return up to `count` of the positions (n, 2), chosen at random and `spacing` m apart."""
     chosen: list[Array] = []
     left = positions[rng.choice(len(positions), min(len(positions), 100 * count), replace=False)]
     while len(left) and len(chosen) < count:

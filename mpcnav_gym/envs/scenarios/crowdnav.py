@@ -1,4 +1,4 @@
-"""The two CrowdNav benchmarks, episode by episode. docs/crowdnav.md has their rules."""
+"""The two CrowdNav benchmarks, with their exact episodes. docs/crowdnav.md has the rules."""
 
 import math
 from abc import abstractmethod
@@ -13,8 +13,14 @@ from mpcnav_gym.envs.scenario import Episode, Scenario, Streams
 from mpcnav_gym.envs.scenarios.crowdnav_rules import CrowdNavRules
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.holonomic import Holonomic
-from mpcnav_gym.world.movers.reactive.circle_crowd import RADIUS, SPEED, CircleCrowd, Customs
+from mpcnav_gym.world.movers.reactive.circle_crowd import RADIUS, SPEED, CircleCrowd, CrowdSettings
 from mpcnav_gym.world.task import MAX_OBSTACLE_SLOTS, Task
+
+
+def _random_state(seed: int) -> np.random.RandomState:
+    """Return NumPy's legacy generator, which the benchmarks use, for a seed of any size."""
+    words = [seed >> at & 0xFFFFFFFF for at in range(0, seed.bit_length(), 32)]
+    return np.random.RandomState(words if len(words) > 1 else seed)
 
 
 class _FiveReward(Reward):
@@ -38,8 +44,8 @@ class _TwentyReward(_FiveReward):
 class _CircleCrossing(Scenario):
     """A holonomic disc among humans who cross a circle."""
 
-    _crowd: ClassVar[dict[str, Any]]
-    """The fields of `Customs` that no option changes."""
+    crowd_settings: ClassVar[CrowdSettings]
+    """The benchmark's crowd, before the options are applied."""
     _cases: ClassVar[range]
     """The seeds of the published test cases."""
 
@@ -56,11 +62,11 @@ class _CircleCrossing(Scenario):
     """If true, seed k gives the benchmark's test case k. Seeds past the last give new cases."""
 
     @abstractmethod
-    def _trip(self, rng: np.random.RandomState) -> tuple[list[float], list[float]]:
+    def _start_and_goal(self, rng: np.random.RandomState) -> tuple[list[float], list[float]]:
         """Return the robot's start and goal."""
 
     def make_task(self) -> Task:
-        reach = self._crowd["circle"] + self._crowd["lasting"]
+        reach = self.crowd_settings.circle + self.crowd_settings.plus_plus
         given = [point[:2] for point in (self.start, self.goal) if point is not None]
         area = self.area_around([(-reach, -reach), (reach, reach), *given], 1.0)
         return self.task_for(Holonomic(radius=RADIUS, v_max=SPEED), area=area)
@@ -74,26 +80,24 @@ class _CircleCrossing(Scenario):
         self.draw(Streams(0))
 
     def draw(self, streams: Streams) -> Episode:
-        if self.test_cases:
-            streams = Streams(self._cases.start + self._cases.step * streams._seed)
-        rng = streams._legacy()
-        drawn_start, drawn_goal = self._trip(rng)
+        case = self._cases.start + self._cases.step * streams.seed
+        rng = _random_state(case if self.test_cases else streams.seed)
+        drawn_start, drawn_goal = self._start_and_goal(rng)
         start, goal = self.start or drawn_start, self.goal or drawn_goal
-        customs = Customs(
-            **self._crowd,
+        settings = self.crowd_settings._replace(
             randomised=self.randomised,
             visible_robot=self.visible_robot,
             reactive=self.reactive,
             social_force=self.people_model == "social-force",
         )
-        crowd = CircleCrowd(customs, self.people, start[:2], goal, self.dt, rng)
+        crowd = CircleCrowd(settings, self.people, start[:2], goal, self.dt, rng)
         return Episode([*start, math.pi / 2][:3], goal, crowd)
 
-    def _rules(self) -> Rules:
-        return CrowdNavRules(self._crowd["lasting"])
+    def make_rules(self) -> Rules:
+        return CrowdNavRules(self.crowd_settings.plus_plus)
 
     @model_validator(mode="after")
-    def _a_slot_for_everybody(self) -> Any:
+    def _one_slot_per_person(self) -> Any:
         if "max_obstacles" not in self.model_fields_set:
             self.__dict__["max_obstacles"] = max(self.people, self.max_obstacles)
         return self
@@ -102,13 +106,9 @@ class _CircleCrossing(Scenario):
 class CrowdNav5(_CircleCrossing):
     """CrowdNav's circle crossing (Chen et al., 2019): 8 m through 5 humans."""
 
-    _crowd: ClassVar[dict[str, Any]] = {
-        "circle": 4.0,
-        "gap": 0.2,
-        "padding": 0.01,
-        "neighbours": 10,
-        "lasting": False,
-    }
+    crowd_settings = CrowdSettings(
+        circle=4.0, gap=0.2, padding=0.01, neighbours=10, plus_plus=False
+    )
     _cases: ClassVar[range] = range(1000, 1500)
 
     time_limit: float = Field(default=24.0, gt=0.0, le=1e6)
@@ -119,20 +119,16 @@ class CrowdNav5(_CircleCrossing):
     randomised: bool = False
     """If true, each human draws a top speed and a radius."""
 
-    def _trip(self, rng: np.random.RandomState) -> tuple[list[float], list[float]]:
+    def _start_and_goal(self, rng: np.random.RandomState) -> tuple[list[float], list[float]]:
         return [0.0, -4.0], [0.0, 4.0]
 
 
 class CrowdNav20(_CircleCrossing):
     """CrowdNav++'s benchmark (Liu et al., 2023): 20 humans who change goals and are replaced."""
 
-    _crowd: ClassVar[dict[str, Any]] = {
-        "circle": 6 * math.sqrt(2),
-        "gap": 0.25,
-        "padding": 0.16,
-        "neighbours": 100,
-        "lasting": True,
-    }
+    crowd_settings = CrowdSettings(
+        6 * math.sqrt(2), gap=0.25, padding=0.16, neighbours=100, plus_plus=True
+    )
     _cases: ClassVar[range] = range(1425, 1925, 2)
 
     time_limit: float = Field(default=49.0, gt=0.0, le=1e6)
@@ -144,7 +140,7 @@ class CrowdNav20(_CircleCrossing):
     randomised: bool = True
     """If false, the fixed variant: all humans are alike, and keep their goals."""
 
-    def _trip(self, rng: np.random.RandomState) -> tuple[list[float], list[float]]:
+    def _start_and_goal(self, rng: np.random.RandomState) -> tuple[list[float], list[float]]:
         while True:
             start, goal = rng.uniform(-6.0, 6.0, (2, 2)).tolist()
             if math.dist(start, goal) >= 8.0:
@@ -152,6 +148,6 @@ class CrowdNav20(_CircleCrossing):
 
     @model_validator(mode="before")
     @classmethod
-    def _a_lidar_has_its_own_range(cls, values: Any) -> Any:
+    def _no_sensor_range_with_lidar(cls, values: Any) -> Any:
         by_lidar = isinstance(values, dict) and values.get("sensing") == "lidar"
         return {"sensor_range": None} | values if by_lidar else values

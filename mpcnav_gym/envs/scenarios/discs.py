@@ -1,4 +1,4 @@
-"""The diff-drive among standing and wandering discs, after Tarantos et al. (2024), §6.2."""
+"""The diff-drive among static and moving discs, after Tarantos et al. (2024), §6.2."""
 
 import math
 from abc import abstractmethod
@@ -21,10 +21,10 @@ __all__ = ["OpenField"]
 
 STATIC_RADII = (0.3, 0.7)
 MOVING_RADIUS = 0.3
-GOAL_ROOM, STATIC_ROOM, MOVING_ROOM = 1.0, 1.5, 3.0
-"""From the goal to any edge, and from the start to a static and to a moving one, in m."""
-_LARGE = 0.8
-"""Those grow by as much as a robot reaches farther than this from its position, in m."""
+GOAL_MARGIN, STATIC_MARGIN, MOVING_MARGIN = 1.0, 1.5, 3.0
+"""The least distance in m to a disc's edge: from the goal, and from the start by kind of disc."""
+_LARGE_ROBOT = 0.8
+"""If a footprint reaches farther than this from its position, in m, those grow by the excess."""
 
 
 class OpenField(GroundScenario):
@@ -54,36 +54,36 @@ class OpenField(GroundScenario):
         heavy = (DiffDrive if self.footprint == "box" else EllipticDrive)(v_max=self.v_max)
         return self.task_for(self.chosen_robot or heavy, area=self.area_around(points, 2.0))
 
-    def _room(self, usual: float) -> float:
-        """Return the room to keep around the start or the goal: more for a large robot, in m."""
+    def free_margin(self, usual: float) -> float:
+        """Return the free distance around the start or goal in m: more for a large robot."""
         if (robot := self.chosen_robot) is None:
             return usual
         offset = math.hypot(*robot.center(robot.state_at_rest((0.0, 0.0), 0.0)))
-        return usual + max(offset + robot.footprint.radius - _LARGE, 0.0)
+        return usual + max(offset + robot.footprint.radius - _LARGE_ROBOT, 0.0)
 
 
-class _Scattered(OpenField):
-    """An open field whose discs are drawn as some `Scatter`s say."""
+class ScatteredField(OpenField):
+    """An open field whose discs are sampled from a list of `Scatter`s."""
 
     @abstractmethod
-    def _scatters(self) -> list[Scatter]: ...
+    def scatters(self) -> list[Scatter]: ...
 
     def draw(self, streams: Streams) -> Episode:
-        movers = scattered(streams.layout, self.region, self._scatters())
+        movers = scattered(streams.layout, self.region, self.scatters())
         return Episode(self.start, self.goal, self.drift(movers, streams))
 
-    def _scatters_of_every_episode(self) -> list[Scatter] | None:
+    def layout_scatters(self) -> list[Scatter] | None:
         hooks = ("begin", "draw", "drift")
-        changed = any(getattr(type(self), name) is not getattr(_Scattered, name) for name in hooks)
-        return None if changed or self.obstacles is not None else self._scatters()
+        changed = any(getattr(type(self), key) is not getattr(ScatteredField, key) for key in hooks)
+        return None if changed or self.obstacles is not None else self.scatters()
 
 
-def _setting_off(speed: float) -> Callable[[Scalar], tuple[float, tuple[Scalar, Scalar]]]:
-    """Return the traits of moving discs, whose number is their heading."""
+def moving_disc(speed: float) -> Callable[[Scalar], tuple[float, tuple[Scalar, Scalar]]]:
+    """Return the `Scatter.traits` of moving discs, whose random parameter is their heading."""
     return lambda heading: (MOVING_RADIUS, (speed * cos(heading), speed * sin(heading)))
 
 
-class DynamicObstacles(_Scattered):
+class DynamicObstacles(ScatteredField):
     """10 static discs, and 10 that move at half the robot's top speed and turn toward it."""
 
     static_obstacles: int = Field(default=10, ge=0, le=5000)
@@ -91,31 +91,33 @@ class DynamicObstacles(_Scattered):
     moving_obstacles: int = Field(default=10, ge=0, le=5000)
     """How many discs move."""
     obstacle_speed: float | None = Field(default=None, gt=0.0, le=100.0)
-    """In m/s. None is half of `v_max`."""
+    """The moving discs' speed, in m/s. None is half of `v_max`."""
     turn_distance: PositiveFloat = 2.45
-    """After this far a moving disc turns by 60°, in m."""
+    """The distance after which a moving disc turns by 60°, in m."""
 
     def check(self) -> None:
         super().check()
         if self.turn_distance < self._speed * self.dt:
-            raise InputError(f"turn_distance={self.turn_distance:g} m is less than one step's way")
+            raise InputError(
+                f"turn_distance={self.turn_distance:g} m is less than one step's travel"
+            )
 
-    def _scatters(self) -> list[Scatter]:
-        start, goal = self.start[:2], (self.goal[:2], self._room(GOAL_ROOM))
-        standing = Scatter(
+    def scatters(self) -> list[Scatter]:
+        start, goal = self.start[:2], (self.goal[:2], self.free_margin(GOAL_MARGIN))
+        static = Scatter(
             groups=self.static_obstacles,
             span=STATIC_RADII,
             traits=lambda radius: (radius, (0.0, 0.0)),
-            keep_out=[goal, (start, self._room(STATIC_ROOM))],
+            keep_out=[goal, (start, self.free_margin(STATIC_MARGIN))],
         )
         moving = Scatter(
             groups=self.moving_obstacles,
             span=(-math.pi, math.pi),
-            traits=_setting_off(self._speed),
-            keep_out=[goal, (start, self._room(MOVING_ROOM))],
+            traits=moving_disc(self._speed),
+            keep_out=[goal, (start, self.free_margin(MOVING_MARGIN))],
             turn_period=self.turn_distance / self._speed,
         )
-        return [standing, moving]
+        return [static, moving]
 
     @property
     def _speed(self) -> float:

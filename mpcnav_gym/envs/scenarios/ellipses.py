@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
-from mpcnav_gym.envs.ground import GroundScenario
+from mpcnav_gym.envs.ground import GroundScenario, scaled_time_limit
 from mpcnav_gym.envs.layouts.ellipse_layouts import EllipseLayout
 from mpcnav_gym.envs.scenario import Episode, Streams
-from mpcnav_gym.envs.scenarios.flight import Airspace
+from mpcnav_gym.envs.scenarios.flight import Flight
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.robots.elliptic_drive import EllipticDrive
@@ -21,17 +21,17 @@ from mpcnav_gym.world.task import Task
 
 # Lengths on the ground are multiples of the robot's longer semi-axis.
 START_BOX = ((-11.5, -1.0), (-10.5, 1.0))
-"""Where a drawn start lies, from the goal."""
+"""The box of random starts, relative to the goal."""
 START_TURN = 0.5
-"""The most by which a drawn start faces away from x, in rad."""
+"""The largest angle between a random start's heading and the x axis, in rad."""
 LONGEST = (0.8, 1.6)
 """The range of an obstacle's longer semi-axis."""
-END_ROOM = 1.3
-"""From the start and the goal to any obstacle's bounding circle."""
+END_MARGIN = 1.3
+"""The least distance from the start and the goal to any obstacle's bounding circle."""
 SURROUNDINGS, CORRIDOR = 6.0, 3.5
-"""From the start and the goal to the bounds; with `narrow`, that along y."""
+"""The distance from the start and the goal to the bounds, and that along y with `narrow`."""
 GAP_SHARES = (0.25, 0.75)
-"""Where a gap's width lies between the robot's width and its length."""
+"""The range of a random gap, where 0 is the robot's width and 1 its length."""
 HEAVY_DEFAULTS: dict[str, Any] = {
     "dt": 0.031,
     "v_max": 1.2,
@@ -39,7 +39,7 @@ HEAVY_DEFAULTS: dict[str, Any] = {
     "goal_tolerance": 0.1,
     "heading_tolerance": None,
 }
-"""Those of any other robot than the paper's too, but for its speed and its time."""
+"""The defaults of every robot but the paper's. Only `heavy` uses `v_max` and `time_limit`."""
 
 
 class Parking(GroundScenario):
@@ -49,7 +49,7 @@ class Parking(GroundScenario):
     own_robots = ("kinematic", "heavy")
 
     robot: Any = "kinematic"
-    """The paper's, or as on other ids. With another the goal is a position, within 0.1 m."""
+    """The paper's robot, or any of other ids. With those the goal is a position, within 0.1 m."""
     dt: float = Field(default=0.2, ge=1e-3, le=1.0)
     time_limit: float = Field(default=60.0, gt=0.0, le=1e6)
     goal: Numbers = (0.0, 0.0, 0.0)
@@ -57,38 +57,27 @@ class Parking(GroundScenario):
     heading_tolerance: PositiveFloat | None = 0.1
     """In rad. With None the goal is a position only."""
     v_max: float = Field(default=0.2, gt=0.0, le=10.0)
-    """In m/s."""
+    """The robot's speed limit, in m/s."""
     narrow: bool = False
-    """If true, two of the ellipses close the way but for a gap, which the robot fits lengthwise."""
+    """If true, two ellipses block the corridor but for a gap, which the robot fits lengthwise."""
     gap: PositiveFloat | None = None
     """The width of that gap, in m. None leaves it to the seed."""
     obstacle_speed: float = Field(default=0.0, ge=0.0, le=100.0)
-    """At which the ellipses cross the direct line, timed to meet the robot there, in m/s."""
+    """The speed at which the ellipses cross the direct line to meet the robot there, in m/s."""
     obstacle_spin: float = Field(default=0.0, ge=0.0, le=100.0)
-    """At which they turn, each in a random sense, in rad/s."""
+    """The rate at which they rotate, each in a random direction, in rad/s."""
 
     @abstractmethod
     def make_robot(self) -> Robot:
         """Return the robot, whose footprint sets the scale of the layout."""
-
-    @classmethod
-    def defaults_for(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """Return the defaults that depend on other options."""
-        usual, robot = dict(HEAVY_DEFAULTS), given.get("robot")
-        if robot in (None, "kinematic") or cls.model_fields["robot"].annotation is not Any:
-            usual = {}
-        elif robot != "heavy":
-            del usual["v_max"], usual["time_limit"]
-        is_position = (usual | given).get("heading_tolerance", 1) is None
-        return usual | ({"goal": (0.0, 0.0)} if is_position else {})
 
     def make_task(self) -> Task:
         robot = self.chosen_robot or self.make_robot()
         unit, goal = robot.footprint.radius, np.array(self.goal[:2])
         starts = goal + unit * np.array(START_BOX) if self.start is None else [self.start[:2]]
         points = [goal, *starts, *(spec.position for spec in self.obstacles or ())]
-        room = unit * np.array([SURROUNDINGS, CORRIDOR if self.narrow else SURROUNDINGS])
-        bounds = self.corners(self.bounds) or self.area_around(points, room)
+        margin = unit * np.array([SURROUNDINGS, CORRIDOR if self.narrow else SURROUNDINGS])
+        bounds = self.corners(self.bounds) or self.area_around(points, margin)
         area = self.area_around(bounds, unit)
         return self.task_for(
             robot, heading_tolerance=self.heading_tolerance, bounds=bounds, area=area
@@ -107,7 +96,7 @@ class Parking(GroundScenario):
         if self.narrow and self.start is not None:
             along, across = np.abs(np.subtract(self.goal[:2], self.start[:2]))
             if along <= across:
-                raise InputError("narrow=True needs a way from start to goal mostly along x")
+                raise InputError("narrow=True needs the goal to lie mostly along x from the start")
         moving = self.obstacle_speed or self.obstacle_spin
         if self.narrow and moving:
             raise InputError("narrow=True keeps a gap fixed, so its ellipses cannot move or spin")
@@ -122,24 +111,30 @@ class Parking(GroundScenario):
         drawn = [*goal + unit * rng.uniform(*START_BOX), START_TURN * rng.uniform(-1, 1)]
         start, movers = self.start or drawn, []
         if self.obstacles is None:
-            center = np.array(self.task.robot.center(self._at_rest(start)))
+            center = np.array(self.task.robot.center(self.state_at_rest(start)))
             sizes = (unit * LONGEST[0], unit * LONGEST[1])
-            layout = EllipseLayout(rng, center, goal, unit * END_ROOM, sizes)
-            movers = layout.add(lambda: self._gated(layout) if self.narrow else self._open(layout))
+            layout = EllipseLayout(rng, center, goal, unit * END_MARGIN, sizes)
+            sample = self._gate_layout if self.narrow else self._blocking_layout
+            movers = layout.add(lambda: sample(layout))
         return Episode(start, self.goal, self.drift(movers, streams))
 
     @model_validator(mode="before")
     @classmethod
-    def _fill_in(cls, given: dict[str, Any]) -> dict[str, Any]:
-        return cls.defaults_for(given) | given
+    def _dependent_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
+        robot = given.get("robot")
+        usual = {} if robot in (None, "kinematic") else dict(HEAVY_DEFAULTS)
+        if usual and robot != "heavy":
+            del usual["v_max"], usual["time_limit"]
+        is_position = (usual | given).get("heading_tolerance", 1) is None
+        return usual | ({"goal": (0.0, 0.0)} if is_position else {}) | given
 
-    def _defaults_with(self, robot: Robot) -> dict[str, Any]:
-        # The way grows with the robot.
+    def defaults_with(self, robot: Robot) -> dict[str, Any]:
+        # The distance to the goal is proportional to the robot's size.
         size, speed = EllipticDrive().footprint.radius, EllipticDrive().v_max
         seconds = HEAVY_DEFAULTS["time_limit"] * max(robot.footprint.radius / size, 1.0)
-        return {"time_limit": self._time_for(robot, seconds, speed)}
+        return {"time_limit": scaled_time_limit(robot, seconds, speed)}
 
-    def _open(self, layout: EllipseLayout) -> list[Mover]:
+    def _blocking_layout(self, layout: EllipseLayout) -> list[Mover]:
         rng, movers = layout.rng, layout.blockers(self.ellipses)
         bearing = math.atan2(*(layout.goal - layout.start)[::-1])
         for mover in movers:
@@ -150,7 +145,7 @@ class Parking(GroundScenario):
             mover.spin = rng.choice([-1, 1]) * self.obstacle_spin
         return movers
 
-    def _gated(self, layout: EllipseLayout) -> list[Mover]:
+    def _gate_layout(self, layout: EllipseLayout) -> list[Mover]:
         assert self.task.bounds is not None
         length, width = self.task.robot.footprint.half_extents
         drawn = 2 * (width + layout.rng.uniform(*GAP_SHARES) * (length - width))
@@ -177,7 +172,7 @@ class DiffDriveParking(Parking):
         return (EllipticDrive if self.robot == "heavy" else Unicycle)(v_max=self.v_max)
 
 
-class EllipsoidFlight(Airspace):
+class EllipsoidFlight(Flight):
     """A flight of 8 m through a field of tilted ellipsoids, some of which block the direct line."""
 
     start: Numbers = (0.0, 0.0, 1.5)

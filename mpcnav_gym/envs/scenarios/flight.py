@@ -21,16 +21,16 @@ SPEEDS = (0.7, 1.6)
 AIM_ERROR = 0.1
 """How far from its target an obstacle may be aimed, in m."""
 CRUISE_SHARES = (0.7, 1.0)
-"""Of `v_max`: the speeds of the direct flights that the moving spheres are timed for."""
+"""Moving spheres are timed to meet a direct flight at these fractions of `v_max`."""
 TAKE_OFF = 0.3
 """The time that such a flight loses by starting from hover, in s."""
-START_ROOM, GOAL_ROOM = 0.8, 0.5
-"""From the start to any sphere's surface, and from the goal to the static one's, in m."""
+START_MARGIN, GOAL_MARGIN = 0.8, 0.5
+"""The least distance in m from the start to any sphere, and from the goal to the static one."""
 _SPREAD, _DENSE_SPEEDS, _DENSE_RADII = 1.5, (0.3, 1.0), (0.2, 0.35)
-"""Of the dense flight: how far beside, above or below the way a sphere crosses, in m; m/s; m."""
+"""For `DenseFlight`: a crossing's largest offset in y and z in m, speeds in m/s, radii in m."""
 
 
-class Airspace(Scenario):
+class Flight(Scenario):
     """A Crazyflie above a floor at z = 0."""
 
     dimension = 3
@@ -56,13 +56,13 @@ class Airspace(Scenario):
     def _robot(self) -> Airframe:
         return (Crazyflie if self.control == "wrench" else CrazyflieAttitude)(v_max=self.v_max)
 
-    def _area(self, room: float) -> tuple[list[float], list[float]]:
+    def _area(self, margin: float) -> tuple[list[float], list[float]]:
         points = [self.start[:3], self.goal[:3], *(spec.position for spec in self.obstacles or ())]
-        lower, upper = self.area_around(points, room)
+        lower, upper = self.area_around(points, margin)
         return [*lower[:2], -0.2], [*upper[:2], upper[2]]
 
 
-class DynamicFlight(Airspace):
+class DynamicFlight(Flight):
     """One static and three moving spheres, each placed and timed to block the direct flight."""
 
     five_obstacles: bool = False
@@ -72,31 +72,32 @@ class DynamicFlight(Airspace):
         rng, count = streams.layout, 5 if self.five_obstacles else 4
         static = None if self.five_obstacles else rng.integers(count)
         movers: list[Mover] = []
-        # Each sphere has its own stretch of the way, so the drone meets them one after another.
+        # Each sphere has its own stretch of the line, so the drone meets them one after another.
         edges = np.linspace(0.2, 0.88, count + 1)
         for number in range(count if self.obstacles is None else 0):
-            movers.append(self._block(rng, edges[number : number + 2], number != static, movers))
+            stretch = edges[number : number + 2]
+            movers.append(self._blocking_sphere(rng, stretch, number != static, movers))
         return Episode(self.start, self.goal, self.drift(movers, streams))
 
-    def _block(
+    def _blocking_sphere(
         self, rng: np.random.Generator, stretch: Array, moving: bool, others: list[Mover]
     ) -> Mover:
         start, goal = np.array(self.start[:3]), np.array(self.goal)
         speed = rng.uniform(*SPEEDS) if moving else 0.0
         for _ in range(ATTEMPTS):
-            way = rng.uniform(*stretch) * (goal - start)
-            crossing = start + way + point_in_ball(rng, AIM_ERROR)
-            time = TAKE_OFF + np.linalg.norm(way) / (self.v_max * rng.uniform(*CRUISE_SHARES))
-            velocity = speed * level_direction(rng)
+            travel = rng.uniform(*stretch) * (goal - start)
+            crossing = start + travel + point_in_ball(rng, AIM_ERROR)
+            time = TAKE_OFF + np.linalg.norm(travel) / (self.v_max * rng.uniform(*CRUISE_SHARES))
+            velocity = speed * random_bearing(rng)
             position = crossing - time * velocity
-            room = [(start, START_ROOM), *((other.position, RADIUS) for other in others)]
-            room += [] if moving else [(goal, GOAL_ROOM)]
-            if all(np.linalg.norm(position - point) >= RADIUS + gap for point, gap in room):
+            keep_out = [(start, START_MARGIN), *((other.position, RADIUS) for other in others)]
+            keep_out += [] if moving else [(goal, GOAL_MARGIN)]
+            if all(np.linalg.norm(position - point) >= RADIUS + gap for point, gap in keep_out):
                 return Mover(position, (RADIUS,) * 3, velocity)
         raise InputError("start and goal are too near for the spheres between them")
 
 
-class DenseFlight(Airspace):
+class DenseFlight(Flight):
     """A 10 m flight along a corridor, through spheres that are timed to cross it all over."""
 
     start: Numbers = (0.0, 0.0, 1.5)
@@ -107,23 +108,23 @@ class DenseFlight(Airspace):
 
     def draw(self, streams: Streams) -> Episode:
         count = self.moving_obstacles if self.obstacles is None else 0
-        movers = [self._crosser(streams.layout) for _ in range(count)]
+        movers = [self._crossing_sphere(streams.layout) for _ in range(count)]
         return Episode(self.start, self.goal, self.drift(movers, streams))
 
-    def _crosser(self, rng: np.random.Generator) -> Mover:
+    def _crossing_sphere(self, rng: np.random.Generator) -> Mover:
         start, goal = np.array(self.start[:3]), np.array(self.goal)
         for _ in range(ATTEMPTS):
-            way = rng.uniform(0.2, 0.92) * (goal - start)
-            crossing = start + way + rng.uniform(-_SPREAD, _SPREAD, 3) * (0.0, 1.0, 1.0)
-            time = TAKE_OFF + np.linalg.norm(way) / (self.v_max * rng.uniform(*CRUISE_SHARES))
-            velocity = rng.uniform(*_DENSE_SPEEDS) * level_direction(rng)
+            travel = rng.uniform(0.2, 0.92) * (goal - start)
+            crossing = start + travel + rng.uniform(-_SPREAD, _SPREAD, 3) * (0.0, 1.0, 1.0)
+            time = TAKE_OFF + np.linalg.norm(travel) / (self.v_max * rng.uniform(*CRUISE_SHARES))
+            velocity = rng.uniform(*_DENSE_SPEEDS) * random_bearing(rng)
             position, radius = crossing - time * velocity, rng.uniform(*_DENSE_RADII)
-            if np.linalg.norm(position - start) >= radius + 2 * START_ROOM:
+            if np.linalg.norm(position - start) >= radius + 2 * START_MARGIN:
                 return Mover(position, (radius,) * 3, velocity)
         raise InputError("start and goal are too near for the spheres between them")
 
 
-def level_direction(rng: np.random.Generator) -> Array:
+def random_bearing(rng: np.random.Generator) -> Array:
     """Return a horizontal unit vector (3,) with a uniform bearing."""
     bearing = rng.uniform(-math.pi, math.pi)
     return np.array([math.cos(bearing), math.sin(bearing), 0.0])

@@ -7,11 +7,16 @@ from pydantic import Field, PositiveFloat
 
 from mpcnav_gym.envs.layouts.placement import Point
 from mpcnav_gym.envs.layouts.scatter import Scatter
-from mpcnav_gym.envs.scenarios.discs import MOVING_RADIUS, MOVING_ROOM, _Scattered, _setting_off
+from mpcnav_gym.envs.scenarios.discs import (
+    MOVING_MARGIN,
+    MOVING_RADIUS,
+    ScatteredField,
+    moving_disc,
+)
 from mpcnav_gym.robots.algebra import Scalar, cos, sin
 
 
-class Formation(_Scattered):
+class Formation(ScatteredField):
     """Each group keeps its shape, and every 3.8 s turns its course by 60° toward the robot."""
 
     v_max: float = Field(default=1.3, gt=0.0, le=10.0)
@@ -20,26 +25,26 @@ class Formation(_Scattered):
     group_size: int = Field(ge=2, le=100)
     """The number of discs in each."""
     gap: PositiveFloat = 0.8
-    """Between neighbouring discs, in m."""
+    """The distance between neighbouring discs' edges, in m."""
     obstacle_speed: float = Field(default=0.65, gt=0.0, le=100.0)
-    """In m/s."""
+    """The groups' speed, in m/s."""
     turn_period: float = Field(default=3.8, ge=1.0)
-    """In s."""
+    """The time between a group's turns, in s."""
 
     @abstractmethod
     def _members(self) -> list[float]:
-        """Return a number for each disc of a group."""
+        """Return the `Scatter.members`: one value for each disc of a group."""
 
     @abstractmethod
     def _offset(self, heading: Scalar, member: Scalar) -> Point:
-        """Return the way from a group's centre to the disc with this number, in m."""
+        """Return a member's offset from its group's centre, in m."""
 
-    def _scatters(self) -> list[Scatter]:
+    def scatters(self) -> list[Scatter]:
         groups = Scatter(
             groups=self.groups,
             span=(-math.pi, math.pi),
-            traits=_setting_off(self.obstacle_speed),
-            keep_out=[(self.start[:2], self._room(MOVING_ROOM))],
+            traits=moving_disc(self.obstacle_speed),
+            keep_out=[(self.start[:2], self.free_margin(MOVING_MARGIN))],
             turn_period=self.turn_period,
             members=self._members(),
             offset=self._offset,

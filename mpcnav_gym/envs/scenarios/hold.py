@@ -1,4 +1,4 @@
-"""Position hold while things come at the Crazyflie, after Lindqvist et al. (2020), §III."""
+"""The Crazyflie's position hold among incoming obstacles, after Lindqvist et al. (2020), §III."""
 
 import math
 from typing import Literal
@@ -8,10 +8,10 @@ from pydantic import Field, PositiveFloat
 
 from mpcnav_gym.envs.layouts.placement import ATTEMPTS
 from mpcnav_gym.envs.scenario import Episode, Streams
-from mpcnav_gym.envs.scenarios.flight import AIM_ERROR, Airspace, level_direction, point_in_ball
+from mpcnav_gym.envs.scenarios.flight import AIM_ERROR, Flight, point_in_ball, random_bearing
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.movers.motion import Mover, Together
+from mpcnav_gym.world.movers.motion import CombinedMotion, Mover
 from mpcnav_gym.world.movers.obstacle_spec import Numbers
 from mpcnav_gym.world.movers.throws import Ball, Throw
 from mpcnav_gym.world.task import Task
@@ -21,19 +21,19 @@ BALL_RADIUS, PEDESTRIAN_RADIUS, DRONE_RADIUS = 0.1, 0.3, 0.1
 DRAGS, RESTITUTIONS = (0.05, 0.15), (0.7, 0.85)
 """The ranges of a `Ball`'s hidden parameters."""
 DISTANCES = (3.0, 5.0)
-"""From the hand or the pedestrian to the drone at first, in m."""
+"""The range of the initial distance from the hand or the pedestrian to the drone, in m."""
 HAND_HEIGHTS = (1.0, 1.8)
 """In m."""
 RELEASE_TIMES = (1.5, 2.5)
-"""From the episode's start, in s."""
+"""When the ball is thrown, in s."""
 FLIGHT_TIMES, BOUNCING_FLIGHT_TIMES = (0.9, 1.3), (0.9, 2.0)
-"""From the hand to the drone, in s."""
+"""The ball's time from the hand to the drone, in s."""
 WALKING_SPEEDS = (1.0, 1.5)
-"""Of the pedestrian and of the second drone, in m/s."""
+"""The speed of the pedestrian and of the second drone, in m/s."""
 
 
-class Hold(Airspace):
-    """Stay unhit for 8 s, and be back within 0.3 m of the goal at the end."""
+class Hold(Flight):
+    """Avoid all contact for 8 s, and be within 0.3 m of the goal at the end."""
 
     dt: float = Field(default=0.05, ge=1e-3, le=1.0)
     time_limit: float = Field(default=8.0, gt=0.0, le=1e6)
@@ -51,20 +51,25 @@ class Hold(Airspace):
         goal, height = np.array(self.goal), rng.uniform(*HAND_HEIGHTS)
         # Both the level and the straight distance lie within DISTANCES.
         farthest = math.sqrt(max(DISTANCES[1] ** 2 - (height - goal[2]) ** 2, DISTANCES[0] ** 2))
-        hand = goal + rng.uniform(DISTANCES[0], farthest) * level_direction(rng)
+        hand = goal + rng.uniform(DISTANCES[0], farthest) * random_bearing(rng)
         hand[2] = height
         target = goal + point_in_ball(rng, AIM_ERROR)
         duration, upward = (_lob_with_bounce if bouncing else _lob)(rng, ball, height, target[2])
-        velocity = np.append((target - hand)[:2] / ball.glide(duration), upward)
+        velocity = np.append((target - hand)[:2] / ball.coasting_time(duration), upward)
         release = rng.uniform(*RELEASE_TIMES)
         return Throw(ball, hand, velocity, release, release + duration), release + duration
 
     def _approach(
-        self, rng: np.random.Generator, radius: float, speed: float, way: float, departure: float
+        self,
+        rng: np.random.Generator,
+        radius: float,
+        speed: float,
+        distance: float,
+        departure: float,
     ) -> Mover:
-        """Return a sphere at the goal's height that passes the goal after `way` metres."""
-        goal, direction = np.array(self.goal), level_direction(rng)
-        position: Array = goal + way * direction
+        """Return a sphere at the goal's height that passes the goal after `distance` metres."""
+        goal, direction = np.array(self.goal), random_bearing(rng)
+        position: Array = goal + distance * direction
         miss = rng.uniform(-AIM_ERROR, AIM_ERROR) * np.array([-direction[1], direction[0], 0.0])
         course = goal + miss - position
         velocity = speed * course / np.linalg.norm(course)
@@ -90,8 +95,8 @@ class Pedestrian(Hold):
 
     def draw(self, streams: Streams) -> Episode:
         rng = streams.layout
-        speed, way = rng.uniform(*WALKING_SPEEDS), rng.uniform(*DISTANCES)
-        walker = self._approach(rng, PEDESTRIAN_RADIUS, speed, way, departure=0.0)
+        speed, distance = rng.uniform(*WALKING_SPEEDS), rng.uniform(*DISTANCES)
+        walker = self._approach(rng, PEDESTRIAN_RADIUS, speed, distance, departure=0.0)
         return Episode(self.start, self.goal, self.drift([walker], streams))
 
 
@@ -102,15 +107,15 @@ class MultipleObstacles(Hold):
         rng = streams.layout
         ball, arrival = self._throw(rng)
         speed, departure = rng.uniform(*WALKING_SPEEDS), rng.uniform(0.3, 0.8)
-        way = speed * (arrival + rng.uniform(-0.3, 0.3) - departure)
-        drone = self._approach(rng, DRONE_RADIUS, speed, way, departure)
-        return Episode(self.start, self.goal, Together(ball, self.drift([drone], streams, 1)))
+        distance = speed * (arrival + rng.uniform(-0.3, 0.3) - departure)
+        drone = self._approach(rng, DRONE_RADIUS, speed, distance, departure)
+        return Episode(self.start, self.goal, CombinedMotion(ball, self.drift([drone], streams, 1)))
 
 
 def _lob(rng: np.random.Generator, ball: Ball, hand: float, target: float) -> tuple[float, float]:
-    """Return a flight time, and the upward speed that joins two heights in that time."""
+    """Return a random flight time, and the upward speed that reaches the target's height then."""
     duration = rng.uniform(*FLIGHT_TIMES)
-    return duration, (target - hand - ball.rise(0.0, duration)[0]) / ball.glide(duration)
+    return duration, (target - hand - ball.rise(0.0, duration)[0]) / ball.coasting_time(duration)
 
 
 def _lob_with_bounce(

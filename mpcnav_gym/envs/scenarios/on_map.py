@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import Field, model_validator
 
+from mpcnav_gym.envs.ground import scaled_time_limit
 from mpcnav_gym.envs.layouts.rooms import generate_rooms
-from mpcnav_gym.envs.layouts.trips import Places, free_point, places_in_reach, scatter
+from mpcnav_gym.envs.layouts.trips import Places, free_point, places_in_reach, spaced_sample
 from mpcnav_gym.envs.scenario import Episode, Streams
-from mpcnav_gym.envs.scenarios.people import AmongPeople
+from mpcnav_gym.envs.scenarios.people import PeopleScenario
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.maps import read_map
 from mpcnav_gym.formats.named.public_data import find_file
@@ -22,25 +23,26 @@ from mpcnav_gym.world.mapping.lattice import Passage, connect
 from mpcnav_gym.world.mapping.maps import Map
 from mpcnav_gym.world.mapping.obstacle_field import ObstacleField
 from mpcnav_gym.world.movers import walkers
+from mpcnav_gym.world.movers.crowd import PERSON_RADIUS
 from mpcnav_gym.world.movers.motion import Drift, Motion
-from mpcnav_gym.world.movers.reactive.errands import Wandering
+from mpcnav_gym.world.movers.reactive.preferences import Wandering
 from mpcnav_gym.world.task import Task
 
 ROBOTS: dict[str, tuple[type[Robot], float]] = {
     "compact": (Compact, 0.1),
     "heavy": (DiffDrive, 0.031),
 }
-"""Each model, and its control period in s."""
+"""Each robot's model, and its control time step in s."""
 TRIP = (3.0, 20.0)
-"""The straight distance between a drawn start and goal, in m."""
-WAY_ROOM, END_ROOM = 0.1, 0.2
-"""From the bounding circle to the walls, along some way between a drawn pair and at its ends."""
-PEOPLE_ROOM = 2.5
-"""From the start to any person at time 0, in m."""
+"""The range of the straight distance between a random start and goal, in m."""
+PATH_MARGIN, END_MARGIN = 0.1, 0.2
+"""The least gap from the bounding circle to walls in m: along some path, and at its random ends."""
+PEOPLE_MARGIN = 2.5
+"""The least distance from the start to any person at time 0, in m."""
 PEOPLE_SPEEDS = (0.6, 1.2)
 """In m/s."""
-OPEN_ROOM = 5.0
-"""Around a world with no outer wall, up to `out_of_bounds`, in m."""
+BOUNDS_MARGIN = 5.0
+"""The distance from a world with no outer wall to the bounds, in m."""
 
 _ATTEMPTS = 100
 
@@ -51,7 +53,7 @@ class _Trip(NamedTuple):
     places: Places | None
 
 
-class OnMap(AmongPeople):
+class OnMap(PeopleScenario):
     """From a start to a goal on a ROS map, in a Gazebo world, or in generated rooms."""
 
     own_robots = tuple(ROBOTS)
@@ -75,7 +77,7 @@ class OnMap(AmongPeople):
         points = [*self.corners(self._walls.free_bounds), *ends]
         fields = {"map": self._walls, "area": self.area_around(points, 1.0)}
         if self.bounds is None and not self._walls.enclosed:
-            fields["bounds"] = self.area_around(points, OPEN_ROOM)
+            fields["bounds"] = self.area_around(points, BOUNDS_MARGIN)
         return self.task_for(robot, **fields)
 
     def check(self) -> None:
@@ -110,30 +112,30 @@ class OnMap(AmongPeople):
         if trip is not None:
             raise InputError(f"no room for people={self.people} within reach of the start")
         given = f"start={self.start}" if self.start else self.goal and f"goal={self.goal}"
-        width = 2 * (self.task.robot.footprint.radius + WAY_ROOM)
+        width = 2 * (self.task.robot.footprint.radius + PATH_MARGIN)
         raise InputError(
             f"found no reachable place {TRIP[0]:g}–{TRIP[1]:g} m from {given or 'any start'} "
-            f"on this map, where this robot needs ways {width:.2g} m wide to turn in; "
+            f"on this map, where this robot needs passages {width:.2g} m wide to turn in; "
             "give both start= and goal=, or take a smaller robot"
         )
 
-    def _defaults_with(self, robot: Robot) -> dict[str, Any]:
+    def defaults_with(self, robot: Robot) -> dict[str, Any]:
         period = {"dt": ROBOTS["heavy"][1]} if isinstance(robot, DiffDrive) else {}
-        return period | {"time_limit": self._time_for(robot, self.time_limit, Compact().v_max)}
+        return period | {"time_limit": scaled_time_limit(robot, self.time_limit, Compact().v_max)}
 
     def _trip(self, rng: np.random.Generator) -> _Trip | None:
-        """Draw whichever ends are not given. The other end is uniform over all that fits."""
+        """Sample the start and the goal unless given, the second uniformly over valid places."""
         start, goal = self.start, self.goal
         if start is not None and goal is not None:
             return _Trip(start, goal, None)
-        room, heading = self.task.robot.footprint.radius + END_ROOM, rng.uniform(-np.pi, np.pi)
+        margin, heading = self.task.robot.footprint.radius + END_MARGIN, rng.uniform(-np.pi, np.pi)
         # Places are for the footprint's centre, and a start is the position in the robot's state.
         offset = self._center((0.0, 0.0, heading if start is None else [*start, 0.0][2]))
         if start is None and goal is None:
-            start = (*(free_point(self._field, self._region, room, rng) - offset), heading)
+            start = (*(free_point(self._field, self._region, margin, rng) - offset), heading)
         known = self._center(start) if start else np.array(goal)
         places = self._in_reach(known)
-        fits = places.distances >= room
+        fits = places.distances >= margin
         for point in (known, known - offset if start else known + offset):
             ranges = places.ranges_from(point)
             fits &= (ranges >= TRIP[0]) & (ranges <= TRIP[1])
@@ -147,32 +149,33 @@ class OnMap(AmongPeople):
             return self.drift([], streams)
         rng, center = streams.layout, self._center(trip.start)
         places = trip.places or self._in_reach(center)
-        fits = places.distances >= walkers.standing_room(PEOPLE_SPEEDS[1])
-        fits &= places.ranges_from(center) >= PEOPLE_ROOM + walkers.RADIUS
-        positions = scatter(places.positions[fits], self.people, 2 * walkers.ROOM, rng)
+        fits = places.distances >= walkers.sample_margin(PEOPLE_SPEEDS[1])
+        fits &= places.ranges_from(center) >= PEOPLE_MARGIN + PERSON_RADIUS
+        positions = spaced_sample(places.positions[fits], self.people, 2 * walkers.WALL_MARGIN, rng)
         if len(positions) < self.people:
             return None
         speeds = rng.uniform(*PEOPLE_SPEEDS, self.people)
-        crowd = self._walls, self._region, positions, speeds, streams.motion
-        return self._reacting(Wandering(*crowd)) if self.people_model else walkers.Walkers(*crowd)
+        wanderers = walkers.Wanderers(self._walls, self._region, speeds, streams.motion)
+        if self.people_model:
+            return self.reacting(Wandering(wanderers, positions))
+        return walkers.Walkers(wanderers, positions)
 
     def _in_reach(self, point: Array) -> Places:
         footprint = self.task.robot.footprint
-        places = places_in_reach(self._field, self._region, point, footprint.radius + WAY_ROOM)
+        places = places_in_reach(self._field, self._region, point, footprint.radius + PATH_MARGIN)
         if (self.start or self.goal) and not (places.ranges_from(point) >= TRIP[0]).any():
-            # A given end may lie in a nook that only the robot's true width gets out of.
+            # A given start or goal may lie behind a gap that the bounding circle does not fit.
             return places_in_reach(self._field, self._region, point, min(footprint.half_extents))
         return places
 
     def _center(self, start: tuple[float, ...]) -> Array:
-        return np.array(self.task.robot.center(self._at_rest(start)))
+        return np.array(self.task.robot.center(self.state_at_rest(start)))
 
     def _wall_at(self, point: tuple[float, ...]) -> str:
         xmin, ymin, xmax, ymax = self._walls.bounds
         if self._walls.enclosed and not (xmin <= point[0] <= xmax and ymin <= point[1] <= ymax):
-            return (
-                f"lies outside the map, which spans x {xmin:g} to {xmax:g}, y {ymin:g} to {ymax:g}"
-            )
+            extent = f"x {xmin:g} to {xmax:g}, y {ymin:g} to {ymax:g}"
+            return f"lies outside the map, which spans {extent}"
         if self._walls.distance(point[:2]) > 0:
             return "puts part of the robot in a wall"
         return "is in a wall or in unknown space"
@@ -201,7 +204,7 @@ class OnMap(AmongPeople):
 
     @model_validator(mode="before")
     @classmethod
-    def _robots_own_period(cls, values: Any) -> Any:
+    def _default_dt(cls, values: Any) -> Any:
         if isinstance(values, dict) and "dt" not in values and str(values.get("robot")) in ROBOTS:
             return values | {"dt": ROBOTS[values["robot"]][1]}
         return values

@@ -1,4 +1,4 @@
-"""The signed distance to whatever stands still in the plane, at points and on a raster."""
+"""The signed distance to static obstacles in the plane, at points and on a raster."""
 
 import math
 from abc import ABC, abstractmethod
@@ -57,7 +57,7 @@ class DistanceField(ABC):
     @property
     @abstractmethod
     def bounds(self) -> Bounds:
-        """The box that holds everything."""
+        """The bounding box of all walls."""
 
     @property
     @abstractmethod
@@ -100,7 +100,7 @@ class DistanceField(ABC):
     def window(self, center: ArrayLike, size: int, resolution: float) -> Raster:
         """Return `size` x `size` distances around a point, for compiled code to interpolate.
 
-        Parts that were asked for before are remembered, so a window that follows a robot is cheap.
+        Tiles of the raster are cached, so a window that follows a robot is cheap.
         Bilinear interpolation is off by at most 0.71 `resolution`, and by far less along a wall.
         """
         first = [round(value / resolution - (size - 1) / 2) for value in _checked(center)]

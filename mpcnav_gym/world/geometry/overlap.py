@@ -1,4 +1,4 @@
-"""How far two ellipses or ellipsoids are from overlapping, after Rosenfelder et al.
+"""The overlap measure of two ellipses or ellipsoids, after Rosenfelder et al.
 
 A shape is {c + F z : ‖z‖ ≤ 1}, and is given by its *frame*: the list of its semi-axes as vectors in
 the world, which are the columns of F. With P = F Fᵀ for the first shape, Q for the second, and d
@@ -20,10 +20,10 @@ __all__ = ["overlap", "planar_frame", "separation"]
 Frame: TypeAlias = Sequence[Vector]
 Matrix: TypeAlias = list[list[Scalar]]
 
-_NEWTON_REACHES = (4.0, 3.0, 2.0)
+_NEWTON_STEP_LIMITS = (4.0, 3.0, 2.0)
 """The largest factor by which each Newton step may change λ / (1 − λ)."""
 _NUDGE = (3e-10, 9e-10, 4e-10)
-"""Gives concentric shapes a direction to part in, in m."""
+"""An offset that gives concentric shapes a direction of separation, in m."""
 
 
 def planar_frame(semi_axes: Vector, yaw: Scalar) -> Matrix:
@@ -74,11 +74,8 @@ class _Cubic(NamedTuple):
         def areas(vectors: Frame, others: Frame) -> Scalar:
             return sum((u[0] * v[1] - u[1] * v[0]) ** 2 for u in vectors for v in others)
 
-        p, q, mixed = (
-            areas(first[:1], first[1:]),
-            areas(second[:1], second[1:]),
-            areas(first, second),
-        )
+        p, q = areas(first[:1], first[1:]), areas(second[:1], second[1:])
+        mixed = areas(first, second)
         return cls(p, p + mixed - areas([offset], first), q + mixed - areas([offset], second), q)
 
     def at(self, weight: Scalar) -> Scalar:
@@ -118,7 +115,7 @@ def _newton_weight(offset: Vector, p: Matrix, q: Matrix) -> Scalar:
     is nearly straight in log t, with a slope in (0, 1].
     """
     ratio = _typical_ratio(p, q)
-    for reach in _NEWTON_REACHES:
+    for reach in _NEWTON_STEP_LIMITS:
         blend = _sum(p, 1.0, q, ratio)
         normal = _solve(blend, offset)
         on_p, on_q = _times(p, normal), _times(q, normal)

@@ -39,7 +39,7 @@ def clearance(
     c, s = math.cos(heading), math.sin(heading)
     x, y = c * offset[0] + s * offset[1], c * offset[1] - s * offset[0]
     if not is_round:
-        return _widest_slab(footprint, x, y, axes, obstacles.orientations[index, 0] - heading)
+        return _from_ellipse(footprint, x, y, axes, obstacles.orientations[index, 0] - heading)
     if footprint.kind == "ellipsoid":
         return _from_ellipsoid([x, y], extents) - axes[0]
     if footprint.corners:
@@ -98,12 +98,12 @@ def _from_polygon(x: float, y: float, corners: Sequence[tuple[float, float]]) ->
     return -least if inside else least
 
 
-def _widest_slab(
+def _from_ellipse(
     footprint: Footprint, x: float, y: float, axes: Sequence[float], turn: float
 ) -> float:
     """Return the signed distance to an ellipse at (x, y), turned by `turn`, in the robot's frame.
 
-    Between convex shapes it is the largest gap between their shadows on any direction.
+    For convex shapes it is the largest gap between their projections on any direction.
     """
     (length, width), corners = footprint.half_extents, np.array(footprint.corners)
 

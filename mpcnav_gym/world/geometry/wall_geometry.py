@@ -42,9 +42,8 @@ def box_distance(points: Complex, a: Array | float, b: Array | float) -> tuple[A
     out_x, out_y = np.maximum(x, 0), np.maximum(y, 0)
     gap = np.hypot(out_x, out_y)
     inside = gap == 0
-    gradient = np.copysign(out_x + inside * (x >= y), points.real) + 1j * np.copysign(
-        out_y + inside * (x < y), points.imag
-    )
+    along_x = np.copysign(out_x + inside * (x >= y), points.real)
+    gradient = along_x + 1j * np.copysign(out_y + inside * (x < y), points.imag)
     return gap + depth, gradient
 
 
@@ -73,7 +72,7 @@ def ellipse_distance(points: Complex, a: Array | float, b: Array | float) -> tup
 def separations(footprint: Footprint, center: Array, heading: float, pieces: Array) -> Array:
     """Return the gap (n,) between a footprint and each piece (n, 6); ≤ 0 where they touch.
 
-    The gap between two convex shapes is the widest gap between their shadows on any axis. That
+    The gap between two convex shapes is the widest gap between their projections on any axis. That
     axis is a side's normal, or else the footprint's normal toward one of the piece's corners.
     """
     a, b = footprint.half_extents
@@ -87,11 +86,11 @@ def separations(footprint: Footprint, center: Array, heading: float, pieces: Arr
     axes = np.concatenate([normals / np.abs(normals), along, 1j * along], axis=1)
 
     on_x, on_y = a * np.abs(axes.real), b * np.abs(axes.imag)
-    own_shadow = on_x + on_y if is_box else np.hypot(on_x, on_y)
+    own_extent = on_x + on_y if is_box else np.hypot(on_x, on_y)
     local = axes * along.conj()
-    shadow = pieces[:, 3:4] * np.abs(local.real) + pieces[:, 4:5] * np.abs(local.imag)
+    extent = pieces[:, 3:4] * np.abs(local.real) + pieces[:, 4:5] * np.abs(local.imag)
     apart = np.abs(((corners[:, :1] + corners[:, 2:3]) / 2 * axes.conj()).real)
-    return (apart - own_shadow - shadow).max(axis=1) - pieces[:, 5]
+    return (apart - own_extent - extent).max(axis=1) - pieces[:, 5]
 
 
 def _polygon_gaps(own: Complex, corners: Complex, along: Complex) -> Array:

@@ -1,1 +1,1 @@
-"""Maps of what stands still, and the ways through them."""
+"""Maps of static obstacles, and path searches through them."""

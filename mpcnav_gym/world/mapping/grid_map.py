@@ -63,7 +63,7 @@ class GridMap(Map):
 
     @cached_property
     def walls(self) -> Walls:
-        """Merged boxes, with a rim one cell thick that stands for the outside."""
+        """The blocked cells merged into boxes, with a rim one cell thick for the outside."""
         spans = covering_rectangles(self._outline.blocked)
         low, high = spans[:, :2], spans[:, 2:]
         yaws = np.full(len(spans), self.origin[2])
@@ -74,8 +74,8 @@ class GridMap(Map):
 
     @property
     def surface(self) -> Array:
-        """The straight stretches of the border between free cells and the others."""
-        return self._segments(*self._outline.stretches())
+        """The straight segments of the border between free and blocked cells."""
+        return self._segments(*self._outline.segments())
 
     def behind_surface(self, points: Array) -> NDArray[np.bool_]:
         columns, rows = self._outline.cell(self._to_grid(points)).T
@@ -127,7 +127,7 @@ class GridMap(Map):
 
     @cached_property
     def _frame(self) -> tuple[complex, complex]:
-        """The corner of the grid with its rim, and one cell's step along a row."""
+        """The origin of the grid with its rim, and the step along a row, as complex numbers."""
         x, y, yaw = self.origin
         step = self.resolution * complex(math.cos(yaw), math.sin(yaw))
         return complex(x, y) - step * (1 + 1j), step

@@ -42,7 +42,7 @@ class GridOutline:
         return np.minimum(np.maximum(points, 0.0), self._last).astype(np.intp)
 
     def offsets(self, points: Array) -> tuple[Complex, Array]:
-        """Return points (n, 2) less their nearest border points, and +1 if free, −1 if blocked."""
+        """Return the offsets of points (n, 2) from the border, and +1 if free or −1 if blocked."""
         cells = self.cell(points)
         lines = (cells[:, ::-1] + self._first_line) * _LINE_SPACING
         crossings = self._crossings[self._halfway.searchsorted(lines + points)]
@@ -50,9 +50,8 @@ class GridOutline:
         x, y = straight[:, 0], straight[:, 1]
         offsets = np.where(np.abs(x) <= np.abs(y), x, 1j * y)
         gaps, nearest = self._tree.query(points)
-        offsets = np.where(
-            gaps < np.abs(offsets), to_complex(points) - self._corners[nearest], offsets
-        )
+        from_corners = to_complex(points) - self._corners[nearest]
+        offsets = np.where(gaps < np.abs(offsets), from_corners, offsets)
         return offsets, np.where(self.blocked[cells[:, 1], cells[:, 0]], -1.0, 1.0)
 
     def sides(self) -> tuple[Array, NDArray[np.bool_]]:
@@ -61,7 +60,7 @@ class GridOutline:
         middles = np.concatenate([(self._in_rows + shift)[:, ::-1], self._in_columns + shift])
         return middles, np.arange(len(middles)) < len(self._in_rows)
 
-    def stretches(self) -> tuple[Array, Array, NDArray[np.bool_]]:
+    def segments(self) -> tuple[Array, Array, NDArray[np.bool_]]:
         """Return each straight run of sides: its middle (n, 2), length, and whether along y."""
         middles, upright = self.sides()
         places = np.where(upright[:, None], middles, middles[:, ::-1]) @ (_LINE_SPACING, 1.0)

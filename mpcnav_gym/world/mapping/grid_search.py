@@ -1,4 +1,4 @@
-"""The cheapest ways for a disc through a distance field, by Dijkstra's search on a lattice."""
+"""Lowest-cost paths for a disc through a distance field, by Dijkstra's search on a lattice."""
 
 import math
 
@@ -16,31 +16,31 @@ _MOVES = np.array([(i, j) for i in range(-2, 3) for j in range(-2, 3) if math.gc
 
 
 class SearchTree:
-    """The cheapest way to one point, the root, from everywhere on a lattice.
+    """The lowest-cost paths from all nodes of a lattice to one point, the root.
 
     Attributes:
-        costs: The cost from each node, in m; infinite where the lattice holds no way.
+        costs: The cost-to-go at each node, in m; infinite where there is no path.
     """
 
     def __init__(self, lattice: Lattice, root: ArrayLike) -> None:
         self.lattice, self.root = lattice, np.array(root, dtype=float)
-        prices, spacing = lattice.prices, lattice.passage.spacing
+        unit_costs, spacing = lattice.unit_costs, lattice.passage.spacing
         self._nodes = nodes = np.flatnonzero(lattice.reachable_from(self.root))
         entries, lengths = lattice.entries(self.root)
-        graph = _graph(prices, nodes, spacing, entries, lengths * prices.flat[entries])
+        graph = _graph(unit_costs, nodes, spacing, entries, lengths * unit_costs.flat[entries])
         found, self._parents = dijkstra(graph, indices=len(nodes), return_predecessors=True)
-        costs = np.full(prices.shape, np.inf)
+        costs = np.full(unit_costs.shape, np.inf)
         costs.flat[nodes] = found[: len(nodes)]
         self.costs = Raster(lattice.distances.origin, spacing, costs)
 
     def way_from(self, start: ArrayLike) -> Array | None:
-        """Return the corners (n, 2) of the way from a point to the root, or None."""
+        """Return the waypoints (n, 2) of the path from a point to the root, or None."""
         start = np.asarray(start, dtype=float)
         ends, gap = np.array([start, self.root]), math.dist(start, self.root)
         if gap <= 4 * self.costs.resolution and gap <= self.lattice.field.distance(ends).sum():
             return ends
         entries, lengths = self.lattice.entries(start)
-        totals = self.costs.values.flat[entries] + self.lattice.prices.flat[entries] * lengths
+        totals = self.costs.values.flat[entries] + self.lattice.unit_costs.flat[entries] * lengths
         if np.isinf(totals).all():
             return None
         steps = [self._nodes.searchsorted(entries[totals.argmin()])]
@@ -56,42 +56,46 @@ def search_between(
     passage: Passage,
     bounds: Bounds | None = None,
 ) -> tuple[SearchTree, Array]:
-    """Return a tree rooted at the goal, and the corners (n, 2) of the way from the start.
+    """Return a tree rooted at the goal, and the waypoints (n, 2) of the path from the start.
 
     Raises:
-        NoPathError: The goal is in a wall, or no way within `bounds` leads there.
+        NoPathError: The goal is in a wall, or no path within `bounds` leads there.
     """
     needed = 0.0
     while True:
         lattice, margin = connect(field, start, goal, passage, bounds, needed)
         tree = SearchTree(lattice, goal)
-        way = tree.way_from(start)
-        assert way is not None
-        # Any shorter way lies in an ellipse whose foci are the two ends.
-        length = np.linalg.norm(np.diff(way, axis=0), axis=1).sum()
-        needed = math.sqrt(max(length**2 - math.dist(way[0], way[-1]) ** 2, 0)) / 2
+        path = tree.way_from(start)
+        assert path is not None
+        # Any shorter path lies in an ellipse whose foci are the two ends.
+        length = np.linalg.norm(np.diff(path, axis=0), axis=1).sum()
+        needed = math.sqrt(max(length**2 - math.dist(path[0], path[-1]) ** 2, 0)) / 2
         if needed <= margin:
-            return tree, way
+            return tree, path
 
 
 def _graph(
-    prices: Array, nodes: NDArray[np.intp], spacing: float, entries: NDArray[np.intp], fees: Array
+    unit_costs: Array,
+    nodes: NDArray[np.intp],
+    spacing: float,
+    entries: NDArray[np.intp],
+    root_costs: Array,
 ) -> csr_array:
-    """Return the moves between open nodes. After them come the root, and one for all closed."""
-    count, flat, stride = len(nodes), prices.ravel(), np.array([prices.shape[1], 1])
-    numbers = np.full(prices.size, count + 1, np.int32)
+    """Return the graph of open nodes. Two more nodes follow: the root, and one for all closed."""
+    count, flat, stride = len(nodes), unit_costs.ravel(), np.array([unit_costs.shape[1], 1])
+    numbers = np.full(unit_costs.size, count + 1, np.int32)
     numbers[nodes] = np.arange(count)
     size = count * len(_MOVES)
     targets, costs = np.empty(size + len(entries), np.int32), np.empty(size + len(entries))
     here = flat[nodes]
     for index, move in enumerate(_MOVES):
         there = nodes + move @ stride
-        price = here + flat[there]
+        unit_cost = here + flat[there]
         if np.abs(move).max() == 2:
             first = np.trunc(move / 2).astype(int) @ stride
-            price = (price + flat[nodes + first] + flat[there - first]) / 2
+            unit_cost = (unit_cost + flat[nodes + first] + flat[there - first]) / 2
         targets[index : size : len(_MOVES)] = numbers[there]
-        costs[index : size : len(_MOVES)] = price * (spacing * math.hypot(*move) / 2)
-    targets[size:], costs[size:] = numbers[entries], fees + 1e-12
+        costs[index : size : len(_MOVES)] = unit_cost * (spacing * math.hypot(*move) / 2)
+    targets[size:], costs[size:] = numbers[entries], root_costs + 1e-12
     starts = np.append(np.arange(count + 1) * len(_MOVES), [len(costs)] * 2).astype(np.int32)
     return csr_array((costs, targets, starts), shape=(count + 2, count + 2))

@@ -1,4 +1,4 @@
-"""Where a disc fits in a distance field, sampled on a lattice, and which places are connected."""
+"""The lattice points of a distance field at which a disc fits, and their connectivity."""
 
 import math
 from functools import cached_property
@@ -17,7 +17,7 @@ from mpcnav_gym.world.geometry.distance_field import Bounds, DistanceField, Rast
 __all__ = ["NoPathError"]
 
 MAX_NODES = 16_000_000
-"""Of one lattice: 400 x 400 m at 10 cm."""
+"""The size limit of one lattice: 400 x 400 m at 10 cm."""
 
 _RIM = 2
 _FIRST_MARGIN = 3.0
@@ -25,11 +25,11 @@ _ACROSS = np.arange(-7, 8) / 7
 
 
 class NoPathError(InputError):
-    """No way that is wide enough leads from the start to the goal."""
+    """There is no wide enough path from the start to the goal."""
 
 
 class Passage(Options):
-    """How much room a way must have, and how much it should have.
+    """The clearance that a path must keep, and the cost of coming near walls.
 
     A metre at a distance d from the walls costs 1 + weight · max(0, 1 − (d − radius) / comfort)².
     """
@@ -37,14 +37,14 @@ class Passage(Options):
     radius: PositiveFloat
     """The least distance from the walls, in m."""
     comfort: PositiveFloat = 0.5
-    """The room beyond `radius` that is worth a detour, in m."""
+    """The clearance beyond `radius` within which a path costs extra, in m."""
     weight: NonNegativeFloat = 2.0
-    """The extra cost of a metre with no room to spare, in m."""
+    """The extra cost of a metre of path at exactly `radius` from a wall, in m."""
     resolution: PositiveFloat | None = None
     """The lattice's spacing, in m. By default half the radius, but at most 0.1."""
 
     @model_validator(mode="after")
-    def _cannot_step_over_a_wall(self) -> Self:
+    def _check_resolution(self) -> Self:
         if self.spacing > self.radius:
             raise ValueError("resolution must not be above radius")
         return self
@@ -56,12 +56,12 @@ class Passage(Options):
 
 
 class Lattice:
-    """The nodes in a box. A node is named by its index in the flattened raster.
+    """The lattice points in a box. A node is its index in the flattened raster.
 
     Attributes:
         distances: The field at the nodes.
-        prices: (nx, ny) the cost of a metre. It is infinite at closed nodes: those where the disc
-            does not fit, and a rim around the box.
+        unit_costs: (nx, ny) the cost per metre. It is infinite at closed nodes: those where the
+            disc does not fit, and a rim around the box.
     """
 
     def __init__(self, field: DistanceField, passage: Passage, bounds: ArrayLike) -> None:
@@ -74,19 +74,19 @@ class Lattice:
             )
         rim = _RIM * spacing
         self.distances = field.raster((xmin - rim, ymin - rim, xmax + rim, ymax + rim), spacing)
-        self.prices = node_prices(field, self.distances, passage)
+        self.unit_costs = node_prices(field, self.distances, passage)
 
     def positions(self, nodes: NDArray[np.intp]) -> Array:
         """Return the positions (n, 2) of nodes (n,)."""
-        return self.distances.positions(np.column_stack(np.divmod(nodes, self.prices.shape[1])))
+        return self.distances.positions(np.column_stack(np.divmod(nodes, self.unit_costs.shape[1])))
 
     def entries(self, point: Array) -> tuple[NDArray[np.intp], Array]:
-        """Return the open nodes that a point can step to, and how far each is, in m.
+        """Return the open nodes that a point connects to directly, and their distances in m.
 
         The point itself may be nearer to a wall than the radius, or a little inside one.
         """
-        raster, shape = self.distances, self.prices.shape
-        free, own = _eased_out(self.field, point, self.passage.radius)
+        raster, shape = self.distances, self.unit_costs.shape
+        free, own = _pushed_from_walls(self.field, point, self.passage.radius)
         reach = 2 * raster.resolution + max(self.passage.radius - own, 0)
         low, high = ((free + side * reach - raster.origin) / raster.resolution for side in (-1, 1))
         spans = [
@@ -94,7 +94,7 @@ class Lattice:
             for a, b, size in zip(low, high, shape, strict=True)
         ]
         nodes = (spans[0][:, None] * shape[1] + spans[1]).ravel()
-        nodes = nodes[np.isfinite(self.prices.flat[nodes])]
+        nodes = nodes[np.isfinite(self.unit_costs.flat[nodes])]
         lengths = np.linalg.norm(self.positions(nodes) - free, axis=1)
         # Two points see each other if their free discs meet.
         seen = lengths <= np.minimum(reach, raster.values.flat[nodes] + own)
@@ -109,21 +109,22 @@ class Lattice:
 
     @cached_property
     def _parts(self) -> tuple[NDArray[np.int32], int]:
-        return connected_parts(self.prices)
+        return connected_parts(self.unit_costs)
 
 
 def node_prices(field: DistanceField, distances: Raster, passage: Passage) -> Array:
-    """Return the cost of a metre at each node, which is infinite on the rim and near walls."""
-    room = _with_ridges(field, distances, passage.radius)
-    squeeze = np.maximum(1 - (room - passage.radius) / passage.comfort, 0)
-    prices = np.where(room >= passage.radius - 1e-9, 1 + passage.weight * squeeze**2, np.inf)
-    prices[:_RIM] = prices[-_RIM:] = prices[:, :_RIM] = prices[:, -_RIM:] = np.inf
-    return prices
+    """Return the cost per metre at each node, which is infinite on the rim and near walls."""
+    clearances = _with_ridges(field, distances, passage.radius)
+    squeeze = np.maximum(1 - (clearances - passage.radius) / passage.comfort, 0)
+    fits = clearances >= passage.radius - 1e-9
+    unit_costs = np.where(fits, 1 + passage.weight * squeeze**2, np.inf)
+    unit_costs[:_RIM] = unit_costs[-_RIM:] = unit_costs[:, :_RIM] = unit_costs[:, -_RIM:] = np.inf
+    return unit_costs
 
 
-def connected_parts(prices: ArrayLike) -> tuple[NDArray[np.int32], int]:
-    """Return which connected part each node is in, or 0 if it is closed; and how many there are."""
-    return label(np.isfinite(prices), np.ones((3, 3)))
+def connected_parts(unit_costs: ArrayLike) -> tuple[NDArray[np.int32], int]:
+    """Return each node's connected component, or 0 if it is closed, and the number of them."""
+    return label(np.isfinite(unit_costs), np.ones((3, 3)))
 
 
 def connect(
@@ -134,13 +135,13 @@ def connect(
     bounds: Bounds | None = None,
     margin: float = 0.0,
 ) -> tuple[Lattice, float]:
-    """Return a lattice that holds a way between two points, and its margin around them in m.
+    """Return a lattice that holds a path between two points, and its margin around them in m.
 
     It begins with at least `margin`, and widens only as needed, so the cost does not depend on the
-    size of the map. The margin is infinite if a wider lattice would hold no other way.
+    size of the map. The margin is infinite if a wider lattice would hold no other path.
 
     Raises:
-        NoPathError: The goal is in a wall, or no way within `bounds` leads there.
+        NoPathError: The goal is in a wall, or no path within `bounds` leads there.
     """
     ends = np.array([start, goal], dtype=float)
     if field.distance(ends)[1] <= 0:
@@ -155,24 +156,24 @@ def connect(
         box = np.clip(_box(ends, margin), *world)
         lattice = Lattice(field, passage, box)
         here, there = map(lattice.reachable_from, ends)
-        is_all = (box == world).all() or _is_shut_in(here) or _is_shut_in(there)
+        is_all = (box == world).all() or _is_enclosed(here) or _is_enclosed(there)
         if (here & there).any():
             return lattice, math.inf if is_all else margin
         if is_all:
             raise NoPathError(
                 f"the goal {_name(ends[1])} is unreachable from the start {_name(ends[0])}: "
-                f"no way is {2 * passage.radius:.3g} m wide"
+                f"no passage is {2 * passage.radius:.3g} m wide"
             )
         margin *= 2.5
 
 
-def _is_shut_in(nodes: NDArray[np.bool_]) -> bool:
+def _is_enclosed(nodes: NDArray[np.bool_]) -> bool:
     edge = [_RIM, -1 - _RIM]
     return not (nodes[edge].any() or nodes[:, edge].any())
 
 
-def _eased_out(field: DistanceField, point: Array, radius: float) -> tuple[Array, float]:
-    """Return the point after a few steps away from the walls, and its distance from them."""
+def _pushed_from_walls(field: DistanceField, point: Array, radius: float) -> tuple[Array, float]:
+    """Return the point after a few gradient steps away from walls, and its distance from them."""
     distance, away = field.distance_and_gradient(point)
     for _ in range(6):
         if distance >= radius:
@@ -186,13 +187,13 @@ def _eased_out(field: DistanceField, point: Array, radius: float) -> tuple[Array
 
 
 def _with_ridges(field: DistanceField, raster: Raster, radius: float) -> Array:
-    """Return the distances, raised beside a tight gap's middle to the distance there.
+    """Return the distances, with nodes beside a narrow gap's centre line raised to its value.
 
-    That middle lies between nodes, and a gap that just fits must be found at any offset. Across
-    a gap the field is shaped like a roof, so only a few nodes need a closer look.
+    The centre line lies between nodes, and a gap that just fits must be found at any offset. The
+    field has a ridge there, so only the few nodes at which it bends need finer samples.
     """
     values, spacing = raster.values, raster.resolution
-    room = values.copy()
+    clearances = values.copy()
     tight = np.argwhere(np.abs(values[1:-1, 1:-1] - radius) < spacing) + 1
     for step in np.eye(2, dtype=int):
         left, middle, right = (values[tuple((tight + side * step).T)] for side in (-1, 0, 1))
@@ -203,8 +204,8 @@ def _with_ridges(field: DistanceField, raster: Raster, radius: float) -> Array:
         # What two straight slopes through the neighbouring samples add to the sample between.
         rise = np.minimum(np.abs(heights[:, 2:] - heights[:, :-2]), kinks)[each, top - 1] / 2
         ridge = heights[each, top] + rise
-        np.maximum.at(room, tuple(samples[each, top].round().astype(int).T), ridge)
-    return room
+        np.maximum.at(clearances, tuple(samples[each, top].round().astype(int).T), ridge)
+    return clearances
 
 
 def _box(points: Array, margin: float) -> Array:

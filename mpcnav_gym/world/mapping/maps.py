@@ -1,4 +1,4 @@
-"""What envs and controllers can ask of a map, whether it is a grid or made of shapes."""
+"""The interface of maps, whether they are grids or made of shapes."""
 
 import hashlib
 import math
@@ -38,7 +38,7 @@ class Map(DistanceField):
     @property
     @abstractmethod
     def walls(self) -> Walls:
-        """Few shapes whose union is the walls, for a physics engine."""
+        """A small set of shapes whose union is the walls, for a physics engine."""
 
     @property
     def free_bounds(self) -> Bounds:
@@ -47,7 +47,7 @@ class Map(DistanceField):
 
     @property
     def surface(self) -> Array:
-        """Rounded boxes (n, 6), as in `wall_geometry`. The nearest one gives a point's distance."""
+        """The walls' surface as `wall_geometry`'s pieces (n, 6). The nearest gives the distance."""
         boxes, cylinders = self.walls
         pieces = np.zeros((len(boxes) + len(cylinders), 6))
         pieces[: len(boxes), :5] = boxes
@@ -55,7 +55,7 @@ class Map(DistanceField):
         return pieces
 
     def behind_surface(self, points: Array) -> NDArray[np.bool_]:
-        """Tell which points (n, 2) are in a wall of which `surface` holds only the outline."""
+        """Tell which points (n, 2) are inside a wall of which `surface` has only the outline."""
         return np.zeros(len(points), bool)
 
     @abstractmethod
@@ -98,7 +98,7 @@ class Map(DistanceField):
 
     @cached_property
     def digest(self) -> str:
-        """A hash of the content, which names this map in stored results."""
+        """A hash of the content, which identifies this map in stored results."""
         content = hashlib.sha256(type(self).__name__.encode())
         for part in map(np.ascontiguousarray, self.__reduce__()[1]):
             content.update(repr(part.shape).encode() + part.tobytes())

@@ -1,4 +1,4 @@
-"""Discs and ellipses that stand still, as a distance field."""
+"""Static discs and ellipses as a distance field."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +19,7 @@ _FAR = 1e6
 
 @dataclass(frozen=True, eq=False)
 class ObstacleField(DistanceField):
-    """Obstacles in the plane where they are now, together with a map's walls if there is one."""
+    """The distance to planar obstacles at their current positions, and to any map's walls."""
 
     obstacles: Obstacles
     walls: DistanceField | None = None
@@ -27,8 +27,8 @@ class ObstacleField(DistanceField):
     def __post_init__(self) -> None:
         if self.obstacles.positions.shape[1] != 2:
             raise InputError("a distance field is planar, but these obstacles are in space")
-        # A copy, since rasters are remembered and the caller's arrays may change.
-        object.__setattr__(self, "obstacles", self.obstacles[np.arange(len(self.obstacles))])
+        # A copy, since rasters are cached and the caller's arrays may change.
+        object.__setattr__(self, "obstacles", self.obstacles.copy())
 
     @cached_property
     def bounds(self) -> Bounds:
@@ -57,13 +57,13 @@ class ObstacleField(DistanceField):
     def _nodes(self, first: list[int], shape: tuple[int, int], resolution: float) -> Raster:
         if self.walls is None:
             return super()._nodes(first, shape, resolution)
-        # The walls outlive this field, and so does what they remember.
+        # The walls' own cache is used, since it outlives this field.
         raster = self.walls._nodes(first, shape, resolution)
-        own = self._alone._nodes(first, shape, resolution)
+        own = self._without_walls._nodes(first, shape, resolution)
         return Raster(raster.origin, resolution, np.minimum(raster.values, own.values))
 
     @cached_property
-    def _alone(self) -> "ObstacleField":
+    def _without_walls(self) -> "ObstacleField":
         return ObstacleField(self.obstacles)
 
     def _from_obstacles(self, points: Array) -> tuple[Array, Array]:

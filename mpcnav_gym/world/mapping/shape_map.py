@@ -30,7 +30,7 @@ _PAIRS_AT_ONCE = 50_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ShapeMap(Map):
-    """Shapes with free space all around them. Inside several, the depth is that in the deepest.
+    """Shapes with free space all around them. Inside several, the distance is the most negative.
 
     Attributes:
         boxes: (n, 5) rows of x, y, yaw, half the length and half the width, in m and rad.
@@ -82,9 +82,9 @@ class ShapeMap(Map):
         return np.array(picture)
 
     def _measure(self, points: Array) -> tuple[Array, Array]:
-        forests, others = self._groups
+        trees, others = self._groups
         found = []
-        for tree, radius in forests:
+        for tree, radius in trees:
             gaps, nearest = tree.query(points)
             found.append((gaps - radius, points - tree.data[nearest]))
         if len(others) * len(points) > _PAIRS_AT_ONCE:
@@ -121,12 +121,12 @@ class ShapeMap(Map):
 
     @cached_property
     def _groups(self) -> tuple[list[tuple[cKDTree, float]], Array]:
-        """Among cylinders of one radius the nearest centre wins, so each big set gets a tree."""
+        """A k-d tree for each large set of cylinders with one radius, and the remaining pieces."""
         pieces = self._pieces
         radii, counts = np.unique(self.cylinders[:, 2], return_counts=True)
         common = radii[counts >= _TREE_FROM]
-        forests = [(cKDTree(pieces[pieces[:, 5] == radius, :2]), radius) for radius in common]
-        return forests, pieces[~np.isin(pieces[:, 5], common)]
+        trees = [(cKDTree(pieces[pieces[:, 5] == radius, :2]), radius) for radius in common]
+        return trees, pieces[~np.isin(pieces[:, 5], common)]
 
 
 def _possibly_nearest(points: Array, pieces: Array) -> Array:

@@ -1,1 +1,1 @@
-"""Obstacles that move: discs, thrown balls and people."""
+"""Dynamic obstacles: discs, thrown balls and people."""

@@ -1,7 +1,8 @@
-"""People who follow recorded or generated tracks."""
+"""The base class of moving people, and the replay of recorded or generated tracks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +18,26 @@ VELOCITY_WINDOW = 0.2
 """A person's velocity is their mean over this much of the past, in s."""
 
 
+class People(Motion):
+    """Obstacles that are people. Episodes among them get the social metrics."""
+
+    radius = PERSON_RADIUS
+    """The nominal radius of a person, in m."""
+
+    def predict(self, steps: int) -> Array | None:
+        """Return a benchmark's own prediction (steps, n, 2) of its people, for evaluation only."""
+        return None
+
+    def delay(self, duration: float, restarted: Callable[[], Any]) -> float | None:
+        """Return the total time that the robot has cost the people in s, if they avoid it.
+
+        `duration` is the time so far, and `restarted` returns this motion in its initial state.
+        """
+        return None
+
+
 class Recording:
-    """Tracks that can be looked up at any time, with straight lines between the samples.
+    """Tracks that are interpolated linearly, so that they can be queried at any time.
 
     People are numbered from 0 in the order in which they appear.
 
@@ -55,52 +74,47 @@ class Recording:
         return points.view(float).reshape(-1, 2)
 
 
-class Replay(Motion):
-    """A recording from `offset` seconds on. An id is a person's number, counted from the first.
+class Replay(People):
+    """Replays a recording from `offset` seconds on.
 
     Args:
-        recording: The people.
+        recording: The people's tracks.
         offset: The recording's time at the episode's start, in s.
-        duration: The episode's, at most, in s.
-        room: Someone who would appear within this distance of the robot is left out, in m.
-        radius: Of a person, in m.
+        duration: The episode's longest duration, in s.
+        margin: Someone who would appear within this distance of the robot is left out, in m.
+
+    Attributes:
+        people: For each obstacle id, the person's number in the recording.
     """
 
-    _person_radius = PERSON_RADIUS
-
     def __init__(
-        self,
-        recording: Recording,
-        offset: float,
-        duration: float,
-        room: float = 0.0,
-        radius: float = PERSON_RADIUS,
+        self, recording: Recording, offset: float, duration: float, margin: float = 0.0
     ) -> None:
-        self._recording, self._offset, self._room = recording, offset, room
-        cast = (recording.ends >= offset) & (recording.begins <= offset + duration)
-        self._people = people = np.flatnonzero(cast)
+        self.recording, self.offset, self.margin = recording, offset, margin
+        included = (recording.ends >= offset) & (recording.begins <= offset + duration)
+        self.people = people = np.flatnonzero(included)
         self._begins, self._ends = recording.begins[people], recording.ends[people]
         self._speeds = recording.top_speeds[people]
         self._next = int(self._begins.searchsorted(offset, side="right"))
-        self._semi_axes = np.full((len(people), 2), radius)
+        self._semi_axes = np.full((len(people), 2), PERSON_RADIUS)
         self._orientations = np.zeros((len(people), 1))
 
     def advance(self, start: float, end: float, robot: Sequence[float]) -> float:
-        while self._next < len(self._people) and self._begins[self._next] <= self._offset + end:
-            entry = self._recording.entries[self._people[self._next]]
-            if np.linalg.norm(entry - robot) < self._room:
+        while self._next < len(self.people) and self._begins[self._next] <= self.offset + end:
+            entry = self.recording.entries[self.people[self._next]]
+            if np.linalg.norm(entry - robot) < self.margin:
                 self._ends[self._next] = -np.inf
             self._next += 1
-        staying = self._ends[: self._next] >= self._offset + start
+        staying = self._ends[: self._next] >= self.offset + start
         return float(self._speeds[: self._next].max(initial=0.0, where=staying))
 
     def at(self, time: float) -> Obstacles:
-        now = self._offset + time
+        now = self.offset + time
         ids = np.flatnonzero((self._begins <= now) & (now <= self._ends))
-        people, count = self._people[ids], len(ids)
+        people, count = self.people[ids], len(ids)
         window: Array = np.minimum(now - self._begins[ids], VELOCITY_WINDOW)
-        positions = self._recording.positions(people, now)
-        moved = positions - self._recording.positions(people, now - window)
+        positions = self.recording.positions(people, now)
+        moved = positions - self.recording.positions(people, now - window)
         velocities = moved / np.maximum(window, 1e-6)[:, None]
         return Obstacles(
             ids, positions, velocities, self._semi_axes[:count], self._orientations[:count]
@@ -111,7 +125,7 @@ class Replay(Motion):
 def generated_tracks(seed: int) -> Tracks:
     """Return 30 minutes of people who cross a plaza of 16 × 12 m, about 12 at a time.
 
-    Each walks a gentle curve from one side to another at about 1.25 m/s, heeding nobody.
+    Each walks a gentle curve from one side to another at about 1.25 m/s, ignoring the others.
     """
     rng, size, period, count = np.random.default_rng(seed), np.array([16.0, 12.0]), 0.4, 1900
     times, ids, positions = [], [], []
@@ -122,9 +136,8 @@ def generated_tracks(seed: int) -> Tracks:
         bend = (first + last) / 2 + rng.normal(0.0, 1.5, 2)
         speed = np.clip(rng.normal(1.25, 0.25), 0.6, 1.9)
         share = np.linspace(0, 1, round(np.linalg.norm(last - first) / speed / period) + 1)[:, None]
-        positions.append(
-            (1 - share) ** 2 * first + 2 * share * (1 - share) * bend + share**2 * last
-        )
+        curve = (1 - share) ** 2 * first + 2 * share * (1 - share) * bend + share**2 * last
+        positions.append(curve)
         times.append(begin + period * np.arange(len(share)))
         ids.append(np.full(len(share), person))
     return Tracks(np.concatenate(times) - times[0][0], np.concatenate(ids), np.vstack(positions))

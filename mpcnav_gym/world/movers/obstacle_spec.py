@@ -35,14 +35,14 @@ class ObstacleSpec(Options):
     radius: PositiveFloat | None = None
     semi_axes: Numbers | None = None
     orientation: Numbers | None = None
-    """Of the semi-axes: a yaw, or in space a rotation vector."""
+    """The rotation of the semi-axes: a yaw, or in 3-D a rotation vector."""
     shape_matrix: tuple[Numbers, ...] | None = None
     """E, symmetric and positive definite, of the points with (p − c)ᵀ E (p − c) ≤ 1."""
     velocity: Numbers | None = None
     spin: float = 0.0
     """The rate at which its shape turns about the vertical."""
     departure: NonNegativeFloat = 0.0
-    """It stands until this time."""
+    """It stays at rest until this time."""
     turn_period: float | None = Field(default=None, ge=0.25)
     """The time between its turns toward the robot. None goes straight."""
     turn_angle: NonNegativeFloat = math.pi / 3
@@ -71,7 +71,7 @@ class ObstacleSpec(Options):
         return self
 
     def mover(self) -> Mover:
-        """Return the same obstacle for `Drift`."""
+        """Return this obstacle as a `Mover`."""
         semi_axes, orientation = self._shape()
         return Mover(
             np.array(self.position),
@@ -113,7 +113,7 @@ def parse_obstacles(entries: Any) -> tuple[ObstacleSpec, ...]:
 
 
 def label(number: int, name: object) -> str:
-    """Return what an error calls an obstacle."""
+    """Return an obstacle's name for error messages."""
     return f"obstacle {number}" + (f" ({name!r})" if name else "")
 
 

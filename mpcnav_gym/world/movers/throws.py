@@ -25,21 +25,21 @@ class Ball:
     Attributes:
         radius: In m.
         drag: Positive, in 1/s.
-        restitution: Below 1.
+        restitution: The coefficient of restitution, below 1.
     """
 
     radius: float
     drag: float
     restitution: float
 
-    def glide(self, time: float) -> float:
-        """Return how far it gets in some time per m/s of speed at first, in s."""
+    def coasting_time(self, time: float) -> float:
+        """Return the distance covered in `time` per m/s of initial speed, in s."""
         return -math.expm1(-self.drag * time) / self.drag
 
     def rise(self, speed: float, time: float) -> tuple[float, float]:
         """Return the height gained and the upward speed, after leaving at an upward `speed`."""
         terminal = GRAVITY / self.drag
-        gained = (speed + terminal) * self.glide(time) - terminal * time
+        gained = (speed + terminal) * self.coasting_time(time) - terminal * time
         return gained, speed - GRAVITY * time - self.drag * gained
 
     def apex(self, speed: float) -> float:
@@ -67,29 +67,22 @@ class _Arc(NamedTuple):
 
 
 class Throw(Motion):
-    """A ball that lies still at `hand` until `release` s, and then leaves at `velocity`.
+    """A ball with id 0 that rests at `hand` until `release`, and then leaves at `velocity`.
 
     Args:
         ball: Its size and hidden parameters.
-        hand: (3,) in m.
+        hand: (3,) the initial position, in m.
         velocity: (3,) in m/s.
-        release: In s.
+        release: The time of the throw, in s.
         arrival: When it reaches the point that it is aimed at, in s. Only `hidden` uses it.
-        number: Its id.
     """
 
     def __init__(
-        self,
-        ball: Ball,
-        hand: Array,
-        velocity: Array,
-        release: float,
-        arrival: float,
-        number: int = 0,
+        self, ball: Ball, hand: Array, velocity: Array, release: float, arrival: float
     ) -> None:
         self._ball, self._hand, self._velocity = ball, hand.tolist(), velocity.tolist()
         self._release, self._arrival = release, arrival
-        self._ids, self._semi_axes = np.array([number]), np.full((1, 3), ball.radius)
+        self._ids, self._semi_axes = np.array([0]), np.full((1, 3), ball.radius)
         self._orientations = np.zeros((1, 3))
         self._arcs = arcs = [_Arc(0.0, self._hand[2], self._velocity[2])]
         while len(arcs) == 1 or arcs[-1].speed >= SLOWEST_BOUNCE:
@@ -106,12 +99,13 @@ class Throw(Motion):
         if flown < 0:
             position, velocity = self._hand, [0.0, 0.0, 0.0]
         else:
-            (x, y, _), (vx, vy, _), glide = self._hand, self._velocity, ball.glide(flown)
+            (x, y, _), (vx, vy, _) = self._hand, self._velocity
+            coasting_time = ball.coasting_time(flown)
             arc = self._arcs[bisect_right(self._times, flown) - 1]
             rolling = arc is self._arcs[-1]
             gained, vz = (0.0, 0.0) if rolling else ball.rise(arc.speed, flown - arc.time)
-            left = 1 - ball.drag * glide
-            position = [x + vx * glide, y + vy * glide, arc.height + gained]
+            left = 1 - ball.drag * coasting_time
+            position = [x + vx * coasting_time, y + vy * coasting_time, arc.height + gained]
             velocity = [vx * left, vy * left, vz]
         positions, velocities = np.array([position]), np.array([velocity])
         return Obstacles(self._ids, positions, velocities, self._semi_axes, self._orientations)
@@ -127,4 +121,4 @@ class Throw(Motion):
             "arrival": self._arrival,
             "bounces": max(arcs - 1, 0),
         }
-        return {int(self._ids[0]): truth}
+        return {0: truth}

@@ -82,7 +82,7 @@ def test_without_reactivity_everybody_appears_whatever_the_robot_does():
 def test_an_unusable_recording_is_refused_at_once(tmp_path, text, message):
     (tmp_path / "walk.txt").write_text(text)
     with pytest.raises(InputError, match=message):
-        make(tracks=tmp_path / "walk.txt")
+        make(tracks=tmp_path / "walk.txt", fps=25)
 
 
 def test_the_rate_that_a_file_states_is_used_and_recorded(tmp_path):

@@ -7,9 +7,9 @@ from scipy.spatial.distance import pdist
 
 from mpcnav_gym import InputError
 from mpcnav_gym.envs.scenario import Streams
-from mpcnav_gym.world.movers.crowd import Recording
-from mpcnav_gym.world.movers.reactive.errands import Following
-from mpcnav_gym.world.movers.reactive.pedestrians import Manners, Pedestrians
+from mpcnav_gym.world.movers.crowd import Recording, Replay
+from mpcnav_gym.world.movers.reactive.pedestrians import Pedestrians
+from mpcnav_gym.world.movers.reactive.preferences import TrackFollowing
 from mpcnav_gym.world.movers.tracks import Tracks
 
 MAP, CROWD = "DiffDriveMap-v0", "DiffDriveCrowd-v0"
@@ -29,7 +29,7 @@ def on_tracks(model, ways, robot_radius=0.3, seconds=8.0):
     """Return people who were recorded going straight from one point to another."""
     times, ids = np.tile([0.0, seconds], len(ways)), np.repeat(np.arange(len(ways)), 2)
     recording = Recording(Tracks(times, ids, np.reshape(ways, (-1, 2)).astype(float)))
-    return Pedestrians(Following(recording, 0.0, 60.0, 0.0), Manners(model, robot_radius))
+    return Pedestrians(TrackFollowing(Replay(recording, 0.0, 60.0)), model, robot_radius)
 
 
 @functools.cache

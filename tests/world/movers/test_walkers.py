@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mpcnav_gym.envs.layouts.rooms import generate_rooms
-from mpcnav_gym.world.movers.walkers import ROOM, Walkers, standing_room
+from mpcnav_gym.world.movers.walkers import WALL_MARGIN, Walkers, Wanderers, sample_margin
 
 ROOMS = generate_rooms(1)
 
@@ -10,8 +10,8 @@ ROOMS = generate_rooms(1)
 def crowd(seed):
     rng = np.random.default_rng(seed)
     points = rng.uniform((0, 0), (20, 15), (200, 2))
-    positions = points[ROOMS.distance(points) >= standing_room(1.2)][:12]
-    return Walkers(ROOMS, ROOMS.bounds, positions, rng.uniform(0.6, 1.2, 12), rng)
+    positions = points[ROOMS.distance(points) >= sample_margin(1.2)][:12]
+    return Walkers(Wanderers(ROOMS, ROOMS.bounds, rng.uniform(0.6, 1.2, 12), rng), positions)
 
 
 def watch(walkers, dt, duration):
@@ -25,7 +25,7 @@ def watch(walkers, dt, duration):
 @pytest.mark.parametrize("seed", range(2))
 def test_people_keep_clear_of_walls_and_keep_going(seed):
     positions, velocities = watch(crowd(seed), 0.05, 60)
-    assert ROOMS.distance(positions).min() >= ROOM - 1e-9
+    assert ROOMS.distance(positions).min() >= WALL_MARGIN - 1e-9
     assert np.ptp(positions, axis=0).max(axis=1).min() > 2
     # The velocity is that of the step just gone.
     np.testing.assert_allclose(np.diff(positions, axis=0) / 0.05, velocities[1:], atol=1e-9)

@@ -1,1 +1,1 @@
-"""People who react to each other: the rules that they steer by, and the crowds made of them."""
+"""People who avoid each other: their steering models, and the crowds that use them."""

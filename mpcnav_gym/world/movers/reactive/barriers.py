@@ -1,4 +1,4 @@
-"""What a disc must not step into, as limits on its velocity."""
+"""Walls and other discs as half-plane constraints on a disc's velocity."""
 
 from typing import NamedTuple
 
@@ -8,41 +8,41 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.distance_field import Bounds, DistanceField
 from mpcnav_gym.world.geometry.wall_geometry import to_points
 
-_PROBES = to_points(np.append(0, np.exp(1j * np.pi / 3 * np.arange(6))))
+_SAMPLE_OFFSETS = to_points(np.append(0, np.exp(1j * np.pi / 3 * np.arange(6))))
 _INWARD = np.array([[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]])
 
 
 class Barriers(NamedTuple):
-    """For m discs, unit vectors (m, k, 2) away from k things each, and the gaps (m, k) in m."""
+    """For m discs, the unit normals (m, k, 2) away from k obstacles each, and gaps (m, k) in m."""
 
     normals: Array
     gaps: Array
 
     def limits(self, time: float) -> Array:
-        """Return half-planes (m, k, 3) in which no gap closes within `time` s. Rest is in all."""
+        """Return velocity half-planes (m, k, 3) that close no gap in `time` s, and allow rest."""
         return np.dstack([self.normals, -np.maximum(self.gaps, 0.0) / time])
 
 
 def from_walls(walls: DistanceField, positions: Array, radius: float, spread: float) -> Barriers:
-    """Return the nearest point of the walls, then those nearest to probes `spread` m all round.
+    """Return barriers at the wall points nearest to each disc, and to six points `spread` m off.
 
     The nearest alone would miss the other side of a corner or a door.
     """
-    probes = positions[:, None] + spread * _PROBES
-    distances, gradients = walls.distance_and_gradient(probes)
-    offsets = positions[:, None] - (probes - np.minimum(distances, 1e3)[..., None] * gradients)
+    samples = positions[:, None] + spread * _SAMPLE_OFFSETS
+    distances, gradients = walls.distance_and_gradient(samples)
+    offsets = positions[:, None] - (samples - np.minimum(distances, 1e3)[..., None] * gradients)
     lengths = np.maximum(np.hypot(offsets[..., 0], offsets[..., 1]), 1e-9)
     return Barriers(offsets / lengths[..., None], lengths - radius)
 
 
 def from_box(bounds: Bounds, positions: Array) -> Barriers:
-    """Return the four sides of a box that the centres (m, 2) stay in."""
+    """Return barriers at the four sides of a box that the centres (m, 2) must stay in."""
     gaps = np.hstack([positions - bounds[:2], bounds[2:] - positions])
     return Barriers(np.broadcast_to(_INWARD, (len(positions), 4, 2)), gaps)
 
 
 def from_discs(positions: Array, radii: Array, count: int, most: int) -> Barriers:
-    """Return the `most` nearest others, for each of the first `count` of n discs."""
+    """Return barriers at the `most` nearest others, for each of the first `count` of n discs."""
     offsets = positions[:count, None] - positions
     lengths = np.maximum(np.hypot(offsets[..., 0], offsets[..., 1]), 1e-9)
     gaps = lengths - radii - radii[:count, None]

@@ -1,4 +1,4 @@
-"""What orca.c does, to the bit, for machines with no compiler.
+"""ORCA in NumPy for machines with no compiler. Its results equal orca.c's to the bit.
 
 Vectors are float32 arrays (2, ...). Half-planes are arrays (2, 2, n): a point on the edge, then
 the edge's direction, which has the allowed velocities on its left.
@@ -13,21 +13,10 @@ from mpcnav_gym.robots.algebra import Array
 _PARALLEL = np.float32(1e-5)
 
 
-def velocities(
-    states: Array,
-    wishes: Array,
-    limits: Array,
-    radii: Array,
-    shares: Array,
-    walls: Array,
-    most: int,
-    horizon: float,
-    dt: float,
-) -> Array:
-    """Do as `Orca.velocities`."""
-    given: list[Any] = [states, wishes, limits, radii, shares, walls]
-    states, wishes, limits, radii, shares, walls = (array.astype(np.float32) for array in given)
-    chosen, rates = np.empty(wishes.shape), 1 / np.array([horizon, dt], np.float32)
+def velocities(arrays: tuple[Any, ...], most: int, horizon: float, dt: float) -> Array:
+    """Return what `Orca.velocities` does for its array arguments."""
+    states, preferred, limits, radii, shares, walls = (array.astype(np.float32) for array in arrays)
+    chosen, rates = np.empty(preferred.shape), 1 / np.array([horizon, dt], np.float32)
     with np.errstate(all="ignore"):  # Both sides of each choice are computed.
         for i, (top, sight) in enumerate(limits):
             offsets, own = (states[:, :2] - states[i, :2]).T, states[i, 2:, None]
@@ -35,12 +24,12 @@ def velocities(
             near = squares.argsort(kind="stable")
             near = near[(near != i) & (squares[near] < sight * sight)][:most]
             closing, reach = own - states[near, 2:].T, radii[i, i] + radii[i, near]
-            change, along = _ways_out(offsets[:, near], closing, reach, rates, np.sign(i - near))
+            change, along = _avoidance(offsets[:, near], closing, reach, rates, np.sign(i - near))
             x, y, least = walls[i, walls[i, :, :2].any(axis=1)].T
             fixed = np.array([[least * x, least * y], [y, -x]])
             planes = np.concatenate([fixed, [own + shares[near] * change, along]], axis=2)
-            best, kept = _best_within(planes, top, wishes[i], False)
-            chosen[i] = _least_bad(planes, len(x), kept, top, best)
+            best, kept = _best_within(planes, top, preferred[i], False)
+            chosen[i] = _least_violation(planes, len(x), kept, top, best)
     return chosen
 
 
@@ -56,7 +45,7 @@ def _unit(a: Any) -> Any:
     return 1 / np.sqrt(_dot(a, a)) * a
 
 
-def _ways_out(offsets: Any, closing: Any, reach: Any, rates: Any, sides: Any) -> tuple[Any, Any]:
+def _avoidance(offsets: Any, closing: Any, reach: Any, rates: Any, sides: Any) -> tuple[Any, Any]:
     """Return the least changes that leave the velocity obstacles, and the edges' directions."""
     square, reach2 = _dot(offsets, offsets), reach * reach
     apart = square > reach2
@@ -73,7 +62,7 @@ def _ways_out(offsets: Any, closing: Any, reach: Any, rates: Any, sides: Any) ->
     return np.where(through_disc, *change), np.where(through_disc, [out[1], -out[0]], edge)
 
 
-def _best_on_edge(planes: Any, last: int, top: Any, wish: Any, farthest: bool) -> Any:
+def _best_on_edge(planes: Any, last: int, top: Any, target: Any, farthest: bool) -> Any:
     (point, along), (points, alongs) = planes[..., last], planes[..., :last]
     middle = _dot(point, along)
     room = middle * middle + top * top - _dot(point, point)
@@ -85,22 +74,23 @@ def _best_on_edge(planes: Any, last: int, top: Any, wish: Any, farthest: bool) -
     if low > high:
         return None
     if farthest:
-        return point + (high if _dot(wish, along) > 0 else low) * along
-    return point + min(max(_dot(along, wish - point), low), high) * along
+        return point + (high if _dot(target, along) > 0 else low) * along
+    return point + min(max(_dot(along, target - point), low), high) * along
 
 
-def _best_within(planes: Any, top: Any, wish: Any, farthest: bool) -> tuple[Any, int]:
-    """Return the best velocity, and how many of the planes could be kept."""
-    best = top * wish if farthest else top * _unit(wish) if _dot(wish, wish) > top * top else wish
+def _best_within(planes: Any, top: Any, target: Any, farthest: bool) -> tuple[Any, int]:
+    """Return the best velocity, and the number of leading half-planes that it satisfies."""
+    within = top * _unit(target) if _dot(target, target) > top * top else target
+    best = top * target if farthest else within
     for i, (point, along) in enumerate(planes.transpose(2, 0, 1)):
         if _cross(along, point - best) > 0:
-            if (found := _best_on_edge(planes, i, top, wish, farthest)) is None:
+            if (found := _best_on_edge(planes, i, top, target, farthest)) is None:
                 return best, i
             best = found
     return best, planes.shape[2]
 
 
-def _least_bad(planes: Any, walls: int, kept: int, top: Any, best: Any) -> Any:
+def _least_violation(planes: Any, walls: int, kept: int, top: Any, best: Any) -> Any:
     worst = 0.0
     for i in range(kept, planes.shape[2]):
         (point, along), (points, alongs) = planes[..., i], planes[..., walls:i]

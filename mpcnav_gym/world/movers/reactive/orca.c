@@ -13,7 +13,7 @@
 #include <math.h>
 
 #define PARALLEL 1e-5f
-enum { MOST_NEIGHBOURS = 64, MOST_WALLS = 32, MOST = MOST_NEIGHBOURS + MOST_WALLS };
+enum { MAX_NEIGHBOURS = 64, MAX_WALLS = 32, MAX_PLANES = MAX_NEIGHBOURS + MAX_WALLS };
 
 typedef struct { float x, y; } Vec;
 /* The velocities on the left of a line through `point`, whose `along` has length 1. */
@@ -29,7 +29,7 @@ static Vec unit(Vec a) { return times(1.0f / sqrtf(dot(a, a)), a); }
 static float violation(HalfPlane h, Vec v) { return cross(h.along, minus(h.point, v)); }
 
 /* Eq. 5 and 6: the velocities that do one's share of leaving a neighbour's velocity obstacle.
- * `side` parts two who have the same position and velocity. */
+ * `side` separates two discs with the same position and velocity. */
 static HalfPlane permitted(Vec own, Vec offset, Vec closing, float reach, float share,
                            float horizon, float dt, float side) {
     float square = dot(offset, offset), reach2 = reach * reach;
@@ -38,7 +38,7 @@ static HalfPlane permitted(Vec own, Vec offset, Vec closing, float reach, float 
     Vec w = minus(closing, times(rate, offset)), along, change;
     float w2 = dot(w, w), toward = dot(w, offset);
     if (!apart || (toward < 0.0f && toward * toward > reach2 * w2)) {
-        /* The nearest way out is through the disc that cuts the cone off. */
+        /* The nearest boundary of the velocity obstacle is its cut-off circle. */
         float length = sqrtf(w2);
         Vec out = length > 0.0f ? times(1.0f / length, w) : (Vec){side, 0.0f};
         along = (Vec){out.y, -out.x};
@@ -54,7 +54,7 @@ static HalfPlane permitted(Vec own, Vec offset, Vec closing, float reach, float 
 }
 
 /* The best velocity on the edge of planes[last] that the earlier planes allow, if there is one. */
-static int best_on_edge(const HalfPlane *planes, int last, float top, Vec wish, int farthest,
+static int best_on_edge(const HalfPlane *planes, int last, float top, Vec target, int farthest,
                         Vec *best) {
     HalfPlane edge = planes[last];
     float middle = dot(edge.point, edge.along);
@@ -73,26 +73,26 @@ static int best_on_edge(const HalfPlane *planes, int last, float top, Vec wish, 
         if (slope < 0.0f && limit > low) low = limit;
         if (low > high) return 0;
     }
-    float t = dot(edge.along, minus(wish, edge.point));
-    if (farthest) t = dot(wish, edge.along) > 0.0f ? high : low;
+    float t = dot(edge.along, minus(target, edge.point));
+    if (farthest) t = dot(target, edge.along) > 0.0f ? high : low;
     *best = plus(edge.point, times(t < low ? low : t > high ? high : t, edge.along));
     return 1;
 }
 
-/* Eq. 8: the allowed velocity nearest to `wish`, or the `farthest` in its direction. Returns how
+/* Eq. 8: the allowed velocity nearest to `target`, or the `farthest` in its direction. Returns how
  * many of the planes could be kept. */
-static int best_within(const HalfPlane *planes, int count, float top, Vec wish, int farthest,
+static int best_within(const HalfPlane *planes, int count, float top, Vec target, int farthest,
                        Vec *best) {
-    *best = farthest ? times(top, wish) : dot(wish, wish) > top * top ? times(top, unit(wish)) : wish;
+    *best = farthest ? times(top, target) : dot(target, target) > top * top ? times(top, unit(target)) : target;
     for (int i = 0; i < count; i++)
-        if (violation(planes[i], *best) > 0.0f && !best_on_edge(planes, i, top, wish, farthest, best))
+        if (violation(planes[i], *best) > 0.0f && !best_on_edge(planes, i, top, target, farthest, best))
             return i;
     return count;
 }
 
-/* Eq. 10: with no velocity allowed, the one whose worst violation is least. Walls never give. */
-static Vec least_bad(const HalfPlane *planes, int count, int walls, int kept, float top, Vec best) {
-    HalfPlane ties[MOST];
+/* Eq. 10: with no velocity allowed, the one whose worst violation is least. Walls stay hard. */
+static Vec least_violation(const HalfPlane *planes, int count, int walls, int kept, float top, Vec best) {
+    HalfPlane ties[MAX_PLANES];
     float worst = 0.0f;
     for (int i = 0; i < walls; i++) ties[i] = planes[i];
     for (int i = kept; i < count; i++) {
@@ -122,7 +122,7 @@ static Vec least_bad(const HalfPlane *planes, int count, int walls, int kept, fl
 
 /* Write the indices of the `most` nearest within `sight`, nearest first, and return how many. */
 static int neighbours(const double *states, int count, int self, float sight, int most, int *near) {
-    float squares[MOST_NEIGHBOURS], limit = sight * sight;
+    float squares[MAX_NEIGHBOURS], limit = sight * sight;
     int size = 0;
     for (int j = 0; j < count && most; j++) {
         Vec offset = minus(vec(states + 4 * self), vec(states + 4 * j));
@@ -137,14 +137,14 @@ static int neighbours(const double *states, int count, int self, float sight, in
     return size;
 }
 
-MPCNAV_EXPORT void choose_velocities(const double *states, const double *wishes,
+MPCNAV_EXPORT void choose_velocities(const double *states, const double *preferred,
                                      const double *limits, const double *radii,
                                      const double *shares, const double *walls, int count,
                                      int choosers, int wall_count, int most, float horizon,
                                      float dt, double *chosen) {
     for (int i = 0; i < choosers; i++) {
-        HalfPlane planes[MOST];
-        int near[MOST_NEIGHBOURS], size = 0;
+        HalfPlane planes[MAX_PLANES];
+        int near[MAX_NEIGHBOURS], size = 0;
         for (int k = 0; k < wall_count; k++) {
             const double *wall = walls + 3 * (i * wall_count + k);
             Vec out = vec(wall);
@@ -161,8 +161,8 @@ MPCNAV_EXPORT void choose_velocities(const double *states, const double *wishes,
                                        (float)shares[j], horizon, dt, i < j ? -1.0f : 1.0f);
         }
         float top = (float)limits[2 * i];
-        int kept = best_within(planes, size, top, vec(wishes + 2 * i), 0, &best);
-        if (kept < size) best = least_bad(planes, size, fixed, kept, top, best);
+        int kept = best_within(planes, size, top, vec(preferred + 2 * i), 0, &best);
+        if (kept < size) best = least_violation(planes, size, fixed, kept, top, best);
         chosen[2 * i] = best.x, chosen[2 * i + 1] = best.y;
     }
 }

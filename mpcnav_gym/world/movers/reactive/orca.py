@@ -11,7 +11,7 @@ from mpcnav_gym.native import compiler
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.movers.reactive import interpreted_orca
 
-MOST_NEIGHBOURS, MOST_WALLS = 64, 32
+MOST_NEIGHBOURS, MAX_WALLS = 64, 32
 """The sizes of the arrays in orca.c."""
 
 _ARGUMENTS = [*[c_void_p] * 6, *[c_int] * 4, c_float, c_float, c_void_p]
@@ -22,12 +22,12 @@ _library = compiler.shipped_library(
 
 @dataclass(frozen=True)
 class Orca:
-    """The rule, with the same results to the bit as the RVO2 library gives among discs.
+    """ORCA's parameters. Among discs, its velocities equal the RVO2 library's to the bit.
 
     Attributes:
         horizon: For how long a velocity must be free of collisions with others, in s.
         dt: The time until the next choice, within which an overlap is to be undone, in s.
-        neighbours: How many of the nearest are heeded.
+        neighbours: How many of the nearest discs are avoided.
     """
 
     horizon: float
@@ -37,7 +37,7 @@ class Orca:
     def velocities(
         self,
         states: Array,
-        wishes: Array,
+        preferred: Array,
         limits: Array,
         radii: Array,
         shares: Array,
@@ -47,19 +47,19 @@ class Orca:
 
         Args:
             states: (n, 4) positions in m and velocities in m/s.
-            wishes: (m, 2) preferred velocities.
-            limits: (m, 2) each one's top speed, and how far off it heeds another's centre, in m.
-            radii: (m, n) the radii as each one takes them to be, its own included, in m.
-            shares: (n,) the part of avoiding each disc that falls to the others: 0.5 if it does
-                the same for them, and 1 if it heeds nobody.
+            preferred: (m, 2) preferred velocities.
+            limits: (m, 2) each one's top speed in m/s, and its neighbour distance to centres in m.
+            radii: (m, n) the radii that each one assumes, its own included, in m.
+            shares: (n,) the others' responsibility for avoiding each disc: 0.5 if it
+                reciprocates, and 1 if it avoids nobody.
             walls: (m, k, 3) unit normals, and the least speed along each in m/s. Rows of zeros
                 are left out.
         """
-        count, choosers, most = len(states), len(wishes), min(self.neighbours, MOST_NEIGHBOURS)
-        walls = np.empty((choosers, 0, 3)) if walls is None else walls[:, :MOST_WALLS]
-        arrays = states, wishes, limits, radii, shares, walls
+        count, choosers, most = len(states), len(preferred), min(self.neighbours, MOST_NEIGHBOURS)
+        walls = np.empty((choosers, 0, 3)) if walls is None else walls[:, :MAX_WALLS]
+        arrays = states, preferred, limits, radii, shares, walls
         if (library := _library()) is None:
-            return interpreted_orca.velocities(*arrays, most, self.horizon, self.dt)
+            return interpreted_orca.velocities(arrays, most, self.horizon, self.dt)
         chosen: Any = (c_double * (2 * choosers))()
         sizes = count, choosers, walls.shape[1], most
         library.choose_velocities(
@@ -68,9 +68,9 @@ class Orca:
         return np.frombuffer(chosen).reshape(choosers, 2)
 
 
-def nearest_allowed(wishes: Array, top_speeds: Array, walls: Array) -> Array:
-    """Return the velocities (m, 2) nearest to the wishes within half-planes (m, k, 3)."""
-    count = len(wishes)
+def nearest_allowed(preferred: Array, top_speeds: Array, walls: Array) -> Array:
+    """Return the velocities (m, 2) nearest to the preferred ones within half-planes (m, k, 3)."""
+    count = len(preferred)
     nobody = np.zeros((count, count)), np.zeros(count)
     limits = np.column_stack([top_speeds, np.zeros(count)])
-    return Orca(1.0, 1.0, 0).velocities(np.zeros((count, 4)), wishes, limits, *nobody, walls)
+    return Orca(1.0, 1.0, 0).velocities(np.zeros((count, 4)), preferred, limits, *nobody, walls)

@@ -11,19 +11,19 @@ from mpcnav_gym.world.movers.reactive.barriers import Barriers
 
 @dataclass(frozen=True)
 class SocialForce:
-    """A pull toward the preferred velocity, and pushes that fall off exponentially.
+    """Attraction to the preferred velocity, and repulsive forces that decay exponentially.
 
-    Another's push is the slope of a potential whose contours are ellipses. Their foci are where the
-    other is, and where it will be relative to us after `foresight`, so it acts early and sideways.
+    A disc's repulsion is the gradient of a potential with elliptical contours. Their foci are its
+    relative positions now and after `foresight`, so the force acts early and sideways.
 
     Attributes:
-        relaxation: The time in which the pull would restore the preferred velocity, in s.
-        strength: Of the push of another disc or a wall on contact, in m/s².
-        reach: The gap over which a disc's push falls to 1/e, in m.
-        wall_reach: The same for a wall's.
-        foresight: In s.
-        wall_foresight: In s.
-        behind: The weight of a push from behind, where one from ahead has 1.
+        relaxation: The time constant of the attraction, in s.
+        strength: The repulsion of another disc or a wall at contact, in m/s².
+        reach: The gap over which a disc's repulsion falls to 1/e, in m.
+        wall_reach: The same for a wall.
+        foresight: The look-ahead time for discs, in s.
+        wall_foresight: The same for walls.
+        behind: The weight of a disc behind, where one ahead has 1.
     """
 
     relaxation: float = 0.5
@@ -34,16 +34,18 @@ class SocialForce:
     wall_foresight: float = 0.25
     behind: float = 0.5
 
-    def forces(self, states: Array, wishes: Array, radii: Array, walls: Barriers | None) -> Array:
+    def forces(
+        self, states: Array, preferred: Array, radii: Array, walls: Barriers | None
+    ) -> Array:
         """Return the accelerations (m, 2) of the first m of n discs, in m/s².
 
         Args:
             states: (n, 4) positions in m and velocities in m/s.
-            wishes: (m, 2) preferred velocities.
+            preferred: (m, 2) preferred velocities.
             radii: (n,) in m.
-            walls: Of each disc's, one pushes: that with the least gap after `wall_foresight`.
+            walls: Only one repels each disc: that with the least gap after `wall_foresight`.
         """
-        count, wanted = len(wishes), to_complex(wishes)
+        count, wanted = len(preferred), to_complex(preferred)
         positions, velocities = to_complex(states[:, :2]), to_complex(states[:, 2:])
         now = positions[:count, None] - positions
         shift = self.foresight * (velocities[:count, None] - velocities)
@@ -52,18 +54,18 @@ class SocialForce:
         slope = span / (4 * minor) * (np.sign(now) + np.sign(now + shift))
         gaps = minor - radii - radii[:count, None]
         ahead = (1 - (np.sign(now).conj() * np.sign(wanted)[:, None]).real) / 2
-        weights = (self.behind + (1 - self.behind) * ahead) * _falling(gaps / self.reach)
+        weights = (self.behind + (1 - self.behind) * ahead) * _decay(gaps / self.reach)
         pushes = to_points((weights * slope).sum(axis=1))
         if walls is not None:
             closing = np.minimum(np.vecdot(walls.normals, states[:count, None, 2:]), 0.0)
             left = walls.gaps + self.wall_foresight * closing
             tightest = np.arange(count), left.argmin(axis=1)
-            pushes += _falling(left[tightest] / self.wall_reach)[:, None] * walls.normals[tightest]
-        return (wishes - states[:count, 2:]) / self.relaxation + self.strength * pushes
+            pushes += _decay(left[tightest] / self.wall_reach)[:, None] * walls.normals[tightest]
+        return (preferred - states[:count, 2:]) / self.relaxation + self.strength * pushes
 
 
-def _falling(gaps: Array) -> Array:
-    """A course deep through a large disc would push without bound, so the growth ends at e."""
+def _decay(gaps: Array) -> Array:
+    """Return exp(−gaps), capped at e so that a course deep through a large disc stays bounded."""
     return np.exp(-np.maximum(gaps, -1.0))
 
 
@@ -88,6 +90,6 @@ def crowdnav_velocities(
     offsets, ahead = own[:, None, :2] - states[:, :2], goals - own[:, :2]
     distances = np.hypot(offsets[..., 0], offsets[..., 1])
     pushes = 2 * np.exp(radii[: len(own), None] + radii - distances) / np.maximum(distances, 1e-9)
-    wishes = ahead * (speeds / np.maximum(np.hypot(*ahead.T), 1e-9))[:, None]
-    forces = wishes - own[:, 2:] + (pushes[..., None] * offsets).sum(axis=1)
+    preferred = ahead * (speeds / np.maximum(np.hypot(*ahead.T), 1e-9))[:, None]
+    forces = preferred - own[:, 2:] + (pushes[..., None] * offsets).sum(axis=1)
     return capped(own[:, 2:] + dt * forces, speeds)

@@ -1,4 +1,4 @@
-"""Many analytic envs that step as one, with the interface of Gymnasium's vector envs."""
+"""A Gymnasium vector env that steps many analytic envs in one call."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,19 +10,18 @@ from gymnasium.vector.utils import batch_space
 
 from mpcnav_gym.envs import spaces
 from mpcnav_gym.envs.actuation import checked_action
-from mpcnav_gym.envs.batch import rules
 from mpcnav_gym.envs.batch.arrays import ArrayEpisodes
 from mpcnav_gym.envs.batch.compiled import CompiledEpisodes
-from mpcnav_gym.envs.batch.member import Member
+from mpcnav_gym.envs.batch.rules import COLLISION, GOAL, TIMEOUT
+from mpcnav_gym.envs.batch.view import EnvView
 from mpcnav_gym.envs.navigation import TRAINING_SEEDS, checked_seed
 from mpcnav_gym.envs.scenario import Scenario
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import limit_change
+from mpcnav_gym.world.movers.motion import motion_classes
 from mpcnav_gym.world.snapshot import Snapshot
 
-RUNNING, TIMEOUT, GOAL = rules.RUNNING, rules.TIMEOUT, rules.GOAL
-OUT_OF_BOUNDS, COLLISION = rules.OUT_OF_BOUNDS, rules.COLLISION
 _OUTCOMES = np.array(["running", "timeout", "goal", "out_of_bounds", "collision"], dtype=object)
 _COSTS = (np.arange(len(_OUTCOMES)) == COLLISION).astype(float)
 
@@ -33,7 +32,7 @@ class BatchedEnv(VectorEnv):
     Attributes:
         options: The scenario.
         task: As in a single env.
-        dt: The control period, in s.
+        dt: The control time step, in s.
         envs: A view of each env, with the attributes and methods of a single one.
     """
 
@@ -57,13 +56,13 @@ class BatchedEnv(VectorEnv):
         self.action_space = batch_space(self.single_action_space, count)
         self.observation_space = batch_space(self.single_observation_space, count)
         self._episodes = CompiledEpisodes.build(scenario, count) or ArrayEpisodes(scenario, count)
-        self._everyone, self._ended = np.ones(count, bool), np.zeros(count, bool)
+        self._all, self._ended = np.ones(count, bool), np.zeros(count, bool)
         self._seeds = np.full(count, -1)
         robot = self.task.robot
         self._action_steps = robot.action_steps(self.dt)
         self._neutral = robot.to_action(robot.neutral_input)
-        self._sent = np.tile(self._neutral, (count, 1))
-        self.envs = [Member(self, index) for index in range(count)]
+        self._last_actions = np.tile(self._neutral, (count, 1))
+        self.envs = [EnvView(self, index) for index in range(count)]
 
     def reset(
         self,
@@ -99,8 +98,8 @@ class BatchedEnv(VectorEnv):
         if self._seeds[0] < 0 or (waiting and mode == AutoresetMode.DISABLED):
             raise gym.error.ResetNeeded("an env has no running episode; call reset() first")
         if self._action_steps is not None:
-            actions = limit_change(actions, self._sent, self._action_steps)
-            self._sent[:] = actions
+            actions = limit_change(actions, self._last_actions, self._action_steps)
+            self._last_actions[:] = actions
         rewards, terms = episodes.advance(actions, live)
         if waiting:
             self._begin(self._ended)
@@ -110,9 +109,9 @@ class BatchedEnv(VectorEnv):
             truncated |= episodes.steps >= self._limit
         self._ended = terminated | truncated
         if mode == AutoresetMode.SAME_STEP and self._ended.any():
-            observations, info = self._restart_at_once(observations, info, terms)
+            observations, info = self._same_step_reset(observations, info, terms)
         else:
-            info = _masked(info, self._everyone) | _reward_info(terms, live)
+            info = _masked(info, self._all) | _reward_info(terms, live)
         return observations, rewards, terminated, truncated, info
 
     def render(self) -> tuple[Any, ...]:
@@ -125,20 +124,20 @@ class BatchedEnv(VectorEnv):
         return tuple(each(*args, **named) if callable(each) else each for each in found)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """Do as `call` without arguments, as Gymnasium's own vector envs do."""
+        """Return `call(name)`, as Gymnasium's own vector envs do."""
         if not hasattr(self.envs[0], name):
             return (getattr(self, name),) * self.num_envs
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Give the envs one value, or each its own from a list or a tuple."""
+        """Set an attribute to one value in all envs, or to one each from a list or a tuple."""
         values = values if isinstance(values, list | tuple) else [values] * self.num_envs
         if len(values) != self.num_envs:
             raise InputError(f"{name} needs one value for each of the {self.num_envs} envs")
         for env, value in zip(self.envs, values, strict=True):
             env.set_wrapper_attr(name, value)
 
-    def _restart_at_once(self, observations: Any, info: Any, terms: Any) -> tuple[Any, Any]:
+    def _same_step_reset(self, observations: Any, info: Any, terms: Any) -> tuple[Any, Any]:
         """Return the observations and the info of a step that also begins the next episodes."""
         ended = self._ended.copy()
         final = _masked(info, ended) | _reward_info(terms, ended)
@@ -147,11 +146,12 @@ class BatchedEnv(VectorEnv):
             last[index] = {key: rows[index].copy() for key, rows in observations.items()}
         self._begin(ended)
         terms = {name: np.where(ended, 0.0, value) for name, value in terms.items()}
-        info = _masked(self._info(), self._everyone) | _reward_info(terms, ~ended)
+        info = _masked(self._info(), self._all) | _reward_info(terms, ~ended)
         info |= _masked({"final_obs": last, "final_info": final}, ended)
         return self._episodes.observe(), info
 
-    def _snapshot(self, index: int) -> Snapshot:
+    def snapshot_of(self, index: int) -> Snapshot:
+        """Return one env's `snapshot()`."""
         if self._seeds[index] < 0:
             raise gym.error.ResetNeeded("there is no episode yet; call reset() first")
         episodes = self._episodes
@@ -162,6 +162,11 @@ class BatchedEnv(VectorEnv):
             episodes.goals[index].copy(),
             episodes.obstacles(index)[0],
         )
+
+    def hidden_of(self, index: int) -> dict[int, dict[str, Any]]:
+        """Return one env's `hidden()`."""
+        time, (present, motion) = self.snapshot_of(index).time, self._episodes.obstacles(index)
+        return motion_classes(present) if motion is None else motion.hidden(time)
 
     def _begin(self, mask: Any, seeds: Sequence[int | None] | None = None) -> None:
         which, drawn = mask.nonzero()[0].tolist(), []
@@ -174,7 +179,7 @@ class BatchedEnv(VectorEnv):
             drawn.append(seed)
         self._episodes.begin(which, drawn)
         if self._action_steps is not None:
-            self._sent[which] = self._neutral
+            self._last_actions[which] = self._neutral
         for index, seed in zip(which, drawn, strict=True):
             self._seeds[index], self._ended[index] = seed, False
 
@@ -185,14 +190,14 @@ class BatchedEnv(VectorEnv):
             "seed": self._seeds.copy(),
             "is_success": outcomes == GOAL,
             "clearance": episodes.clearance.copy(),
-            "min_clearance": episodes.least.copy(),
+            "min_clearance": episodes.min_clearance.copy(),
             "cost": _COSTS.take(outcomes),
             "applied_input": episodes.applied.copy(),
         }
 
 
 def _masked(info: dict[str, Any], mask: Any) -> dict[str, Any]:
-    """Add Gymnasium's `_key` entries, which tell the envs that a key holds for."""
+    """Add Gymnasium's `_key` entries, which mark the envs for which each key is valid."""
     for key in tuple(info):
         info["_" + key] = mask.copy()
     return info

@@ -1,4 +1,4 @@
-"""One env of a batch, for `call`, `get_attr` and `set_attr`."""
+"""A view of one env of a batch, for `call`, `get_attr` and `set_attr`."""
 
 from typing import Any
 
@@ -6,13 +6,12 @@ import gymnasium as gym
 import numpy as np
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.world.movers.motion import _told_by_velocity
 from mpcnav_gym.world.snapshot import Snapshot
 
 _FIXED = ("options", "task", "dt", "render_mode", "observation_space", "action_space")
 
 
-class Member(gym.Env[Any, Any]):
+class EnvView(gym.Env[Any, Any]):
     """Has the attributes and methods of a `NavigationEnv`, but steps only with the others."""
 
     def __init__(self, batch: Any, index: int) -> None:
@@ -39,17 +38,15 @@ class Member(gym.Env[Any, Any]):
         gym.logger.warn("render() does nothing without render_mode= in gym.make_vec")
 
     def snapshot(self) -> Snapshot:
-        """Return a copy of the truth."""
-        return self._batch._snapshot(self._index)
+        """Return a copy of the true state."""
+        return self._batch.snapshot_of(self._index)
 
     def hidden(self) -> dict[int, dict[str, Any]]:
-        """Return by id what no sensor shows."""
-        time = self.snapshot().time
-        present, motion = self._batch._episodes.obstacles(self._index)
-        return _told_by_velocity(present) if motion is None else motion.hidden(time)
+        """Return, by obstacle id, the state that no sensor shows."""
+        return self._batch.hidden_of(self._index)
 
     def show_plan(self, positions: Any) -> None:
-        """Do nothing: a batch draws nothing."""
+        """Do nothing, since a batch is not rendered."""
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
         if name in _FIXED or name in type(self.options).model_fields:

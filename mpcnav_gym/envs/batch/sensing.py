@@ -1,4 +1,4 @@
-"""What `Sensor` perceives, for many episodes with round obstacles at once."""
+"""The batched form of `Sensor`, for round obstacles."""
 
 import numpy as np
 
@@ -7,15 +7,15 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.contact_batch import ContactBatch, Poses
 
 
-def detect(scenario: Scenario, truth: ContactBatch) -> dict[str, Array]:
+def detect(scenario: Scenario, contacts: ContactBatch) -> dict[str, Array]:
     """Return the observation's obstacle entries, each with a row for every episode."""
-    count, columns = truth.gaps.shape
-    order = truth.gaps.argsort(axis=1, kind="stable")[:, : scenario.max_obstacles]
+    count, columns = contacts.gaps.shape
+    order = contacts.gaps.argsort(axis=1, kind="stable")[:, : scenario.max_obstacles]
     cells = order + columns * np.arange(count)[:, None]
-    gaps = truth.gaps.take(cells)
+    gaps = contacts.gaps.take(cells)
     seen = gaps < np.inf if scenario.sensor_range is None else gaps <= scenario.sensor_range
     entries = {"obstacle_mask": seen.astype(float)}
-    for name, column in truth.table.items():
+    for name, column in contacts.table.items():
         slots = column.reshape(count * columns, -1).take(cells, axis=0)
         if scenario.sensor_range is not None:
             slots[~seen] = 0.0
@@ -23,15 +23,15 @@ def detect(scenario: Scenario, truth: ContactBatch) -> dict[str, Array]:
     return entries
 
 
-def scan(scenario: Scenario, truth: ContactBatch, poses: Poses) -> Array:
+def scan(scenario: Scenario, contacts: ContactBatch, poses: Poses) -> Array:
     """Return (count, rays) lidar ranges, in m. Only the rays within a disc's bearings are cast."""
     rays, reach = scenario.lidar, scenario.lidar_range
-    ranges, spacing = np.full((len(truth.gaps), rays), reach), 2 * np.pi / rays
-    rows, columns = np.nonzero(truth.gaps < reach)
-    offsets = truth.table["positions"][rows, columns] - poses.centers[rows]
+    ranges, spacing = np.full((len(contacts.gaps), rays), reach), 2 * np.pi / rays
+    rows, columns = np.nonzero(contacts.gaps < reach)
+    offsets = contacts.table["positions"][rows, columns] - poses.centers[rows]
     level = np.hypot(offsets[:, 0], offsets[:, 1])
     # The square of the tangent's length, which is negative from inside.
-    tangent = np.vecdot(offsets, offsets) - truth.table["semi_axes"][rows, columns, 0] ** 2
+    tangent = np.vecdot(offsets, offsets) - contacts.table["semi_axes"][rows, columns, 0] ** 2
     bearing = np.arctan2(offsets[:, 1], offsets[:, 0]) - poses.headings[rows]
     half = np.arccos(np.minimum(np.sqrt(np.abs(tangent)) / np.maximum(level, 1e-12), 1.0))
     first = np.ceil((bearing - half) / spacing).astype(int)
