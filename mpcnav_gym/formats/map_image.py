@@ -19,7 +19,7 @@ from mpcnav_gym.formats.text import read_bytes
 _FORMATS = ("PPM", "PNG", "BMP", "JPEG", "GIF", "TIFF")
 _TIFF_MARKS = (b"II*\0", b"MM\0*")
 _WHITE_IS_ZERO = 0
-# Pillow stretches a PNG's greys of 2 and 4 bits to 8, but not the one that is transparent.
+# Pillow stretches a PNG's greys of 2 and 4 bits to 8; older versions skip the transparent one.
 _STRETCH = {"L;2": 85, "L;4": 17}
 # Of 16-bit colours and alphas it keeps the high bytes. These raw modes unpack the low ones.
 _LOW_BYTES = {"RGB;16B": "RGB;16L", "RGBA;16B": "RGBA;16L", "LA;16B": "RGBA"}
@@ -82,7 +82,9 @@ def _decode(data: bytes) -> Pixels:
         raise InputError("has signed or 32-bit values; save it with 8 or 16 unsigned bits")
     if image.mode.startswith("I") or image.mode == "L":
         levels, white = _greys(image)
-        transparent = None if key is None else levels == key * _STRETCH.get(packing, 1)
+        if key and key < (factor := _STRETCH.get(packing, 1)):
+            key *= factor
+        transparent = None if key is None else levels == key
         return Pixels(levels, white, transparent, notes)
     pixels = np.asarray(image.convert("RGBA"))
     transparent = pixels[..., 3] < 255
