@@ -1,6 +1,7 @@
-"""The error raised for anything a user can fix, and the warning of a controller in trouble."""
+"""The error for bad input, and the warning that controllers issue."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -16,7 +17,7 @@ class UnknownNameError(InputError):
 
 
 class ControlWarning(RuntimeWarning):
-    """A controller is in trouble. The message is its name and the reason."""
+    """A controller failed a solve or a safety check. The message gives its name and the reason."""
 
 
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
@@ -30,3 +31,12 @@ def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
     )
     error.kind, error.name = kind, name
     return error
+
+
+@contextmanager
+def prefix_errors(where: object) -> Iterator[None]:
+    """Put `where`, such as a file's path, before the message of any `InputError` in the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None

@@ -1,4 +1,4 @@
-"""Imports that wait until they are needed."""
+"""Lazy imports."""
 
 import pkgutil
 import sys
@@ -9,10 +9,10 @@ from typing import Any
 from mpcnav_gym.errors import InputError
 
 
-def load(home: str, purpose: str) -> Any:
+def load(target: str, purpose: str) -> Any:
     """Return what `package.module:name` names, or say that `purpose` needs the learn extra."""
     try:
-        return pkgutil.resolve_name(home)
+        return pkgutil.resolve_name(target)
     except ModuleNotFoundError as error:
         libraries = {"stable_baselines3": "stable-baselines3", "torch": "PyTorch"}
         if not (missing := libraries.get((error.name or "").partition(".")[0])):
@@ -21,17 +21,17 @@ def load(home: str, purpose: str) -> Any:
 
 
 def look_in_working_folder() -> None:
-    """A console script leaves the working folder off the path, and users' code is there."""
+    """Add the working folder to `sys.path`, so that a console script finds users' modules."""
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
 
 
-def lazy_names(package: str, homes: Mapping[str, str]) -> tuple[Callable[..., Any], ...]:
-    """Return a package's `__getattr__` and `__dir__`, given the module in it of each name."""
+def lazy_names(package: str, modules: Mapping[str, str]) -> tuple[Callable[..., Any], ...]:
+    """Return a package's `__getattr__` and `__dir__`, given each name's submodule."""
 
     def find(name: str) -> Any:
-        if name not in homes:
+        if name not in modules:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return load(f"{package}.{homes[name]}:{name}", name)
+        return load(f"{package}.{modules[name]}:{name}", name)
 
-    return find, lambda: sorted([*vars(sys.modules[package]), *homes])
+    return find, lambda: sorted([*vars(sys.modules[package]), *modules])

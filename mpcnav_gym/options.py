@@ -1,4 +1,4 @@
-"""The base of every set of options: frozen, validated, and clear about mistakes."""
+"""The base class of all options, which are frozen and validated."""
 
 import re
 from collections.abc import Mapping

@@ -24,7 +24,7 @@ GOAL = (-2.25, 13.0)
 GOAL_TOLERANCE, TIME_LIMIT, TOP_SPEED = 1.0, 100.0, 2.0
 """In m, s and m/s."""
 CLOCK_DISTANCE = 0.1
-"""The clock, and with it the time limit, starts once the robot is this far from its start, in m."""
+"""Timing, and the time limit, begin once the robot is this far from its start, in m."""
 
 _CELL = 0.15
 _FIRST_CELL = np.array([-4.575, 5.075])
@@ -51,7 +51,7 @@ class BarnWorld:
         return {"map": str(self.file), "start": START, "goal": GOAL, **rules}
 
     def score(self, success: bool, time: float) -> float:
-        """Return the score of a run of `time` seconds from its `clock_start`. The most is 0.5."""
+        """Return the score of a run of `time` seconds from its `clock_start`. The best is 0.5."""
         best = self.optimal_time
         return best / min(max(time, 2 * best), 8 * best) if success else 0.0
 
@@ -67,7 +67,7 @@ def clock_start(times: Array, positions: Array) -> float | None:
 def find_barn_worlds(folder: FilePath) -> list[BarnWorld]:
     """Return each `world_N.world` in a folder, by number. It needs its `path_N.npy`.
 
-    That lies beside it, or in a subfolder `path_files` as in the challenge's repository.
+    That file lies beside it, or in a subfolder `path_files` as in the challenge's repository.
     """
     home = Path(folder).expanduser()
     if not home.is_dir():

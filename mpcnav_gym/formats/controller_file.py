@@ -31,8 +31,6 @@ def read_controller_file(path: FilePath) -> tuple[str, dict[str, Any]]:
         raise InputError(f"{path}: 'method' must be a controller's name, not {method!r}")
     if not isinstance(options, dict | None):
         raise InputError(f"{path}: 'options' must hold indented `name: value` lines")
-    if isinstance(content.get("description"), dict | list):
-        raise InputError(f"{path}: 'description' must be text; check the indentation below it")
     return method.strip(), _resolve_files(path, options or {})
 
 

@@ -19,7 +19,7 @@ _YAML_KEY = re.compile(r"^(image|version)\s*:", re.MULTILINE)
 
 
 def kind_of(path: str) -> Kind:
-    """Tell by the name, and else by the contents. A faulty file gets the reader it came nearest."""
+    """Classify by the name, or else by the contents. A faulty file gets the closest kind."""
     if dataset_named("tracks", path):
         return "tracks"
     if dataset_named("map", path):

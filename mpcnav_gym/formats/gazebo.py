@@ -1,13 +1,11 @@
 """Gazebo SDF worlds of upright cylinders and boxes, seen from above."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from mpcnav_gym.errors import InputError
+from mpcnav_gym.errors import InputError, prefix_errors
 from mpcnav_gym.formats import limits
 from mpcnav_gym.formats.sdf import Document, is_true, name_of
 from mpcnav_gym.formats.text import FilePath, read_text, warn
@@ -19,7 +17,7 @@ FLOOR, HEADROOM = 0.01, 2.0
 """A shape is a wall if any of it lies between these heights, in m."""
 
 _TILT = 5e-3  # rad; covers π/2 written as 1.57, and bodies that have settled under gravity
-_SCENERY = re.compile(r"(.*/)?(sun|ground[ _]plane|ground%20plane)(/\d*)?", re.IGNORECASE)
+_SUN_OR_GROUND = re.compile(r"(.*/)?(sun|ground[ _]plane|ground%20plane)(/\d*)?", re.IGNORECASE)
 _STANDARD_PLUGIN = re.compile(r"(lib)?(gz-sim|ignition-gazebo|gazebo_ros)")
 # SDF 1.12 renamed what <state> holds.
 _SAVED = {"model": "model", "model_state": "model", "link": "link", "link_state": "link"}
@@ -35,8 +33,8 @@ _CHILDREN = {
 def read_gazebo_world(path: FilePath) -> ShapeMap:
     """Return the collision shapes of an SDF file, at the poses of its `<state>` if it has one.
 
-    What cannot be represented is an `InputError` that names it, and what is left out or taken as
-    still is named in a `FileWarning`.
+    An element that a map cannot represent raises an `InputError`. One that is skipped, or treated
+    as static, gives a `FileWarning`.
     """
     text, after_the_end = read_text(path), list[str]()
     try:
@@ -44,7 +42,7 @@ def read_gazebo_world(path: FilePath) -> ShapeMap:
     except InputError as error:
         moves = "; it also has plugins, and motion in compiled code cannot be read"
         raise InputError(f"{path}: {error}{moves if '<plugin' in text else ''}") from None
-    with _naming(str(path)):
+    with prefix_errors(path):
         world = _World(root)
         if after_the_end:
             world.notes[f"ignored, as they follow </{root.tag}>"] = after_the_end
@@ -85,12 +83,12 @@ class _World:
     ) -> None:
         saved = [item for item in ([] if state is None else state) if item.tag in _SAVED]
         states = {(_SAVED[item.tag], name_of(item)): item for item in saved}
-        self._note_strays(parent)
+        self._note_misplaced(parent)
         for child in parent:
             name = name_of(child)
             if child.tag == "include":
                 uri = child.findtext("uri", "").strip()
-                if not _SCENERY.fullmatch(uri):
+                if not _SUN_OR_GROUND.fullmatch(uri):
                     raise InputError(
                         f"the included {uri!r} is not in this file; paste its model in"
                     )
@@ -98,7 +96,7 @@ class _World:
                 raise InputError(f"{child.tag} {name!r} cannot be represented in a map")
             elif child.tag in ("model", "link"):
                 own_state = states.pop((child.tag, name), None)
-                with _naming(f"{child.tag} {name!r}"):
+                with prefix_errors(f"{child.tag} {name!r}"):
                     place = self._saved_pose(own_state)
                     if place is None:
                         place = pose @ self._sdf.pose(child, parent)
@@ -134,16 +132,16 @@ class _World:
 
     def _read_link(self, link: Element, model: Element, pose: Array) -> None:
         name, collisions = f"{name_of(model)}::{name_of(link)}", link.findall("collision")
-        self._note_strays(link)
+        self._note_misplaced(link)
         if not collisions and link.find("visual") is not None:
             self.notes["left out, as they have no <collision>"].append(name)
         for collision in collisions:
-            self._note_strays(collision)
+            self._note_misplaced(collision)
             if (shape := self._shape_of(collision, name)) is not None:
                 place = pose @ self._sdf.collision_pose(collision, link, model)
                 self._read_shape(shape, place, name)
 
-    def _note_strays(self, parent: Element) -> None:
+    def _note_misplaced(self, parent: Element) -> None:
         for child in parent:
             allowed = _CHILDREN.get(parent.tag, _CHILDREN["world"])
             if child.tag.lower() in _STRUCTURE and child.tag not in allowed:
@@ -201,11 +199,3 @@ class _World:
 def _remark(note: str, names: list[str]) -> str:
     more = f" and {len(names) - 3} more" if len(names) > 3 else ""
     return f"{note}: {', '.join(map(repr, names[:3]))}{more}"
-
-
-@contextmanager
-def _naming(where: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None

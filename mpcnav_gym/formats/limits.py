@@ -31,8 +31,8 @@ ROBOT_TRIANGLES = 5_000_000
 ROBOT_WHEELS = 32
 ROBOT_RADIUS = 20.0
 """In m. More is a mistake of units."""
-ROBOT_FIGURES = {"v_max": (10.0, "m/s"), "omega_max": (20.0, "rad/s"), "lag": (5.0, "seconds")}
-"""The same for a robot file's other keys, with their units. An env's `v_max` ends there too."""
+ROBOT_PARAMETERS = {"v_max": (10.0, "m/s"), "omega_max": (20.0, "rad/s"), "lag": (5.0, "seconds")}
+"""The maximum and the unit of other keys in a robot file. An env's `v_max` has the same limit."""
 LISTED_OBSTACLES = 10_000
 """In a scenario file."""
 COORDINATE = 1e7

@@ -1,4 +1,4 @@
-"""The brightness and the transparency of a map's picture, as its file states them."""
+"""The brightness and transparency of the pixels in a map's image."""
 
 import io
 import struct
@@ -26,13 +26,13 @@ _LOW_BYTES = {"RGB;16B": "RGB;16L", "RGBA;16B": "RGBA;16L", "LA;16B": "RGBA"}
 
 
 class Pixels(NamedTuple):
-    """A picture without its colours.
+    """A greyscale image.
 
     Attributes:
         levels: (rows, columns) brightness, from 0 for black. The first row is the top one.
         white: The brightness of white.
         transparent: (rows, columns) which pixels are not opaque, or None for none.
-        notes: What the file states and is not used.
+        notes: Warnings about content that is ignored.
     """
 
     levels: NDArray[Any]
@@ -73,7 +73,7 @@ def _decode(data: bytes) -> Pixels:
     if getattr(image, "is_animated", False):
         notes.append("its image has several pages or frames, and only the first is used")
     image.load()
-    with suppress(SyntaxError, ValueError, struct.error):  # Broken metadata state nothing.
+    with suppress(SyntaxError, ValueError, struct.error):  # Broken metadata are ignored.
         if image.getexif().get(ExifTags.Base.Orientation, 1) not in (0, 1):
             notes.append("its image's EXIF orientation is ignored, as by map_server")
 

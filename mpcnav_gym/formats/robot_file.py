@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from mpcnav_gym.errors import InputError, unknown_name
+from mpcnav_gym.errors import InputError, prefix_errors, unknown_name
 from mpcnav_gym.formats import limits
 from mpcnav_gym.formats.text import FilePath, beside
 from mpcnav_gym.formats.urdf.meshes import locate
@@ -32,11 +32,11 @@ MODELS: dict[str, Any] = {
 """The `Robot` class of each `model:`. Its fields are the file's other keys."""
 
 _OWN_KEYS = ("version", "description", "model")
-_NEEDED = ("footprint", "wheelbase", "v_max")
-"""No default would fit a user's robot, so a model with a `footprint` needs those that it has."""
+_REQUIRED = ("footprint", "wheelbase", "v_max")
+"""Required of a model with a `footprint`, if it has the field: no default fits a user's robot."""
 _WHEEL_SIZES = ("wheelbase", "track", "wheel_radius")
 _OVERHANG = 1.25
-"""None of those is more than this many times the footprint's diameter."""
+"""The largest ratio of one of `_WHEEL_SIZES` to the footprint's diameter."""
 _OTHER_KINDS = {"method": "a controller file", "env": "a scenario file", "image": "a map"}
 
 
@@ -50,17 +50,15 @@ def read_robot_file(path: FilePath) -> Robot:
     for key in _OTHER_KINDS.keys() & content.keys():
         raise InputError(f"{path}: this is {_OTHER_KINDS[key]}, not a robot file")
     check_version(path, content, VERSION)
-    if isinstance(content.get("description"), dict | list):
-        raise InputError(f"{path}: 'description' must be text; check the indentation below it")
     if "urdf" in content:
-        return _on_urdf(path, content)
+        return _from_urdf(path, content)
     if (model := content.get("model")) is None:
         raise InputError(f"{path}: add a `model:` line ({', '.join(MODELS)}) or a `urdf:` line")
     if not isinstance(model, str) or model.strip() not in MODELS:
         raise InputError(f"{path}: {unknown_name('model', model, MODELS)}")
     kind = MODELS[model.strip()]
     keys = _keys(kind)
-    needed = [key for key in _NEEDED if key in keys] if "footprint" in keys else []
+    needed = [key for key in _REQUIRED if key in keys] if "footprint" in keys else []
     check_keys(path, content, needed, [*_OWN_KEYS, *keys])
     return _build(path, kind, content, kind)
 
@@ -73,13 +71,11 @@ def urdf_named_in(path: FilePath, content: dict[str, Any]) -> tuple[Path, dict[s
     if not isinstance(packages, dict) or not all(isinstance(v, str) for v in packages.values()):
         raise InputError(f"{path}: 'packages' must hold indented `name: folder` lines")
     folders = {package: beside(path, folder) for package, folder in packages.items()}
-    try:
+    with prefix_errors(path):
         return locate(name, path, folders), folders
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
-def _on_urdf(path: FilePath, content: dict[str, Any]) -> Robot:
+def _from_urdf(path: FilePath, content: dict[str, Any]) -> Robot:
     urdf = Urdf(*urdf_named_in(path, content))
     for key in content.keys() & {"model", *urdf.sizes}:
         raise InputError(f"{path}: {key!r} is read from the URDF; remove the line")
@@ -96,7 +92,7 @@ def _build(
     path: FilePath, kind: type[Robot], content: dict[str, Any], make: Callable[..., Robot]
 ) -> Robot:
     fields = {key: value for key, value in content.items() if key not in _OWN_KEYS}
-    try:
+    with prefix_errors(path):
         for key, value in fields.items():
             _check_value(key, value)
         if "footprint" in fields:
@@ -105,20 +101,18 @@ def _build(
             fields["label"] = str(fields.get("label", Path(path).stem))
         robot = make(**fields)
         _check_units(robot, fields)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     return robot
 
 
 def _check_units(robot: Robot, given: dict[str, Any]) -> None:
-    """Refuse figures that no robot has, and wheels that cannot belong to its footprint."""
+    """Refuse values that suggest wrong units, and wheel sizes that do not fit the footprint."""
     across = 2 * robot.footprint.radius
     if across > 2 * limits.ROBOT_RADIUS:
         raise InputError(f"the footprint is {across:.0f} m across; give sizes in metres")
     offset = math.hypot(*robot.center(robot.state_at_rest((0.0, 0.0), 0.0)))
     if offset > limits.ROBOT_RADIUS:
         raise InputError(f"the footprint lies {offset:.0f} m from the axle; give it in metres")
-    for key, (most, unit) in limits.ROBOT_FIGURES.items():
+    for key, (most, unit) in limits.ROBOT_PARAMETERS.items():
         if key in given and (value := getattr(robot, key)) > most:
             raise InputError(f"{key}={value:g} is over the limit of {most:g}; give it in {unit}")
     for key in _WHEEL_SIZES:
@@ -130,7 +124,7 @@ def _check_units(robot: Robot, given: dict[str, Any]) -> None:
 
 
 def _check_value(key: str, value: Any) -> None:
-    """Refuse what would pass as a default, or as the number 0 or 1."""
+    """Refuse None and booleans, which would be taken as a default or as the number 0 or 1."""
     if value is None:
         raise InputError(f"{key!r} has no value; give one, or remove the line")
     if isinstance(value, bool):
@@ -142,7 +136,7 @@ def _check_value(key: str, value: Any) -> None:
 
 
 def _outline(footprint: Any) -> Outline:
-    """Return the shape of a list of corners, or of sizes that need no `shape` if they imply it."""
+    """Return the outline for a list of corners, or for sizes. A missing `shape` is inferred."""
     if isinstance(footprint, str):  # Nav2 has its corners in quotes.
         with suppress(ValueError, RecursionError):
             footprint = json.loads(footprint)
@@ -154,7 +148,5 @@ def _outline(footprint: Any) -> Outline:
             "or hold a length and a width, or a radius"
         )
     shape = "polygon" if "corners" in footprint else "disc" if "radius" in footprint else "box"
-    try:
+    with prefix_errors("footprint"):
         return Outline(**dict[str, Any](shape=shape) | footprint)
-    except InputError as error:
-        raise InputError(f"footprint: {error}") from None

@@ -1,4 +1,4 @@
-"""ROS map_server maps: a YAML description and a picture of the cells."""
+"""ROS map_server maps: a YAML description and an occupancy image."""
 
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from mpcnav_gym.errors import InputError
+from mpcnav_gym.errors import InputError, prefix_errors
 from mpcnav_gym.formats import limits
 from mpcnav_gym.formats.map_image import read_pixels
 from mpcnav_gym.formats.text import FilePath, beside, warn
@@ -45,7 +45,7 @@ def read_ros_map(path: FilePath) -> GridMap:
         content["mode"] = content["mode"].lower()
     known = {key: value for key, value in content.items() if key in _Description.model_fields}
     extra = ", ".join(repr(key) for key in content if key not in known)
-    try:
+    with prefix_errors(path):
         for key, field in _Description.model_fields.items():
             if field.is_required() and known.get(key) is None:
                 unknown = f" (unknown keys: {extra})" if extra else ""
@@ -54,8 +54,6 @@ def read_ros_map(path: FilePath) -> GridMap:
         cells, notes = _cells(beside(path, description.image.strip()), description)
         x, y, yaw = description.origin
         grid = GridMap(cells[::-1], description.resolution, (x, y, yaw))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     for note in notes:
         warn(path, note)
     if extra:
@@ -66,7 +64,7 @@ def read_ros_map(path: FilePath) -> GridMap:
 
 
 def _cells(image: Path, description: _Description) -> tuple[NDArray[np.uint8], list[str]]:
-    """Return the kind of each pixel's cell, and what the user should be told."""
+    """Return each pixel's cell as `FREE`, `OCCUPIED` or `UNKNOWN`, and any warnings."""
     levels, white, transparent, notes = read_pixels(image)
     shades = np.arange(white + 1)
     if description.mode == "raw":

@@ -31,12 +31,10 @@ def read_scenario_file(path: FilePath) -> tuple[str | None, dict[str, Any]]:
     if "image" in options and "version" not in options:
         raise InputError(f"{path}: this is a map, not a scenario; give it as the option map=")
     check_version(path, options, VERSION)
-    del options["version"]
+    options = {key: options[key] for key in options if key not in ("version", "description")}
     env_id = options.pop("env", None)
     if not isinstance(env_id, str | None):
         raise InputError(f"{path}: 'env' must be an env's id, not {env_id!r}")
-    if isinstance(options.pop("description", None), dict | list):
-        raise InputError(f"{path}: 'description' must be text; check the indentation below it")
     if "scenario" in options:
         raise InputError(f"{path}: a scenario file cannot name another under 'scenario'")
     if options.get("obstacles", ()) is None:

@@ -24,15 +24,15 @@ def name_of(element: Element) -> str:
 
 
 def is_true(text: str | None) -> bool:
-    """Tell whether a boolean's text says yes."""
+    """Tell whether the text of an SDF boolean is true."""
     return (text or "").strip().lower() in ("1", "true")
 
 
 class Document:
-    """Reads an SDF tree, and keeps a note of each liberty that it takes. Poses are 4 x 4 matrices.
+    """Reads an SDF tree, and notes what it ignores or assumes. Poses are 4 x 4 matrices.
 
     Attributes:
-        notes: For each remark, the names of what it is about.
+        notes: For each warning's text, the names of the elements that it applies to.
     """
 
     def __init__(self, root: Element) -> None:
@@ -47,14 +47,14 @@ class Document:
         self._pending: set[Element] = set()
 
     def first(self, parent: Element, tag: str) -> Element | None:
-        """Return the child that counts, of a kind that should appear once."""
+        """Return the first child with a tag that should appear once, and note any repeats."""
         found = parent.findall(tag)
         if len(found) > 1:
             self.notes[f"only the first <{tag}> is used in"].append(name_of(parent) or parent.tag)
         return found[0] if found else None
 
     def numbers(self, parent: Element, tag: str, default: tuple[float, ...]) -> Array:
-        """Return a child's numbers, as many as the default has that stands in for it."""
+        """Return a child's numbers, as many as `default` has, or `default` if it is absent."""
         element = self.first(parent, tag)
         if element is not None:
             words = _words(element)

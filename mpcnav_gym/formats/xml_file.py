@@ -8,7 +8,7 @@ from xml.parsers import expat
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats import limits
 
-# What is left open runs to the end of the text, so that no search starts twice.
+# An unclosed construct matches to the end of the text, which keeps the search linear.
 _IRREGULAR = re.compile(
     r"""(?P<verbatim><!\[CDATA\[.*?(?:]]>|\Z))
     |(?P<remark><!--.*?(?:-->|\Z)|<\?.*?(?:\?>|\Z)|<![^<>]*+>?)
@@ -35,16 +35,16 @@ def parse_xml(text: str, ignored: Callable[[str], object] = lambda tag: None) ->
 
     Args:
         text: The document.
-        ignored: Is told the tag of an element that follows the root.
+        ignored: Is called with the tag of each element that follows the root.
     """
     tree = _Tree()
     parser = expat.ParserCreate()
     parser.buffer_text = True
     parser.StartElementHandler, parser.EndElementHandler = tree.start, tree.end
     parser.CharacterDataHandler = tree.builder.data
-    standard = _IRREGULAR.sub(_mend, _BARE_AMPERSAND.sub("&amp;", _CONTROL.sub(" ", text)))
+    standard = _IRREGULAR.sub(_repair, _BARE_AMPERSAND.sub("&amp;", _CONTROL.sub(" ", text)))
     try:
-        # Inside an element of ours, text may stand around the root and no entity can be declared.
+        # The wrapper element allows text around the root, and rules out entity declarations.
         parser.Parse(f"<file>{standard}</file>", True)
     except expat.ExpatError as error:
         if not tree.roots or tree.open[1:2] == tree.roots[:1]:
@@ -83,7 +83,7 @@ class _Tree:
         self.builder.end(self.open.pop().tag)
 
 
-def _mend(found: re.Match[str]) -> str:
+def _repair(found: re.Match[str]) -> str:
     """Return standard XML with as many lines, so that an error names the right one."""
     if found["verbatim"]:
         return found[0].replace("&amp;", "&")

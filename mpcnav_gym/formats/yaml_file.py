@@ -50,8 +50,8 @@ def dump_yaml(content: Mapping[str, Any]) -> str:
     return text.getvalue()
 
 
-def check_version(path: FilePath, content: Mapping[str, Any], newest: int = 1) -> int:
-    """Return a file's `version`, which must be a whole number from 1 to `newest`."""
+def check_version(path: FilePath, content: Mapping[str, Any], newest: int = 1) -> None:
+    """Check that a file's `version` is from 1 to `newest`, and that any `description` is text."""
     if "version" not in content:
         raise InputError(f"{path}: the key 'version' is missing; add the line `version: {newest}`")
     version = content["version"]
@@ -63,7 +63,8 @@ def check_version(path: FilePath, content: Mapping[str, Any], newest: int = 1) -
             f"{path}: version {version} is newer than this release reads (up to {newest}); "
             "upgrade mpcnav-gym"
         )
-    return int(match[1])
+    if isinstance(content.get("description"), dict | list):
+        raise InputError(f"{path}: 'description' must be text; check the indentation below it")
 
 
 def check_keys(

@@ -1,10 +1,9 @@
 """The plant's equations, integrated by Runge-Kutta steps."""
 
 from mpcnav_gym.physics.base import Physics
-from mpcnav_gym.physics.traced import Traced
+from mpcnav_gym.physics.traced import Traced, traced_steps
 from mpcnav_gym.robots.algebra import Scalar
 from mpcnav_gym.robots.plant import Plant
-from mpcnav_gym.world.contact import ContactMonitor
 from mpcnav_gym.world.mapping.maps import Map
 
 
@@ -13,13 +12,7 @@ class AnalyticPhysics(Physics):
 
     def __init__(self, plant: Plant, walls: Map | None = None) -> None:
         super().__init__(plant, walls)
-        self._steppers: dict[float, Traced] = {}
-
-    def follow(self, truth: ContactMonitor, everything: bool = False) -> None:
-        """Do nothing: there are no bodies."""
-
-    def close(self) -> None:
-        """Do nothing: there is no engine."""
+        self._stepper = traced_steps(plant)
 
     def whole_step(self, duration: float, count: int) -> Traced:
         """Return `step` as a pure function, for `count` robots at once.
@@ -27,14 +20,14 @@ class AnalyticPhysics(Physics):
         It takes the model's state, the full state and the inputs. It gives the next full state, the
         applied inputs, and the model's state, the heading, the centre and its velocity.
         """
-        states, inputs = self._states, self._states + self._full
+        states, inputs = self.state_size, self.state_size + self.full_size
 
         def step(values: list[Scalar]) -> list[Scalar]:
-            applied = self._govern.inline([*values[:states], *values[inputs:], duration])
+            applied = self.govern.inline([*values[:states], *values[inputs:], duration])
             full = self._stepper(duration).inline(values[states:inputs] + applied)
-            return full + applied + self._describe.inline(full + applied)
+            return full + applied + self.measure.inline(full + applied)
 
-        return Traced(step, inputs + self._inputs, count)
+        return Traced(step, inputs + self.input_size, count)
 
     def _restart(self, full: list[float]) -> None:
         self._now = full
@@ -42,11 +35,3 @@ class AnalyticPhysics(Physics):
     def _advance(self, applied: list[float], duration: float) -> list[float]:
         self._now = self._stepper(duration)(self._now + applied)
         return self._now
-
-    def _stepper(self, duration: float) -> Traced:
-        if duration not in self._steppers:
-            self._steppers[duration] = Traced(
-                lambda x: self.plant.advance(x[: self._full], x[self._full :], duration),
-                self._full + self._inputs,
-            )
-        return self._steppers[duration]

@@ -1,4 +1,4 @@
-"""What the PyBullet world asks of a robot's body."""
+"""The interface of a robot's PyBullet body."""
 
 import math
 from abc import ABC, abstractmethod
@@ -14,19 +14,19 @@ DARK = (0.15, 0.15, 0.17, 1.0)
 
 
 class Body(ABC):
-    """A robot in the engine. It speaks in full states of its plant.
+    """A robot in PyBullet. Its states are the full states of its plant.
 
     Attributes:
-        id: The engine's number for the body, once it is built.
+        id: PyBullet's id of the body, once it is built.
     """
 
     id: int
     longest_substep: float
-    """Of the engine, in s."""
+    """The longest engine step, in s."""
     camera_distance: float
-    """From which the robot and its surroundings are seen well, in m."""
+    """The distance from the camera to the robot, in m."""
     makes_contact = True
-    """If false, the engine keeps no history of it, and `write` alone starts an episode."""
+    """If false, the engine holds no contact history, so `write` alone can start an episode."""
 
     def __init__(self, client: Client, plant: Any) -> None:
         self.client, self.plant = client, plant
@@ -44,10 +44,10 @@ class Body(ABC):
         """Return its state."""
 
     def begin(self, inputs: list[float], substep: float, count: int) -> None:  # noqa: B027
-        """Hear of a period of `count` engine steps, before the first `push` of it."""
+        """Prepare a control step of `count` engine steps. Called before its first `push`."""
 
     def dress(self) -> None:  # noqa: B027
-        """Get ready for a picture."""
+        """Load or move any visuals. Called before an image is rendered."""
 
     @abstractmethod
     def push(self, inputs: list[float], substep: float, weight: float) -> None:
@@ -56,7 +56,7 @@ class Body(ABC):
 
 @cache
 def substep_weights(duration: float, longest: float) -> tuple[float, ...]:
-    """Split a period into engine steps, and return the factor on the forces in each.
+    """Split a control step into engine steps, and return the factor on the forces in each.
 
     The engine changes velocity first and moves at the new velocity, so under a constant force it
     runs half a step ahead. Moving a part of the impulse from the first step to the last cancels

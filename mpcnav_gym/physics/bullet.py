@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from mpcnav_gym.physics.base import Physics
 from mpcnav_gym.physics.bodies.compact import CompactBody
 from mpcnav_gym.physics.bodies.kinematic import HolonomicBody, OmnidirectionalBody, UnicycleBody
+from mpcnav_gym.physics.bodies.placeholder import PlaceholderBody
 from mpcnav_gym.physics.bodies.quadrotor import QuadrotorBody
 from mpcnav_gym.physics.bodies.rolling import CarBody, VelocityDriveBody
-from mpcnav_gym.physics.bodies.stand_in import StandInBody
 from mpcnav_gym.physics.bodies.urdf import UrdfBody
 from mpcnav_gym.physics.bodies.wheeled import WheeledBody
 from mpcnav_gym.physics.body import Body, substep_weights
-from mpcnav_gym.physics.camera import Guides, Shot
+from mpcnav_gym.physics.camera import CameraImage, Guides
 from mpcnav_gym.physics.client import Client
 from mpcnav_gym.physics.scenery import Scenery
 from mpcnav_gym.physics.walls import WallBodies
@@ -50,26 +50,26 @@ BODIES: dict[type, type[Body]] = {
 }
 """The body of each kind of robot, and of its subclasses."""
 NEAR = 0.3
-"""Between pictures, only the bodies within this distance of the robot are moved, in m."""
+"""Between rendered images, only obstacles within this distance of the robot are moved, in m."""
 BODIES_AT_RESET = 40
-"""The nearest get their bodies at once, and the rest when they come near or into a picture."""
+"""The nearest this many obstacles get bodies at a reset, and the rest when near or rendered."""
 REUSES = 30
-"""Of a world without contact. Only rebuilding it frees the shapes of past obstacles."""
-_LONGEST_BACKLOG = 1000
-"""Of steps whose obstacles await their bodies, which bounds the memory in a long episode."""
+"""How many resets reuse a world without contact. Only a rebuild frees past obstacles' shapes."""
+_MAX_BACKLOG = 1000
+"""The most steps whose obstacle updates are deferred. It bounds the memory of a long episode."""
 
 
 class BulletPhysics(Physics):
-    """A world of its own, built anew whenever contact history could survive a reset.
+    """A private PyBullet world, rebuilt whenever contact history could survive a reset.
 
-    The obstacles' bodies exert no force but slow the engine, so they are only built once somebody
-    has asked for `client` or `scenery`, and are then where they would have been all along.
+    The obstacles' bodies exert no force but slow the engine, so they are built lazily: at the first
+    access to `client` or `scenery`, with all deferred updates applied.
     """
 
     wall_bodies: WallBodies | None
     """The map's walls near the robot, from the first reset on. None without a map."""
     _scenery: Scenery
-    _wall_looks: WallBodies | None
+    _wall_visuals: WallBodies | None
 
     def __init__(self, plant: Plant, walls: Map | None = None) -> None:
         super().__init__(plant, walls)
@@ -82,21 +82,21 @@ class BulletPhysics(Physics):
             )
         self._reach = plant.robot.footprint.radius + NEAR
         self._reuses_left = 0
-        self._client, self._watched = Client(), False
-        self._unplaced: list[tuple[Obstacles, Any]] = []
-        self.body = (BODIES[kinds[0]] if kinds else StandInBody)(self._client, plant)
+        self._client, self._observed = Client(), False
+        self._pending: list[tuple[Obstacles, Any]] = []
+        self.body = (BODIES[kinds[0]] if kinds else PlaceholderBody)(self._client, plant)
 
     @property
     def client(self) -> Client:
         """The connection to the world."""
-        self._watched = True
+        self._observed = True
         self._place()
         return self._client
 
     @property
     def scenery(self) -> Scenery:
         """The ground and the obstacles."""
-        self._watched = True
+        self._observed = True
         self._place()
         return self._scenery
 
@@ -104,40 +104,40 @@ class BulletPhysics(Physics):
         if self.wall_bodies is not None:
             self.wall_bodies.cover(self._state, 2 * self._reach)
         if everything:
-            self._unplaced.append((truth.obstacles, truth.order[:BODIES_AT_RESET]))
+            self._pending.append((truth.obstacles, truth.order[:BODIES_AT_RESET]))
         elif truth.clearance < NEAR:
-            self._unplaced.append((truth.obstacles, (truth.gaps < self._reach).nonzero()[0]))
-        if self._watched or len(self._unplaced) > _LONGEST_BACKLOG:
+            self._pending.append((truth.obstacles, (truth.gaps < self._reach).nonzero()[0]))
+        if self._observed or len(self._pending) > _MAX_BACKLOG:
             self._place()
 
     def close(self) -> None:
-        self._unplaced.clear()
+        self._pending.clear()
         self._client.close()
 
     def photograph(
-        self, snapshot: Snapshot, size: int, guides: Guides | None = None
+        self, snapshot: Snapshot, size: int, overlay: Guides | None = None
     ) -> NDArray[np.uint8]:
-        """Return (size, size, 3) pixels from a camera that follows the robot, with any guides."""
+        """Return (size, size, 3) pixels from a camera that follows the robot, with an overlay."""
         client, target = self.client, [*snapshot.position.tolist(), 0.0][:3]
         self.body.dress()
         self.scenery.show(snapshot.obstacles, target)
         if self.walls is not None:
-            self._wall_looks = self._wall_looks or WallBodies(client, self.walls, for_pictures=True)
-            self._wall_looks.cover(target, 3 * self.body.camera_distance)
+            self._wall_visuals = self._wall_visuals or WallBodies(client, self.walls, visual=True)
+            self._wall_visuals.cover(target, 3 * self.body.camera_distance)
         pitch = -50 if len(snapshot.position) == 2 else -25
         view = client.computeViewMatrixFromYawPitchRoll(
             target, self.body.camera_distance, -55, pitch, 0, 2
         )
-        shot = Shot(client, view, size)
-        return shot.pixels if guides is None else shot.with_guides(snapshot, guides)
+        shot = CameraImage(client, view, size)
+        return shot.pixels if overlay is None else shot.with_overlay(snapshot, overlay)
 
     def _place(self) -> None:
-        for obstacles, indices in self._unplaced:
+        for obstacles, indices in self._pending:
             self._scenery.place(obstacles, indices.tolist())
-        self._unplaced.clear()
+        self._pending.clear()
 
     def _restart(self, full: list[float]) -> None:
-        self._unplaced.clear()
+        self._pending.clear()
         if self._reuses_left:
             self._reuses_left -= 1
             self._scenery.remove(self._scenery.bodies)
@@ -150,7 +150,7 @@ class BulletPhysics(Physics):
         self.body.build()
         self.body.write(full)
         self.wall_bodies = None if self.walls is None else WallBodies(self._client, self.walls)
-        self._wall_looks = None
+        self._wall_visuals = None
         self._substep = 0.0
 
     def _advance(self, applied: list[float], duration: float) -> list[float]:
@@ -160,7 +160,7 @@ class BulletPhysics(Physics):
             self._client.setTimeStep(substep)
             self._substep = substep
         self.body.begin(applied, substep, len(weights))
-        (engine, world), push = self._client.bare, self.body.push
+        (engine, world), push = self._client.raw, self.body.push
         for weight in weights:
             push(applied, substep, weight)
             engine.stepSimulation(world)

@@ -1,6 +1,6 @@
-"""A picture from PyBullet's camera, and the goal, the trail and the plan drawn into it.
+"""An image from PyBullet's camera, with the goal, the trail and the plan drawn over it.
 
-The CPU renderer has no lines. They are projected here, and hidden by its depth buffer.
+The CPU renderer draws no lines. They are projected here, and hidden by its depth buffer.
 """
 
 import math
@@ -16,28 +16,28 @@ from mpcnav_gym.world import drawing
 from mpcnav_gym.world.snapshot import Snapshot
 from mpcnav_gym.world.task import Task
 
-_FIELD_OF_VIEW, _NEAREST, _FARTHEST = 60.0, 0.05, 60.0
-"""In degrees, and the depths that are drawn, in m."""
+_FIELD_OF_VIEW, _NEAR_PLANE, _FAR_PLANE = 60.0, 0.05, 60.0
+"""The field of view in degrees, and the clipping planes in m."""
 _OVERSAMPLING = 2
 _LIFT = 0.02
-"""Of lines on the ground, which would otherwise sink into it, in m."""
+"""The height of lines on the ground, which would otherwise be hidden by it, in m."""
 _SPACING = 0.03
-"""Between the points of a line that are tested for being hidden, in m."""
-_MOST_POINTS = 4000
+"""The distance between the points of a line that are tested for occlusion, in m."""
+_MAX_POINTS = 4000
 _HIDDEN_ALPHA = 70
 _RING = np.array([(math.cos(a), math.sin(a), 0.0) for a in np.linspace(0, math.tau, 41)])
 
 
 class Guides(NamedTuple):
-    """What to draw that is no body: the task's goal, and (n, d) positions in m."""
+    """What is drawn over the image: the task's goal, and paths of (n, d) positions in m."""
 
     task: Task
     trail: ArrayLike | None
     plan: ArrayLike | None
 
 
-class Shot:
-    """One square picture, through a view matrix of PyBullet's.
+class CameraImage:
+    """One square image, rendered with a PyBullet view matrix.
 
     Attributes:
         pixels: (size, size, 3).
@@ -48,7 +48,7 @@ class Shot:
             size,
             size,
             view,
-            client.computeProjectionMatrixFOV(_FIELD_OF_VIEW, 1, _NEAREST, _FARTHEST),
+            client.computeProjectionMatrixFOV(_FIELD_OF_VIEW, 1, _NEAR_PLANE, _FAR_PLANE),
             lightDirection=(-1, -2, 4),
             renderer=client.ER_TINY_RENDERER,
             flags=client.ER_NO_SEGMENTATION_MASK,
@@ -56,26 +56,26 @@ class Shot:
         # Builds without NumPy support return flat tuples.
         self.pixels = np.asarray(colors, dtype=np.uint8).reshape(size, size, 4)[..., :3].copy()
         buffer = np.asarray(depths, dtype=float).reshape(size, size)
-        self._depths = _FARTHEST * _NEAREST / (_FARTHEST - (_FARTHEST - _NEAREST) * buffer)
+        self._depths = _FAR_PLANE * _NEAR_PLANE / (_FAR_PLANE - (_FAR_PLANE - _NEAR_PLANE) * buffer)
         self._view, self._size = np.reshape(view, (4, 4)), size
         self._layer = Image.new("RGBA", (_OVERSAMPLING * size,) * 2)
         self._pen = ImageDraw.Draw(self._layer)
 
-    def with_guides(self, snapshot: Snapshot, guides: Guides) -> NDArray[np.uint8]:
-        """Return the pixels with the guides and the time. A goal out of view gets a pointer."""
-        task = guides.task
-        goal = _in_space([snapshot.goal[: task.robot.dimension]])[0]
-        self._line(guides.trail, drawing.TRAIL)
-        self._line(guides.plan, drawing.PLAN)
+    def with_overlay(self, snapshot: Snapshot, overlay: Guides) -> NDArray[np.uint8]:
+        """Return the pixels with the overlay and the time. A goal out of view gets a pointer."""
+        task = overlay.task
+        goal = _as_3d([snapshot.goal[: task.robot.dimension]])[0]
+        self._line(overlay.trail, drawing.TRAIL)
+        self._line(overlay.plan, drawing.PLAN)
         self._goal(task, goal, heading=snapshot.goal[-1])
         tip = self._pointer(goal)
         picture, layer = Image.fromarray(self.pixels), self._layer.reduce(_OVERSAMPLING)
         picture.paste(layer, mask=layer)
         drawing.write(picture, (self._size // 100,) * 2, f"{snapshot.time:.1f} s")
         if tip is not None:
-            way = math.dist(snapshot.position, goal[: task.robot.dimension])
+            distance = math.dist(snapshot.position, goal[: task.robot.dimension])
             side = "lmr"[int(3 * tip[0] / self._size)]
-            drawing.write(picture, (tip[0], tip[1]), f"goal {way:.1f} m", f"{side}m")
+            drawing.write(picture, (tip[0], tip[1]), f"goal {distance:.1f} m", f"{side}m")
         return np.array(picture)
 
     def _goal(self, task: Task, goal: Array, heading: float) -> None:
@@ -103,20 +103,20 @@ class Shot:
         return self._size * (tip - 0.08 * direction)
 
     def _line(self, points: ArrayLike | None, color: tuple[int, int, int]) -> None:
-        path = _in_space(points)
+        path = _as_3d(points)
         if len(path) < 2:
             return
         along = np.append(0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum())
-        count = int(np.clip(along[-1] / _SPACING, len(_RING), _MOST_POINTS))
+        count = int(np.clip(along[-1] / _SPACING, len(_RING), _MAX_POINTS))
         evenly = np.linspace(0, along[-1], count)
         sideways, depths = self._from_camera(
             np.column_stack([np.interp(evenly, along, column) for column in path.T])
         )
-        shares = 0.5 + 0.5 * sideways / np.maximum(depths, _NEAREST)[:, None]
+        shares = 0.5 + 0.5 * sideways / np.maximum(depths, _NEAR_PLANE)[:, None]
         x, y = (self._size * shares).clip(0, self._size - 1).astype(int).T
-        # The allowance is a few pixels' worth of the slanting ground.
+        # The tolerance is the depth that a few pixels of the slanting ground span.
         seen = depths * (1 - 4 / self._size) <= self._depths[y, x]
-        near = (depths > _NEAREST) & (np.abs(shares - 0.5) < 1).all(axis=1)
+        near = (depths > _NEAR_PLANE) & (np.abs(shares - 0.5) < 1).all(axis=1)
         alphas = np.where(seen, 255, _HIDDEN_ALPHA) * near
         width = max(self._layer.width // 170, 2)
         for run in np.split(np.arange(count), 1 + np.flatnonzero(np.diff(alphas))):
@@ -130,7 +130,7 @@ class Shot:
         return local[:, :2] * (1, -1) / math.tan(math.radians(_FIELD_OF_VIEW) / 2), -local[:, 2]
 
 
-def _in_space(points: ArrayLike | None) -> Array:
+def _as_3d(points: ArrayLike | None) -> Array:
     """Return the finite ones of (n, 2) or (n, 3) positions as (n, 3)."""
     path = np.asarray([] if points is None else points, dtype=float)
     if not len(path):

@@ -1,5 +1,6 @@
 """A private, silent connection to PyBullet."""
 
+import importlib
 import os
 import sys
 import weakref
@@ -7,22 +8,16 @@ from functools import cache, partial
 from typing import Any
 
 
-def _import() -> Any:
-    import pybullet
-
-    return pybullet
-
-
 @cache
 def _import_quietly() -> Any:
     """Import PyBullet without the banner that its C code writes to standard error."""
     if sys.stderr is None:
-        return _import()
+        return importlib.import_module("pybullet")
     sys.stderr.flush()
     saved, sink = os.dup(2), os.open(os.devnull, os.O_WRONLY)
     try:
         os.dup2(sink, 2)
-        return _import()
+        return importlib.import_module("pybullet")
     finally:
         os.dup2(saved, 2)
         os.close(saved)
@@ -30,11 +25,11 @@ def _import_quietly() -> Any:
 
 
 class Client:
-    """Offers PyBullet's functions and constants, bound to a world of its own.
+    """Offers PyBullet's functions and constants, bound to its own physics server.
 
     Attributes:
-        bare: The module and the world's id, for inner loops: PyBullet is slow to parse keywords.
-            It is gone once the world is closed, so look it up for each use.
+        raw: The module and the world's id, for inner loops: PyBullet is slow to parse keywords.
+            It is gone once the world is closed, so visual it up for each use.
     """
 
     def __init__(self) -> None:
@@ -43,7 +38,7 @@ class Client:
         if self._id < 0:
             raise RuntimeError("PyBullet has no connection left; close the envs that are done")
         self._disconnect = weakref.finalize(self, self._module.disconnect, self._id)
-        self.bare = self._module, self._id
+        self.raw = self._module, self._id
 
     def __getattr__(self, name: str) -> Any:
         if not self._disconnect.alive:
@@ -55,7 +50,7 @@ class Client:
         return value
 
     def close(self) -> None:
-        """Disconnect. The id may go to another world next, so the bound functions go too."""
+        """Disconnect. PyBullet may reuse the id, so the bound functions are deleted."""
         for name in [name for name in vars(self) if not name.startswith("_")]:
             delattr(self, name)
         self._disconnect()

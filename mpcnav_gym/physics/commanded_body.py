@@ -1,4 +1,4 @@
-"""What the bodies of `Commanded` robots share: the drives' ramp and lag, and the state."""
+"""The base of the bodies of `Commanded` robots, which simulates the drives' ramp and lag."""
 
 import math
 from abc import abstractmethod
@@ -13,9 +13,9 @@ __all__ = ["CommandedBody"]
 
 
 class CommandedBody(Body):
-    """The ramp and the lag are those of the motor controllers. The wheels do the rest.
+    """The motor controllers apply the ramp and the lag, and wheel contact moves the body.
 
-    A subclass writes `build`, `place`, `measure` and `drive`, in terms of the speed v and of w,
+    A subclass implements `build`, `place`, `measure` and `drive`, in terms of the speed v and of w,
     the turning rate or the steering angle.
     """
 
@@ -60,8 +60,15 @@ class CommandedBody(Body):
                 schedule.append((before + value) / 2)
             schedules.append([value, *schedule[-2::-1]])
         self._targets, self._command = [schedule[0] for schedule in schedules], list(inputs)
-        self._due = list(zip(*schedules, strict=True))
+        self._schedule = list(zip(*schedules, strict=True))
 
     def push(self, inputs: list[float], substep: float, weight: float) -> None:
-        v, w = self._due.pop()
+        v, w = self._schedule.pop()
         self.drive(v, w, substep)
+
+    def next_turn(self, w: float) -> float:
+        """Return the w of the next engine step, or `w` in the last one of a control step.
+
+        Wheels roll at the angle with which an engine step begins, so steering is set a step ahead.
+        """
+        return self._schedule[-1][1] if self._schedule else w

@@ -12,8 +12,8 @@ from scipy.spatial import ConvexHull
 
 
 @cache
-def oval_points(dimension: int) -> list[list[float]]:
-    """Return the corners of a column (2) or a sphere (3) that reaches 1 along each axis."""
+def ellipse_points(dimension: int) -> list[list[float]]:
+    """Return the vertices of a unit cylinder (dimension 2) or a unit sphere (3)."""
     if dimension == 2:
         rings = [(1.0, -1.0), (1.0, 1.0)]
     else:
@@ -23,14 +23,14 @@ def oval_points(dimension: int) -> list[list[float]]:
 
 
 @cache
-def oval_mesh(dimension: int) -> dict[str, Any]:
-    """Return the surface around those points. A column's faces are flat, and a sphere is smooth."""
-    return _hull(oval_points(dimension), flat=dimension == 2)
+def ellipse_mesh(dimension: int) -> dict[str, Any]:
+    """Return the mesh of `ellipse_points`, shaded flat for a cylinder and smooth for a sphere."""
+    return _hull(ellipse_points(dimension), flat=dimension == 2)
 
 
 @cache
 def prism_mesh(corners: tuple[tuple[float, float], ...]) -> dict[str, Any]:
-    """Return the surface of a convex polygon that is drawn out from z = −1 to 1."""
+    """Return the surface of a convex polygon that is extruded from z = −1 to 1."""
     return _hull([[x, y, z] for x, y in corners for z in (-1.0, 1.0)], flat=True)
 
 

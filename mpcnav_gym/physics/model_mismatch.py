@@ -1,4 +1,4 @@
-"""How far a robot's PyBullet body strays from the equations that controllers are given."""
+"""The model mismatch between a robot's PyBullet body and the equations that controllers use."""
 
 import math
 from typing import NamedTuple
@@ -11,41 +11,41 @@ from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.robots.plant import Plant
 
 HORIZON = 2.0
-"""How long the two run apart, in s."""
-_PERIOD = 0.05
-_MANOEUVRES = (
+"""The duration of each open-loop trial, in s."""
+_TIME_STEP = 0.05
+_TRIALS = (
     ((1, 0), (0, 0)),
     ((0.5, 0.5), (0.5, -0.5)),
     ((0, 1), (0, -1)),
     ((1, 0), (1, 1)),
     ((-1, 0), (-0.5, 1)),
 )
-"""Each half's `steer`: the share of top speed, and of a quarter turn to the left."""
+"""For each half of a trial: the share of top speed, and the turn to the left in units of 60°."""
 
 
-class Straying(NamedTuple):
+class Mismatch(NamedTuple):
     """The largest differences of the footprint's centre in m, and of the heading in rad."""
 
     position: float
     heading: float
 
 
-def straying(robot: Robot) -> Straying:
+def straying(robot: Robot) -> Mismatch:
     """Give body and model the same inputs, from rest: a stop, a slalom, turns and reversing."""
     model, body = AnalyticPhysics(Plant(robot)), BulletPhysics(Plant(robot))
     start, errors = robot.state_at_rest((0.0, 0.0), 0.0).tolist(), []
     try:
-        for halves in _MANOEUVRES:
+        for halves in _TRIALS:
             ideal = model.reset(start)
             body.reset(start)
-            for speed, turn in np.repeat(halves, round(HORIZON / 2 / _PERIOD), axis=0).tolist():
+            for speed, turn in np.repeat(halves, round(HORIZON / 2 / _TIME_STEP), axis=0).tolist():
                 aim = ideal.pose.heading + turn * math.pi / 3
                 inputs = robot.steer(
                     ideal.state, (math.cos(aim), math.sin(aim)), speed * robot.v_max
                 )
-                ideal, true = model.step(inputs, _PERIOD), body.step(inputs, _PERIOD).pose
-                apart = math.remainder(true.heading - ideal.pose.heading, math.tau)
-                errors.append((math.dist(true.center, ideal.pose.center), abs(apart)))
+                ideal, true = model.step(inputs, _TIME_STEP), body.step(inputs, _TIME_STEP).pose
+                heading_error = math.remainder(true.heading - ideal.pose.heading, math.tau)
+                errors.append((math.dist(true.center, ideal.pose.center), abs(heading_error)))
     finally:
         body.close()
-    return Straying(*np.max(errors, axis=0).tolist())
+    return Mismatch(*np.max(errors, axis=0).tolist())

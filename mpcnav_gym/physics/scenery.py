@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterable, Sequence
 
 from mpcnav_gym.physics.client import Client
-from mpcnav_gym.physics.meshes import oval_mesh, oval_points, tile_mesh
+from mpcnav_gym.physics.meshes import ellipse_mesh, ellipse_points, tile_mesh
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.drawing import MOVING, STILL
 from mpcnav_gym.world.obstacles import Obstacles
 
 HALF_HEIGHT = 0.3
-"""Of the column that stands for an obstacle in the plane, in m."""
-STILL_COLOR, MOVING_COLOR = ((*(part / 255 for part in ink), 1.0) for ink in (STILL, MOVING))
+"""Half the height of a planar obstacle's cylinder, in m."""
+STATIC_COLOR, MOVING_COLOR = ((*(part / 255 for part in ink), 1.0) for ink in (STILL, MOVING))
 
 
 class Scenery:
@@ -25,19 +25,19 @@ class Scenery:
         self._client = client
         self.bodies: dict[int, int] = {}
         plane = client.createCollisionShape(client.GEOM_PLANE)
-        self._unseen = client.createVisualShape(client.GEOM_BOX, halfExtents=(1e-4,) * 3)
-        ground = client.createMultiBody(0, plane, self._unseen, useMaximalCoordinates=True)
+        self._invisible = client.createVisualShape(client.GEOM_BOX, halfExtents=(1e-4,) * 3)
+        ground = client.createMultiBody(0, plane, self._invisible, useMaximalCoordinates=True)
         client.changeDynamics(ground, -1, lateralFriction=1.0)
         self._tiles: list[int] = []
 
     def place(self, obstacles: Obstacles, indices: Iterable[int]) -> None:
-        """Move the bodies of some of these obstacles to where they are."""
+        """Move the bodies of some of these obstacles to their poses."""
         for index in indices:
             position = obstacles.positions[index].tolist()
             turn = obstacles.orientations[index].tolist()
             number = int(obstacles.ids[index])
             if number not in self.bodies:
-                color = MOVING_COLOR if obstacles.velocities[index].any() else STILL_COLOR
+                color = MOVING_COLOR if obstacles.velocities[index].any() else STATIC_COLOR
                 self.bodies[number] = self._add(obstacles.semi_axes[index], color)
             if len(position) == 2:
                 position, turn = [*position, HALF_HEIGHT], [0.0, 0.0, *turn]
@@ -52,8 +52,8 @@ class Scenery:
             self._client.removeBody(self.bodies.pop(number))
 
     def show(self, obstacles: Obstacles, around: list[float]) -> None:
-        """Get ready for a picture: exactly these obstacles, on tiles of 1 m around a point."""
-        # Looks are costly, so the bodies from before the first picture have none and must go.
+        """Prepare an image of exactly these obstacles, on tiles of 1 m around a point."""
+        # Visuals are costly, so bodies from before the first image have none, and are replaced.
         staying = set(obstacles.ids.tolist()) if self._tiles else set()
         self.remove(self.bodies.keys() - staying)
         self._tiles = self._tiles or [self._add_tiles(0, 0.93), self._add_tiles(1, 0.85)]
@@ -68,31 +68,31 @@ class Scenery:
             kind = client.GEOM_CYLINDER if dimension == 2 else client.GEOM_SPHERE
             shape = client.createCollisionShape(kind, radius=scale[0], height=2 * HALF_HEIGHT)
         else:
-            points = oval_points(dimension)
+            points = ellipse_points(dimension)
             shape = client.createCollisionShape(client.GEOM_MESH, vertices=points, meshScale=scale)
-        look = oval_look(client, scale, dimension, color) if self._tiles else self._unseen
-        body = client.createMultiBody(0, shape, look, useMaximalCoordinates=True)
+        visual = ellipse_visual(client, scale, dimension, color) if self._tiles else self._invisible
+        body = client.createMultiBody(0, shape, visual, useMaximalCoordinates=True)
         client.setCollisionFilterGroupMask(body, -1, 0, 0)
         return body
 
     def _add_tiles(self, parity: int, grey: float) -> int:
         client, color = self._client, (grey, grey, grey, 1)
-        look = client.createVisualShape(client.GEOM_MESH, rgbaColor=color, **tile_mesh(parity))
-        return client.createMultiBody(0, -1, look, useMaximalCoordinates=True)
+        visual = client.createVisualShape(client.GEOM_MESH, rgbaColor=color, **tile_mesh(parity))
+        return client.createMultiBody(0, -1, visual, useMaximalCoordinates=True)
 
 
-def oval_look(
+def ellipse_visual(
     client: Client,
     scale: Sequence[float],
     dimension: int,
     color: tuple[float, ...],
     position: Sequence[float] = (0.0, 0.0, 0.0),
 ) -> int:
-    """Return the visual shape of a column (2) or an ellipsoid (3) with three semi-axes in m."""
+    """Return the visual shape of an elliptic cylinder (2) or ellipsoid (3), with semi-axes in m."""
     return client.createVisualShape(
         client.GEOM_MESH,
         meshScale=scale,
         rgbaColor=color,
         visualFramePosition=position,
-        **oval_mesh(dimension),
+        **ellipse_mesh(dimension),
     )

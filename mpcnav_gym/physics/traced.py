@@ -1,12 +1,14 @@
-"""Equations turned into one call, since a step of the simulator has only microseconds to spend."""
+"""Python equations traced into one CasADi call, which takes only microseconds."""
 
 import struct
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import casadi as ca
 import numpy as np
 
 from mpcnav_gym.robots.algebra import Array, Scalar
+from mpcnav_gym.robots.plant import Plant
 
 
 class Traced:
@@ -43,3 +45,10 @@ class Traced:
     def inline(self, arguments: Sequence[Scalar]) -> list[Scalar]:
         """Apply it to symbols, as a part of another function."""
         return ca.vertsplit(self.function(ca.vertcat(*arguments)))
+
+
+def traced_steps(plant: Plant) -> Callable[[float], Traced]:
+    """Return `plant.advance` of the full state and the inputs, traced once for each duration."""
+    size = len(plant.embed([0.0] * len(plant.robot.state_names)))
+    total = size + len(plant.robot.input_names)
+    return cache(lambda dt: Traced(lambda x: plant.advance(x[:size], x[size:], dt), total))

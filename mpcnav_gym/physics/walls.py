@@ -15,33 +15,33 @@ HEIGHT = 0.6
 """In m."""
 COLOR = (0.45, 0.47, 0.52, 1.0)
 
-_AHEAD = 4.0
+_BUILD_MARGIN = 4.0
 """Walls are built this much farther than needed, so that it is seldom done, in m."""
 _SHAPES_PER_BODY = 16
-"""The engine drops any more without a word."""
+"""PyBullet silently drops any more."""
 
 
 class WallBodies:
     """Builds the walls as the robot or the camera comes near, so a large map costs no more.
 
-    Looks cost far more to build than collision shapes, so they are a second set, `for_pictures`.
+    Visuals cost far more to build than collision shapes, so they are a second set, with `visual`.
 
     Attributes:
         bodies: The engine's static bodies, each made of several walls.
     """
 
-    def __init__(self, client: Client, walls: Map, for_pictures: bool = False) -> None:
-        self._client, self._for_pictures = client, for_pictures
+    def __init__(self, client: Client, walls: Map, visual: bool = False) -> None:
+        self._client, self._visual = client, visual
         self._boxes, self._cylinders = walls.walls
         self._center: Sequence[float] = (0.0, 0.0)
         self._covered = -math.inf
         self.bodies: list[int] = []
 
     def cover(self, point: Sequence[float], reach: float) -> None:
-        """See that all walls within `reach` of a point exist."""
+        """Build any missing walls within `reach` m of a point."""
         if math.dist(point[:2], self._center) + reach <= self._covered:
             return
-        self._center, self._covered = point[:2], reach + _AHEAD
+        self._center, self._covered = point[:2], reach + _BUILD_MARGIN
         here, boxes, cylinders = complex(*self._center), self._boxes, self._cylinders
 
         local = (here - to_complex(boxes[:, :2])) * np.exp(-1j * boxes[:, 2])
@@ -64,16 +64,16 @@ class WallBodies:
         client, kinds = self._client, [kind] * len(poses)
         places = [(x, y, HEIGHT / 2) for x, y, *_ in poses]
         turns = [(0.0, 0.0, math.sin(row[2] / 2), math.cos(row[2] / 2)) for row in poses]
-        if self._for_pictures:
+        if self._visual:
             shape, colors = -1, [COLOR] * len(poses)
             frames = {"visualFramePositions": places, "visualFrameOrientations": turns}
-            look = client.createVisualShapeArray(kinds, rgbaColors=colors, **frames, **sizes)
+            visual = client.createVisualShapeArray(kinds, rgbaColors=colors, **frames, **sizes)
         else:
             frames = {"collisionFramePositions": places, "collisionFrameOrientations": turns}
             shape = client.createCollisionShapeArray(kinds, **frames, **sizes)
-            # Given no look at all, the engine would make one from the shape.
-            look = client.createVisualShape(client.GEOM_BOX, halfExtents=(1e-4,) * 3)
-        body = client.createMultiBody(0, shape, look, useMaximalCoordinates=True)
+            # Given no visual at all, the engine would make one from the shape.
+            visual = client.createVisualShape(client.GEOM_BOX, halfExtents=(1e-4,) * 3)
+        body = client.createMultiBody(0, shape, visual, useMaximalCoordinates=True)
         # As with obstacles, touching ends the episode, so no force is needed.
         client.setCollisionFilterGroupMask(body, -1, 0, 0)
         self.bodies.append(body)

@@ -1,1 +1,1 @@
-"""Robot models: the one source of parameters, limits and dynamics for physics and MPC."""
+"""Robot models: the parameters, limits and dynamics that both the simulator and the MPC use."""

@@ -1,4 +1,4 @@
-"""Finds out how agile any robot is, by driving its equations with its own `steer` law."""
+"""Measures a robot's `Agility` by simulating its model under its `steer` law."""
 
 import functools
 import math
@@ -10,8 +10,8 @@ from mpcnav_gym.robots.algebra import Array
 
 _STEP = 0.02
 """In s."""
-_LONGEST = 1000
-"""Of a trial, in steps."""
+_MAX_STEPS = 1000
+"""The length of the longest trial."""
 _STILL = 1e-6
 
 
@@ -20,17 +20,17 @@ def measured_agility(robot: Any) -> dict[str, Any]:
     """Return the fields of an `Agility`, from a start, a stop, a reversal and two turns."""
     forward, left = np.eye(robot.dimension)[:2]
     rest = robot.state_at_rest(np.zeros(robot.dimension), 0.0).tolist()
-    cruising, starting, _ = _drive(robot, rest, forward, robot.v_max)
-    stopping = _drive(robot, cruising, 0 * forward, 0.0)[1]
-    reversing = _drive(robot, rest, forward, -robot.v_max)[1]
+    cruising, starting, _ = _simulate(robot, rest, forward, robot.v_max)
+    stopping = _simulate(robot, cruising, 0 * forward, 0.0)[1]
+    reversing = _simulate(robot, rest, forward, -robot.v_max)[1]
     aside = (left - forward) / math.sqrt(2)
-    _, turning, rates = _drive(robot, rest, aside, robot.v_max)
-    sideways = _slides(robot, rest, left)
+    _, turning, rates = _simulate(robot, rest, aside, robot.v_max)
+    sideways = _moves_sideways(robot, rest, left)
 
     top, rate = max(starting[-1, 0], _STILL), float(np.abs(rates).max())
-    on_the_spot = sideways or np.abs(_drive(robot, rest, aside, 0.0)[2]).max() > _STILL
+    on_the_spot = sideways or np.abs(_simulate(robot, rest, aside, 0.0)[2]).max() > _STILL
     radii = np.linalg.norm(turning, axis=1) / np.maximum(np.abs(rates), _STILL)
-    # As constant rates that lose the same way, which is what a margin or a horizon must allow for.
+    # The constant accelerations that give the same distances, which margins and horizons need.
     lost, overrun = (top - starting[:, 0]).sum() * _STEP, stopping[:, 0].sum() * _STEP
     return {
         "acceleration": float(top**2 / (2 * max(lost, 0.0) + top * _STEP)),
@@ -43,7 +43,7 @@ def measured_agility(robot: Any) -> dict[str, Any]:
     }
 
 
-def _slides(robot: Any, rest: list[float], left: Array) -> bool:
+def _moves_sideways(robot: Any, rest: list[float], left: Array) -> bool:
     """Tell whether the state's own position starts off to the left before the robot has turned."""
     state = rest
     for _ in range(5):
@@ -53,12 +53,12 @@ def _slides(robot: Any, rest: list[float], left: Array) -> bool:
     return bool(across > 0.5 * math.hypot(state[0], state[1]) > 0)
 
 
-def _drive(
+def _simulate(
     robot: Any, state: list[float], direction: Array, speed: float
 ) -> tuple[list[float], Array, Array]:
-    """Steer until nothing changes. Return the state, and each step's velocity and turning rate."""
+    """Steer to a steady state. Return the state, and each step's velocity and turning rate."""
     motions: list[list[float]] = []
-    for _ in range(_LONGEST):
+    for _ in range(_MAX_STEPS):
         inputs = robot.govern(state, robot.steer(state, direction.tolist(), speed), _STEP)
         before, state = robot.heading(state), robot.advance(state, inputs, _STEP)
         turn = math.remainder(robot.heading(state) - before, math.tau)

@@ -70,7 +70,7 @@ def wrap_angle(angle: Scalar) -> Scalar:
 
 
 def seen_from(heading: Scalar, direction: Vector) -> tuple[Scalar, Scalar]:
-    """Return the parts of a planar direction that lie ahead of a heading and to its left."""
+    """Return a planar vector in the frame of a heading: its forward and its left component."""
     c, s = cos(heading), sin(heading)
     return c * direction[0] + s * direction[1], c * direction[1] - s * direction[0]
 

@@ -1,7 +1,7 @@
-"""A wheeled robot as its URDF describes it, and the models that carry one.
+"""A wheeled robot as its URDF describes it, and the models that hold such an assembly.
 
-Every place is in the robot's frame, in m: x forward, y to the left, and the origin on the ground
-under the point that it turns about.
+Every position is in the robot's frame, in m: x forward, y to the left, and the origin on the ground
+under its centre of rotation.
 """
 
 import math
@@ -18,7 +18,7 @@ from mpcnav_gym.robots.commanded import Commanded
 from mpcnav_gym.robots.velocity_drive import VelocityDrive
 
 GEARING = 0.25
-"""With their motors and gears, the wheels have at least the inertia of this share of the mass."""
+"""The least reflected inertia of the wheels and drives, as a share of the robot's mass."""
 
 
 class Mesh(NamedTuple):
@@ -44,20 +44,20 @@ class Shape:
     color: tuple[float, ...] | None = None
 
     def moved(self, motion: Array) -> "Shape":
-        """Return it after a rigid motion (4, 4)."""
+        """Return it after a homogeneous transform (4, 4)."""
         return replace(self, pose=motion @ self.pose)
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Links that move as one.
+    """A rigid group of links.
 
     Attributes:
         mass: In kg.
-        center: (3,) of that mass.
+        center: The centre of mass (3,).
         inertia: (3, 3) about the centre, in kg m².
-        solids: The shapes that collide.
-        looks: The shapes that are seen.
+        solids: The collision shapes.
+        looks: The visual shapes.
     """
 
     mass: float
@@ -68,7 +68,7 @@ class Part:
 
     @classmethod
     def joined(cls, parts: "list[Part]") -> "Part":
-        """Return the rigid body that some parts make."""
+        """Return the parts combined into one rigid body."""
         mass = sum(part.mass for part in parts)
         center = sum((part.mass * part.center for part in parts), np.zeros(3)) / (mass or 1.0)
         inertia = np.zeros((3, 3))
@@ -79,7 +79,7 @@ class Part:
         return cls(mass, center, inertia, solids, tuple(s for part in parts for s in part.looks))
 
     def moved(self, motion: Array) -> "Part":
-        """Return it after a rigid motion (4, 4)."""
+        """Return it after a homogeneous transform (4, 4)."""
         turn = motion[:3, :3]
         return Part(
             self.mass,
@@ -92,7 +92,7 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Hinge:
-    """A joint that turns a part about an axis through `place` (3,).
+    """A revolute joint that turns a part about an axis through `place` (3,).
 
     Attributes:
         joint: Its name in the URDF.
@@ -112,7 +112,7 @@ class Wheel:
     """A tyre on a `hub` that turns about y, perhaps on a `knuckle` that turns about z.
 
     Attributes:
-        friction: The coefficient on the ground.
+        friction: The coefficient of friction on the ground.
         softness: The contact's stiffness in N/m and damping in N s/m, if it has any.
     """
 
@@ -129,11 +129,11 @@ class Assembly:
     """A chassis on wheels. Two are equal if they were read from equal files.
 
     Attributes:
-        digest: Of the URDF and its meshes.
+        digest: The SHA-256 of the URDF and its meshes.
         casters: The joints of the wheels that only carry weight. They are part of the chassis.
-        held: The other joints that could move, and are part of it too.
+        held: The other movable joints, which are fixed at zero and are part of the chassis too.
         origin: x, y and yaw of the robot's frame in that of the URDF's root link.
-        skid: How much faster the wheels must turn it than their track says; 1 if none slips.
+        skid: The effective track over the true one, as of a skid-steer drive; 1 if no wheel slips.
     """
 
     digest: str
@@ -156,18 +156,18 @@ class Assembly:
 
     @property
     def top_speed(self) -> float:
-        """What the hubs' limits allow, in m/s."""
+        """The speed at the wheel joints' velocity limits, in m/s."""
         return min(wheel.hub.speed * wheel.radius for wheel in self.wheels)
 
     @property
     def top_turn_rate(self) -> float:
-        """What they allow on the spot, in rad/s."""
+        """The yaw rate on the spot at the wheel joints' velocity limits, in rad/s."""
         track = np.ptp([wheel.hub.place[1] for wheel in self.wheels])
         return float(2 * self.top_speed / (self.skid * track))
 
     @property
     def top_steering_rate(self) -> float:
-        """What the knuckles' limits allow, in rad/s."""
+        """The lowest velocity limit of the steering joints, in rad/s."""
         return min(wheel.knuckle.speed for wheel in self.wheels if wheel.knuckle)
 
     @property
@@ -186,7 +186,7 @@ class _Assembled(Commanded):
     """What PyBullet simulates, with its masses scaled to add up to `mass`."""
 
     def _joint_limits(self) -> list[tuple[str, float, str, str]]:
-        """Return each field that joints limit, with its most, its unit, and what limits it."""
+        """Return each field that joints limit, with its maximum, its unit and the cause."""
         return [("v_max", self.urdf.top_speed, "m/s", "wheels reach")]
 
     @model_validator(mode="after")
@@ -200,7 +200,7 @@ class _Assembled(Commanded):
         return self
 
     @field_serializer("urdf")
-    def _name_the_files(self, urdf: Assembly) -> str:
+    def _serialize_as_digest(self, urdf: Assembly) -> str:
         return urdf.digest
 
 

@@ -6,19 +6,14 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from mpcnav_gym.robots.algebra import Array, Scalar, Vector, clip, maximum
-from mpcnav_gym.robots.base import Footprint, Limit, Robot
-from mpcnav_gym.robots.rigid_body import (
-    STATE_NAMES,
-    angular_acceleration,
-    euler_rates,
-    smooth_length,
-)
+from mpcnav_gym.robots.base import Footprint, Limit
+from mpcnav_gym.robots.rigid_body import RigidBody, angular_acceleration, euler_rates, smooth_length
 
 _GAIN = 1.5
-"""Of `steer`, on velocity and on angular velocity, in 1/s."""
+"""The gain of `steer` on velocity and on angular velocity, in 1/s."""
 
 
-class Astrobee(Robot):
+class Astrobee(RigidBody):
     """A weightless rigid body, driven by a force in the world frame and a torque in its own.
 
     State: position, roll, pitch and yaw, velocity in the world frame, and angular velocity in the
@@ -32,11 +27,8 @@ class Astrobee(Robot):
     """
 
     name = "astrobee"
-    dimension = 3
-    state_names = STATE_NAMES
     input_names = ("force_x", "force_y", "force_z", "torque_x", "torque_y", "torque_z")
     input_units = ("N", "N", "N", "N m", "N m", "N m")
-    angle_indices = (3, 4, 5)
 
     v_max: PositiveFloat = 0.5
     omega_max: PositiveFloat = math.radians(45)
@@ -50,9 +42,9 @@ class Astrobee(Robot):
     max_torque: PositiveFloat = 0.1083 * math.radians(50) / math.sqrt(3)
     """About each axis, in N m."""
     max_pitch: PositiveFloat = 1.2
-    """The most in a plan, in rad. Euler angles are singular at π/2."""
+    """The pitch limit in a plan, in rad. Euler angles are singular at π/2."""
     side: PositiveFloat = 0.305
-    """Of its cube, in m. The footprint is the sphere around that."""
+    """The edge of its cube, in m. The footprint is the sphere around that."""
 
     @property
     def footprint(self) -> Footprint:
@@ -71,18 +63,6 @@ class Astrobee(Robot):
             *(inputs[axis] / self.mass for axis in range(3)),
             *angular_acceleration(self.inertia, rates, torques),
         ]
-
-    def center(self, state: Vector) -> list[Scalar]:
-        return [state[0], state[1], state[2]]
-
-    def velocity(self, state: Vector, inputs: Vector) -> list[Scalar]:
-        return [state[6], state[7], state[8]]
-
-    def heading(self, state: Vector) -> Scalar:
-        return state[5]
-
-    def state_at_rest(self, position: Vector, heading: float) -> Array:
-        return np.array([*position, 0.0, 0.0, heading, *[0.0] * 6])
 
     def state_limits(self, state: Vector) -> list[Limit]:
         return [

@@ -1,4 +1,4 @@
-"""What physics and controllers need to know about any robot."""
+"""The interface of a robot model, for the simulator and the controllers."""
 
 import math
 from abc import ABC, abstractmethod
@@ -50,7 +50,7 @@ class Footprint:
 
 @dataclass(frozen=True)
 class Agility:
-    """What a robot can do besides `v_max`, from which controllers derive their defaults.
+    """A robot's dynamic limits besides `v_max`, from which controllers derive their defaults.
 
     Attributes:
         acceleration: From rest, in m/s².
@@ -59,8 +59,8 @@ class Agility:
         reverse_speed: In m/s; zero if it cannot back up.
         turn_rate: In rad/s; zero if its heading never changes.
         turn_acceleration: In rad/s².
-        turning_radius: The least, in m; zero if it turns on the spot or has no need to.
-        lag: The time by which its motion trails its commands, beyond those rates, in s.
+        turning_radius: The minimum, in m; zero if it turns on the spot or has no need to.
+        lag: The delay of its motion behind its commands, besides those rate limits, in s.
         sideways: Whether it can move across its heading.
     """
 
@@ -108,7 +108,7 @@ class Robot(Options, ABC):
     @property
     @abstractmethod
     def footprint(self) -> Footprint:
-        """The shape that collides."""
+        """The collision shape."""
 
     @property
     @abstractmethod
@@ -117,12 +117,12 @@ class Robot(Options, ABC):
 
     @property
     def input_rates(self) -> Array | None:
-        """The most that each input may change in a second, (inputs,), or None for no limit."""
+        """The rate limit of each input, per second, (inputs,), or None for no limit."""
         return None
 
     @property
     def agility(self) -> Agility:
-        """Unless a robot states it, this is measured on its equations under `steer`."""
+        """The dynamic limits. By default they are measured by simulating `steer`."""
         return Agility(**measured_agility(self))
 
     @property
@@ -134,9 +134,9 @@ class Robot(Options, ABC):
     def dynamics(self, state: Vector, inputs: Vector) -> list[Scalar]:
         """Return the time derivative of the state."""
 
-    @abstractmethod
     def center(self, state: Vector) -> list[Scalar]:
-        """Return the position of the footprint's centre, in m."""
+        """Return the position of the footprint's centre in m; by default the state's position."""
+        return [state[axis] for axis in range(self.dimension)]
 
     def point_above(self, state: Vector, height: float) -> list[Scalar]:
         """Return the point `height` m from the centre along the body's own z axis."""
@@ -152,7 +152,7 @@ class Robot(Options, ABC):
 
     @abstractmethod
     def state_limits(self, state: Vector) -> list[Limit]:
-        """Return the bounds that a plan must keep, such as the speed limit."""
+        """Return the state constraints of a plan, such as the speed limit."""
 
     def combined_limits(self, inputs: Vector) -> list[Limit]:
         """Return the bounds on several inputs together, such as on the norm of a velocity.
@@ -167,7 +167,7 @@ class Robot(Options, ABC):
 
         `direction` is a unit vector. A robot that cannot move sideways turns to face it, and backs
         up if `speed` is negative. A zero direction and speed ask it to brake or hover. This plain
-        feedback law is the fallback after a failed solve and the source of candidate manoeuvres,
+        feedback law is the fallback after a failed solve and the source of motion primitives,
         so it should stay stable when its input is held for 0.1 s (0.05 s in the air).
         """
 
@@ -191,7 +191,7 @@ class Robot(Options, ABC):
         )
 
     def govern(self, state: Vector, inputs: Vector, dt: float) -> list[Scalar]:
-        """Return what the motors really apply for the next `dt` seconds when asked for `inputs`."""
+        """Return the input that is applied for the next `dt` seconds if `inputs` is commanded."""
         return [inputs[index] for index in range(len(self.input_names))]
 
     def advance(self, state: Vector, inputs: Vector, dt: Scalar) -> list[Scalar]:
@@ -200,9 +200,9 @@ class Robot(Options, ABC):
         return runge_kutta(lambda now: self.dynamics(now, inputs), start, dt)
 
     def advance_smoothly(self, state: Vector, inputs: Vector, dt: Scalar) -> list[Scalar]:
-        """Return `advance` as a solver needs it: with no saturation, which has no gradient.
+        """Return `advance` without input saturation, whose zero gradient would stall a solver.
 
-        The two are equal for inputs that keep `change_limits`.
+        The two are equal for inputs within `change_limits`.
         """
         return self.advance(state, inputs, dt)
 
@@ -216,7 +216,7 @@ class Robot(Options, ABC):
         ]
 
     def reachable(self, state: Vector, inputs: Vector, dt: Scalar) -> list[Scalar]:
-        """Return the nearest input that keeps `change_limits`. A guess for a solver needs it."""
+        """Return the nearest input within `change_limits`, as an initial guess needs."""
         if not self.command_indices:
             return [inputs[axis] for axis in range(len(self.input_names))]
         return self.next_input([state[index] for index in self.command_indices], inputs, dt)
@@ -252,6 +252,6 @@ class Robot(Options, ABC):
 def limit_change(action: Array, last: Array, steps: Array) -> Array:
     """Return the actions (..., inputs) nearest to `action` within `Robot.action_steps` of `last`.
 
-    Whatever a controller returns and whatever an env is given passes through this.
+    Controllers apply this to their output, and envs to every action.
     """
     return np.minimum(np.maximum(action, last - steps), last + steps).clip(-1.0, 1.0)

@@ -1,4 +1,4 @@
-"""A car that is told a speed and a steering angle: the kinematic bicycle."""
+"""A car with speed and steering angle as inputs: the kinematic bicycle model."""
 
 import math
 
@@ -23,12 +23,12 @@ from mpcnav_gym.robots.outline import Outline
 __all__ = ["Car"]
 
 _HEADING_GAIN = 3.0
-"""Of `steer`, in 1/s."""
+"""The heading gain of `steer`, in 1/s."""
 _FULL_LOCK = 0.3
-"""At a crawl, `steer` gives 1 rad of steering for this error of the heading, in rad."""
+"""Near standstill, `steer` gives 1 rad of steering for this error of the heading, in rad."""
 _RAMP = 0.08
 """About half the time for which a command of `steer` is held, in s."""
-_BACK_UP, _GO_ON = 1.75, 0.8
+_BACK_UP, _GO_FORWARD = 1.75, 0.8
 """A three-point turn starts above the first error of the heading and ends below the second, in
 rad."""
 
@@ -55,7 +55,7 @@ class Car(Commanded):
         return Agility(
             acceleration=self.max_acceleration,
             braking=self.max_acceleration,
-            reverse_speed=self._backward,
+            reverse_speed=self.reverse_limit,
             turn_rate=self.v_max / radius,
             turn_acceleration=self.v_max * self.max_steering_rate / self.wheelbase,
             turning_radius=radius,
@@ -70,23 +70,23 @@ class Car(Commanded):
         return v * sin(w) / (self.wheelbase * cos(w))
 
     def steer(self, state: Vector, direction: Vector, speed: Scalar) -> list[Scalar]:
-        """Bring the nose round to the direction, by a three-point turn if that lies behind.
+        """Turn toward the direction, by a three-point turn if it lies behind.
 
         A goal within the turning circle falls behind as the car rounds it, so it is reached too.
         """
         settled = state[2] + (self.lag + _RAMP) * self.yaw_rate(state[3], state[4])
         ahead, left = seen_from(settled, direction)
         turn = bearing(ahead, left)
-        error, wanted = maximum(turn, -turn), self._allowed(speed)
-        # Slower in a sharp turn, so that the wheels come round within a short way.
+        error, wanted = maximum(turn, -turn), self.clip_speed(speed)
+        # Slower in a sharp turn, so that the steering angle is reached within a short distance.
         v = wanted * clip(0.6 + 0.5 * ahead, 0.4, 1.0)
-        if self._backward > 0:
+        if self.reverse_limit > 0:
             # The last command says whether the turn has begun, so it does not dither.
-            backs = error > where(state[5] < -0.02 * self._backward, _GO_ON, _BACK_UP)
-            v = where(backs * (wanted > 0), self._allowed(-0.6 * wanted), v)
+            backs = error > where(state[5] < -0.02 * self.reverse_limit, _GO_FORWARD, _BACK_UP)
+            v = where(backs * (wanted > 0), self.clip_speed(-0.6 * wanted), v)
         # Proportional near the heading; farther off, an angle that can still be unwound in time.
-        pace = maximum(state[3], -state[3]) / self.wheelbase
-        unwinding = error * pace / (1.5 * self.max_steering_rate)
-        angle = turn / sqrt(_FULL_LOCK**2 + (pace / _HEADING_GAIN) ** 2 + unwinding)
+        yaw_gain = maximum(state[3], -state[3]) / self.wheelbase
+        unwinding = error * yaw_gain / (1.5 * self.max_steering_rate)
+        angle = turn / sqrt(_FULL_LOCK**2 + (yaw_gain / _HEADING_GAIN) ** 2 + unwinding)
         rolls_back = state[3] + 0.2 * v < 0
         return [v, clip(where(rolls_back, -angle, angle), -self.max_steering, self.max_steering)]

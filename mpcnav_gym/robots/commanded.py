@@ -1,4 +1,4 @@
-"""What robots share whose drives take a speed and a way to turn, and follow them with a lag."""
+"""The base of robots that track a speed and a turning command with rate limits and a lag."""
 
 import functools
 from abc import abstractmethod
@@ -13,12 +13,12 @@ from mpcnav_gym.robots.outline import Outline
 
 __all__ = ["Commanded"]
 
-_SHORTEST = 1e-4
-"""A lag that is shorter counts as this long, in s."""
-_INSTANT = 1e-7
-"""So does a step. It is below those of finite differences, which would be wrong otherwise."""
-_USUAL_PERIOD = 0.05
-"""Over which `dynamics` takes the drives to ramp, in s."""
+_MIN_LAG = 1e-4
+"""Shorter lags are raised to this, in s."""
+_MIN_STEP = 1e-7
+"""Shorter steps are raised to this, in s. It must be below the steps of finite differences."""
+_RAMP_TIME = 0.05
+"""The duration of the ramp that `dynamics` assumes, in s."""
 
 _footprint = functools.lru_cache(maxsize=64)(lambda outline: outline.footprint)
 
@@ -36,7 +36,7 @@ class Commanded(Robot):
     command_indices = (5, 6)
 
     label: str = ""
-    """What this one robot is called. `name` is that of its equations."""
+    """This robot's own name, whereas `name` is that of its model."""
     outline: Outline
     v_max: PositiveFloat = 1.0
     v_reverse: NonNegativeFloat | None = None
@@ -46,11 +46,11 @@ class Commanded(Robot):
     lag: NonNegativeFloat = 0.1
     """The drives' time constant, in s."""
     mass: PositiveFloat = 10.0
-    """In kg. Only a simulated body has it."""
+    """In kg. Only the PyBullet body uses it."""
     wheel_radius: PositiveFloat | None = None
-    """In m. Only a simulated body has wheels, which by default suit its size."""
+    """In m, for the PyBullet body only. The default follows from the footprint."""
     track: PositiveFloat | None = None
-    """The distance between the wheels of an axle, in m. Likewise."""
+    """The distance between the wheels of an axle, in m, for the PyBullet body only."""
 
     @model_validator(mode="after")
     def _check_reverse(self) -> Self:
@@ -64,7 +64,7 @@ class Commanded(Robot):
     @property
     @abstractmethod
     def _turning_limits(self) -> tuple[float, float]:
-        """The largest w, and the most that it may change in a second."""
+        """The limit of w, and its rate limit per second."""
 
     @abstractmethod
     def yaw_rate(self, v: Scalar, w: Scalar) -> Scalar:
@@ -77,7 +77,7 @@ class Commanded(Robot):
     @property
     def input_limits(self) -> tuple[Array, Array]:
         turning = self._turning_limits[0]
-        return np.array([-self._backward, -turning]), np.array([self.v_max, turning])
+        return np.array([-self.reverse_limit, -turning]), np.array([self.v_max, turning])
 
     @property
     def input_rates(self) -> Array:
@@ -85,13 +85,13 @@ class Commanded(Robot):
 
     def dynamics(self, state: Vector, inputs: Vector) -> list[Scalar]:
         """Return the time derivative, at the start of a step of 0.05 s. See `advance`."""
-        reached, lag = self.reachable(state, inputs, _USUAL_PERIOD), max(self.lag, _SHORTEST)
+        reached, lag = self.reachable(state, inputs, _RAMP_TIME), max(self.lag, _MIN_LAG)
         return [
             state[3] * cos(state[2]),
             state[3] * sin(state[2]),
             self.yaw_rate(state[3], state[4]),
             *((state[5 + axis] - state[3 + axis]) / lag for axis in range(2)),
-            *((reached[axis] - state[5 + axis]) / _USUAL_PERIOD for axis in range(2)),
+            *((reached[axis] - state[5 + axis]) / _RAMP_TIME for axis in range(2)),
         ]
 
     def advance(self, state: Vector, inputs: Vector, dt: Scalar) -> list[Scalar]:
@@ -100,11 +100,11 @@ class Commanded(Robot):
 
     def advance_smoothly(self, state: Vector, inputs: Vector, dt: Scalar) -> list[Scalar]:
         # The drives are solved in closed form, so no lag is too short for a step.
-        lag, span = max(self.lag, _SHORTEST), maximum(dt, _INSTANT)
-        # With `dt` here, a step of no length is absurd, and solvers take their curvature there.
+        lag, span = max(self.lag, _MIN_LAG), maximum(dt, _MIN_STEP)
+        # `span`, not `dt`: solvers evaluate the curvature at dt = 0, which must stay meaningful.
         fade = exp(span * (-0.5 / lag))
         speeds, turns = (
-            _response(state[3 + axis], state[5 + axis], inputs[axis], lag / span, fade)
+            _lag_response(state[3 + axis], state[5 + axis], inputs[axis], lag / span, fade)
             for axis in range(2)
         )
         first, middle, last = (self.yaw_rate(v, w) for v, w in zip(speeds, turns, strict=True))
@@ -113,17 +113,17 @@ class Commanded(Robot):
             state[2] + dt / 24 * (5 * first + 8 * middle - last),
             state[2] + dt / 6 * (first + 4 * middle + last),
         ]
-        ways = [dt / 6 * speeds[0], dt / 1.5 * speeds[1], dt / 6 * speeds[2]]
-        x = state[0] + sum(way * cos(angle) for way, angle in zip(ways, headings, strict=True))
-        y = state[1] + sum(way * sin(angle) for way, angle in zip(ways, headings, strict=True))
+        arcs = [dt / 6 * speeds[0], dt / 1.5 * speeds[1], dt / 6 * speeds[2]]
+        x = state[0] + sum(part * cos(angle) for part, angle in zip(arcs, headings, strict=True))
+        y = state[1] + sum(part * sin(angle) for part, angle in zip(arcs, headings, strict=True))
         return [x, y, headings[2], speeds[2], turns[2], inputs[0], inputs[1]]
 
     def center(self, state: Vector) -> list[Scalar]:
-        x, y = self._arm(state)
+        x, y = self._center_offset(state)
         return [state[0] + x, state[1] + y]
 
     def velocity(self, state: Vector, inputs: Vector) -> list[Scalar]:
-        (x, y), rate = self._arm(state), self.yaw_rate(state[3], state[4])
+        (x, y), rate = self._center_offset(state), self.yaw_rate(state[3], state[4])
         return [state[3] * cos(state[2]) - rate * y, state[3] * sin(state[2]) + rate * x]
 
     def heading(self, state: Vector) -> Scalar:
@@ -137,7 +137,7 @@ class Commanded(Robot):
         return self.reachable(state, inputs, dt)
 
     def at_top_speed(self, v_max: float) -> Self:
-        """Return this robot with another speed limit, which binds it backward too."""
+        """Return this robot with another speed limit, which also caps its reverse speed."""
         return self.replace(v_max=v_max, v_reverse=self.v_reverse and min(self.v_reverse, v_max))
 
     def heavier(self, factor: float) -> Self:
@@ -145,13 +145,15 @@ class Commanded(Robot):
         return self.replace(mass=factor * self.mass, lag=factor * self.lag)
 
     @property
-    def _backward(self) -> float:
+    def reverse_limit(self) -> float:
+        """The speed limit backward, in m/s."""
         return self.v_max if self.v_reverse is None else self.v_reverse
 
-    def _allowed(self, speed: Scalar) -> Scalar:
-        return clip(speed, -self._backward, self.v_max)
+    def clip_speed(self, speed: Scalar) -> Scalar:
+        """Return a signed speed within the forward and backward limits."""
+        return clip(speed, -self.reverse_limit, self.v_max)
 
-    def _arm(self, state: Vector) -> tuple[Scalar, Scalar]:
+    def _center_offset(self, state: Vector) -> tuple[Scalar, Scalar]:
         """Return the vector from the axle to the footprint's centre, in the world."""
         ahead, left = self.outline.center
         if ahead == left == 0:
@@ -160,7 +162,7 @@ class Commanded(Robot):
         return ahead * c - left * s, ahead * s + left * c
 
 
-def _response(
+def _lag_response(
     value: Scalar, before: Scalar, command: Scalar, lag: Scalar, fade: Scalar
 ) -> tuple[Scalar, Scalar, Scalar]:
     """Return a lagging value at a step's start, middle and end, while its target ramps.

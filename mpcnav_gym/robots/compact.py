@@ -22,11 +22,11 @@ from mpcnav_gym.robots.two_wheeled import TwoWheeled
 __all__ = ["Compact"]
 
 _SPEED_GAIN, _RATE_GAIN, _HEADING_GAIN = 6.0, 9.0, 3.5
-"""Of `steer`, in 1/s."""
+"""The feedback gains of `steer`, in 1/s."""
 
 
 class Compact(TwoWheeled):
-    """Two wheels on an axle through the centre, whose drives follow the accelerations asked for.
+    """Two wheels on an axle through the centre, whose drives track commanded accelerations.
 
     State: (x, y, θ, v, ω). Input: v̇ in m/s² and ω̇ in rad/s².
     """
@@ -45,7 +45,7 @@ class Compact(TwoWheeled):
     length: PositiveFloat = 0.42
     width: PositiveFloat = 0.33
     load: PositiveFloat = 1.0
-    """The mass over that which the drives are tuned for. It divides both accelerations."""
+    """The true mass over the nominal one. It divides both accelerations."""
 
     @property
     def input_limits(self) -> tuple[Array, Array]:
@@ -59,9 +59,6 @@ class Compact(TwoWheeled):
             inputs[0] / self.load,
             inputs[1] / self.load,
         ]
-
-    def center(self, state: Vector) -> list[Scalar]:
-        return [state[0], state[1]]
 
     def velocity(self, state: Vector, inputs: Vector) -> list[Scalar]:
         return [state[3] * cos(state[2]), state[3] * sin(state[2])]
@@ -77,7 +74,7 @@ class Compact(TwoWheeled):
         return self._limited(_SPEED_GAIN * (v - state[3]), _RATE_GAIN * (omega - state[4]))
 
     def govern(self, state: Vector, inputs: Vector, dt: float) -> list[Scalar]:
-        """Trim the accelerations so that v and ω end the period within their limits."""
+        """Trim the accelerations so that v and ω end the time step within their limits."""
         trimmed = [
             clip(inputs[axis] / self.load, (-limit - value) / dt, (limit - value) / dt)
             for axis, (value, limit) in enumerate(self.state_limits(state))

@@ -8,11 +8,11 @@ from mpcnav_gym.robots.algebra import Array, Scalar, Vector, atan2, clip, cos, m
 from mpcnav_gym.robots.base import GRAVITY, Footprint, Limit, Robot
 
 _LEVEL_GAIN, _CLIMB_GAIN = 3.5, 6.0
-"""Of `steer`, on the horizontal and the vertical velocity, in 1/s."""
+"""The gains of `steer` on the horizontal and the vertical velocity, in 1/s."""
 _CLIMB_RANGE = (-6.0, 8.0)
 """The vertical accelerations that `steer` may ask for, in m/s²."""
 _TILT_GAIN, _TILT_DAMPING, _YAW_DAMPING = 140.0, 19.0, 10.0
-"""Of the rigid body's `steer`: on tilt in 1/s², and on the body's rates in 1/s."""
+"""The gains of `Crazyflie.steer`: on tilt in 1/s², and on the body's rates in 1/s."""
 
 
 def body_axes(roll: Scalar, pitch: Scalar, yaw: Scalar) -> list[list[Scalar]]:
@@ -26,7 +26,7 @@ def body_axes(roll: Scalar, pitch: Scalar, yaw: Scalar) -> list[list[Scalar]]:
 
 
 class Airframe(Robot):
-    """What both models share. The footprint is a sphere about the centre of mass."""
+    """The parameters of both models. The footprint is a sphere about the centre of mass."""
 
     dimension = 3
 
@@ -37,28 +37,21 @@ class Airframe(Robot):
     inertia: tuple[PositiveFloat, PositiveFloat, PositiveFloat] = (1.395e-5, 1.395e-5, 2.173e-5)
     """About the body's axes, in kg m²."""
     max_thrust: PositiveFloat = 0.8
-    """Of all four rotors, in N."""
+    """The total of the four rotors, in N."""
     max_torques: tuple[PositiveFloat, PositiveFloat, PositiveFloat] = (2.5e-3, 2.5e-3, 2e-3)
     """About the body's axes, in N m."""
     radius: PositiveFloat = 0.1
-    """Of the footprint, in m."""
+    """The footprint's radius, in m."""
 
     @property
     def footprint(self) -> Footprint:
         return Footprint("ellipsoid", (self.radius,) * 3)
 
-    def center(self, state: Vector) -> list[Scalar]:
-        return [state[0], state[1], state[2]]
-
     def state_limits(self, state: Vector) -> list[Limit]:
         speed = rigid_body.smooth_length(*self.velocity(state, self.neutral_input))
         return [Limit(speed, self.v_max)]
 
-    def gyroscopic_torque(self, rates: Vector) -> list[Scalar]:
-        """Return ω × I ω for body rates ω, in N m."""
-        return rigid_body.gyroscopic_torque(self.inertia, rates)
-
-    def _wanted_thrust(
+    def desired_thrust(
         self, state: Vector, direction: Vector, speed: Scalar, sideways: float
     ) -> list[Scalar]:
         """Return the thrust vector per mass for `steer`, at most `sideways` m/s² horizontally."""
@@ -68,7 +61,7 @@ class Airframe(Robot):
         return [gain * x, gain * y, GRAVITY + clip(_CLIMB_GAIN * z, *_CLIMB_RANGE)]
 
 
-class Crazyflie(Airframe):
+class Crazyflie(Airframe, rigid_body.RigidBody):
     """The rigid body of Tarantos, Belvedere and Oriolo (2024), §7.1, turned z-up.
 
     State: position, roll, pitch and yaw, velocity in the world frame, and angular velocity in the
@@ -78,13 +71,11 @@ class Crazyflie(Airframe):
     """
 
     name = "crazyflie"
-    state_names = rigid_body.STATE_NAMES
     input_names = ("thrust", "torque_x", "torque_y", "torque_z")
     input_units = ("N", "N m", "N m", "N m")
-    angle_indices = (3, 4, 5)
 
     max_tilt: PositiveFloat = 1.0
-    """The most roll or pitch in a plan, in rad. Euler angles are singular at a pitch of π/2."""
+    """The roll and pitch limit in a plan, in rad. Euler angles are singular at a pitch of π/2."""
 
     @property
     def input_limits(self) -> tuple[Array, Array]:
@@ -108,31 +99,22 @@ class Crazyflie(Airframe):
             *rigid_body.angular_acceleration(self.inertia, rates, torques),
         ]
 
-    def velocity(self, state: Vector, inputs: Vector) -> list[Scalar]:
-        return [state[6], state[7], state[8]]
-
     def point_above(self, state: Vector, height: float) -> list[Scalar]:
         up = body_axes(state[3], state[4], state[5])[2]
         return [state[axis] + height * up[axis] for axis in range(3)]
-
-    def heading(self, state: Vector) -> Scalar:
-        return state[5]
-
-    def state_at_rest(self, position: Vector, heading: float) -> Array:
-        return np.array([*position, 0.0, 0.0, heading, *[0.0] * 6])
 
     def state_limits(self, state: Vector) -> list[Limit]:
         tilts = [Limit(state[3], self.max_tilt), Limit(state[4], self.max_tilt)]
         return super().state_limits(state) + tilts
 
     def steer(self, state: Vector, direction: Vector, speed: Scalar) -> list[Scalar]:
-        x, y, z = self._wanted_thrust(state, direction, speed, sideways=8.0)
+        x, y, z = self.desired_thrust(state, direction, speed, sideways=8.0)
         # Sinking fast would otherwise ask for a tilt beyond `max_tilt`.
         upward = maximum(z, 0.9 * GRAVITY)
         size = sqrt(x**2 + y**2 + upward**2)
         axes = body_axes(state[3], state[4], state[5])
         ahead, left = ((axis[0] * x + axis[1] * y + axis[2] * upward) / size for axis in axes[:2])
-        spin_up = [
+        angular_accelerations = [
             -_TILT_GAIN * left - _TILT_DAMPING * state[9],
             _TILT_GAIN * ahead - _TILT_DAMPING * state[10],
             -_YAW_DAMPING * state[11],
@@ -142,7 +124,7 @@ class Crazyflie(Airframe):
             *(
                 clip(inertia * wanted, -limit, limit)
                 for inertia, wanted, limit in zip(
-                    self.inertia, spin_up, self.max_torques, strict=True
+                    self.inertia, angular_accelerations, self.max_torques, strict=True
                 )
             ),
         ]
@@ -168,7 +150,7 @@ class CrazyflieAttitude(Airframe):
     drag: tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat] = (0.1, 0.1, 0.2)
     """A, along the world's axes, in 1/s."""
     thrust_range: tuple[NonNegativeFloat, PositiveFloat] = (5.0, 13.5)
-    """Of T, in m/s²."""
+    """The limits of T, in m/s²."""
     max_tilt: PositiveFloat = 0.35
     """The largest reference, in rad."""
 
@@ -199,7 +181,7 @@ class CrazyflieAttitude(Airframe):
         return 0.0 * state[0]
 
     def steer(self, state: Vector, direction: Vector, speed: Scalar) -> list[Scalar]:
-        wanted = self._wanted_thrust(state, direction, speed, sideways=4.0)
+        wanted = self.desired_thrust(state, direction, speed, sideways=4.0)
         x, y, z = (wanted[axis] + self.drag[axis] * state[3 + axis] for axis in range(3))
         roll, pitch, tilt = state[6], state[7], self.max_tilt
         # Overdriving the references makes the slow inner loop act as one with a lag of 1/12 s.

@@ -19,7 +19,7 @@ from mpcnav_gym.robots.two_wheeled import TwoWheeled
 __all__ = ["DiffDrive"]
 
 _SPEED_GAIN, _RATE_GAIN, _HEADING_GAIN = 5.0, 5.0, 1.8
-"""Of `steer`, in 1/s."""
+"""The feedback gains of `steer`, in 1/s."""
 
 
 class DiffDrive(TwoWheeled):
@@ -92,10 +92,10 @@ class DiffDrive(TwoWheeled):
         ]
 
     def govern(self, state: Vector, inputs: Vector, dt: float) -> list[Scalar]:
-        """Trim the torques so that v and ω end the period within their limits.
+        """Trim the torques so that v and ω end the time step within their limits.
 
         Turning also speeds this robot up (d ω²), so holding the limit can take a braking torque.
-        It comes first, and steering gets what is left.
+        That torque has priority, and steering gets the remainder.
         """
         top = self.max_torque
         common, differential = (inputs[0] + inputs[1]) / 2, (inputs[0] - inputs[1]) / 2

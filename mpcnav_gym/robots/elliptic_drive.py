@@ -1,4 +1,4 @@
-"""The heavy diff-drive in an elliptical shell."""
+"""The heavy diff-drive with an elliptical footprint."""
 
 from typing import Literal
 
@@ -10,7 +10,7 @@ class EllipticDrive(DiffDrive):
     """Its footprint is the ellipse of `length` by `width`. It shares the name and the tunings."""
 
     outline: Literal["ellipse"] = "ellipse"
-    """Tells it from the rectangular one in a stored task."""
+    """Distinguishes it from the rectangular one in a stored task."""
 
     @property
     def footprint(self) -> Footprint:

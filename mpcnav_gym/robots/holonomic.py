@@ -1,4 +1,4 @@
-"""A disc that moves at once in any direction, as the robots of crowd navigation do."""
+"""A holonomic disc with velocity inputs, as in the crowd navigation literature."""
 
 import numpy as np
 from pydantic import PositiveFloat
@@ -40,9 +40,6 @@ class Holonomic(Robot):
     def dynamics(self, state: Vector, inputs: Vector) -> list[Scalar]:
         return [*self.velocity(state, inputs), 0 * state[2]]
 
-    def center(self, state: Vector) -> list[Scalar]:
-        return [state[0], state[1]]
-
     def velocity(self, state: Vector, inputs: Vector) -> list[Scalar]:
         scale = self.v_max / sqrt(maximum(inputs[0] ** 2 + inputs[1] ** 2, self.v_max**2))
         return [scale * inputs[0], scale * inputs[1]]
@@ -57,6 +54,6 @@ class Holonomic(Robot):
         return self.velocity(state, inputs)
 
     def steer(self, state: Vector, direction: Vector, speed: Scalar) -> list[Scalar]:
-        # Exactly at the limit, the equations would tell a solver that slowing down does nothing.
-        pace = clip(speed, -0.9999 * self.v_max, 0.9999 * self.v_max)
-        return [pace * direction[0], pace * direction[1]]
+        # Exactly at the limit, the gradient along the velocity would be zero for a solver.
+        limited = clip(speed, -0.9999 * self.v_max, 0.9999 * self.v_max)
+        return [limited * direction[0], limited * direction[1]]

@@ -19,7 +19,7 @@ from mpcnav_gym.robots.algebra import (
 from mpcnav_gym.robots.base import Footprint, Limit, Robot
 
 _TURN_GAIN = 4.0
-"""Of `steer`, in 1/s. An input held for up to its inverse, 0.25 s, does not overshoot."""
+"""The heading gain of `steer`, in 1/s. An input held for up to 0.25 s does not overshoot."""
 
 
 class Kinematic(Robot):
@@ -50,9 +50,6 @@ class Kinematic(Robot):
     def dynamics(self, state: Vector, inputs: Vector) -> list[Scalar]:
         return [*self.velocity(state, inputs), inputs[len(self.input_names) - 1]]
 
-    def center(self, state: Vector) -> list[Scalar]:
-        return [state[0], state[1]]
-
     def heading(self, state: Vector) -> Scalar:
         return state[2]
 
@@ -80,7 +77,7 @@ class Omnidirectional(Kinematic):
         return [inputs[0], inputs[1]]
 
     def steer(self, state: Vector, direction: Vector, speed: Scalar) -> list[Scalar]:
-        """Go at once, and turn the nearer end forward, so as to be as narrow as possible."""
+        """Move along the direction, and align the long axis with it by the smaller turn."""
         vx, vy = speed * direction[0], speed * direction[1]
         largest = maximum(maximum(vx, -vx), maximum(vy, -vy))
         scale = self.v_max / maximum(largest, self.v_max)

@@ -26,12 +26,12 @@ class Outline(Options):
 
     shape: Literal["box", "disc", "ellipse", "polygon"] = "box"
     length: PositiveFloat | None = None
-    """Of a box or an ellipse, along x."""
+    """The size of a box or an ellipse along x."""
     width: PositiveFloat | None = None
     radius: PositiveFloat | None = None
-    """Of a disc."""
+    """The radius of a disc."""
     corners: tuple[tuple[float, float], ...] | None = Field(default=None, max_length=MAX_CORNERS)
-    """Of a polygon, in order, either way round."""
+    """The vertices of a polygon, clockwise or anticlockwise."""
     offset: tuple[float, float] = (0.0, 0.0)
     """Where the shape's own origin lies: the centre, or for a polygon the corners' (0, 0)."""
 

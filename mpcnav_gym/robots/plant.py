@@ -18,7 +18,7 @@ class Plant:
     """
 
     longest_substep = 0.05
-    """Of the analytic integrator, in s."""
+    """The longest step of the analytic integrator, in s."""
 
     def __init__(self, model: Robot, mass_scale: float = 1.0) -> None:
         self.model = model
@@ -41,7 +41,7 @@ class Plant:
         """Return the full state after `duration` seconds of constant input."""
         count = math.ceil(duration / self.longest_substep - 1e-9)
         for left in range(count, 0, -1):
-            # A robot that remembers its command ramps to the new one over the whole duration.
+            # A last command in the state ramps to the new one over the whole duration.
             last = [full[index] for index in self.model.command_indices]
             part = [old + (inputs[axis] - old) / left for axis, old in enumerate(last)]
             full = self.substep(full, part or inputs, duration / count)

@@ -53,8 +53,8 @@ def _to_quaternion(roll: Scalar, pitch: Scalar, yaw: Scalar) -> list[Scalar]:
 class QuadrotorPlant(Plant):
     """Full state: position, quaternion, velocity, body rates, and the four rotors' thrusts in N.
 
-    The quaternion lets it tumble through any attitude. Without `rotors`, the wrench that is asked
-    for acts at once and the last four entries stay as they are.
+    The quaternion lets it tumble through any attitude. Without `rotors`, the commanded wrench
+    acts at once and the last four entries stay as they are.
 
     Attributes:
         attitude: The model, if its inputs go through the attitude loop.
@@ -140,7 +140,7 @@ class QuadrotorPlant(Plant):
             cos(roll) * pitching + sin(roll) * cos(pitch) * yawing,
             cos(roll) * cos(pitch) * yawing - sin(roll) * pitching,
         ]
-        # Lagging motors would make the stiffer loop ring.
+        # With motor lag, the higher gain would oscillate.
         gain = 40.0 if self.rotors else 180.0
         torques = [
             clip(model.inertia[i] * gain * (wanted[i] - full[10 + i]), -limit, limit)

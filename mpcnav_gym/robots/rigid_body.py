@@ -1,11 +1,31 @@
-"""The rotation of a rigid body, by roll, pitch and yaw and by rates about its own axes."""
+"""Rotational dynamics of a rigid body, in Euler angles and body rates."""
 
 from collections.abc import Sequence
 
-from mpcnav_gym.robots.algebra import Scalar, Vector, cos, sin, sqrt
+import numpy as np
+
+from mpcnav_gym.robots.algebra import Array, Scalar, Vector, cos, sin, sqrt
+from mpcnav_gym.robots.base import Robot
 
 STATE_NAMES = ("x", "y", "z", "roll", "pitch", "yaw", "vx", "vy", "vz", "wx", "wy", "wz")
 """Position, Euler angles, velocity in the world frame, and angular velocity in the body frame."""
+
+
+class RigidBody(Robot):
+    """A flying robot whose state is `STATE_NAMES`."""
+
+    dimension = 3
+    state_names = STATE_NAMES
+    angle_indices = (3, 4, 5)
+
+    def velocity(self, state: Vector, inputs: Vector) -> list[Scalar]:
+        return [state[6], state[7], state[8]]
+
+    def heading(self, state: Vector) -> Scalar:
+        return state[5]
+
+    def state_at_rest(self, position: Vector, heading: float) -> Array:
+        return np.array([*position, 0.0, 0.0, heading, *[0.0] * 6])
 
 
 def euler_rates(roll: Scalar, pitch: Scalar, rates: Vector) -> list[Scalar]:
@@ -14,15 +34,10 @@ def euler_rates(roll: Scalar, pitch: Scalar, rates: Vector) -> list[Scalar]:
     return [rates[0] + sin(pitch) * yaw_rate, cos(roll) * rates[1] - sin(roll) * rates[2], yaw_rate]
 
 
-def gyroscopic_torque(inertia: Sequence[float], rates: Vector) -> list[Scalar]:
-    """Return ω × I ω in N m, for principal inertias in kg m² and body rates ω."""
-    (ix, iy, iz), p, q, r = inertia, rates[0], rates[1], rates[2]
-    return [(iz - iy) * q * r, (ix - iz) * p * r, (iy - ix) * p * q]
-
-
 def angular_acceleration(inertia: Sequence[float], rates: Vector, torques: Vector) -> list[Scalar]:
-    """Return ω̇ from I ω̇ = τ − ω × I ω, in rad/s²."""
-    gyroscopic = gyroscopic_torque(inertia, rates)
+    """Return ω̇ in rad/s² from I ω̇ = τ − ω × I ω, for principal inertias in kg m²."""
+    (ix, iy, iz), p, q, r = inertia, rates[0], rates[1], rates[2]
+    gyroscopic = [(iz - iy) * q * r, (ix - iz) * p * r, (iy - ix) * p * q]
     return [(torques[axis] - gyroscopic[axis]) / inertia[axis] for axis in range(3)]
 
 

@@ -1,4 +1,4 @@
-"""What the robots on two driven wheels share."""
+"""The base of the dynamic differential-drive models."""
 
 from pydantic import PositiveFloat
 
@@ -14,9 +14,9 @@ class TwoWheeled(Robot):
     angle_indices = (2,)
 
     length: PositiveFloat
-    """Of the footprint, along the heading, in m."""
+    """The footprint's size along the heading, in m."""
     width: PositiveFloat
-    """Of the footprint, in m."""
+    """The footprint's size across the heading, in m."""
 
     @property
     def footprint(self) -> Footprint:

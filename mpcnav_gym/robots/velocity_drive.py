@@ -1,4 +1,4 @@
-"""The usual mobile base: a differential drive that is told a speed and a turning rate."""
+"""The usual mobile base: a differential drive with speed and turning rate as inputs."""
 
 from pydantic import PositiveFloat
 
@@ -10,7 +10,7 @@ from mpcnav_gym.robots.outline import Outline
 __all__ = ["VelocityDrive"]
 
 _HEADING_GAIN = 4.0
-"""Of `steer`, in 1/s."""
+"""The heading gain of `steer`, in 1/s."""
 _RAMP = 0.06
 """About half the time for which a command of `steer` is held, in s."""
 
@@ -34,7 +34,7 @@ class VelocityDrive(Commanded):
         return Agility(
             acceleration=self.max_acceleration,
             braking=self.max_acceleration,
-            reverse_speed=self._backward,
+            reverse_speed=self.reverse_limit,
             turn_rate=self.omega_max,
             turn_acceleration=self.max_angular_acceleration,
             lag=self.lag,
@@ -54,4 +54,4 @@ class VelocityDrive(Commanded):
         # Proportional near the heading; farther off, a rate that can still be stopped in time.
         stopping = maximum(turn, -turn) / (1.5 * self.max_angular_acceleration)
         omega = clip(turn / sqrt(1 / _HEADING_GAIN**2 + stopping), -self.omega_max, self.omega_max)
-        return [self._allowed(speed) * clip(ahead, 0.0, 1.0) ** 2, omega]
+        return [self.clip_speed(speed) * clip(ahead, 0.0, 1.0) ** 2, omega]

@@ -1,5 +1,6 @@
 import gc
 import pickle
+import tempfile
 
 import gymnasium as gym
 import numpy as np
@@ -47,14 +48,14 @@ def test_an_episode_replays_bit_for_bit_and_in_a_copy(robot):
     assert drive(physics) == drive(physics) == drive(other)
 
 
-def test_its_files_go_with_it(robot):
+def test_its_temporary_files_go_with_it(robot, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     physics = BulletPhysics(Plant(robot))
     physics.reset(START)
-    folder = physics.body._folder
-    assert any(folder.iterdir())
+    assert any(tmp_path.glob("*/*.urdf"))
     del physics
     gc.collect()
-    assert not folder.exists()
+    assert not any(tmp_path.iterdir())
 
 
 def test_a_picture_shows_the_files_colours_and_changes_no_episode():

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 
 class Source(NamedTuple):
-    """A folder in a GitHub repository at one commit, and the credit for what it holds."""
+    """A folder in a GitHub repository at one commit, and the attribution of its data."""
 
     repository: str
     commit: str
@@ -19,7 +19,7 @@ class Source(NamedTuple):
 
 
 class Dataset(NamedTuple):
-    """What a name stands for.
+    """The files behind one name.
 
     Attributes:
         option: The env option that takes it.

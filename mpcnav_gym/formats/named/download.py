@@ -22,7 +22,7 @@ def data_folder() -> Path:
 
 
 def cached_file(source: Source, path: str) -> Path:
-    """Return a checked copy of a file in a source's folder, and download it if there is none."""
+    """Return the cached copy of a source's file, downloaded if needed and verified by checksum."""
     target = data_folder() / PurePosixPath(path).name
     try:
         if not target.exists():

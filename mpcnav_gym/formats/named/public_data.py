@@ -1,4 +1,4 @@
-"""From `tracks=eth` or `map=depot` to a file, with credit to those who made it."""
+"""Resolves names such as `tracks=eth` and `map=depot` to files, and prints their attribution."""
 
 import os
 import sys
@@ -15,7 +15,7 @@ from mpcnav_gym.formats.text import warn
 __all__ = ["fetch_barn_worlds"]
 
 _credited: set[str] = set()
-_lent: dict[str, Path] = {}
+_local_copies: dict[str, Path] = {}
 
 
 def dataset_named(option: str, value: str, folder: Path = Path()) -> Dataset | None:
@@ -29,14 +29,14 @@ def find_file(option: str, value: str) -> str:
     """Return the file that the option `tracks` or `map` means, and fetch it if it is public."""
     if dataset_named(option, value):
         return str(fetch(value)[0])
-    # Unlike their pathlib twins, these two never raise on an odd name.
+    # Unlike pathlib, os.path never raises on an invalid name.
     if not Path(value).suffix and not os.path.exists(os.path.expanduser(value)):  # noqa: PTH110, PTH111
         raise _no_such(option, value)
     return value
 
 
 def frame_rate(tracks: str, given: float | None) -> float | None:
-    """Return the frame rate that was given, or else the one that a name brings."""
+    """Return the frame rate that was given, or else that of the named public data."""
     dataset = dataset_named("tracks", tracks)
     if dataset and given is not None and given != dataset.fps:
         warn(tracks, f"fps={given:g} is used, although it was recorded at {dataset.fps:g}")
@@ -44,13 +44,13 @@ def frame_rate(tracks: str, given: float | None) -> float | None:
 
 
 def fetch(name: str) -> list[Path]:
-    """Return the checked files of a name. Its credit goes to the standard error, once a process."""
+    """Return a name's verified files. Its attribution is printed to stderr, once per process."""
     if name not in DATASETS:
         raise unknown_name("data set", name, DATASETS)
     source, files = DATASETS[name].source, []
     for path in DATASETS[name].paths:
-        lent = _lent.get(PurePosixPath(path).name)
-        files.append(lent if lent and lent.is_file() else cached_file(source, path))
+        copy = _local_copies.get(PurePosixPath(path).name)
+        files.append(copy if copy and copy.is_file() else cached_file(source, path))
     if source.credit not in _credited:
         _credited.add(source.credit)
         print(f"Data: {source.credit}. From github.com/{source.repository}.", file=sys.stderr)
@@ -70,13 +70,13 @@ def fetch_barn_worlds(names: Iterable[str] = BARN_TEST_SET) -> dict[str, BarnWor
 
 
 def take_as_credited(names: Iterable[str]) -> None:
-    """On a worker: the process that started the run gives the credit."""
+    """Suppress the attribution on a worker, since the main process prints it."""
     _credited.update(DATASETS[name].source.credit for name in names)
 
 
 def borrow(files: Iterable[Path]) -> None:
-    """On a remote worker: while they last, use these checked copies that came with a run."""
-    _lent.update({file.name: file for file in files})
+    """On a remote worker, use these copies that came with a run, for as long as they exist."""
+    _local_copies.update({file.name: file for file in files})
 
 
 def _no_such(option: str, value: str) -> InputError:

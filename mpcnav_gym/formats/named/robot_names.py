@@ -1,4 +1,4 @@
-"""A robot from whatever names one."""
+"""Loads a robot from a name, a robot file or a URDF."""
 
 import os
 from pathlib import Path
@@ -14,10 +14,10 @@ from mpcnav_gym.robots.base import Robot
 
 BUILT_IN = {
     "heavy": "the torque-driven diff-drive of Tarantos et al.",
-    "compact": "a light diff-drive that is told its accelerations",
-    "omni": "a disc that is told its velocity, in any direction",
+    "compact": "a light diff-drive with acceleration inputs",
+    "omni": "a disc with a velocity input, in any direction",
 }
-"""The models whose defaults are a robot with a name, and what each is."""
+"""The robots that are a model with its default parameters, each with a description."""
 
 
 def load_robot(robot: Robot | FilePath) -> Robot:

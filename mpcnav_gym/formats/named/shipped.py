@@ -21,7 +21,7 @@ def shipped_files(folder: Folder) -> dict[str, Path]:
 def find_shipped(folder: Folder, name: FilePath) -> Path | None:
     """Return the file that `crossing`, `crossing.yaml` or `envs/crossing.yaml` names.
 
-    A file that exists under the name wins, and gives None as an unknown name does.
+    The result is None for an unknown name, and if the user has a file of that name.
     """
     if os.path.isfile(name):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
         return None
@@ -30,7 +30,7 @@ def find_shipped(folder: Folder, name: FilePath) -> Path | None:
 
 
 def own_or_shipped(folder: Folder, name: FilePath) -> FilePath:
-    """Return the file to read for a name."""
+    """Return the user's file of this name, or else the package's."""
     file = find_shipped(folder, name)
     if file and file.name == os.fspath(name):
         # The user may have meant an edited copy, from the wrong working folder.

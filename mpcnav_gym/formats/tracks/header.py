@@ -1,4 +1,4 @@
-"""What the lines around a table of tracks say: its columns and their units."""
+"""Reads column names and units from a track file's header and comments."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -55,7 +55,7 @@ _NAMES = (
     },
     {"frame": "f|sample", "id": "p|name|label", "fps": "fps|framerate"},
 )
-"""From the plainest names to the vaguest. Of two columns, the one with the plainer name is used."""
+"""Column names, from specific to vague. Of two columns, the more specific name is used."""
 
 _LONGEST_REMARK = 10_000
 _IN = r"[\s:=;,(\[]+(?:(?:are|is|given|measured) )*(?:in )?\[?"
@@ -69,7 +69,7 @@ _STATED_UNITS = {
 
 
 class Meaning(NamedTuple):
-    """What a header cell names: a quantity, its unit or "", and how vaguely, from 0."""
+    """A header cell's quantity, its unit or "", and the index in `_NAMES` that matched."""
 
     quantity: str
     unit: str
@@ -93,7 +93,7 @@ def meaning_of(name: str) -> Meaning | None:
 
 
 def remarks_and_rows(lines: list[str], delimiter: str) -> tuple[list[tuple[int, str]], list[Row]]:
-    """Tell samples from titles, headers and comments. After the first, titles count as samples."""
+    """Separate titles, headers and comments from data rows. Titles must precede the first row."""
     remarks, rows, headers = list[tuple[int, str]](), list[Row](), list[list[str]]()
     for number, line in enumerate(lines, start=1):
         cells = split(line, delimiter)
@@ -109,7 +109,7 @@ def remarks_and_rows(lines: list[str], delimiter: str) -> tuple[list[tuple[int, 
             elif (mostly_words or len(filled) < 4) and any(stated_rates(number, line[:100])):
                 remark = True
             elif mostly_words:
-                remark = len(filled) == 1 or not (headers or _heads(remarks, cells))
+                remark = len(filled) == 1 or not (headers or _follows_header(remarks, cells))
         if remark:
             remarks.append((number, line[:_LONGEST_REMARK]))
         else:
@@ -117,14 +117,14 @@ def remarks_and_rows(lines: list[str], delimiter: str) -> tuple[list[tuple[int, 
     return remarks, rows
 
 
-def _heads(remarks: list[tuple[int, str]], cells: list[str]) -> bool:
+def _follows_header(remarks: list[tuple[int, str]], cells: list[str]) -> bool:
     """Tell whether the last remark is a header of these cells, which may then be words."""
     readings = (_header_cells(line, each) for _, line in remarks[-1:] for each in DELIMITERS)
     return any(names and _fits(names, cells) for names in readings)
 
 
 def find_header(remarks: list[tuple[int, str]], first: Row, delimiter: str) -> Row | None:
-    """Return the line above the first sample that names its columns, in whichever way it is cut."""
+    """Return the line above the first sample that names its columns, whatever its delimiter."""
     above = [(number, line) for number, line in remarks if number < first.line][::-1]
     best, best_merit = None, (False, False, False)
     for number, line in above:
@@ -135,7 +135,7 @@ def find_header(remarks: list[tuple[int, str]], first: Row, delimiter: str) -> R
             if not names:
                 continue
             fits, plain = _fits(names, first.cells), not is_comment(line)
-            # A line that fits nothing is prose, unless it is cut as the rows are or is terse.
+            # A line that fits nothing is prose, unless it has the rows' delimiter or is terse.
             terse = 3 * sum(map(bool, map(meaning_of, names))) >= 2 * len(names)
             if not (fits or terse or index == 0):
                 continue
@@ -202,15 +202,15 @@ def _joined_names(words: list[str]) -> list[str]:
     return names
 
 
-def places_in(header: Row) -> dict[str, tuple[int, Meaning]]:
+def column_indices(header: Row) -> dict[str, tuple[int, Meaning]]:
     """Return the column of each quantity. Two that are equally likely are an error."""
     named = [
         (place, found) for place, name in enumerate(header.cells) if (found := meaning_of(name))
     ]
     places: dict[str, tuple[int, Meaning]] = {}
     for place, found in sorted(named, key=lambda entry: entry[1].vagueness):
-        first, plainest = places.setdefault(found.quantity, (place, found))
-        if first != place and plainest.vagueness == found.vagueness and found.quantity != "fps":
+        first, best = places.setdefault(found.quantity, (place, found))
+        if first != place and best.vagueness == found.vagueness and found.quantity != "fps":
             twins = f"{header.cells[first]!r} and {header.cells[place]!r}"
             raise LineError(header.line, f"both {twins} could be the {found.quantity}")
     return places

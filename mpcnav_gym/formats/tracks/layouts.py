@@ -9,9 +9,9 @@ from mpcnav_gym.formats.tracks.header import (
     LENGTHS,
     ORDER,
     UNITS,
+    column_indices,
     filled_width,
     find_header,
-    places_in,
     remarks_and_rows,
     stated_units,
 )
@@ -34,17 +34,15 @@ _ASK_FOR_HEADER = "add a header that names time or frame, id, x and y"
 
 @dataclass
 class Layout:
-    """The cells of a file by what they mean.
+    """A track file's columns, by quantity.
 
     Attributes:
-        name: What kind of file it is, in a few words.
         columns: "id", "x", "y", and "time" or "frame".
         units: The factor to SI units of each column whose unit the file states.
-        named: Whether the file itself says which column is which.
+        named: Whether the file names its columns.
         rates: The frame and sample rates that the file states.
     """
 
-    name: str
     columns: dict[str, Column]
     units: dict[str, float] = field(default_factory=dict)
     named: bool = False
@@ -105,7 +103,7 @@ def _trajnet(lines: list[str]) -> Layout:
     if not rows:
         raise InputError("no TrajNet++ `track` lines found")
     columns = _pick(rows, {name: i for i, name in enumerate(ORDER)})
-    return Layout("TrajNet++", columns, named=True, rates=rates)
+    return Layout(columns, named=True, rates=rates)
 
 
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
@@ -120,7 +118,7 @@ def _named(header: Row, rows: list[Row]) -> Layout:
     if len(rows) > 1 and not any(map(is_number, words)) and LENGTHS.keys() & words:
         below = {place: word for place, word in enumerate(words) if word not in MISSING}
         rows = rows[1:]
-    found = places_in(header)
+    found = column_indices(header)
     if "time" in found and "frame" in found:
         time_is_vaguer = found["time"][1].vagueness > found["frame"][1].vagueness
         del found["time" if time_is_vaguer else "frame"]
@@ -136,7 +134,7 @@ def _named(header: Row, rows: list[Row]) -> Layout:
                 line, f"the header has {len(header.cells)} values, this has {len(cells)}"
             )
     columns = _pick(rows, {quantity: place for quantity, (place, _) in found.items()})
-    layout = Layout("table with a header", columns, named=True)
+    layout = Layout(columns, named=True)
     if rates := columns.pop("fps", None):
         lines = dict(zip(rates.cells[::-1], rates.lines[::-1], strict=True))
         layout.rates += [
@@ -172,9 +170,9 @@ def _unnamed(rows: list[Row], delimiter: str) -> Layout:
 
     by_row = None
     if width == 4:
-        by_row = Layout("frame id x y", _pick(rows, {name: i for i, name in enumerate(ORDER)}))
+        by_row = Layout(_pick(rows, {name: i for i, name in enumerate(ORDER)}))
     elif width == 8 and all(_is_zero(row.cells[3]) and _is_zero(row.cells[6]) for row in rows):
-        by_row = Layout("ETH obsmat", _pick(rows, {"frame": 0, "id": 1, "x": 2, "y": 4}))
+        by_row = Layout(_pick(rows, {"frame": 0, "id": 1, "x": 2, "y": 4}))  # ETH's obsmat
     # Words are let through, so that a later message can name them.
     leading = [cell for row in rows[:2] for cell in row.cells if is_number(cell)]
     if len(rows) == 4 and all(map(_is_whole, leading)):
@@ -183,7 +181,7 @@ def _unnamed(rows: list[Row], delimiter: str) -> Layout:
                 name: Column(name, row.cells, [row.line] * width)
                 for name, row in zip(ORDER, rows, strict=True)
             }
-            return Layout("four rows: frame, id, x, y", columns)
+            return Layout(columns)
         # The four-row layout is only ever published as CSV.
         if delimiter in ",;":
             raise InputError(f"a sample could be a row or a column here; {_ASK_FOR_HEADER}")

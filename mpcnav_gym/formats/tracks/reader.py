@@ -26,7 +26,7 @@ from mpcnav_gym.world.movers.tracks import Tracks
 WALKING_SPEEDS = (0.5, 2.0)
 """The range in which the median speed of a walking crowd lies, in m/s."""
 
-# So few samples may well lie within a square metre.
+# This few samples may really lie within a square metre.
 _TOO_FEW_TO_JUDGE = 16
 _SUMMARY = re.compile(r"((grand |sub)?totals?|summ?e?|mean|average|median):?", re.IGNORECASE)
 
@@ -50,7 +50,7 @@ def read_tracks(path: FilePath, fps: float | None = None) -> Tracks:
 
 
 def read_tracks_and_fps(path: FilePath, fps: float | None = None) -> tuple[Tracks, float | None]:
-    """Do as `read_tracks`, and return the frame rate that was used too: None with a time column."""
+    """Return `read_tracks` and the frame rate that was used, which is None with a time column."""
     if fps is not None and not (isinstance(fps, Real) and is_rate(fps)):
         raise InputError(f"fps must be a positive number, not {fps!r}")
     text = read_text(path)

@@ -25,7 +25,7 @@ _SAMPLE_LINES, _SAMPLE_LENGTH = 200, 1000
 
 
 class LineError(InputError):
-    """A fault on one line of a file, whose name the caller adds."""
+    """An error on one line of a file, whose name the caller adds."""
 
     def __init__(self, line: int, problem: str) -> None:
         super().__init__(f"line {line}: {problem}")
@@ -58,7 +58,7 @@ def is_comment(line: str) -> bool:
 
 
 def find_delimiter(lines: Sequence[str]) -> str:
-    """Return the delimiter that sets the most numbers free."""
+    """Return the delimiter that yields the most numeric cells."""
     sample = [line[:_SAMPLE_LENGTH] for line in lines[:_SAMPLE_LINES] if not is_comment(line)]
 
     def numbers(delimiter: str) -> int:
@@ -70,7 +70,7 @@ def find_delimiter(lines: Sequence[str]) -> str:
 
 
 def join_quoted(lines: list[str]) -> list[str]:
-    """Move the rest of a quoted cell that has line breaks up to its first line, leaving blanks."""
+    """Join the lines of each quoted multi-line cell. Blank lines keep the line numbers intact."""
     for first in [i for i, line in enumerate(lines) if line.count('"') % 2]:
         if lines[first].count('"') % 2 == 0 or not _OPENS_QUOTE.search(lines[first]):
             continue

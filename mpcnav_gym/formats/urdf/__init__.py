@@ -1,1 +1,1 @@
-"""From a URDF to a robot: its `links` and `meshes`, the `wheels` among them, and the `fitting`."""
+"""Reads a URDF's `links` and `meshes`, finds its `wheels`, and fits a model to them."""

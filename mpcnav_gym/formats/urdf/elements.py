@@ -1,4 +1,4 @@
-"""What a URDF's elements hold: numbers, poses, shapes and masses."""
+"""Parses the numbers, poses, shapes and masses in a URDF's elements."""
 
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -11,6 +11,11 @@ from mpcnav_gym.formats import limits
 from mpcnav_gym.formats.urdf.meshes import Meshes
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.assembly import Part, Shape
+
+_ROUND_KEYS = {
+    "sphere": ("radius",),
+    **dict.fromkeys(("cylinder", "capsule"), ("radius", "length")),
+}
 
 
 def part_of(link: Element, meshes: Meshes, colors: dict[Any, Any]) -> Part:
@@ -42,17 +47,12 @@ def _shape(owner: Element, meshes: Meshes, color: tuple[float, ...] | None) -> S
         count = len(form.get("scale", "").split())
         scale = (numbers_of(form, "scale", count if count in (1, 4) else 3, "1 1 1") * 3)[:3]
         return Shape("mesh", scale, pose_of(owner), meshes(form.get("filename", "")), color)
-    round_keys = {
-        "sphere": ["radius"],
-        "cylinder": ["radius", "length"],
-        "capsule": ["radius", "length"],
-    }
     if form.tag == "box":
         size = numbers_of(form, "size", 3)
-    elif form.tag in round_keys:
-        size = tuple(numbers_of(form, key, 1)[0] for key in round_keys[form.tag])
+    elif form.tag in _ROUND_KEYS:
+        size = tuple(numbers_of(form, key, 1)[0] for key in _ROUND_KEYS[form.tag])
     else:
-        raise unknown_name("geometry", form.tag, ["box", "mesh", *round_keys])
+        raise unknown_name("geometry", form.tag, ["box", "mesh", *_ROUND_KEYS])
     if min(size) < 0:
         raise InputError(f"a <{form.tag}> has the negative size {min(size):g}")
     return Shape(form.tag, size, pose_of(owner), None, color)  # type: ignore[arg-type]
@@ -67,7 +67,7 @@ def color_of(material: Element) -> tuple[float, ...] | None:
 
 
 def pose_of(owner: Element) -> Array:
-    """Return its `<origin>` as a rigid motion (4, 4)."""
+    """Return an element's `<origin>` as a homogeneous transform (4, 4)."""
     origin, pose = owner.find("origin"), np.eye(4)
     pose[:3, :3] = Rotation.from_euler("xyz", numbers_of(origin, "rpy", 3, "0 0 0")).as_matrix()
     pose[:3, 3] = numbers_of(origin, "xyz", 3, "0 0 0")

@@ -1,4 +1,4 @@
-"""The model that fits a URDF's body: where it turns, its footprint, and limits that it can keep."""
+"""Fits a model to a URDF: the centre of rotation, the footprint and feasible limits."""
 
 import math
 from typing import Any
@@ -8,13 +8,13 @@ import numpy as np
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.urdf.links import Link, points_of
 from mpcnav_gym.formats.urdf.meshes import hull
-from mpcnav_gym.formats.urdf.wheels import Roller, find_wheels
+from mpcnav_gym.formats.urdf.wheels import RollingLink, find_wheels
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.assembly import GEARING, Assembly, Hinge, Part, Wheel
 from mpcnav_gym.robots.base import GRAVITY
 from mpcnav_gym.robots.outline import Outline
 
-_USUAL = {
+_DEFAULT_LIMITS = {
     "v_max": 1.0,
     "max_acceleration": 2.0,
     "omega_max": 2.0,
@@ -22,19 +22,19 @@ _USUAL = {
     "max_steering": 0.7,
     "max_steering_rate": 3.0,
 }
-"""A URDF states no safe limits. These hold unless its body can do less."""
-_RESERVE = 0.6
+"""A URDF states no safe limits. These apply unless its physical limits are lower."""
+_SAFETY_FACTOR = 0.6
 """The share of the grip, the torque and the margin against tipping that the defaults use."""
-_LEANING = 0.2
-"""A chassis that meets the ground within this tilt leans on it, as on a caster, in rad."""
-_FILLS = 0.93
+_MAX_LEAN = 0.2
+"""A chassis that touches the ground within this tilt, in rad, rests on it as on a caster."""
+_MIN_FILL = 0.93
 """A box or a disc is the footprint if the true outline fills this much of it."""
 
 
 def assemble(root: Link, digest: str) -> tuple[Assembly, Array]:
-    """Return the assembly, and points (n, 3) that span it, in its own frame."""
+    """Return the assembly, and its links' hull points (n, 3) in the robot's frame."""
     rollers, casters, forward = find_wheels(root)
-    links, turn = root.below(), np.array([forward, np.cross((0, 0, 1), forward), (0, 0, 1)])
+    links, turn = root.subtree(), np.array([forward, np.cross((0, 0, 1), forward), (0, 0, 1)])
     whole = Part.joined([link.part for link in links])
     if not whole.mass > 0:
         raise InputError("no link has a mass; give the chassis an <inertial>")
@@ -44,7 +44,9 @@ def assemble(root: Link, digest: str) -> tuple[Assembly, Array]:
     if steered.any():
         ahead, skid = float(hubs[steered.all() | ~steered, 0].mean()), 1.0
     else:
-        ahead, skid = _skidding(hubs[:, 0], hubs[:, 1] - middle, float(whole.center @ forward))
+        ahead, skid = _skid_steer_fit(
+            hubs[:, 0], hubs[:, 1] - middle, float(whole.center @ forward)
+        )
     motion = np.eye(4)
     motion[:3] = np.column_stack([turn, [-ahead, -middle, -min(one.bottom for one in rollers)]])
 
@@ -55,21 +57,19 @@ def assemble(root: Link, digest: str) -> tuple[Assembly, Array]:
 
     wheels, rest = [], dict.fromkeys(links)
     for roller in rollers:
-        for link in roller.link.below():
+        for link in roller.link.subtree():
             del rest[link]
     for roller in rollers:
-        knuckle, contact = (
-            None,
-            {k: v for one in roller.link.below() for k, v in one.contact.items()},
-        )
+        contact = {k: v for one in roller.link.subtree() for k, v in one.contact.items()}
+        knuckle = None
         if pivot := roller.pivot:
             # Wheels on one pivot each get a knuckle of their own, and the first its links.
-            members = [link for link in pivot.below() if rest.pop(link, 0) is None]
+            members = [link for link in pivot.subtree() if rest.pop(link, 0) is None]
             knuckle = hinge(pivot, members, _kingpin(roller, pivot))
         soft = contact.get("stiffness", 0) > 0 and contact.get("damping", 0) > 0
         wheels.append(
             Wheel(
-                hinge(roller.link, roller.link.below(), roller.center),
+                hinge(roller.link, roller.link.subtree(), roller.center),
                 roller.radius,
                 roller.width,
                 contact.get("lateral_friction", 1.0),
@@ -87,13 +87,13 @@ def assemble(root: Link, digest: str) -> tuple[Assembly, Array]:
     return Assembly(digest, chassis, tuple(wheels), named, held, origin, skid), points
 
 
-def _kingpin(roller: Roller, pivot: Link) -> Array:
+def _kingpin(roller: RollingLink, pivot: Link) -> Array:
     """Return the point of the steering axis that is as high as the wheel's centre."""
     place = pivot.pose[:3, 3]
     return place + pivot.axis * (roller.center[2] - place[2]) / pivot.axis[2]
 
 
-def _skidding(xs: Array, ys: Array, weight_at: float) -> tuple[float, float]:
+def _skid_steer_fit(xs: Array, ys: Array, weight_at: float) -> tuple[float, float]:
     """Return the x about which fixed wheels at (xs, ys) turn a robot, and its `Assembly.skid`.
 
     Under Coulomb friction a slow body moves so that its tyres waste the least power, the sum of
@@ -119,9 +119,9 @@ def outline_of(points: Array) -> Outline:
     middle, (length, width) = (low + high) / 2, (high - low).tolist()
     area = np.linalg.det(np.stack([corners, np.roll(corners, -1, axis=0)], axis=1)).sum() / 2
     radius, offset = float(np.hypot(*(corners - middle).T).max()), tuple(middle.round(6) + 0.0)
-    if area > _FILLS * length * width:
+    if area > _MIN_FILL * length * width:
         return Outline(length=round(length, 6), width=round(width, 6), offset=offset)
-    if area > _FILLS * math.pi * radius**2:
+    if area > _MIN_FILL * math.pi * radius**2:
         return Outline(shape="disc", radius=round(radius, 6), offset=offset)
     angles = np.linspace(0, math.tau, 16, endpoint=False)
     normals = np.column_stack([np.cos(angles), np.sin(angles)])
@@ -132,7 +132,7 @@ def outline_of(points: Array) -> Outline:
 
 
 def sizes_of(assembly: Assembly) -> dict[str, float]:
-    """Return the fields of its model that the geometry fixes."""
+    """Return the model's fields that follow from the geometry."""
     wheels = assembly.wheels
     sizes = {
         "wheel_radius": max(wheel.radius for wheel in wheels),
@@ -148,23 +148,21 @@ def sizes_of(assembly: Assembly) -> dict[str, float]:
     return {name: round(size, 6) for name, size in sizes.items()}
 
 
-def utmost(assembly: Assembly, mass: float) -> dict[str, float]:
+def max_accelerations(assembly: Assembly, mass: float) -> dict[str, float]:
     """Return the accelerations at which, with this mass in kg, it would slip, stall or tip.
 
-    `sideways` is that of a curve, in m/s².
+    `sideways` is the lateral acceleration in a curve, in m/s².
     """
     wheels, whole = assembly.wheels, assembly.whole
     hubs = np.array([wheel.hub.place for wheel in wheels])
-    half_track, has_one_axle = (
-        np.ptp(hubs[:, 1]) / 2,
-        np.ptp(hubs[:, 0]) < 0.02 * np.ptp(hubs[:, 1]),
-    )
+    half_track = np.ptp(hubs[:, 1]) / 2
+    has_one_axle = np.ptp(hubs[:, 0]) < 0.02 * np.ptp(hubs[:, 1])
     x, _, z = np.concatenate([hubs, *map(points_of, assembly.chassis.solids)]).T
     beyond = np.maximum(x - hubs[:, 0].max(), hubs[:, 0].min() - x)
-    props = np.concatenate([hubs[:, 0], x[z < _LEANING * beyond]])
+    supports = np.concatenate([hubs[:, 0], x[z < _MAX_LEAN * beyond]])
     ahead, height = whole.center[0], max(whole.center[2], 1e-3)
-    footing = min(props.max() - ahead, ahead - props.min())
-    if footing < -0.01 * half_track or np.ptp(props) < 0.1 * half_track:
+    stability_margin = min(supports.max() - ahead, ahead - supports.min())
+    if stability_margin < -0.01 * half_track or np.ptp(supports) < 0.1 * half_track:
         raise InputError(
             "it would fall over, since its centre of mass is not between its wheels and casters; "
             "add a caster with a <collision>, or correct the <inertial>s"
@@ -178,26 +176,31 @@ def utmost(assembly: Assembly, mass: float) -> dict[str, float]:
     lever = height + spin * hubs[:, 2].max()
     gyration = whole.inertia[2, 2] / whole.mass + whole.center[:2] @ whole.center[:2]
     return {
-        "max_acceleration": min(push, GRAVITY * max(footing / lever, 0.05)),
+        "max_acceleration": min(push, GRAVITY * max(stability_margin / lever, 0.05)),
         "max_angular_acceleration": push * half_track / assembly.skid / max(gyration, 1e-9),
         "sideways": min(grip, GRAVITY * max(half_track - abs(whole.center[1]), 0.01) / height),
     }
 
 
-def limits_of(assembly: Assembly, given: dict[str, Any]) -> dict[str, Any]:
+def default_limits(assembly: Assembly, given: dict[str, Any]) -> dict[str, Any]:
     """Return the defaults of its model's limits, for the `mass` and perhaps `v_max` given."""
-    sizes, most = sizes_of(assembly), utmost(assembly, given["mass"])
-    found = {"v_max": assembly.top_speed, "max_acceleration": _RESERVE * most["max_acceleration"]}
-    speed = given.get("v_max", min(_USUAL["v_max"], assembly.top_speed))
-    rate = _RESERVE * most["sideways"] / speed
+    sizes, most = sizes_of(assembly), max_accelerations(assembly, given["mass"])
+    found = {
+        "v_max": assembly.top_speed,
+        "max_acceleration": _SAFETY_FACTOR * most["max_acceleration"],
+    }
+    speed = given.get("v_max", min(_DEFAULT_LIMITS["v_max"], assembly.top_speed))
+    rate = _SAFETY_FACTOR * most["sideways"] / speed
     if "wheelbase" in sizes:
         bend = min(assembly.tightest_turn, rate / speed)
         found["max_steering"] = math.atan(sizes["wheelbase"] * bend)
         found["max_steering_rate"] = assembly.top_steering_rate
     else:
         found["omega_max"] = min(rate, assembly.top_turn_rate)
-        found["max_angular_acceleration"] = _RESERVE * most["max_angular_acceleration"]
+        found["max_angular_acceleration"] = _SAFETY_FACTOR * most["max_angular_acceleration"]
     # Tyres that slide in every turn have less grip left to brake with.
     share = max(assembly.skid**-2, 0.5)
-    usual = {name: share * value for name, value in _USUAL.items()} | {"v_max": _USUAL["v_max"]}
+    usual = {name: share * value for name, value in _DEFAULT_LIMITS.items()} | {
+        "v_max": _DEFAULT_LIMITS["v_max"]
+    }
     return {name: float(f"{min(value, usual[name]):.4g}") for name, value in found.items()}

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from mpcnav_gym.errors import InputError, unknown_name
+from mpcnav_gym.errors import InputError, prefix_errors, unknown_name
 from mpcnav_gym.formats import limits
 from mpcnav_gym.formats.text import FilePath, read_text
 from mpcnav_gym.formats.urdf.elements import child_of, color_of, numbers_of, part_of, pose_of
@@ -24,17 +24,18 @@ _OPTENV = re.compile(r"\$\(optenv\s+\w+\s*([^)]*)\)")
 _XACRO = "this is a xacro file ({}); expand it first: xacro FILE > robot.urdf"
 _ANGLES = np.linspace(0, math.tau, 48, endpoint=False)
 _CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES), np.zeros(48)])
-_BALL = np.concatenate(
+_SPHERE = np.concatenate(
     [math.cos(up) * _CIRCLE + (0, 0, math.sin(up)) for up in np.linspace(-1, 1, 13) * math.pi / 2]
 )
 
 
 @dataclass(eq=False)
 class Link:
-    """A link, with the joint that carries it.
+    """A link and its parent joint.
 
     Attributes:
-        pose: (4, 4) of its frame. `part`, `axis` and `points` are in the root link's frame too.
+        pose: Its transform (4, 4) in the root link's frame, as `part`, `axis` and `points` are.
+        moves: Whether the joint is not fixed.
         turns: Whether the joint is revolute or continuous.
         effort, speed, reach: The joint's limits in N m, rad/s and ± rad, or infinity.
         actuated: Whether a transmission or ros2_control commands the joint.
@@ -56,15 +57,15 @@ class Link:
     reach: float = math.inf
     actuated: bool = False
 
-    def below(self) -> "list[Link]":
-        """Return this link and all that it carries, each before those that it carries."""
+    def subtree(self) -> "list[Link]":
+        """Return this link and its descendants, parents before children."""
         found = [self]
         for link in found:
             found += link.children
         return found
 
-    def above(self) -> "list[Link]":
-        """Return the links that carry this one, the nearest first."""
+    def ancestors(self) -> "list[Link]":
+        """Return the links from its parent up to the root."""
         found = [self]
         while (parent := found[-1].parent) is not None:
             found.append(parent)
@@ -72,7 +73,7 @@ class Link:
 
     @cached_property
     def points(self) -> Array:
-        """(n, 3) that span its collision shapes, or its visual ones if it has none."""
+        """The convex hull (n, 3) of its collision shapes, or of its visuals if it has none."""
         shapes = self.part.solids or self.part.looks
         return hull(np.concatenate([*map(points_of, shapes)])) if shapes else np.zeros((0, 3))
 
@@ -84,22 +85,19 @@ def points_of(shape: Shape) -> Array:
         return shape.mesh.hull * size @ turn.T + place
     if shape.kind == "box":
         return np.array(list(product((-0.5, 0.5), repeat=3))) * size @ turn.T + place
-    ring = _CIRCLE @ turn.T if shape.kind == "cylinder" else _BALL
+    ring = _CIRCLE @ turn.T if shape.kind == "cylinder" else _SPHERE
     ends = [0.0] if shape.kind == "sphere" else [-size[1] / 2, size[1] / 2]
     return np.concatenate([size[0] * ring + place + end * turn[:, 2] for end in ends])
 
 
 def read_robot_element(path: FilePath) -> Element:
-    """Return the `<robot>` of a file that is a URDF, and no xacro."""
+    """Return the `<robot>` element of a URDF. A xacro file is refused."""
     text = read_text(path)
-    try:
-        return _robot_element(text)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    with prefix_errors(path):
+        return _check_expanded(parse_xml(text))
 
 
-def _robot_element(text: str) -> Element:
-    robot = parse_xml(text)
+def _check_expanded(robot: Element) -> Element:
     if robot.tag != "robot":
         hint = "; convert an SDF model to URDF" if robot.tag == "sdf" else ""
         raise InputError(f"a URDF starts with <robot>, and this with <{robot.tag}>{hint}")
@@ -126,33 +124,31 @@ def read_links(robot: Element, meshes: Meshes) -> Link:
     ):
         if number > most:
             raise InputError(f"over the limit of {most:,} {what}")
-    carriers, carried = _tree(elements, joints)
+    parent_joints, children = _tree(elements, joints)
     colors = {
         one.get("name"): color_of(one) for one in reversed(list(robot.iter("material"))) if len(one)
     }
     actuated = {one.get("name") for one in robot.findall("transmission/joint")}
     actuated |= {one.get("name") for one in robot.findall("ros2_control/joint[command_interface]")}
     found: list[Link] = []
-    waiting: list[tuple[str, Link | None]] = [(n, None) for n in elements if n not in carriers]
+    waiting: list[tuple[str, Link | None]] = [(n, None) for n in elements if n not in parent_joints]
     for name, parent in waiting:
-        where = f"joint {carriers.get(name)!r}"
-        try:
-            facts = {} if parent is None else _joint(joints[carriers[name]], parent)
-            where, pose = f"link {name!r}", facts.pop("pose", np.eye(4))
+        with prefix_errors(f"joint {parent_joints.get(name)!r}"):
+            facts = {} if parent is None else _joint(joints[parent_joints[name]], parent)
+        pose = facts.pop("pose", np.eye(4))
+        with prefix_errors(f"link {name!r}"):
             part = part_of(elements[name], meshes, colors).moved(pose)
             contact = {
                 one.tag: numbers_of(one, "value", 1, "1")[0]
                 for one in elements[name].findall("contact/*")
             }
-        except InputError as error:
-            raise InputError(f"{where}: {error}") from None
         link = Link(
-            name, part, pose, contact, parent, actuated=carriers.get(name) in actuated, **facts
+            name, part, pose, contact, parent, actuated=parent_joints.get(name) in actuated, **facts
         )
         if parent is not None:
             parent.children.append(link)
         found.append(link)
-        waiting += [(child, link) for child in carried[name]]
+        waiting += [(child, link) for child in children[name]]
     if loop := sorted(elements.keys() - {link.name for link in found}):
         raise InputError(f"the joints around link {loop[0]!r} form a loop; a URDF must be a tree")
     return found[0]
@@ -171,11 +167,11 @@ def _by_name(robot: Element, tag: str) -> dict[str, Element]:
 def _tree(
     links: dict[str, Element], joints: dict[str, Element]
 ) -> tuple[dict[str, str], dict[str, list[str]]]:
-    """Return by link the joint that carries it, and the links that it carries."""
+    """Return each link's parent joint, and each link's child links."""
     if not links:
         raise InputError("there is no <link> in it")
-    carriers: dict[str, str] = {}
-    carried: dict[str, list[str]] = {name: [] for name in links}
+    parent_joints: dict[str, str] = {}
+    children: dict[str, list[str]] = {name: [] for name in links}
     for name, joint in joints.items():
         parent, child = (
             child_of(joint, tag, name).get("link", "").strip() for tag in ("parent", "child")
@@ -183,14 +179,14 @@ def _tree(
         for end in (parent, child):
             if end not in links:
                 raise InputError(f"joint {name!r}: {unknown_name('link', end, links)!s:.200}")
-        if carriers.setdefault(child, name) != name:
+        if (first := parent_joints.setdefault(child, name)) != name:
             raise InputError(
-                f"link {child!r} hangs on both {carriers[child]!r} and {name!r}; remove one joint"
+                f"link {child!r} hangs on both {first!r} and {name!r}; remove one joint"
             )
-        carried[parent].append(child)
-    if len(roots := [name for name in links if name not in carriers]) > 1:
+        children[parent].append(child)
+    if len(roots := [name for name in links if name not in parent_joints]) > 1:
         raise InputError(f"no joint connects the links {roots[0]!r} and {roots[1]!r}; add one")
-    return carriers, carried
+    return parent_joints, children
 
 
 def _joint(joint: Element, parent: Link) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.assembly import Mesh
 
 SUFFIXES = (".stl", ".obj", ".dae", ".ply")
+_TOO_MANY = f"over the limit of {limits.ROBOT_TRIANGLES:,} triangles; use coarser meshes"
 _IN_PACKAGE = re.compile(r"(?:(?:package|model)://|(?:file://)?\$\(find\s+)([\w.-]+)\s*\)?/+(.*)")
 
 
@@ -67,7 +68,7 @@ class Meshes:
     """Reads each mesh of one URDF once.
 
     Attributes:
-        digests: Of each file that was read.
+        digests: The SHA-256 of each file that was read.
     """
 
     def __init__(self, urdf: FilePath, packages: Mapping[str, Path]) -> None:
@@ -82,26 +83,20 @@ class Meshes:
             if path.suffix.lower() not in SUFFIXES:
                 raise InputError(f"cannot read {name}; convert it to {', '.join(SUFFIXES)}")
             data = read_bytes(path, limits.TEXT_BYTES)
-            self._read[path], self.digests[path] = (
-                _mesh(path, data),
-                hashlib.sha256(data).hexdigest(),
-            )
+            self._read[path] = _mesh(path, data)
+            self.digests[path] = hashlib.sha256(data).hexdigest()
         self._triangles += len(self._read[path].faces)
         if self._triangles > limits.ROBOT_TRIANGLES:
-            raise InputError(_too_many_triangles())
+            raise InputError(_TOO_MANY)
         return self._read[path]
 
 
 def hull(points: Array) -> Array:
-    """Return those of some points (n, d) that span their convex hull."""
+    """Return the vertices of the convex hull of points (n, d)."""
     try:
         return points[ConvexHull(points).vertices]
     except (QhullError, ValueError):  # They are flat, or too few.
         return np.unique(points, axis=0)
-
-
-def _too_many_triangles() -> str:
-    return f"over the limit of {limits.ROBOT_TRIANGLES:,} triangles; use coarser meshes"
 
 
 def _mesh(path: Path, data: bytes) -> Mesh:
@@ -126,7 +121,7 @@ def _mesh(path: Path, data: bytes) -> Mesh:
 
 
 def _plain_collada(text: str) -> tuple[bytes, float]:
-    """Return a COLLADA file that keeps our limits and names no other file, and its unit in m."""
+    """Return COLLADA that is within the limits and has no materials, and its unit in m."""
     root = parse_xml(text)
     for parent in root.iter():
         parent[:] = [
@@ -151,6 +146,6 @@ def _plain_collada(text: str) -> tuple[bytes, float]:
         return counts[element]
 
     if any(size(scene, 0) > limits.ROBOT_TRIANGLES for scene in root.iter("visual_scene")):
-        raise InputError(_too_many_triangles())
+        raise InputError(_TOO_MANY)
     unit = root.find("asset/unit")
     return tostring(root), 1.0 if unit is None else float(unit.get("meter", 1.0))

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from mpcnav_gym.errors import InputError
+from mpcnav_gym.errors import InputError, prefix_errors
 from mpcnav_gym.formats import limits
 from mpcnav_gym.formats.text import FilePath, read_text, warn
 from mpcnav_gym.formats.urdf import fitting
@@ -19,7 +19,7 @@ from mpcnav_gym.robots.outline import Outline
 
 
 class Urdf:
-    """What a URDF says of a robot.
+    """A parsed URDF, from which `robot` builds a model.
 
     Args:
         packages: The folder of each package that `package://` addresses name, if it is not found.
@@ -35,11 +35,11 @@ class Urdf:
     def __init__(self, path: FilePath, packages: Mapping[str, Path] | None = None) -> None:
         self._path = path
         robot, meshes = read_robot_element(path), Meshes(path, packages or {})
-        try:
+        with prefix_errors(path):
             root = read_links(robot, meshes)
             contents = " ".join([read_text(path), *meshes.digests.values()])
             digest = hashlib.sha256(contents.encode()).hexdigest()
-            for link in root.below():
+            for link in root.subtree():
                 if (reach := abs(link.points).max(initial=0)) > limits.ROBOT_RADIUS:
                     raise InputError(
                         f"link {link.name!r} reaches {reach:.0f} m out; give sizes in metres, and "
@@ -48,11 +48,9 @@ class Urdf:
             self.assembly, points = fitting.assemble(root, digest)
             self.outline: Outline = fitting.outline_of(points[:, :2])
             self.sizes = fitting.sizes_of(self.assembly)
-            fitting.utmost(self.assembly, 1.0)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+            fitting.max_accelerations(self.assembly, 1.0)
         self.kind: type[UrdfCar | UrdfDrive] = UrdfCar if "wheelbase" in self.sizes else UrdfDrive
-        if any(re.search("mecanum|roller", link.name, re.IGNORECASE) for link in root.below()):
+        if any(re.search("mecanum|roller", link.name, re.IGNORECASE) for link in root.subtree()):
             warn(path, "its wheels are taken as plain tyres, so it does not move sideways")
 
     def robot(self, **given: Any) -> UrdfCar | UrdfDrive:
@@ -67,16 +65,16 @@ class Urdf:
             given["outline"] = outline.replace(offset=(ahead - back, left - right))
         fields: dict[str, Any] = {"urdf": assembly, "outline": self.outline, **self.sizes}
         fields |= {"label": Path(self._path).stem, "mass": round(assembly.whole.mass, 6)}
-        # Once to check what was given, and again with the limits that follow from it.
-        first = self.kind(**fields | fitting.limits_of(assembly, fields) | given)
+        # Built once to validate `given`, and again with the limits that follow from it.
+        first = self.kind(**fields | fitting.default_limits(assembly, fields) | given)
         known = {"mass": first.mass, "v_max": first.v_max}
-        robot = self.kind(**fields | fitting.limits_of(assembly, known) | given)
-        for name, most in fitting.utmost(assembly, robot.mass).items():
+        robot = self.kind(**fields | fitting.default_limits(assembly, known) | given)
+        for name, most in fitting.max_accelerations(assembly, robot.mass).items():
             if getattr(robot, name, 0) > most:
                 warn(
                     self._path,
                     f"{name}={getattr(robot, name):g} is above the {most:.2g} at which it may "
-                    "slip, stall or tip; `mpcnav inspect` shows how far it strays from its model",
+                    "slip, stall or tip; `mpcnav inspect` shows the model mismatch",
                 )
         return robot
 

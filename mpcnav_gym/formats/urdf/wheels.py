@@ -1,7 +1,7 @@
 """Which links of a URDF are wheels, and which of those drive, steer or only carry weight.
 
-A wheel is whatever is round about a level axis on which it turns, and reaches the ground. Names
-only decide where the geometry leaves a doubt.
+A wheel is a link that is round about its horizontal joint axis and touches the ground. Names are
+used only where the geometry is ambiguous.
 """
 
 import math
@@ -18,17 +18,17 @@ from mpcnav_gym.robots.algebra import Array
 _PARALLEL = math.cos(0.12)
 """Axes count as parallel within this cosine, which allows for camber and toe."""
 _UPRIGHT = math.cos(0.5)
-"""The same for a steering axis and the vertical."""
+"""A steering axis counts as vertical within this cosine."""
 _ROUND = 0.8
 """A wheel reaches at least this share of its radius in every direction. A square reaches 0.71."""
-_SAG = 0.25
-"""Within this share of a wheel's radius above or below the ground is on the ground."""
+_GROUND_TOLERANCE = 0.25
+"""A wheel touches the ground if it is within this share of its radius from it."""
 _TRAIL = 0.15
 """A wheel that trails a free swivel by this share of its radius is a caster."""
 _FULL_SIZE = 0.8
-"""One that does not trail is a caster only below this share of the largest wheel's radius."""
-_MOST_LINKS = 48
-"""Of one wheel, with any rollers on its rim. It keeps the time for a long chain linear."""
+"""A wheel without trail is a caster only below this share of the largest wheel's radius."""
+_MAX_WHEEL_LINKS = 48
+"""The most links in a wheel, with any rollers on its rim. It keeps a long chain's time linear."""
 _CASTER = re.compile("cast[eo]r|swivel|passive|idler", re.IGNORECASE)
 _NO_WHEELS = (
     "found no driven wheels{}. A wheel is a round link that reaches the ground, on a continuous "
@@ -38,7 +38,7 @@ _NO_WHEELS = (
 
 
 @dataclass(eq=False)
-class Roller:
+class RollingLink:
     """A link that rolls. Its `center` (3,) is that of the tyre, in the root link's frame."""
 
     link: Link
@@ -53,15 +53,17 @@ class Roller:
         return float(self.center[2] - self.radius)
 
 
-def find_wheels(root: Link) -> tuple[list[Roller], list[Roller], Array]:
+def find_wheels(root: Link) -> tuple[list[RollingLink], list[RollingLink], Array]:
     """Return the driven wheels, the casters, and the forward direction (3,)."""
-    rollers = _outermost([one for link in root.below() if (one := _as_roller(link))])
+    rollers = _outermost([one for link in root.subtree() if (one := _as_rolling_link(link))])
     for roller in rollers:
-        pivots = (one for one in roller.link.above() if one.turns and abs(one.axis[2]) > _UPRIGHT)
+        pivots = (
+            one for one in roller.link.ancestors() if one.turns and abs(one.axis[2]) > _UPRIGHT
+        )
         roller.pivot = next(pivots, None)
     for roller in rollers:
-        # What turns the whole robot, such as a joint to the world, steers nothing.
-        if roller.pivot and all(roller.pivot in other.link.above() for other in rollers):
+        # A joint that turns the whole robot, such as one to the world, is not a steering joint.
+        if roller.pivot and all(roller.pivot in other.link.ancestors() for other in rollers):
             roller.pivot = None
     wheels = [one for one in rollers if not _is_caster(one, rollers)] or rollers
     if not wheels:
@@ -69,7 +71,7 @@ def find_wheels(root: Link) -> tuple[list[Roller], list[Roller], Array]:
     lowest = min(wheels, key=lambda one: one.bottom)
     ground, sag = (
         lowest.bottom,
-        _SAG * max(one.radius for one in wheels if one.bottom < lowest.center[2]),
+        _GROUND_TOLERANCE * max(one.radius for one in wheels if one.bottom < lowest.center[2]),
     )
     wheels = [one for one in wheels if one.bottom < ground + sag]
     casters = [one for one in rollers if one not in wheels and one.bottom < ground + sag]
@@ -95,10 +97,10 @@ def find_wheels(root: Link) -> tuple[list[Roller], list[Roller], Array]:
     return wheels, casters, _forward(left, wheels)
 
 
-def _as_roller(link: Link) -> Roller | None:
+def _as_rolling_link(link: Link) -> RollingLink | None:
     if not link.turns or abs(link.axis[2]) > math.sqrt(1 - _PARALLEL**2):
         return None
-    if len(below := link.below()) > _MOST_LINKS:
+    if len(below := link.subtree()) > _MAX_WHEEL_LINKS:
         return None
     solid = [one for one in below if one.part.solids] or below
     points = np.concatenate([one.points for one in solid]) - link.pose[:3, 3]
@@ -114,29 +116,29 @@ def _as_roller(link: Link) -> Roller | None:
     along = points @ link.axis
     tread = along[distances > 0.95 * radius]
     center = link.pose[:3, 3] + link.axis * (tread.max() + tread.min()) / 2
-    return Roller(link, center, radius, float(max(np.ptp(tread), 0.05 * radius)))
+    return RollingLink(link, center, radius, float(max(np.ptp(tread), 0.05 * radius)))
 
 
-def _outermost(rollers: list[Roller]) -> list[Roller]:
+def _outermost(rollers: list[RollingLink]) -> list[RollingLink]:
     """Leave out the gears that carry a wheel on its own axis, and the rollers on a wheel's rim."""
     by_link, left_out = {one.link: one for one in rollers}, set()
     for inner in rollers:
-        for outer in (by_link[link] for link in inner.link.above() if link in by_link):
+        for outer in (by_link[link] for link in inner.link.ancestors() if link in by_link):
             left_out.add(outer if inner.radius > _ROUND * outer.radius else inner)
     return [one for one in rollers if one not in left_out]
 
 
-def _is_caster(roller: Roller, rollers: list[Roller]) -> bool:
+def _is_caster(roller: RollingLink, rollers: list[RollingLink]) -> bool:
     link, pivot = roller.link, roller.pivot
-    carriers = link.above()[: link.above().index(pivot) + 1] if pivot else []
-    names = " ".join(f"{one.name} {one.joint}" for one in [link, *carriers])
+    ancestors = link.ancestors()[: link.ancestors().index(pivot) + 1] if pivot else []
+    names = " ".join(f"{one.name} {one.joint}" for one in [link, *ancestors])
     if link.actuated or (pivot and pivot.actuated):
         return False
     if _CASTER.search(names):
         return True
     if pivot is None:
         # A ball that turns on two level axes.
-        others = [one for one in link.above() if one.turns and abs(one.axis @ link.axis) < 0.5]
+        others = [one for one in link.ancestors() if one.turns and abs(one.axis @ link.axis) < 0.5]
         return any(
             math.dist(one.pose[:3, 3], roller.center) < 0.1 * roller.radius for one in others
         )
@@ -150,8 +152,8 @@ def _is_caster(roller: Roller, rollers: list[Roller]) -> bool:
     return not has_steered_twin and roller.radius < _FULL_SIZE * max(r.radius for r in rollers)
 
 
-def _forward(left: Array, wheels: list[Roller]) -> Array:
-    """Return +x, as ROS has it. A robot that stands across that faces its steered wheels, or +y."""
+def _forward(left: Array, wheels: list[RollingLink]) -> Array:
+    """Return +x, as in ROS. If the axles lie along x, the side of the steered wheels, or +y."""
     forward = np.cross(left, (0, 0, 1))
     if abs(forward[0]) > 0.5:
         return forward * np.sign(forward[0])
@@ -160,9 +162,9 @@ def _forward(left: Array, wheels: list[Roller]) -> Array:
     return forward * np.sign(lead if abs(lead) > 1e-6 else forward[1])
 
 
-def _check_ground(root: Link, wheels: list[Roller], lowest: float) -> None:
-    rolling = {link for wheel in wheels for link in wheel.link.below()}
-    for link in root.below():
+def _check_ground(root: Link, wheels: list[RollingLink], lowest: float) -> None:
+    rolling = {link for wheel in wheels for link in wheel.link.subtree()}
+    for link in root.subtree():
         if link not in rolling and link.part.solids and link.points[:, 2].min() < lowest:
             depth = min(wheel.bottom for wheel in wheels) - link.points[:, 2].min()
             cause = f"link {link.name!r} reaches {depth:.3g} m below {wheels[0].link.name!r}"
@@ -171,11 +173,11 @@ def _check_ground(root: Link, wheels: list[Roller], lowest: float) -> None:
 
 def _hint(root: Link) -> str:
     """Return what is wrong with a link that is named like a wheel."""
-    for link in root.below():
+    for link in root.subtree():
         if "wheel" in link.name.lower() and not _CASTER.search(link.name):
             if not link.turns:
                 return f": the joint of {link.name!r} does not turn"
-            if not any(len(one.points) for one in link.below()):
+            if not any(len(one.points) for one in link.subtree()):
                 return f": {link.name!r} has no shape"
             return f": {link.name!r} is not round about a level axis of {link.joint!r}"
     return ""

@@ -11,13 +11,13 @@ MASS = 17.0
 WHEEL_MASS, WHEEL_INERTIA = 1.0, 0.012
 """In kg, and in kg m² with the motor and its gears."""
 TORQUE = 20.0
-"""The most that a drive gives, in N m."""
+"""A drive's torque limit, in N m."""
 OFFSET = 0.025
 """The centre of mass lies this far ahead of the axle, so that the caster stays down, in m."""
 
 
 class CompactBody(WheeledBody):
-    """The accelerations asked for ramp the wheels' target speeds, as on a real mobile base."""
+    """The commanded accelerations ramp the wheels' target speeds, as on a real mobile base."""
 
     longest_substep = 0.005
     camera_distance = 5.0

@@ -1,22 +1,21 @@
 """The velocity-driven robots as multibodies whose joints have speed-controlled motors."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
-from mpcnav_gym.physics.bodies.parts import Link, assemble
+from mpcnav_gym.physics.bodies.parts import Link, assemble, yaw_quaternion
 from mpcnav_gym.physics.bodies.wheeled import GRIP, ITERATIONS
 from mpcnav_gym.physics.body import DARK, ROBOT_COLOR, Body
 from mpcnav_gym.physics.client import Client
-from mpcnav_gym.physics.scenery import oval_look
+from mpcnav_gym.physics.scenery import ellipse_visual
 from mpcnav_gym.robots.kinematic import Kinematic
 from mpcnav_gym.robots.plant import Plant
 
 RISE_TIME = 0.01
 """The motors can bring the nominal mass from rest to a speed limit in this time, in s."""
 PART_SHARE = 0.01
-"""Of the robot's mass, in each moving part other than the chassis."""
+"""The share of the robot's mass in each moving part other than the chassis."""
 GEARING_SHARE = 0.2
 """The inertia of both wheels with their motors and gears, as a share of the mass they drive."""
 
@@ -47,7 +46,7 @@ class KinematicBody(Body):
 
     @abstractmethod
     def joint_speeds(self, inputs: list[float]) -> Sequence[float]:
-        """Return what the motors are asked for, in m/s or rad/s."""
+        """Return the motors' target speeds, in m/s or rad/s."""
 
     def push(self, inputs: list[float], substep: float, weight: float) -> None:
         # A motor keeps its command, and solves for its own force, so there is nothing to weight.
@@ -71,24 +70,26 @@ class KinematicBody(Body):
         client.changeDynamics(self.id, chassis, localInertiaDiagonal=(inertia,) * 3)
         self._command = None
 
-    def _shell(self, lift: float) -> int:
-        """Return the look of the slab, whose middle is `lift` m above the chassis's origin."""
+    def _chassis_visual(self, lift: float) -> int:
+        """Return the visual of the slab, whose middle is `lift` m above the chassis's origin."""
         length, width = self.robot.footprint.half_extents
-        return oval_look(self.client, (length, width, 0.3 * width), 2, ROBOT_COLOR, (0, 0, lift))
+        return ellipse_visual(
+            self.client, (length, width, 0.3 * width), 2, ROBOT_COLOR, (0, 0, lift)
+        )
 
 
 class OmnidirectionalBody(KinematicBody):
-    """Two slides and a turntable stand for the omni wheels, whose layout the paper leaves open."""
+    """Joints in x, y and yaw replace the omni wheels (unspecified in the paper)."""
 
     def build(self) -> None:
         client, mass = self.client, self.robot.mass
         self.efforts = (self._force, self._force, self._torque)
         slide, light = client.JOINT_PRISMATIC, PART_SHARE * mass
-        shell = self._shell(0.4 * self.robot.footprint.half_extents[1])
+        shell = self._chassis_visual(0.4 * self.robot.footprint.half_extents[1])
         links = [
             Link(0, slide, (1, 0, 0), light),
             Link(1, slide, (0, 1, 0), light),
-            Link(2, client.JOINT_REVOLUTE, (0, 0, 1), mass - 2 * light, look=shell),
+            Link(2, client.JOINT_REVOLUTE, (0, 0, 1), mass - 2 * light, visual=shell),
         ]
         self._assemble(links, 2, baseMass=0)
 
@@ -104,7 +105,7 @@ class OmnidirectionalBody(KinematicBody):
 
 
 class HolonomicBody(OmnidirectionalBody):
-    """The same, with the turntable held still."""
+    """An `OmnidirectionalBody` whose yaw joint is held still."""
 
     _omega_max = 1.0
 
@@ -137,7 +138,9 @@ class UnicycleBody(KinematicBody):
             for joint, place in zip(joints, places, strict=True)
         ]
         mass = self.robot.mass - 4 * light
-        self._assemble(links, -1, baseMass=mass, baseVisualShapeIndex=self._shell(1.5 * radius))
+        self._assemble(
+            links, -1, baseMass=mass, baseVisualShapeIndex=self._chassis_visual(1.5 * radius)
+        )
         # With light wheels the engine's iterations don't carry a motor's force to the ground.
         geared = (GEARING_SHARE * self.robot.mass * radius**2 / 2,) * 3
         for wheel, skid in ((0, 2), (1, 3)):
@@ -146,7 +149,7 @@ class UnicycleBody(KinematicBody):
 
     def write(self, full: list[float]) -> None:
         x, y, theta = full
-        turn = (0, 0, math.sin(theta / 2), math.cos(theta / 2))
+        turn = yaw_quaternion(theta)
         self.client.resetBasePositionAndOrientation(self.id, (x, y, self._height), turn)
 
     def read(self) -> list[float]:

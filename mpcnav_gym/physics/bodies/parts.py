@@ -1,16 +1,18 @@
-"""Links and looks that several bodies are made of."""
+"""Links, visuals and base poses that several bodies share."""
 
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from mpcnav_gym.physics.body import DARK, ROBOT_COLOR
+from mpcnav_gym.physics.body import DARK, ROBOT_COLOR, Body
 from mpcnav_gym.physics.client import Client
 from mpcnav_gym.physics.meshes import prism_mesh
-from mpcnav_gym.physics.scenery import oval_look
+from mpcnav_gym.physics.scenery import ellipse_visual
 from mpcnav_gym.robots.base import Footprint
 
-_UNTURNED = (0.0, 0.0, 0.0, 1.0)
+_IDENTITY = (0.0, 0.0, 0.0, 1.0)
+LOSSLESS = {"lateralFriction": 0, "linearDamping": 0, "angularDamping": 0, "maxJointVelocity": 1e6}
+"""The arguments of `changeDynamics` for a base that slides on its casters without loss."""
 
 
 class Link(NamedTuple):
@@ -22,7 +24,7 @@ class Link(NamedTuple):
     mass: float
     position: tuple[float, float, float] = (0.0, 0.0, 0.0)
     shape: int = -1
-    look: int = -1
+    visual: int = -1
 
 
 def assemble(client: Client, links: Sequence[Link], **base: Any) -> int:
@@ -31,33 +33,55 @@ def assemble(client: Client, links: Sequence[Link], **base: Any) -> int:
         **base,
         linkMasses=[link.mass for link in links],
         linkCollisionShapeIndices=[link.shape for link in links],
-        linkVisualShapeIndices=[link.look for link in links],
+        linkVisualShapeIndices=[link.visual for link in links],
         linkPositions=[link.position for link in links],
-        linkOrientations=[_UNTURNED] * len(links),
+        linkOrientations=[_IDENTITY] * len(links),
         linkInertialFramePositions=[(0, 0, 0)] * len(links),
-        linkInertialFrameOrientations=[_UNTURNED] * len(links),
+        linkInertialFrameOrientations=[_IDENTITY] * len(links),
         linkParentIndices=[link.parent for link in links],
         linkJointTypes=[link.joint for link in links],
         linkJointAxis=[link.axis for link in links],
     )
 
 
-def shell_look(
+def yaw_quaternion(yaw: float) -> tuple[float, float, float, float]:
+    """Return the quaternion (x, y, z, w) of a rotation about the vertical."""
+    return 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)
+
+
+def yaw_of(x: float, y: float, z: float, w: float) -> float:
+    """Return the yaw of a quaternion, in rad."""
+    return math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+
+
+def place_base(body: Body, state: Sequence[float], ahead: float, height: float) -> None:
+    """Set a base that lies `ahead` m in front of the axle, from the axle's (x, y, θ, v, ω)."""
+    x, y, theta, v, omega = state
+    c, s = math.cos(theta), math.sin(theta)
+    position = (x + ahead * c, y + ahead * s, height)
+    body.client.resetBasePositionAndOrientation(body.id, position, yaw_quaternion(theta))
+    velocity = (v * c - ahead * omega * s, v * s + ahead * omega * c, 0)
+    body.client.resetBaseVelocity(body.id, velocity, (0, 0, omega))
+
+
+def footprint_visual(
     client: Client, footprint: Footprint, half_height: float, middle: Sequence[float]
 ) -> int:
-    """Return the look of a footprint, about `middle` in m. In the air it has its own height."""
+    """Return the visual of a footprint, centred on `middle` in m. A 3D one has its own height."""
     size = (*footprint.half_extents, half_height)[:3]
     if footprint.kind == "ellipsoid":
-        return oval_look(client, size, len(footprint.half_extents), ROBOT_COLOR, middle)
-    look = {"rgbaColor": ROBOT_COLOR, "visualFramePosition": middle}
+        return ellipse_visual(client, size, len(footprint.half_extents), ROBOT_COLOR, middle)
+    visual = {"rgbaColor": ROBOT_COLOR, "visualFramePosition": middle}
     if not footprint.corners:
-        return client.createVisualShape(client.GEOM_BOX, halfExtents=size, **look)
+        return client.createVisualShape(client.GEOM_BOX, halfExtents=size, **visual)
     mesh = prism_mesh(footprint.corners)
-    return client.createVisualShape(client.GEOM_MESH, meshScale=(1, 1, half_height), **mesh, **look)
+    return client.createVisualShape(
+        client.GEOM_MESH, meshScale=(1, 1, half_height), **mesh, **visual
+    )
 
 
-def tyre_look(client: Client, radius: float) -> int:
-    """Return the look of a wheel that turns about y."""
+def wheel_visual(client: Client, radius: float) -> int:
+    """Return the visual of a wheel that turns about y."""
     return client.createVisualShape(
         client.GEOM_CYLINDER,
         radius=radius,

@@ -23,7 +23,7 @@ class QuadrotorBody(Body):
 
     def build(self) -> None:
         client, robot = self.client, self.plant.robot
-        # Gravity comes with the other forces, so that it takes their weights.
+        # Gravity is applied with the other forces, so that `substep_weights` scale it too.
         client.setGravity(0, 0, 0)
         turns = [(0, 0, math.sin(a), math.cos(a)) for a in (math.pi / 8, -math.pi / 8)]
         frame = client.createVisualShapeArray(
@@ -55,7 +55,7 @@ class QuadrotorBody(Body):
         return [*position, *quaternion, *velocity, *rates, *self._rotors]
 
     def push(self, inputs: list[float], substep: float, weight: float) -> None:
-        engine, world = self.client.bare
+        engine, world = self.client.raw
         if substep not in self._loads:
             self._loads[substep] = Traced(lambda x: self._load(x, substep), 18 + len(inputs))
         position, quaternion = engine.getBasePositionAndOrientation(self.id, world)

@@ -3,23 +3,22 @@
 import math
 from collections.abc import Sequence
 
-from mpcnav_gym.physics.bodies.parts import Link, assemble, shell_look, tyre_look
+from mpcnav_gym.physics.bodies import parts
 from mpcnav_gym.physics.client import Client
 from mpcnav_gym.physics.commanded_body import CommandedBody
+from mpcnav_gym.robots.assembly import GEARING
 from mpcnav_gym.robots.plant import Plant
 
 _GRIP = 10.0
 """The tyres' coefficient of friction, the engine's highest. The models assume no slip."""
 _ITERATIONS = 20
-"""Of the engine's constraint solver, in each of its steps."""
-_SINK = 1e-5
+"""The iterations of the engine's constraint solver per step."""
+_PENETRATION = 1e-5
 """How deep the engine lets wheels rest in the ground, in m."""
 _PART_SHARE = 0.02
-"""Of the robot's mass, in each wheel and each steering knuckle."""
-_GEARING_SHARE = 0.25
-"""The inertia of a driven wheel with its motor and gears, as a share of the mass it drives."""
-_STRONGEST = 100.0
-"""No motor can give the robot more than this, in m/s². The commands' limits lie far below it."""
+"""The share of the robot's mass in each wheel and each steering knuckle."""
+_MAX_ACCELERATION = 100.0
+"""The acceleration at a motor's torque limit, in m/s². The commands' limits lie far below it."""
 _AXLE, _UP = (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
 _SIDES = (-1, 1)
 """Right, then left."""
@@ -37,34 +36,29 @@ class _Chassis(CommandedBody):
         self._radius = robot.wheel_radius or 0.4 * self._half_track
         # The model is planar, and a low centre of mass keeps all wheels on the ground.
         self._height = self._radius / 20
-        self._torque = _STRONGEST * robot.mass * self._radius
+        self._torque = _MAX_ACCELERATION * robot.mass * self._radius
 
-    def _assemble(self, others: Sequence[Link], skids: int = -1) -> None:
+    def _assemble(self, others: Sequence[parts.Link], skids: int = -1) -> None:
         client, robot, radius = self.client, self.robot, self._radius
         # The two friction directions converge far better when they are solved apart.
         client.setPhysicsEngineParameter(numSolverIterations=_ITERATIONS, enableConeFriction=0)
         links = [self._wheel(0, self._hub(0.0, side)) for side in _SIDES] + list(others)
         x, y = robot.outline.center
         middle = (x - self._ahead, y, radius - self._height)
-        self.id = assemble(
+        self.id = parts.assemble(
             client,
             links,
             baseMass=robot.mass * (1 - _PART_SHARE * len(links)),
             baseCollisionShapeIndex=skids,
-            baseVisualShapeIndex=shell_look(client, robot.footprint, 0.5 * radius, middle),
+            baseVisualShapeIndex=parts.footprint_visual(
+                client, robot.footprint, 0.5 * radius, middle
+            ),
         )
-        client.changeDynamics(
-            self.id,
-            -1,
-            # With this inertia, what one driven wheel does leaves the other's speed alone.
-            localInertiaDiagonal=(robot.mass * self._half_track**2,) * 3,
-            lateralFriction=0.0,
-            linearDamping=0.0,
-            angularDamping=0.0,
-            maxJointVelocity=1e6,
-        )
+        # With this inertia, what one driven wheel does leaves the other's speed alone.
+        inertia = (robot.mass * self._half_track**2,) * 3
+        client.changeDynamics(self.id, -1, localInertiaDiagonal=inertia, **parts.LOSSLESS)
         # With light wheels the engine's iterations don't carry a motor's force to the ground.
-        geared = (_GEARING_SHARE * robot.mass * radius**2,) * 3
+        geared = (GEARING * robot.mass * radius**2,) * 3
         for wheel in range(2):
             self._fit_tyre(wheel, geared)
 
@@ -76,38 +70,29 @@ class _Chassis(CommandedBody):
     def _hub(self, ahead: float, side: int) -> tuple[float, float, float]:
         return ahead - self._ahead, side * self._half_track, self._radius - self._height
 
-    def _wheel(self, parent: int, place: tuple[float, float, float]) -> Link:
+    def _wheel(self, parent: int, place: tuple[float, float, float]) -> parts.Link:
         client, mass = self.client, _PART_SHARE * self.robot.mass
         # A sphere touches the ground at one point, as the model's wheel does.
         ball = client.createCollisionShape(client.GEOM_SPHERE, radius=self._radius)
-        tyre = tyre_look(client, self._radius)
-        return Link(parent, client.JOINT_REVOLUTE, _AXLE, mass, place, ball, tyre)
+        tyre = parts.wheel_visual(client, self._radius)
+        return parts.Link(parent, client.JOINT_REVOLUTE, _AXLE, mass, place, ball, tyre)
 
-    def _spins(self, v: float, omega: float) -> list[float]:
+    def _wheel_rates(self, v: float, omega: float) -> list[float]:
         """Return the driven wheels' rates, in rad/s."""
         difference = omega * self._half_track
         return [(v + difference) / self._radius, (v - difference) / self._radius]
 
     def place(self, x: float, y: float, theta: float, v: float, w: float) -> None:
-        c, s, ahead, omega = (
-            math.cos(theta),
-            math.sin(theta),
-            self._ahead,
-            self.robot.yaw_rate(v, w),
-        )
-        turn = (0, 0, math.sin(theta / 2), math.cos(theta / 2))
-        position = (x + ahead * c, y + ahead * s, self._height - _SINK)
-        self.client.resetBasePositionAndOrientation(self.id, position, turn)
-        velocity = (v * c - ahead * omega * s, v * s + ahead * omega * c, 0)
-        self.client.resetBaseVelocity(self.id, velocity, (0, 0, omega))
-        for joint, spin in enumerate(self._spins(v, omega)):
+        omega = self.robot.yaw_rate(v, w)
+        parts.place_base(self, (x, y, theta, v, omega), self._ahead, self._height - _PENETRATION)
+        for joint, spin in enumerate(self._wheel_rates(v, omega)):
             self.client.resetJointState(self.id, joint, 0.0, spin)
 
     def measure(self) -> list[float]:
-        engine, world = self.client.bare
-        (x, y, _), (qx, qy, qz, qw) = engine.getBasePositionAndOrientation(self.id, world)
+        engine, world = self.client.raw
+        (x, y, _), turn = engine.getBasePositionAndOrientation(self.id, world)
         (vx, vy, _), (_, _, omega) = engine.getBaseVelocity(self.id, world)
-        theta = math.atan2(2 * (qw * qz + qx * qy), 1 - 2 * (qy * qy + qz * qz))
+        theta = parts.yaw_of(*turn)
         c, s = math.cos(theta), math.sin(theta)
         # The velocity still points along the heading that the last engine step began with.
         lagging = omega * self._substep
@@ -128,25 +113,25 @@ class VelocityDriveBody(_Chassis):
         self._assemble([], skids)
 
     def drive(self, v: float, w: float, substep: float) -> None:
-        (engine, world), self._substep = self.client.bare, substep
+        (engine, world), self._substep = self.client.raw, substep
         engine.setJointMotorControlArray(
             self.id,
             (0, 1),
             engine.VELOCITY_CONTROL,
-            targetVelocities=self._spins(v, w),
+            targetVelocities=self._wheel_rates(v, w),
             forces=(self._torque,) * 2,
             physicsClientId=world,
         )
 
 
 class CarBody(_Chassis):
-    """Two driven wheels at the rear, and two free ones on knuckles that steer as Ackermann's do."""
+    """Two driven wheels at the rear, and two free ones on knuckles with Ackermann steering."""
 
     def build(self) -> None:
         client, robot = self.client, self.robot
         self._ahead, mass = robot.wheelbase / 2, _PART_SHARE * robot.mass
         places = [self._hub(robot.wheelbase, side) for side in _SIDES]
-        knuckles = [Link(0, client.JOINT_REVOLUTE, _UP, mass, place) for place in places]
+        knuckles = [parts.Link(0, client.JOINT_REVOLUTE, _UP, mass, place) for place in places]
         self._assemble([*knuckles, *(self._wheel(parent, (0, 0, 0)) for parent in (3, 4))])
         # The engine numbers the joints depth first.
         light = (mass * self._radius**2,) * 3
@@ -166,22 +151,24 @@ class CarBody(_Chassis):
             self.client.resetJointState(self.id, knuckle + 1, 0.0, speed / self._radius)
 
     def measure(self) -> list[float]:
-        engine, world = self.client.bare
+        engine, world = self.client.raw
         right, wheelbase = engine.getJointState(self.id, 2, world)[0], self.robot.wheelbase
         across, along = math.sin(right), math.cos(right)
         steering = math.atan2(wheelbase * across, wheelbase * along - self._half_track * across)
         return [*super().measure()[:4], steering]
 
     def drive(self, v: float, w: float, substep: float) -> None:
-        (engine, world), self._substep = self.client.bare, substep
-        # The wheels roll at the angle with which a step begins, so they are set for the next one.
-        coming = self._due[-1][1] if self._due else w
+        (engine, world), self._substep = self.client.raw, substep
         engine.setJointMotorControlArray(
             self.id,
             (0, 1, 2, 4),
             engine.POSITION_CONTROL,
-            targetPositions=[0.0, 0.0, *self._angles(coming)],
-            targetVelocities=[*self._spins(v, v * math.tan(w) / self.robot.wheelbase), 0.0, 0.0],
+            targetPositions=[0.0, 0.0, *self._angles(self.next_turn(w))],
+            targetVelocities=[
+                *self._wheel_rates(v, v * math.tan(w) / self.robot.wheelbase),
+                0.0,
+                0.0,
+            ],
             positionGains=(0.0, 0.0, 1.0, 1.0),
             forces=(self._torque,) * 4,
             physicsClientId=world,

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mpcnav_gym.physics.bodies.urdf_writer import write_body, write_looks
+from mpcnav_gym.physics.bodies.parts import LOSSLESS, yaw_of
+from mpcnav_gym.physics.bodies.urdf_writer import write_body, write_visuals
 from mpcnav_gym.physics.client import Client
 from mpcnav_gym.physics.commanded_body import CommandedBody
 from mpcnav_gym.robots.algebra import Array
@@ -20,18 +21,18 @@ from mpcnav_gym.robots.assembly import GEARING, Assembly, Wheel
 from mpcnav_gym.robots.plant import Plant
 
 _ITERATIONS = 30
-"""Of the engine's constraint solver, in each of its steps."""
-_STRONGEST = 100.0
-"""A motor with no stated effort could give the robot this much, in m/s²."""
+"""The iterations of the engine's constraint solver per step."""
+_MAX_ACCELERATION = 100.0
+"""The acceleration that a motor with no stated effort can give the robot, in m/s²."""
 _GYRO_GAIN = 30.0
 """How fast a skid-steer drive corrects its turning rate, in 1/s."""
-_MOST_TRIM = 0.4
-"""Of the top turning rate. More would only spin the tyres, and take their grip from braking."""
-_SETTLING = 60
-"""The engine steps in which it comes to rest on its wheels and casters."""
+_MAX_TRIM = 0.4
+"""The largest correction, as a share of `omega_max`. More would spin the tyres."""
+_SETTLING_STEPS = 60
+"""The engine steps in which the robot comes to rest on its wheels and casters."""
 
 
-class _Place(NamedTuple):
+class _WheelGeometry(NamedTuple):
     """A wheel in plain floats: (x, y) of its knuckle or else its hub, and the y of its hub."""
 
     x: float
@@ -41,15 +42,15 @@ class _Place(NamedTuple):
     steered: bool
 
     @classmethod
-    def of(cls, wheel: Wheel) -> "_Place":
+    def of(cls, wheel: Wheel) -> "_WheelGeometry":
         x, y, _ = (wheel.knuckle or wheel.hub).place.tolist()
         return cls(x, y, float(wheel.hub.place[1]), wheel.radius, wheel.knuckle is not None)
 
 
 class UrdfBody(CommandedBody):
-    """Each wheel's motor holds the speed at which it rolls, and each knuckle Ackermann's angle.
+    """Each wheel's motor tracks its rolling speed, and each knuckle its Ackermann angle.
 
-    Wheels that must skid to turn run faster by the assembly's `skid`, and a gyro trims the rest.
+    A skid-steer drive scales its turning rate by the assembly's `skid`, and adds gyro feedback.
     """
 
     longest_substep = 0.008
@@ -63,9 +64,9 @@ class UrdfBody(CommandedBody):
         self._joints = list(range(len(hinges)))
         self._hubs = [hinges.index(wheel.hub) for wheel in wheels]
         self._gains = [float(joint not in self._hubs) for joint in self._joints]
-        strongest = _STRONGEST * self.robot.mass * self.robot.wheel_radius
+        strongest = _MAX_ACCELERATION * self.robot.mass * self.robot.wheel_radius
         self._efforts = [min(hinge.effort, strongest) for hinge in hinges]
-        self._places = list(map(_Place.of, wheels))
+        self._places = list(map(_WheelGeometry.of, wheels))
         self._is_car = len(hinges) > len(wheels)
         self._rest: tuple[Array, Rotation] | None = None
 
@@ -74,15 +75,8 @@ class UrdfBody(CommandedBody):
         # The engine's cone of friction all but stops a skidding robot at some headings.
         client.setPhysicsEngineParameter(numSolverIterations=_ITERATIONS, enableConeFriction=0)
         self.id = self._load("body", partial(write_body, self._assembly, self.robot.mass))
-        self._looks: list[int] = []
-        client.changeDynamics(
-            self.id,
-            -1,
-            lateralFriction=0.0,
-            linearDamping=0,
-            angularDamping=0,
-            maxJointVelocity=1e6,
-        )
+        self._visuals: list[int] = []
+        client.changeDynamics(self.id, -1, **LOSSLESS)
         for joint, wheel in zip(self._hubs, wheels, strict=True):
             # With light wheels the engine's iterations don't carry a motor's force to the ground.
             geared = GEARING * self.robot.mass * wheel.radius**2 / len(wheels)
@@ -98,7 +92,7 @@ class UrdfBody(CommandedBody):
                 )
         self._to_origin = client.invertTransform(*client.getBasePositionAndOrientation(self.id))
         if self._rest is None:
-            # So no episode begins with a drop, nor the first with a history of contacts.
+            # Settle once and rebuild, so that no episode begins with a drop or contact history.
             self._rest = self._settled()
             client.removeBody(self.id)
             self.build()
@@ -118,43 +112,42 @@ class UrdfBody(CommandedBody):
             client.resetJointState(self.id, joint, angle, rate)
 
     def measure(self) -> list[float]:
-        engine, world = self.client.bare
+        engine, world = self.client.raw
         center, turn = engine.getBasePositionAndOrientation(self.id, world)
         # This works in single precision, so the position stays out of it.
-        (x, y, _), (qx, qy, qz, qw) = engine.multiplyTransforms((0, 0, 0), turn, *self._to_origin)
+        (x, y, _), attitude = engine.multiplyTransforms((0, 0, 0), turn, *self._to_origin)
         (vx, vy, _), (_, _, omega) = engine.getBaseVelocity(self.id, world)
-        theta = math.atan2(2 * (qw * qz + qx * qy), 1 - 2 * (qy * qy + qz * qz))
+        theta = yaw_of(*attitude)
         vx, vy = vx - omega * y, vy + omega * x
         v = vx * math.cos(theta) + vy * math.sin(theta)
         return [center[0] + x, center[1] + y, theta, v, self._steering() if self._is_car else omega]
 
     def drive(self, v: float, w: float, substep: float) -> None:
         if self._assembly.skid > 1:
-            engine, world = self.client.bare
+            engine, world = self.client.raw
             error = self._wanted - engine.getBaseVelocity(self.id, world)[1][2]
-            most = _MOST_TRIM * self.robot.omega_max
+            most = _MAX_TRIM * self.robot.omega_max
             self._trim = min(max(self._trim + _GYRO_GAIN * substep * error, -most), most)
             self._wanted, w = w, w + self._trim
-        # The wheels roll at the angle with which a step begins, so they are set for the next one.
-        self._set_motors(*self._targets_for(v, w, self._due[-1][1] if self._due else w))
+        self._set_motors(*self._targets_for(v, w, self.next_turn(w)))
 
     def dress(self) -> None:
-        """Lay the URDF's visual shapes over the body. They are slow to load, so only now.
+        """Lay the URDF's visual shapes over the body. They are slow to load, hence lazily.
 
         They have no joints, which would change the order of the engine's constraints.
         """
         client, assembly = self.client, self._assembly
-        if not self._looks:
+        if not self._visuals:
             parts = [(assembly.chassis, np.zeros(3)), *((h.part, h.place) for h in assembly.hinges)]
-            self._looks = [
-                self._load(f"looks{number}-", partial(write_looks, *part))
+            self._visuals = [
+                self._load(f"looks{number}-", partial(write_visuals, *part))
                 for number, part in enumerate(parts)
             ]
         base = client.getBasePositionAndOrientation(self.id)
         frames = [client.getLinkState(self.id, joint)[4:6] for joint in self._joints]
         frames.insert(0, client.multiplyTransforms(*base, *self._to_origin))
-        for look, frame in zip(self._looks, frames, strict=True):
-            client.resetBasePositionAndOrientation(look, *frame)
+        for visual, frame in zip(self._visuals, frames, strict=True):
+            client.resetBasePositionAndOrientation(visual, *frame)
 
     def _load(self, name: str, write: Callable[[Path], None]) -> int:
         if not (file := self._folder / f"{name}.urdf").exists():
@@ -168,7 +161,7 @@ class UrdfBody(CommandedBody):
         client = self.client
         self._set_motors(*self._targets_for(0.0, 0.0, 0.0))
         client.setTimeStep(self.longest_substep)
-        for _ in range(_SETTLING):
+        for _ in range(_SETTLING_STEPS):
             client.stepSimulation()
         x, y, theta, *_ = self.measure()
         center, turn = client.getBasePositionAndOrientation(self.id)
@@ -191,7 +184,7 @@ class UrdfBody(CommandedBody):
         return angles, rates
 
     def _set_motors(self, angles: list[float], rates: list[float]) -> None:
-        engine, world = self.client.bare
+        engine, world = self.client.raw
         engine.setJointMotorControlArray(
             self.id,
             self._joints,
@@ -205,7 +198,7 @@ class UrdfBody(CommandedBody):
 
     def _steering(self) -> float:
         """Return the model's steering angle for that of the knuckle farthest from the axle."""
-        engine, world = self.client.bare
+        engine, world = self.client.raw
         wheels = zip(self._places, self._hubs, strict=True)
         (x, y, *_), hub = max(wheels, key=lambda one: one[0].steered * abs(one[0].x))
         slope = math.tan(engine.getJointState(self.id, hub - 1, world)[0])

@@ -1,7 +1,7 @@
 """Writes an `Assembly` as the URDF that PyBullet loads.
 
-PyBullet's own readers have no limits, print their complaints, and give a link without a mass 1 kg.
-So they get this plain copy, made of numbers that were checked, and never a user's file.
+PyBullet's own readers have no limits, print their warnings, and give a link without a mass 1 kg.
+So they get this validated copy, and never a user's file.
 """
 
 import warnings
@@ -16,24 +16,24 @@ from scipy.spatial.transform import Rotation
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.assembly import Assembly, Hinge, Part, Shape
 
-_LIGHTEST = 1e-3
+_MIN_MASS_SHARE = 1e-3
 """No part weighs less than this share of the robot, which the engine's solver needs."""
 _GREY = (0.55, 0.55, 0.58, 1.0)
-_UNSEEN = Shape("box", (1e-4,) * 3, np.eye(4))
-"""A link without a look would be drawn in its collision shapes."""
+_INVISIBLE = Shape("box", (1e-4,) * 3, np.eye(4))
+"""A link without a visual would be drawn in its collision shapes."""
 
 
 def write_body(assembly: Assembly, mass: float, file: Path) -> None:
-    """Write all but the looks, with a total `mass` in kg. Joints follow `assembly.hinges`."""
+    """Write all but the visuals, with a total `mass` in kg. Joints follow `assembly.hinges`."""
     robot, writer = Element("robot", name="robot"), _Writer(file)
     own = [part.mass for part in (assembly.chassis, *(hinge.part for hinge in assembly.hinges))]
-    shares = np.maximum(own, _LIGHTEST * sum(own))
+    shares = np.maximum(own, _MIN_MASS_SHARE * sum(own))
     masses = (shares * mass / shares.sum()).tolist()
 
     def add(part: Part, place: Array, solids: Iterable[Shape], size: float) -> str:
         link = SubElement(robot, "link", name=f"link{len(robot)}")
         _inertial(link, part, masses.pop(0), place, size)
-        writer.add(link, "visual", _UNSEEN, np.zeros(3))
+        writer.add(link, "visual", _INVISIBLE, np.zeros(3))
         for shape in solids:
             writer.add(link, "collision", shape, place)
         return link.attrib["name"]
@@ -62,12 +62,12 @@ def write_body(assembly: Assembly, mass: float, file: Path) -> None:
     _save(robot, file)
 
 
-def write_looks(part: Part, place: Array, file: Path) -> None:
-    """Write how a part is seen, about a `place` (3,), as a body with no mass and no contact."""
+def write_visuals(part: Part, place: Array, file: Path) -> None:
+    """Write a part's visuals, about a `place` (3,), as a body with no mass and no contact."""
     robot, writer = Element("robot", name="looks"), _Writer(file)
     link = SubElement(robot, "link", name="looks")
     _inertial(link, Part(0.0, place, np.zeros((3, 3))), 0.0, place, 0.0)
-    for shape in part.looks or part.solids or [_UNSEEN]:
+    for shape in part.looks or part.solids or [_INVISIBLE]:
         writer.add(link, "visual", shape, place)
     _save(robot, file)
 
@@ -86,7 +86,7 @@ def _balanced(hub: Hinge) -> Part:
 
 
 def _inertial(link: Element, part: Part, mass: float, place: Array, size: float) -> None:
-    """Add the inertia, with none of its moments less than a small body of that size would have."""
+    """Add the `<inertial>`, with its principal moments raised to at least 0.01 · mass · size²."""
     inertia = part.inertia * mass / part.mass if part.mass else np.zeros((3, 3))
     moments, axes = np.linalg.eigh(inertia)
     # No body has one moment above the sum of the others, and the engine drops such an inertia.

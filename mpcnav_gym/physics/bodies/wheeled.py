@@ -2,21 +2,28 @@
 
 import math
 
-from mpcnav_gym.physics.bodies.parts import Link, assemble, tyre_look
+from mpcnav_gym.physics.bodies.parts import (
+    LOSSLESS,
+    Link,
+    assemble,
+    place_base,
+    wheel_visual,
+    yaw_of,
+)
 from mpcnav_gym.physics.body import ROBOT_COLOR, Body
 from mpcnav_gym.physics.client import Client
-from mpcnav_gym.physics.scenery import oval_look
+from mpcnav_gym.physics.scenery import ellipse_visual
 from mpcnav_gym.robots.diff_drive import DiffDrive
 from mpcnav_gym.robots.plant import Plant
 
 WHEELS = (0, 1)
 """The joints of the right and the left wheel."""
 WHEEL_SHARE = 0.004
-"""Of the robot's mass, in each wheel. Lighter wheels keep the contact solver from converging."""
+"""Each wheel's share of the mass. With less, the contact solver does not converge."""
 GRIP = 5.0
 """The tyres' coefficient of friction. The model assumes that they never slip."""
 ITERATIONS = 50
-"""Of the engine's constraint solver, in each of its steps."""
+"""The iterations of the engine's constraint solver per step."""
 
 
 class WheeledBody(Body):
@@ -51,10 +58,10 @@ class WheeledBody(Body):
             radius=radius / 2,
             collisionFramePosition=(robot.offset, 0, radius / 2 - self._height),
         )
-        shell = self._shell()
+        shell = self._chassis_visual()
         # A sphere touches the ground at one point, as the model's wheel does.
         wheel = client.createCollisionShape(client.GEOM_SPHERE, radius=radius)
-        tyre = tyre_look(client, radius)
+        tyre = wheel_visual(client, radius)
         hubs = [(-self._ahead, side * half_track, radius - self._height) for side in (-1, 1)]
         self.id = assemble(
             client,
@@ -66,15 +73,7 @@ class WheeledBody(Body):
             baseCollisionShapeIndex=caster,
             baseVisualShapeIndex=shell,
         )
-        client.changeDynamics(
-            self.id,
-            -1,
-            localInertiaDiagonal=(inertia,) * 3,
-            lateralFriction=0.0,
-            linearDamping=0.0,
-            angularDamping=0.0,
-            maxJointVelocity=1e6,
-        )
+        client.changeDynamics(self.id, -1, localInertiaDiagonal=(inertia,) * 3, **LOSSLESS)
         for joint in WHEELS:
             client.changeDynamics(
                 self.id, joint, localInertiaDiagonal=(wheel_inertia,) * 3, lateralFriction=GRIP
@@ -83,35 +82,28 @@ class WheeledBody(Body):
             client.setJointMotorControl2(self.id, joint, client.VELOCITY_CONTROL, force=0.0)
 
     def write(self, full: list[float]) -> None:
-        x, y, theta, v, omega = full
-        c, s, ahead = math.cos(theta), math.sin(theta), self._ahead
-        self.client.resetBasePositionAndOrientation(
-            self.id,
-            (x + ahead * c, y + ahead * s, self._height),
-            (0, 0, math.sin(theta / 2), math.cos(theta / 2)),
-        )
-        velocity = (v * c - ahead * omega * s, v * s + ahead * omega * c, 0)
-        self.client.resetBaseVelocity(self.id, velocity, (0, 0, omega))
+        place_base(self, full, self._ahead, self._height)
+        v, omega = full[3:]
         for joint, side in zip(WHEELS, (1, -1), strict=True):
             rim_speed = v + side * omega * self.robot.track / 2
             self.client.resetJointState(self.id, joint, 0.0, rim_speed / self.robot.wheel_radius)
 
     def read(self) -> list[float]:
-        engine, world = self.client.bare
-        (x, y, _), (qx, qy, qz, qw) = engine.getBasePositionAndOrientation(self.id, world)
+        engine, world = self.client.raw
+        (x, y, _), turn = engine.getBasePositionAndOrientation(self.id, world)
         (vx, vy, _), (_, _, omega) = engine.getBaseVelocity(self.id, world)
-        theta = math.atan2(2 * (qw * qz + qx * qy), 1 - 2 * (qy * qy + qz * qz))
+        theta = yaw_of(*turn)
         c, s = math.cos(theta), math.sin(theta)
         return [x - self._ahead * c, y - self._ahead * s, theta, vx * c + vy * s, omega]
 
     def push(self, inputs: list[float], substep: float, weight: float) -> None:
-        (engine, world), torques = self.client.bare, (weight * inputs[0], weight * inputs[1])
+        (engine, world), torques = self.client.raw, (weight * inputs[0], weight * inputs[1])
         engine.setJointMotorControlArray(
             self.id, WHEELS, engine.TORQUE_CONTROL, forces=torques, physicsClientId=world
         )
 
-    def _shell(self) -> int:
-        """Return the look of the chassis, in the footprint's shape."""
+    def _chassis_visual(self) -> int:
+        """Return the visual of the chassis, in the footprint's shape."""
         client, robot, radius = self.client, self.robot, self.robot.wheel_radius
         size = (robot.length / 2, 0.85 * robot.width / 2, 0.8 * radius)
         middle = (robot.offset - self._ahead, 0, 1.3 * radius - self._height)
@@ -119,4 +111,4 @@ class WheeledBody(Body):
             return client.createVisualShape(
                 client.GEOM_BOX, halfExtents=size, visualFramePosition=middle, rgbaColor=ROBOT_COLOR
             )
-        return oval_look(client, size, 2, ROBOT_COLOR, middle)
+        return ellipse_visual(client, size, 2, ROBOT_COLOR, middle)
