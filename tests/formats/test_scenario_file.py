@@ -6,6 +6,7 @@ import pytest
 
 from mpcnav_gym import InputError
 from mpcnav_gym.envs.registration import make_env
+from mpcnav_gym.formats import limits
 from mpcnav_gym.world.geometry.shapes import rotations
 
 ROOT = Path(__file__).parents[2]
@@ -66,6 +67,7 @@ def test_a_named_file_is_found_beside_the_scenario(tmp_path):
         ("vmax: 1", "did you mean 'v_max'"),
         ("env: DiffDriveCroud-v0", "did you mean 'DiffDriveCrowd-v0'"),
         (f"env: {FLIGHT}", "another robot"),
+        ("description:\n  v_max: 1", "'description' must be text"),
         ("scenario: other.yaml", "cannot name another"),
         ("goal: [30, 0]", "outside the bounds"),
         ("goal: [3, 3, 3]", "goal needs 2"),
@@ -100,6 +102,12 @@ def test_a_fault_names_the_file_and_the_cause(tmp_path, text, message):
     with pytest.raises(InputError, match=rf"bad\.yaml.*{message}") as caught:
         gym.make(MAIN, scenario=path)
     assert "\n" not in str(caught.value)
+
+
+def test_too_many_obstacles_are_refused(write, monkeypatch):
+    monkeypatch.setattr(limits, "LISTED_OBSTACLES", 3)
+    with pytest.raises(InputError, match="limit of 3 obstacles"):
+        gym.make(MAIN, scenario=write("version: 1\nobstacles:\n" + "- {}\n" * 4))
 
 
 @pytest.mark.parametrize(

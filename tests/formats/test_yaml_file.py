@@ -52,7 +52,7 @@ def test_a_merge_may_be_overridden(write):
         ("a:1", "space after each colon"),
         ("a: !!python/name:math.pi", "tag .* is not allowed"),
         ("a: &x [*x]", "no finished anchor"),
-        ("a: " + "[" * 1000 + "]" * 1000, "32 levels of nesting"),
+        ("a: " + "[" * 33 + "]" * 33 + "\nb: " + "[" * 1000, "32 levels of nesting"),
         ("a: &x 1\nb: [" + "*x, " * 10_001 + "]", "10,000 aliases"),
         (DOUBLINGS, "500,000 values"),
         (CHAIN, "32 levels of nesting"),

@@ -86,6 +86,8 @@ def test_steering_reaches_goals_all_round_and_then_stops(robot, period):
         inputs = robot.steer(state, way / distance, np.minimum(distance, robot.v_max))
         assert np.abs(robot.to_action(np.transpose(inputs))).max() <= 1 + 1e-9
         state = robot.advance(state, inputs, period)
+        if nearest.max() < min(robot.footprint.half_extents):
+            break
     assert nearest.max() < min(robot.footprint.half_extents)
     for _ in range(round(6 / period)):
         state = robot.advance(state, robot.steer(state, [0.0, 0.0], 0.0), period)

@@ -25,4 +25,4 @@ def test_a_plan_along_the_diagonal_keeps_the_norm_and_uses_it():
         state = np.array(task.robot.advance(state, action, task.dt))
     assert action == pytest.approx([0.5**0.5] * 2, abs=0.01)
     assert np.linalg.norm(policy.last_solve.plan.actions, axis=1).max() < 1.001
-    assert policy._compiled is not None
+    assert policy.compiled_step is not None

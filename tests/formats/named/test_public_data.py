@@ -49,7 +49,7 @@ def data(workdir, tmp_path, monkeypatch):
     """An empty data folder, in a process that has given no credit yet."""
     monkeypatch.setenv("MPCNAV_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr(public_data, "_credited", set())
-    monkeypatch.setattr(public_data, "_lent", {})
+    monkeypatch.setattr(public_data, "_local_copies", {})
     return tmp_path / "cache" / "data"
 
 

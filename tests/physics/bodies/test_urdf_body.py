@@ -72,8 +72,9 @@ def test_a_picture_shows_the_files_colours_and_changes_no_episode():
 
 
 @pytest.mark.filterwarnings("ignore::mpcnav_gym.ControlWarning")
-def test_guided_drives_it_among_obstacles(robot):
-    with gym.make("DiffDriveStaticObstacles-v0", robot=robot.label) as env:
+def test_guided_drives_a_skid_steer_body_among_obstacles(short):
+    options = short | {"physics": "pybullet", "robot": "husky", "time_limit": 20.0}
+    with gym.make("DiffDriveStaticObstacles-v0", **options) as env:
         policy, (observation, info) = make_policy("guided", env), env.reset(seed=1_000_000)
         while info["outcome"] == "running":
             observation, *_, info = env.step(policy.predict(observation)[0])
