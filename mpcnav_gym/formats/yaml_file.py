@@ -27,7 +27,7 @@ def read_yaml(path: FilePath) -> dict[str, Any]:
     """
     # YAML allows tabs after the indentation, but ruamel.yaml does not.
     text = re.sub(r"\S.*", lambda m: m[0].replace("\t", " "), read_text(path, limits.YAML_BYTES))
-    yaml = YAML(typ="safe", pure=True)
+    yaml: Any = YAML(typ="safe", pure=True)
     yaml.Composer, yaml.Resolver = _CheckingComposer, _Resolver
     try:
         documents = [item for item in yaml.load_all(text) if item is not None]
