@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mpcnav_gym.cli.outputs import PICTURES, checked_output
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.barn import TOP_SPEED, read_barn_path
 from mpcnav_gym.formats.file_kinds import kind_of
@@ -17,6 +18,7 @@ from mpcnav_gym.formats.named.robot_names import load_robot
 from mpcnav_gym.formats.scenario_file import read_scenario_file
 from mpcnav_gym.formats.text import FileWarning, warn
 from mpcnav_gym.formats.tracks.reader import read_tracks_and_fps
+from mpcnav_gym.formats.yaml_file import read_yaml
 from mpcnav_gym.world.mapping.grid_map import GridMap
 from mpcnav_gym.world.mapping.maps import FREE, OCCUPIED, UNKNOWN
 
@@ -33,26 +35,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument(
-        "--fps", type=float, help="frames a second of a track file; default: what it states, or 25"
+        "--fps",
+        type=float,
+        help="frame rate of a track file; required if it has frame numbers and states no rate",
     )
     parser.add_argument("--draw", metavar="PICTURE", help="also save a .png, .pdf or .svg")
 
 
 def run(args: argparse.Namespace) -> None:
     """Print what a reader understood."""
+    picture = checked_output(args.draw, PICTURES)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FileWarning)
         facts, content = _read(args.file, args.fps)
     notes = list(dict.fromkeys(str(warning.message) for warning in caught))
     for note in notes:
         warnings.warn(note, FileWarning, stacklevel=1)
-    if args.draw is not None:
+    if picture:
         if content is None:
             raise InputError(f"{args.file}: there is nothing to draw in this {facts['kind']}")
+        if isinstance(content, GridMap) and picture.exists():
+            source = Path(find_file("map", args.file)).expanduser()
+            if picture.resolve() == (source.parent / str(read_yaml(source)["image"])).resolve():
+                raise InputError(f"{picture} is the map's own image; draw to another file")
         # Matplotlib takes longer to load than most files do.
         from mpcnav_gym.reports.sketch import save_sketch
 
-        save_sketch(content, Path(args.file).name, Path(args.draw))
+        save_sketch(content, Path(args.file).name, picture)
     if args.json:
         print(json.dumps(facts | {"warnings": [n.removeprefix(f"{args.file}: ") for n in notes]}))
     else:

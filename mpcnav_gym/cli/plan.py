@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mpcnav_gym.cli import arguments
+from mpcnav_gym.cli.outputs import PICTURES, checked_output
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.policies.notation import parse_options
 
@@ -46,8 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="an option of the method, such as steps=250 or margin=0.1; may be repeated",
     )
-    parser.add_argument("--out", type=Path, metavar="FILE.csv", help="save the stages")
-    parser.add_argument("--draw", type=Path, metavar="FILE.png", help="save a picture")
+    parser.add_argument("--out", metavar="FILE.csv", help="save the stages")
+    parser.add_argument("--draw", metavar="FILE.png", help="save a picture")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -57,23 +58,21 @@ def run(args: argparse.Namespace) -> None:
 
     if args.seed < 0:
         raise InputError(f"--seed must not be negative, got {args.seed}")
-    for target, suffixes in ((args.out, [".csv"]), (args.draw, [".png", ".pdf", ".svg"])):
-        if target and target.suffix.lower() not in suffixes:
-            raise InputError(f"{target}: the name must end in {' or '.join(suffixes)}")
+    table, picture = checked_output(args.out, [".csv"]), checked_output(args.draw, PICTURES)
     robot, space, start, goal, defaults = _request(args)
     options = {"method": args.method, "seed": args.seed} | defaults | parse_options(args.option)
     result = plan_trajectory(robot, space, start, goal, **options)
     if not result.success:
         raise InputError(_failure(result))
-    # The files come first, since printing ends the command if its reader has gone, as `head` does.
-    if args.out:
-        _save_stages(robot, result, args.out.expanduser())
-    if args.draw:
+    if fault := check_plan(robot, space, start, goal, result.plan):
+        raise InputError(f"the plan fails its check at 100 Hz: {fault}; try more steps")
+    # The files come first, since a closed pipe, as after `head`, ends the command at a print.
+    if table:
+        _save_stages(robot, result, table)
+    if picture:
         from mpcnav_gym.reports.plan_picture import save_plan_picture
 
-        save_plan_picture(robot, space, result, args.draw.expanduser())
-    if fault := check_plan(robot, space, start, goal, result.plan):
-        warnings.warn(f"the plan fails at 100 Hz: {fault}; try more steps", stacklevel=1)
+        save_plan_picture(robot, space, result, picture)
     plan, found = result.plan, measure_plan(robot, space, result.plan)
     print(f"{robot.name}: {len(plan.actions)} steps over {plan.times[-1]:.1f} s")
     print(f"  iterations      {result.iterations} in {result.seconds:.2f} s of CPU time")
@@ -112,7 +111,7 @@ def _request(args: argparse.Namespace) -> _Request:
         inner: Any = env.unwrapped
         task, now = inner.options.task, inner.snapshot()
     if moving := int(now.obstacle_velocities.any(axis=1).sum()):
-        warnings.warn(f"{moving} moving obstacles are taken as standing still", stacklevel=1)
+        warnings.warn(f"{moving} moving obstacles are taken as static", stacklevel=1)
     space = FreeSpace(task.map, now.obstacle_positions, now.obstacle_radii, enclosure(task))
     return _Request(task.robot, space, now.state, now.goal, {})
 

@@ -102,7 +102,7 @@ def baselines(study: Study) -> Iterator[Table]:
     """The protocols' own robots, which show whether the envs are true to them."""
     rows = []
     for name, (label, robot, env, randomised, logged) in _BASELINES.items():
-        policy = {label: f"{__package__}._crowdnav_robots:{robot}"}
+        policy = {label: f"{__package__}.crowdnav_robots:{robot}"}
         options = {"test_cases": True, "randomised": randomised}
         results = study.compare(name, env, policy, CASES[env], **options)
         row = next(results.summary.itertuples())

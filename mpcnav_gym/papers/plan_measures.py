@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpcnav_gym.controllers.plan import Plan
-from mpcnav_gym.controllers.planning.oversampling import oversample as oversample
+from mpcnav_gym.controllers.planning.oversampling import oversample
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.free_space import FreeSpace

@@ -169,7 +169,7 @@ EXPERIMENTS = {
     "people": _people,
     "astrobee-any": _astrobee_any,
 }
-_ON_REQUEST = ("astrobee-any",)
+ON_REQUEST = ("astrobee-any",)
 
 
 def _milliseconds(episodes: list[Any]) -> list[str]:

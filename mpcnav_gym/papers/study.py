@@ -11,10 +11,10 @@ from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.evaluation.comparison import compare
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.tables import Table
-from mpcnav_gym.jobs.folder import write_whole, writing
 from mpcnav_gym.jobs.runner import Execution
 from mpcnav_gym.papers import PAPERS
-from mpcnav_gym.reports.figures import pdf_bytes
+from mpcnav_gym.reports.files import check_report_folder, write_files
+from mpcnav_gym.reports.style import pdf_bytes
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Study:
 
     def save_figure(self, name: str, figure: Any) -> None:
         """Keep a Matplotlib figure as `name.pdf`."""
-        self._save(f"{name}.pdf", pdf_bytes(figure))
+        write_files(self.out, {f"{name}.pdf": pdf_bytes(figure)})
 
     def reproduce(self, paper: str, only: Sequence[str] = ()) -> Iterator[Table]:
         """Yield the tables of all experiments, or of some; keep each experiment's in its files."""
@@ -70,16 +70,13 @@ class Study:
         for name in only:
             if name not in experiments:
                 raise unknown_name("experiment", name, experiments)
-        usual = [name for name in experiments if name not in getattr(module, "_ON_REQUEST", ())]
+        check_report_folder(self.out)
+        usual = [name for name in experiments if name not in getattr(module, "ON_REQUEST", ())]
         for name in only or usual:
             tables = []
             for table in experiments[name](self):
                 tables.append(table)
                 yield table
-            for suffix, write in (("md", Table.markdown), ("tex", Table.latex)):
-                self._save(f"{name}.{suffix}", ("\n\n".join(map(write, tables)) + "\n").encode())
-
-    def _save(self, name: str, content: bytes) -> None:
-        with writing(self.out):
-            self.out.mkdir(parents=True, exist_ok=True)
-            write_whole(self.out / name, [content])
+            texts = {"md": map(Table.markdown, tables), "tex": map(Table.latex, tables)}
+            files = {f"{name}.{end}": "\n\n".join(parts) + "\n" for end, parts in texts.items()}
+            write_files(self.out, {file: text.encode() for file, text in files.items()})

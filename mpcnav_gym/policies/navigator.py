@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from mpcnav_gym.controllers.estimation.association import lasting_ids
 from mpcnav_gym.controllers.estimation.kalman import KalmanFilter
-from mpcnav_gym.controllers.policy import Memory
+from mpcnav_gym.controllers.policy import Controller, Memory
 from mpcnav_gym.controllers.safety import stall_check
 from mpcnav_gym.controllers.safety.stopping import brake
 from mpcnav_gym.errors import InputError
@@ -243,8 +243,8 @@ class Navigator:
         stalled = stall_check.lacks_headway(
             self.task, observation, observation.state, self._memory, routed
         )
-        _, remembered = getattr(self.policy, "_memories", {}).get(0, (0.0, {}))
-        trouble = getattr(remembered.get("route"), "trouble", None)
+        route = self.policy.memory.get("route") if isinstance(self.policy, Controller) else None
+        trouble = getattr(route, "trouble", None)
         return trouble or ("it makes no headway" if stalled else "")
 
     def _has_arrived(self, state: Array, goal: Array) -> bool:

@@ -12,8 +12,9 @@ from pydantic import Field
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.results import Results
-from mpcnav_gym.jobs.folder import write_whole
+from mpcnav_gym.jobs.folder import check_writable
 from mpcnav_gym.options import Options
+from mpcnav_gym.reports.files import write_file
 from mpcnav_gym.reports.panels import ENDINGS, Panels, tiled
 from mpcnav_gym.world import drawing
 
@@ -36,8 +37,7 @@ class Film(Options):
     def model_post_init(self, _: object) -> None:
         if self.path.suffix.lower() not in _FRAME_RATES:
             raise InputError(f"{self.path}: an animation is a .gif or an .mp4")
-        if self.path.is_dir():
-            raise InputError(f"{self.path} is a folder")
+        check_writable(self.path)
 
 
 def animate(results: Results, seed: int, policies: Sequence[str], film: Film) -> None:
@@ -51,8 +51,7 @@ def animate(results: Results, seed: int, policies: Sequence[str], film: Film) ->
     with tempfile.TemporaryDirectory(prefix="mpcnav-") as folder:
         draft = Path(folder) / f"film{suffix}"
         (_write_gif if suffix == ".gif" else _write_mp4)(draft, first, frames, rate)
-        film.path.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(film.path, [draft.read_bytes()])
+        write_file(film.path, draft.read_bytes())
 
 
 def _side_by_side(panels: list[Iterator[Image.Image]], hold: int) -> Iterator[Image.Image]:

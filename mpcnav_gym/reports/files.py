@@ -1,6 +1,9 @@
-"""What every report is made of: a page with one head and style, and a folder of files."""
+"""The page template of all reports, and writing their files."""
 
 import base64
+import hashlib
+import json
+import warnings
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
@@ -8,7 +11,10 @@ from typing import Any
 
 import jinja2
 
-from mpcnav_gym.jobs.folder import write_whole, writing
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.jobs.folder import check_writable, write_whole, writing
+
+_DIGESTS = ".written.json"
 
 
 def asset(name: str) -> str:
@@ -26,14 +32,59 @@ def render(body: str | None = None, style: str = "", **values: Any) -> bytes:
 
 
 def picture_uri(kind: str, content: bytes) -> str:
-    """Return a picture in the form that a page can hold."""
+    """Return a picture as a data URI."""
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
+def write_file(path: Path, content: bytes) -> None:
+    """Write a file that the user named, and make its folder if need be."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_whole(path, [content])
+
+
+def check_report_folder(folder: Path) -> None:
+    """Raise an `InputError` unless `write_files` can write there."""
+    if folder.is_file():
+        raise InputError(f"{folder} is a file; a report needs a folder")
+    check_writable(folder / "report.html")
+
+
 def write_files(folder: Path, files: Mapping[str, bytes]) -> Path:
-    """Write files by their names within a folder, and return the path of `report.html`."""
+    """Write files by their names within a folder, and return the path of `report.html`.
+
+    A file that was edited since we wrote it stays, and ours goes to `NAME.new.SUFFIX`. One of
+    unknown origin, such as an earlier release's, is renamed to `NAME.old.SUFFIX`.
+    """
+    record, targets = folder / _DIGESTS, {}
     with writing(folder):
-        (folder / "figures").mkdir(parents=True, exist_ok=True)
+        written = json.loads(record.read_bytes()) if record.exists() else {}
         for name, content in files.items():
-            write_whole(folder / name, [content])
+            while (found := _digest_of(folder / name)) and found not in written.get(name, [found]):
+                path, name = folder / name, _marked(name, "new")
+                warnings.warn(f"{path} was edited, so it stays; see {name}", stacklevel=1)
+            digest = hashlib.sha256(content).hexdigest()
+            if found not in (None, digest) and name not in written:
+                _set_aside(folder, name)
+            # The digests go first, and either version counts as ours, in case of a kill.
+            written[name], targets[name] = [digest, found or digest], content
+        write_file(record, json.dumps(written).encode())
+        for name, content in targets.items():
+            write_file(folder / name, content)
     return folder / "report.html"
+
+
+def _digest_of(path: Path) -> str | None:
+    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
+
+
+def _marked(name: str, mark: str) -> str:
+    stem, _, suffix = name.rpartition(".")
+    return f"{stem}.{mark}.{suffix}"
+
+
+def _set_aside(folder: Path, name: str) -> None:
+    free = name
+    while (folder / free).exists():
+        free = _marked(free, "old")
+    (folder / name).rename(folder / free)
+    warnings.warn(f"{folder / name} may hold your edits, so it is kept as {free}", stacklevel=1)

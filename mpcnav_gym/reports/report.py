@@ -11,7 +11,7 @@ from mpcnav_gym.reports import figures, style
 from mpcnav_gym.reports.clips import pack_clips
 from mpcnav_gym.reports.episode.moments import TAIL_SECONDS
 from mpcnav_gym.reports.explanations import explain_policy, name_inputs
-from mpcnav_gym.reports.files import asset, picture_uri, render, write_files
+from mpcnav_gym.reports.files import asset, check_report_folder, picture_uri, render, write_files
 from mpcnav_gym.reports.style import svg_bytes
 
 _GRID_WIDTH = 10
@@ -28,6 +28,7 @@ _LIDAR_INKS = {"scan": style.SCAN, "map": style.BUILT, "track": style.TRACK}
 
 def write_report(results: Results, folder: Path) -> Path:
     """Write `report.html`, `tables.md`, `tables.tex` and `figures/*.pdf`; return the first."""
+    check_report_folder(folder)
     clips = pack_clips(results)
     charts = {
         "success": figures.success_figure(results),
@@ -49,7 +50,7 @@ def _page(results: Results, clips: dict[int, str], pictures: dict[str, str]) -> 
     scene, episodes = results.run["scene"], results.episodes
     data = {
         "policies": results.policies,
-        "colors": [figures.color(index) for index in range(len(results.policies))],
+        "colors": [style.color(index) for index in range(len(results.policies))],
         "inks": _OBSTACLE_INKS,
         "lidar": _LIDAR_INKS if results.run["env_options"].get("sensing") == "lidar" else None,
         "tail": TAIL_SECONDS[scene["dimension"]],

@@ -9,7 +9,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse, Polygon, Rectangle
 
-from mpcnav_gym.errors import InputError
 from mpcnav_gym.reports import style
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
@@ -17,14 +16,11 @@ from mpcnav_gym.world.drawing import draw
 from mpcnav_gym.world.mapping.maps import Map
 from mpcnav_gym.world.movers.tracks import Tracks
 
-_SUFFIXES = (*style.FORMATS, ".jpg", ".jpeg")
 _INCHES, _DPI = 8.0, 150
 
 
 def save_sketch(content: Any, title: str, target: Path) -> None:
     """Draw a `Map`, `Tracks`, a `Robot`, waypoints (n, 2), or the first moment of an env."""
-    if target.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"{target}: a picture's name must end in {', '.join(_SUFFIXES)}")
     figure = Figure(figsize=(_INCHES, _INCHES))
     axes = figure.add_subplot(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.set_title(title, parse_math=False)

@@ -9,9 +9,10 @@ from pydantic import Field
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.results import Results
-from mpcnav_gym.jobs.folder import write_whole
+from mpcnav_gym.jobs.folder import check_writable
 from mpcnav_gym.options import Options
 from mpcnav_gym.reports.episode.figures import check_times, moments_figure, path_figure
+from mpcnav_gym.reports.files import write_file
 from mpcnav_gym.reports.panels import Panels, tiled
 from mpcnav_gym.reports.style import FORMATS, save_figure
 
@@ -32,8 +33,7 @@ class Still(Options):
             raise InputError(f"{self.path}: a figure is a .png, a .pdf or an .svg")
         if self.view and self.path.suffix.lower() != ".png":
             raise InputError(f"{self.path}: the {self.view} view is made of pixels; save a .png")
-        if self.path.is_dir():
-            raise InputError(f"{self.path} is a folder")
+        check_writable(self.path)
         if self.times:
             check_times(self.times)
 
@@ -60,5 +60,4 @@ def _save_frames(
         pictures += row + row[-1:] * (len(times) - len(row))
     file = io.BytesIO()
     tiled(pictures, len(times) if len(times) > 1 else None).save(file, "PNG")
-    still.path.parent.mkdir(parents=True, exist_ok=True)
-    write_whole(still.path, [file.getvalue()])
+    write_file(still.path, file.getvalue())

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from mpcnav_gym.jobs.folder import write_whole
+from mpcnav_gym.reports.files import write_file
 from mpcnav_gym.world import drawing
 
 COLORS = ("#0072b2", "#c12e0c", "#01aa60", "#1f0075", "#d04582", "#659cff", "#5c242c", "#873bf5")
@@ -113,9 +113,7 @@ def svg_bytes(figure: Figure) -> bytes:
 
 def save_figure(figure: Figure, path: Path, **settings: Any) -> None:
     """Write the format that the name ends in, at 300 dpi unless `settings` for `savefig` differ."""
-    content = _render(figure, path.suffix.lower()[1:], **settings)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    write_whole(path, [content])
+    write_file(path, _render(figure, path.suffix.lower()[1:], **settings))
 
 
 def _render(figure: Figure, kind: str, dpi: int = _DPI, **settings: Any) -> bytes:

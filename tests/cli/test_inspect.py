@@ -56,7 +56,7 @@ def test_json_holds_what_the_reader_understood(capsys, name, expected):
 
 
 def test_warnings_go_beside_the_result(capsys):
-    assert main(["inspect", "tracks.txt"]) == 0
+    assert main(["inspect", "tracks.txt", "--fps", "25"]) == 0
     out, err = capsys.readouterr()
     assert ["agents", "2"] in [line.split() for line in out.splitlines()]
     assert "skipped 1 rows" in err
@@ -64,8 +64,16 @@ def test_warnings_go_beside_the_result(capsys):
 
 @pytest.mark.parametrize("name", ["tracks.txt", "map.yaml", "scenario.yaml"])
 def test_a_drawing_is_saved(name):
-    assert main(["inspect", name, "--draw", "out/picture.png"]) == 0
+    assert main(["inspect", name, "--fps=25", "--draw", "out/picture.png"]) == 0
     assert np.asarray(Image.open("out/picture.png").convert("L")).std() > 5
+
+
+def test_a_drawing_does_not_replace_the_maps_image(capsys):
+    Image.open("map.pgm").save("map.png")
+    Path("map.yaml").write_text(FILES["map.yaml"].replace(".pgm", ".png"))
+    assert main(["inspect", "map.yaml", "--draw", "map.png"]) == 2
+    assert "the map's own image" in capsys.readouterr().err
+    assert Image.open("map.png").size == (3, 2)
 
 
 def test_a_drawing_can_be_a_jpeg_or_a_pdf_that_publishers_take():

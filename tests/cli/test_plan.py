@@ -4,6 +4,7 @@ import pytest
 from PIL import Image
 
 from mpcnav_gym.cli.main import main
+from mpcnav_gym.papers import plan_measures
 from mpcnav_gym.robots.compact import Compact
 
 TRIP = ["--env-option", "physics=analytic", "--option", "steps=60"]
@@ -37,6 +38,13 @@ def test_the_saved_inputs_lead_through_the_saved_states(tmp_path, capsys):
 def test_a_mistake_is_one_line(flags, message, capsys):
     assert main(["plan", *flags]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_plan_that_fails_the_check_is_an_error_and_is_not_saved(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(plan_measures, "check_plan", lambda *_: "it enters an obstacle")
+    assert main(["plan", *TRIP, "--out", str(tmp_path / "plan.csv")]) == 2
+    assert "fails its check at 100 Hz: it enters an obstacle" in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
 
 
 def test_the_files_are_saved_although_nobody_reads_what_is_printed(tmp_path, monkeypatch):

@@ -104,7 +104,8 @@ def test_nothing_is_cut_off_on_a_phone_a_tablet_or_a_desktop(quick, open_report)
     long = "da:horizon=20,solver=rti,margin=0.05,predictor=linear,a_very_long_option_name=True"
     policies = {long: STRAIGHT, "x" * 70: f"{STRAIGHT}:speed=1", "f": "simple_policies:Faulty"}
     results = quick(policies, 1, {"goal": (2.6, 3.0), "static_obstacles": 0}, seed=1)
-    # The grid's rows are full only with many seeds, and they need no trajectories.
+    # The grid's rows are full only with many seeds, which the tables need not count.
+    results.tables()
     more = [results.episodes.assign(seed=seed, steps=0) for seed in range(2, 60)]
     results.episodes = pd.concat([results.episodes, *more], ignore_index=True)
     page = open_report(results)

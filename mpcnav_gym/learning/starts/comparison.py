@@ -21,6 +21,7 @@ from mpcnav_gym.learning.starts.problems import KINDS, STEP_ARRAYS, Given, Repli
 from mpcnav_gym.ocp.solution import Guess, Solution
 from mpcnav_gym.options import Options
 from mpcnav_gym.policies.building import build_policy, make_policy
+from mpcnav_gym.reports.files import check_report_folder
 
 SHIPPED_STARTS = ("nearest", "untrained", "learned")
 ORACLE = "oracle"
@@ -71,6 +72,9 @@ def compare_starts(
     if misplaced := of_datasets if is_set else of_sets:
         kind = "a problem set" if is_set else "a dataset"
         raise InputError(f"{' and '.join(misplaced)} cannot be given for {kind}")
+    folder = None if out is None else Path(out).expanduser()
+    if folder:
+        check_report_folder(folder)
     if is_set:
         return load(_ON_A_SET, "comparing")(dataset, starts, problems=problems, out=out, **of_sets)
     starts = SHIPPED_STARTS if starts is None else starts
@@ -84,8 +88,6 @@ def compare_starts(
         solver: Replica(student, solver=solver, tolerance=settings.tolerance)
         for solver in settings.solvers
     }
-    if out is not None:
-        Path(out).expanduser().mkdir(parents=True, exist_ok=True)
     rows = []
     with threadpool_limits(1):
         for facts, arrays in _sample(data, settings.problems):
@@ -93,8 +95,8 @@ def compare_starts(
                 solves = _solve(replica, replica.unpack(arrays), contenders)
                 rows += [facts | {"solver": solver} | solve for solve in solves]
     results = StartResults(pd.DataFrame(rows))
-    if out is not None:
-        results.write(Path(out).expanduser())
+    if folder:
+        results.write(folder)
     return results
 
 

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mpcnav_gym.evaluation.tables import MISSING, Table, number
-from mpcnav_gym.jobs.folder import write_whole
 from mpcnav_gym.learning.starts.problems import KINDS
-from mpcnav_gym.reports.figures import color, pdf_bytes
+from mpcnav_gym.reports.files import write_files
+from mpcnav_gym.reports.style import color, pdf_bytes
 
 _NO_WORSE = 0.01
 """A final cost counts as no worse than another if it is at most this share above it."""
@@ -106,8 +106,7 @@ class StartResults:
             "pdf": pdf_bytes(figure),
             "png": picture.getvalue(),
         }
-        for suffix, content in contents.items():
-            write_whole(folder / f"starts.{suffix}", [content])
+        write_files(folder, {f"starts.{suffix}": content for suffix, content in contents.items()})
 
 
 def _summarise(rows: pd.DataFrame) -> dict[str, float]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mpcnav_gym.controllers.learned.model import Model, read_model
 from mpcnav_gym.controllers.learned.starts import look_up_key
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.jobs.folder import write_whole, writing
+from mpcnav_gym.jobs.folder import check_writable, write_whole, writing
 from mpcnav_gym.lazy import load
 from mpcnav_gym.learning.starts.dataset import Dataset, is_problem_set
 from mpcnav_gym.learning.starts.training_options import Training
@@ -42,6 +42,8 @@ def train(
     path = Path(out).expanduser()
     if path.suffix != ".safetensors" or path.is_dir():
         raise InputError(f"{path}: a model goes into a file whose name ends in .safetensors")
+    checkpoint = path.with_name(f"{path.name}.checkpoint")
+    check_writable(checkpoint)
     several = isinstance(datasets, Iterable) and not isinstance(datasets, str)
     folders: list[Any] = list(datasets) if several else [datasets]
     if len(folders) == 1 and is_problem_set(folders[0]):
@@ -51,7 +53,6 @@ def train(
     training = Training(**options)
     fit = None if training.kind == "nearest" else load(_FITTER, "training")
     examples = load_examples([Dataset(folder) for folder in folders], training.kind)
-    checkpoint = path.with_name(f"{path.name}.checkpoint")
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         if fit is None:

@@ -9,7 +9,7 @@ from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.sweeps.grid import folder_name
 from mpcnav_gym.evaluation.sweeps.results import SweepResults
 from mpcnav_gym.reports.explanations import explain_policy
-from mpcnav_gym.reports.files import asset, picture_uri, render, write_files
+from mpcnav_gym.reports.files import asset, check_report_folder, picture_uri, render, write_files
 from mpcnav_gym.reports.report import ERRORS_LISTED
 from mpcnav_gym.reports.style import color, pdf_bytes, svg_bytes
 from mpcnav_gym.reports.sweep.figures import MEASURES, panels, sweep_figure
@@ -20,6 +20,7 @@ def write_sweep_report(sweep: SweepResults, folder: Path) -> Path:
 
     The report of each of its comparisons goes into a folder beside them.
     """
+    check_report_folder(folder)
     files = {"tables.md": sweep.to_markdown().encode(), "tables.tex": sweep.to_latex().encode()}
     pictures = {}
     for option, fixed in panels(sweep):
