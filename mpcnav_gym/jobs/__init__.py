@@ -1,1 +1,1 @@
-"""Resumable work, in this process, on local workers or on a cluster."""
+"""Running numbered items here, on local workers or on a cluster, with a journal to resume from."""

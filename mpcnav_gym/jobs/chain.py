@@ -6,12 +6,12 @@ from contextlib import ExitStack, contextmanager
 from itertools import accumulate
 from typing import Any
 
-from mpcnav_gym.jobs.job import Job, Record, _prepare
+from mpcnav_gym.jobs.job import Job, Record, prepare_item
 from mpcnav_gym.jobs.named_files import Locate, NamedFiles
 
 
 class Chain:
-    """The items of each job in turn. A worker keeps only what the present one has built."""
+    """The items of each job in turn. A worker keeps only what the current job has built."""
 
     def __init__(self, jobs: Sequence[Job]) -> None:
         self.jobs = jobs
@@ -22,7 +22,7 @@ class Chain:
         return self._starts[-1]
 
     def split(self, index: int) -> tuple[int, int]:
-        """Return the number of an item's job, and its own number in that."""
+        """Return the number of an item's job, and its index within that job."""
         part = bisect_right(self._starts, index) - 1
         return part, index - self._starts[part]
 
@@ -49,7 +49,7 @@ class _Work:
             self._stack.close()
             self._work = self._stack.enter_context(self._chain.jobs[part].start(self._locate))
             self._part = part
-        _prepare(self._work, inner)
+        prepare_item(self._work, inner)
 
     def __call__(self, index: int) -> Record:
         self.prepare(index)

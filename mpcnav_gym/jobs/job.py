@@ -1,10 +1,15 @@
-"""Work that can be split into numbered items, which is all that the runner knows about it."""
+"""A job: work that is split into numbered items, which is all that the runner knows about it."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
-from typing import Any, NamedTuple, Protocol
+import faulthandler
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple, Protocol
 
 from mpcnav_gym.jobs.named_files import Locate, NamedFiles
+
+_limits: list[tuple[float, BinaryIO]] = []
+"""The timeout of the item that this process is running, if any, and its traceback's file."""
 
 
 class Record(NamedTuple):
@@ -26,23 +31,46 @@ class Job(Protocol):
     """
 
     files: NamedFiles
-    """What remote workers need a copy of."""
+    """The files that remote workers need."""
 
     def __len__(self) -> int:
         """Return the number of items."""
 
     def start(self, locate: Locate) -> AbstractContextManager[Callable[[int], Record]]:
-        """Build what one worker keeps between items, and give the function that does an item.
+        """Build what one worker keeps between items, and yield the function that runs an item.
 
         If that function has a method `prepare(index)`, it is called before each item. Its time
         does not count toward a timeout.
         """
 
     def lost(self, index: int, reason: str) -> Record:
-        """Return the record of an item whose worker died."""
+        """Return the record of an item that timed out, or killed its worker twice."""
 
 
-def _prepare(work: Callable[[int], Record], index: int) -> None:
-    """Let what `Job.start` gave get ready for an item, if it has a way to."""
+def prepare_item(work: Callable[[int], Record], index: int) -> None:
+    """Call the optional `prepare` method of the function that `Job.start` gave."""
     if hasattr(work, "prepare"):
         work.prepare(index)
+
+
+@contextmanager
+def time_limit(seconds: float | None, traceback: Path) -> Iterator[None]:
+    """End this process after `seconds`, with the stacks of its threads in a file."""
+    if seconds is None:
+        yield
+        return
+    with traceback.open("wb") as file:
+        _limits.append((seconds, file))
+        restart_timeout()
+        try:
+            yield
+        finally:
+            faulthandler.cancel_dump_traceback_later()
+            _limits.clear()
+
+
+def restart_timeout() -> None:
+    """Inside an item, start its timeout anew. Without a timeout this does nothing."""
+    for seconds, file in _limits:
+        # This watchdog is a thread in C, so it also ends code that holds the GIL.
+        faulthandler.dump_traceback_later(seconds, file=file, exit=True)

@@ -24,8 +24,8 @@ def test_names_stay_plain_text_in_latex():
     latex = Table("50%", ["a"], [[r"[1]\input{x}_&$#^~<|"]]).latex()
     assert r"\caption{50\%.}" in latex
     assert (
-        r"{[}1{]}\textbackslash{}input\{x\}\_\&\$\#\textasciicircum{}\textasciitilde{}"
-        r"\textless{}\textbar{} \\"
+        r"\kern0pt{}[1]{\textbackslash}input\{x\}\_\&\$\#{\textasciicircum}{\textasciitilde}"
+        r"\ensuremath{<}{\textbar} \\"
     ) in latex
 
 
@@ -53,10 +53,10 @@ def test_no_cell_is_cut_however_narrow_the_terminal():
 @pytest.mark.parametrize(
     ("label", "written"),
     [
-        ("J_ρ≤2", r"J\_$\rho$$\leq$2"),
+        ("J_ρ≤2", r"J\_\ensuremath{\rho}\ensuremath{\leq}2"),
         ("run--b", r"run-\kern0pt{}-b"),
-        ("Schöls µm²", r"Sch\"{o}ls $\mu$m\textsuperscript{2}"),
-        ("机\n", "{[}U+673A{]} "),
+        ("Schöls µm²", r"Sch\"ols {\textmu}m{\texttwosuperior}"),
+        ("a机ж\n", "a[U+673A][U+0436] "),
     ],
 )
 def test_latex_spells_out_what_its_fonts_lack_or_would_join(label, written):
@@ -65,7 +65,17 @@ def test_latex_spells_out_what_its_fonts_lack_or_would_join(label, written):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on PATH")
 def test_latex_compiles_whatever_the_labels_hold(tmp_path):
-    codes = [*range(0x500), *range(0x1E00, 0x2300), 0x673A, 0xFB01, 0xFF3C, 0x1F916, 0xDC80]
+    codes = [
+        *range(0x500),
+        *range(0x1E00, 0x2300),
+        0x27E8,
+        0x27E9,
+        0x673A,
+        0xFB01,
+        0xFF3C,
+        0x1F916,
+        0xDC80,
+    ]
     labels = ["".join(map(chr, codes[start : start + 16])) for start in range(0, len(codes), 16)]
     tables = [Table(label, [label], [[label], [label[::-1]]]).latex() for label in labels]
     body = "\\clearpage\n".join(tables)

@@ -1,12 +1,11 @@
-"""A real Dask scheduler with three worker processes, on 127.0.0.1 and in a folder of their own."""
+"""A real Dask scheduler with two worker processes, on 127.0.0.1 and in a folder of their own."""
 
+import os
 import socket
 import subprocess
 import sys
 import tempfile
-import threading
 import time
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -16,26 +15,27 @@ from mpcnav_gym.jobs.workers import cluster as ours
 
 distributed = pytest.importorskip("distributed")
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-pytestmark = pytest.mark.filterwarnings("ignore:a worker's threads")
 
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
+    """Give a client. Nannies replace the workers that die, which are daemon processes."""
     folder, processes = tmp_path_factory.mktemp("cluster"), []
     contact = str(folder / "scheduler.json")
+    # Dask gives up on an item at the first death of its worker, not the fourth.
+    env = os.environ | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"}
 
     def start(role, *flags):
         command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *LOCAL, *flags]
         command += ["--scheduler-file", contact]
-        processes.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
+        processes.append(subprocess.Popen(command, cwd=folder, env=env, stderr=subprocess.DEVNULL))
 
     try:
         start("scheduler", "--port", "0")
-        for threads in "112":
-            start("worker", "--nthreads", threads, "--no-nanny")
+        start("worker", "--nworkers", "2", "--nthreads", "1")
         with distributed.Client(scheduler_file=contact, timeout=90, set_as_default=False) as client:
-            client.wait_for_workers(3, timeout=90)
-            yield client, processes[1:]
+            client.wait_for_workers(2, timeout=90)
+            yield client
     finally:
         for process in processes:
             process.kill()
@@ -43,7 +43,7 @@ def cluster(tmp_path_factory):
 
 
 def test_a_worker_with_another_release_is_refused_by_name(cluster, quick, workdir):
-    client, _ = cluster
+    client = cluster
     odd = next(iter(client.nthreads()))
 
     def pose_as(version):
@@ -62,7 +62,7 @@ def test_a_worker_with_another_release_is_refused_by_name(cluster, quick, workdi
 
 
 def test_a_worker_with_another_python_is_refused_by_name(cluster, quick):
-    client, _ = cluster
+    client = cluster
     odd = next(iter(client.nthreads()))
 
     def pose_as(version):
@@ -78,7 +78,7 @@ def test_a_worker_with_another_python_is_refused_by_name(cluster, quick):
 
 
 def test_a_workers_disk_fault_is_not_taken_for_a_lost_scheduler(cluster, quick):
-    client, _ = cluster
+    client = cluster
 
     def set_temporary_folder(name):
         tempfile.tempdir = name
@@ -91,63 +91,47 @@ def test_a_workers_disk_fault_is_not_taken_for_a_lost_scheduler(cluster, quick):
         client.run(set_temporary_folder, None)
 
 
-def test_a_hung_episode_ends_on_a_cluster_too(cluster, quick):
-    address = cluster[0].scheduler.address
-    with pytest.warns(UserWarning, match="episode timeout of 1 s"):
-        results = quick(
-            "simple_policies:Faulty:how=hang", 1, seed=1, scheduler=address, episode_timeout=1
-        )
-    assert results.episodes.outcome.tolist() == ["error"]
-
-
-def test_a_sweep_runs_on_a_cluster_with_the_present_code(cluster, quick, untimed, workdir):
-    address, source = cluster[0].scheduler.address, "def act(obs, gain=1): return [gain * {}] * 2"
+def test_files_and_the_present_code_travel_with_a_sweep(cluster, quick, untimed, workdir):
+    (workdir / "world.yaml").write_text("version: 1\nv_max: 0.1\n")
     for push in (0.5, 1.0):
-        (workdir / "pusher.py").write_text(source.format(push))
-        call = ("pusher:act", 1, {"time_limit": 0.3})
+        (workdir / "pusher.py").write_text(f"def act(obs, gain=1): return [gain * {push}] * 2")
+        call = ("pusher:act", 1, {"scenario": "world.yaml", "time_limit": 0.3})
         sweep = {"mass_scale": [1, 2], "gain": [0.5, 1]}
-        remote = quick(*call, sweep=sweep, scheduler=address, out="out")
-        pd.testing.assert_frame_equal(untimed(remote), untimed(quick(*call, sweep=sweep)))
+        remote = quick(*call, sweep=sweep, scheduler=cluster.scheduler.address, out="out")
+        pd.testing.assert_frame_equal(
+            untimed(remote), untimed(quick(*call, sweep=sweep)), check_exact=True
+        )
 
 
-def test_a_death_is_blamed_only_on_the_episode_that_caused_it(cluster, quick, monkeypatch):
-    """The worker with two threads gets both episodes, and dies once."""
-    client, _ = cluster
-    policies = {"deadly": "simple_policies:Faulty:how=die"}
-    policies["harmless"] = "simple_policies:Straight:pause=0.05"
-    shared = {worker: count for worker, count in client.nthreads().items() if count == 2}
-    every = distributed.Client.nthreads
-
-    def prefer_the_shared_worker(self):
-        return shared if shared.items() <= (present := every(self)).items() else present
-
-    monkeypatch.setattr(distributed.Client, "nthreads", prefer_the_shared_worker)
-    with pytest.warns(UserWarning, match=r"died \(signal 9\)"):
-        results = quick(policies, 1, {"time_limit": 1}, seed=1, scheduler=client.scheduler.address)
-    assert results.episodes.outcome.tolist() == ["error", "timeout"]
-    assert list(client.nthreads().values()) == [1, 1]
+def test_two_items_run_on_two_workers_at_once(cluster, run_lines):
+    meet = "while len(list(self.folder.glob('attempts-*'))) < 2: time.sleep(0.01)"
+    rows = run_lines(meet, meet, scheduler=cluster.scheduler.address, episode_timeout=60)
+    assert {row["parent"] for row in rows} == set(cluster.run(os.getpid).values())
 
 
-def test_files_travel_and_a_killed_worker_costs_no_row(cluster, quick, untimed, workdir):
-    client, workers = cluster
-    (workdir / "world.yaml").write_text("version: 1\nv_max: 1.0\n")
-    (workdir / "tuned.yaml").write_text("version: 1\nmethod: db\noptions:\n  margin: 0.1\n")
-    call = (["simple_policies:Straight", "tuned.yaml"], 8, {"scenario": "world.yaml"})
-    journal, rows_at_the_kill, over = Path("out/journal.jsonl").absolute(), [], threading.Event()
+def test_crashes_and_hangs_are_handled_as_locally_and_cost_no_worker(cluster, run_lines):
+    workers = cluster.run(os.getpid)
+    once, twice, hung = run_lines(
+        "if attempt == 1: os._exit(1)",
+        "os.kill(os.getpid(), signal.SIGKILL)",
+        "ctypes.PyDLL(None).sleep(600)",
+        scheduler=cluster.scheduler.address,
+        episode_timeout=1,
+    )
+    assert (once["attempts"], "error" in once) == (2, False)
+    assert twice == {"error": "the worker died (signal 9) in both attempts", "attempts": 2}
+    assert (hung["attempts"], hung["timeout_s"]) == (1, 1)
+    assert cluster.run(os.getpid) == workers
 
-    def kill_midway():
-        while not over.wait(0.005):
-            if journal.exists() and (rows := journal.read_bytes().count(b"\n")) >= 4:
-                workers[0].kill()
-                return rows_at_the_kill.append(rows)
 
-    threading.Thread(target=kill_midway).start()
-    try:
-        remote = quick(*call, scheduler=client.scheduler.address, out="out")
-    finally:
-        over.set()
-    assert rows_at_the_kill[0] < 16 == journal.read_bytes().count(b"\n")
-    pd.testing.assert_frame_equal(untimed(remote), untimed(quick(*call)), check_exact=True)
+@pytest.mark.filterwarnings("ignore:the scheduler has no workers")
+def test_a_lost_dask_worker_counts_only_against_an_item_that_takes_another(cluster, run_lines):
+    kill = "os.kill(os.getppid(), signal.SIGKILL); time.sleep(60)"
+    address = cluster.scheduler.address
+    once, deadly, sound = run_lines(f"if attempt == 1: {kill}", kill, "", scheduler=address)
+    assert deadly["error"] == "the worker died (each that tried it)"
+    assert (once["attempts"], "error" in once) == (2, False)
+    assert "error" not in sound
 
 
 def test_an_unreachable_scheduler_is_a_quick_clear_error(quick, monkeypatch):

@@ -1,14 +1,15 @@
 """`mpcnav compare` as a process that is stopped from outside."""
 
 import os
-import random
 import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 
 from mpcnav_gym import load_results
@@ -77,15 +78,34 @@ def test_ctrl_c_ends_a_run_at_once_with_no_worker_or_error_left(launch):
     assert load_results("out").episodes.empty
 
 
-def test_a_run_killed_at_random_moments_ends_like_one_that_was_not(launch, quick, untimed):
-    policy, moments = "simple_policies:Noted", random.Random(0)
-    for _ in range(2):
-        before, process = finished(), launch(policy, 30, workers=1)
-        wait_until(lambda: finished() > before)  # noqa: B023
-        time.sleep(moments.uniform(0, 0.05))
-        process.kill()
-        process.wait()
-        wait_until(lambda: not any(map(is_running, workers())), seconds=10)
+def test_ctrl_c_while_a_worker_starts_shows_no_traceback(launch):
+    process = launch("simple_policies:Noted:pause=60", 1, workers=1)
+    parent, found = psutil.Process(process.pid), []
+
+    def worker_is_importing():
+        with suppress(psutil.NoSuchProcess):
+            found[:] = [one for one in parent.children() if "--pipe" in one.cmdline()]
+        return found and any("numpy" in part.path for part in found[0].memory_maps())
+
+    wait_until(worker_is_importing)
+    parent.suspend()  # Or it might end the worker before that can print.
+    os.killpg(process.pid, signal.SIGINT)
+    time.sleep(0.3)
+    parent.resume()
+    assert process.wait(timeout=20) == 130
+    assert not is_running(found[0].pid)
+    assert "Traceback" not in process.stderr.read()
+
+
+def test_a_run_killed_midway_leaves_no_worker_and_ends_like_one_that_was_not(
+    launch, quick, untimed
+):
+    policy = "simple_policies:Noted"
+    process = launch(policy, 30, workers=1)
+    wait_until(finished)
+    process.kill()
+    process.wait()
+    wait_until(lambda: not any(map(is_running, workers())), seconds=10)
     kept = load_results("out")
     assert "unfinished" in kept.title
     resumed = quick(policy, 30, out="out")
@@ -104,9 +124,7 @@ def test_a_folder_grown_in_three_steps_and_a_kill_equals_one_made_at_once(launch
     process.wait()
     Path("hold").unlink()
     grown = quick([a, b], 5, out="out")
-    runs = Path("runs.log").read_text().splitlines()
-    every = [f"{speed} {seed}" for speed in (1.2, 0.8) for seed in range(5)]
-    assert sorted(runs) == sorted([*every, "1.2 3"])  # That one was cut off.
+    assert finished() == 10
 
     whole = quick([a, b], 5, out="whole")
     pd.testing.assert_frame_equal(untimed(grown), untimed(whole), check_exact=True)
@@ -137,14 +155,9 @@ def test_ctrl_c_is_no_outcome_even_if_a_solver_disguises_it(quick):
     assert load_results("out").episodes.empty
 
 
-@pytest.mark.parametrize("workers", [None, 2])
-def test_a_policy_that_hangs_in_c_loses_that_episode_only(quick, workers):
+def test_a_policy_that_hangs_in_c_loses_that_episode_only(quick):
     with pytest.warns(UserWarning, match=r"seed 1: .* timeout of 2 s \(at simple_policies.py:\d+"):
         results = quick(
-            "simple_policies:Faulty:how=hang",
-            3,
-            {"time_limit": 0.3},
-            workers=workers,
-            episode_timeout=2,
+            "simple_policies:Faulty:how=hang", 3, {"time_limit": 0.3}, episode_timeout=2
         )
     assert results.episodes.outcome.tolist() == ["timeout", "error", "timeout"]

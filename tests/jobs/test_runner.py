@@ -121,9 +121,10 @@ def test_files_that_name_files_work_where_the_originals_are_gone(tmp_path, monke
     assert {path.read_text() for path in found if path.suffix != ".yaml"} == {"picture", "people"}
 
 
-def test_progress_shows_in_a_log_as_a_few_whole_lines(tmp_path, capsys):
-    run_job(Squares(205), Store(tmp_path, {}, ["n"]), Execution(), "squares")
+@pytest.mark.parametrize(("count", "shown"), [(205, range(20, 205, 20)), (4, [])])
+def test_progress_shows_in_a_log_as_a_line_for_each_tenth(tmp_path, capsys, count, shown):
+    run_job(Squares(count), Store(tmp_path, {}, ["n"]), Execution(), "[/squares]")
     lines = capsys.readouterr().err.splitlines()
-    assert 10 <= len(lines) < 20
-    assert re.fullmatch(r"squares: \d+ of 205 done after [\d:]+(, about .* left)?", lines[0])
-    assert lines[-1].startswith("squares: 205 of 205 done")
+    assert [re.fullmatch(r"\[/squares] .* (\d+)/205", line)[1] for line in lines] == list(
+        map(str, shown)
+    )

@@ -1,1 +1,1 @@
-"""Doing items elsewhere: in local processes, or on a Dask cluster."""
+"""Running items in local processes or on a Dask cluster."""

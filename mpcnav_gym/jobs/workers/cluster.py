@@ -1,38 +1,36 @@
 """Running a job on Dask distributed. Workers need this package, but no shared disk.
 
-Dask counts a worker's death against every task that it had, queued ones too, and lets the guilty
-one kill three more. So each item is tied to one free thread, and this module does the retrying: an
-item whose worker died runs again in a child process of another, where its own death shows.
+Each item runs in a subprocess of a Dask worker, so a policy's crash or hang is handled as it is
+locally, and costs no worker. If a worker itself is lost, Dask runs its items on another.
 """
 
 import logging
 import pickle
 import pkgutil
 import platform
-import threading
 import time
 import uuid
 import warnings
-from collections import Counter, deque
 from collections.abc import Generator, Iterable, Iterator
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any, NamedTuple
+from itertools import islice
+from typing import Any
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.jobs.job import Job, Record
+from mpcnav_gym.jobs.named_files import NamedFiles
 from mpcnav_gym.jobs.workers import remote
-from mpcnav_gym.jobs.workers.process import Loss
+from mpcnav_gym.jobs.workers.process import Loss, Result
 
 CONNECT_SECONDS = 4
-_POLL_SECONDS = 1.0
-_MOST_DEATHS = 5
-"""An item that takes all of a machine's memory can kill a worker even from a child process."""
+_POLL_SECONDS = 0.1
+_QUEUED_ITEMS = 200
+"""How many items the scheduler holds beyond one for each thread."""
 
 
 @contextmanager
 def connect(address: str) -> Iterator[Any]:
-    """Give a client of a scheduler whose present workers all run this release and this Python."""
+    """Yield a client of a scheduler whose present workers all run this release and this Python."""
     try:
         from distributed import Client
         from distributed.comm import get_address_host_port
@@ -52,192 +50,109 @@ def connect(address: str) -> Iterator[Any]:
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
         stack.enter_context(client)
-        threads = client.nthreads()
-        _check_workers(client, threads)
-        if any(count > 1 for count in threads.values()):
-            warnings.warn(
-                "a worker's threads slow each other, which inflates solve times; "
-                "start workers with --nthreads 1",
-                stacklevel=1,
-            )
+        _check_workers(client, client.nthreads())
         yield client
 
 
 def run_on_cluster(
-    client: Any, job: Job, pickled: bytes, items: Iterator[int], timeout: float | None = None
-) -> Generator[tuple[int, Record], None, None]:
-    """Yield each item's record as it ends. The items of a lost worker move to another.
-
-    An item that takes longer than `timeout` seconds is ended, and recorded as lost.
-    """
-    parcel = pickle.dumps((pickled, job.files, job.files.pack(), timeout))
-    dispatch = _Dispatch(client, parcel, items)
+    client: Any, pickled: bytes, files: NamedFiles, items: Iterator[int], timeout: float | None
+) -> Generator[tuple[int, Result], None, None]:
+    """Yield each item's result as it ends."""
     try:
-        while dispatch.fill():
-            for index, result in dispatch.collect():
-                yield index, result.record(job, index) if isinstance(result, Loss) else result
+        job = _ClusterJob(client, pickle.dumps((pickled, files, files.pack())), timeout)
+        # Dask gives up on all items that were queued on several dying workers, as when one of them
+        # takes a machine's whole memory. Only an item that does so alone is to blame.
+        suspects: list[int] = []
+        yield from job.run(items, suspects)
+        for index in suspects:
+            deadly: list[int] = []
+            yield from job.run(iter([index]), deadly)
+            if deadly:
+                yield index, (Loss("the worker died (each that tried it)"), [])
     except (OSError, CancelledError) as error:
         raise InputError(
             f"lost the Dask scheduler ({type(error).__name__}); "
             "finished work is kept, and the same command resumes"
         ) from error
     with suppress(OSError):
-        client.run(remote.tidy, dispatch.name, workers=list(dispatch.threads), on_error="ignore")
+        client.run(remote.release, job.name, on_error="ignore")
 
 
-class _Placed(NamedTuple):
-    item: int
-    worker: str
-    threads: int
-    """How many of the worker's it keeps from others."""
+class _ClusterJob:
+    """A job whose payload is on the cluster."""
 
-
-class _Dispatch:
-    """Keeps one item on each thread of the cluster, and decides whom a death is blamed on."""
-
-    def __init__(self, client: Any, parcel: bytes, items: Iterator[int]) -> None:
-        self.name = uuid.uuid4().hex
-        self.threads: dict[str, int] = {}
-        self._client, self._content, self._items = client, parcel, items
-        self._parcel: Any = None
-        self._waiting: deque[int] = deque()
-        self._running: dict[Any, _Placed] = {}
-        self._deaths: Counter[int] = Counter()
-        self._all_apart = False
-        self._warned: set[str] = set()
-
-    def fill(self) -> bool:
-        """Give an item to each free thread, and return whether any is still unfinished."""
-        present = self._client.nthreads()
-        known = {*self.threads, *_check_workers(self._client, present.keys() - self.threads)}
-        self.threads = {worker: present[worker] for worker in present if worker in known}
-        free = Counter(self.threads)
-        for placed in self._running.values():
-            free[placed.worker] -= placed.threads
-        if self._parcel is None or self._parcel.status == "error":
-            self._parcel = self._submit_parcel()
-        while (index := self._next_item()) is not None:
-            worker = max(self.threads, key=free.__getitem__, default="")
-            # A suspect gets a worker to itself, so that another death there can be no other's.
-            needed = self.threads.get(worker, 1) if self._deaths[index] else 1
-            if free[worker] < needed:
-                self._waiting.appendleft(index)
-                break
-            free[worker] -= needed
-            self._running[self._submit(index, worker)] = _Placed(index, worker, needed)
-        if self._waiting and not present:
-            self._warn("the scheduler has no workers now; waiting for some")
-        return bool(self._running or self._waiting)
-
-    def collect(self) -> Iterator[tuple[int, Record | Loss]]:
-        """Wait a moment, and yield what has ended."""
-        from distributed import wait
-
-        if not self._running:
-            time.sleep(_POLL_SECONDS)
-            return
-        with suppress(TimeoutError), self._client.as_current():
-            wait(list(self._running), _POLL_SECONDS, "FIRST_COMPLETED")
-        for future, (index, worker, _) in list(self._running.items()):
-            if worker in self.threads and not future.done():
-                continue
-            answer = self._fetch(future, worker) if worker in self.threads else None
-            del self._running[future]
-            if answer is None:
-                future.cancel()
-                yield from self._note_death(index)
-                continue
-            result, warned = answer
-            if isinstance(result, InputError):
-                raise InputError(f"the worker at {worker} failed: {result}")
-            for message in warned:
-                self._warn(message)
-            # What killed one worker would kill more.
-            self._all_apart |= isinstance(result, Loss)
-            yield index, result
-
-    def _fetch(self, future: Any, worker: str) -> Any:
-        """Return an ended task's answer, or None if its worker died."""
-        from distributed import KilledWorker
-
-        fetched: Future[Any] = Future()
-
-        def fetch() -> None:
-            try:
-                fetched.set_result(future.result())
-            except BaseException as error:
-                fetched.set_exception(error)
-
-        # If the worker dies with the answer, Dask waits for ever for it to come back.
-        threading.Thread(target=fetch, daemon=True).start()
-        while True:
-            try:
-                return fetched.result(_POLL_SECONDS)
-            except KilledWorker:
-                return None
-            except TimeoutError:
-                if fetched.done() and fetched.exception():
-                    raise
-                if worker not in self._client.nthreads():
-                    return None
-
-    def _note_death(self, index: int) -> Iterator[tuple[int, Loss]]:
-        self._deaths[index] += 1
-        if self._deaths[index] < _MOST_DEATHS:
-            self._waiting.appendleft(index)
-        else:
-            yield index, Loss(f"the worker died (each of the {_MOST_DEATHS} that tried it)")
-
-    def _next_item(self) -> int | None:
-        return self._waiting.popleft() if self._waiting else next(self._items, None)
-
-    def _submit_parcel(self) -> Any:
+    def __init__(self, client: Any, payload: bytes, timeout: float | None) -> None:
+        self.name, self._client, self._timeout = uuid.uuid4().hex, client, timeout
+        self._checked = set(client.nthreads())
         # Unlike scattered data, a task's result is made again if the workers that hold it are lost.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            return self._client.submit(bytes, self._content, key=f"job-{uuid.uuid4().hex}")
+            self._payload = client.submit(bytes, payload, key=f"job-{self.name}")
 
-    def _submit(self, index: int, worker: str) -> Any:
-        def do(*arguments: Any) -> Any:
-            # A local function travels by value, so the scheduler does not need this package.
-            from mpcnav_gym.jobs.workers.remote import do_item
+    def run(self, items: Iterator[int], given_up: list[int]) -> Iterator[tuple[int, Result]]:
+        """Yield results, and add the items whose workers kept dying to `given_up`."""
+        from distributed import KilledWorker, as_completed
 
-            return do_item(*arguments)
+        running = as_completed(loop=self._client.loop)
+        warned = False
+        while True:
+            ended, threads = running.next_batch(block=False), self._client.nthreads()
+            self._checked |= _check_workers(self._client, threads.keys() - self._checked)
+            for future in ended:
+                try:
+                    result = future.result()
+                except KilledWorker:
+                    given_up.append(future.key[-1])
+                    continue
+                if isinstance(result, InputError):
+                    raise result
+                yield future.key[-1], result
+            room = max(0, sum(threads.values()) + _QUEUED_ITEMS - running.count())
+            running.update([self._submit(index) for index in islice(items, room)])
+            if running.is_empty():
+                return
+            if not (threads or warned):
+                warned = True
+                warnings.warn("the scheduler has no workers now; waiting for some", stacklevel=1)
+            time.sleep(_POLL_SECONDS)
 
-        deaths = self._deaths[index]
-        arguments = (self.name, self._parcel, index, self._all_apart or deaths > 0)
-        key = f"item-{self.name}-{index}-{deaths}"
-        return self._client.submit(do, *arguments, key=key, workers=[worker])
+    def _submit(self, index: int) -> Any:
+        def run_item(*arguments: Any) -> Any:
+            # A local function is pickled by value, so the scheduler does not need this package.
+            from distributed import get_worker
 
-    def _warn(self, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
-            warnings.warn(message, stacklevel=1)
+            from mpcnav_gym.jobs.workers import remote
+
+            return remote.run_item(get_worker().address, *arguments)
+
+        key = f"item-{self.name}", uuid.uuid4().hex, index
+        arguments = self.name, self._payload, index, self._timeout
+        return self._client.submit(run_item, *arguments, key=key, priority=-index)
 
 
 def _check_workers(client: Any, workers: Iterable[str]) -> set[str]:
-    """Return those that answer, and refuse one with another Python or another release."""
+    """Return the workers that answer, and refuse one with another Python or another release."""
     from distributed.comm import CommClosedError
 
-    fit = set(workers)
-    # Functions of the standard library travel by name. One of ours would travel as bytecode, or
-    # need the very package that is in question.
+    alive = set(workers)
+    # Functions of the standard library are pickled by name. One of ours would be sent as bytecode,
+    # or need the very package that is being checked.
     questions: dict[str, Any] = {
         "Python": (platform.python_version,),
         "mpcnav-gym": (pkgutil.resolve_name, "mpcnav_gym:__version__"),
     }
     for what, question in questions.items():
         ours = question[0](*question[1:])
-        answers = client.run(*question, workers=list(fit), on_error="return") if fit else {}
+        answers = client.run(*question, workers=list(alive), on_error="return") if alive else {}
         for worker, theirs in answers.items():
             if isinstance(theirs, ImportError):
                 raise InputError(f"the worker at {worker} does not have {what}: {theirs}")
             if isinstance(theirs, Exception):
                 if not isinstance(theirs, CommClosedError) and worker in client.nthreads():
                     raise InputError(f"the worker at {worker} failed: {theirs!r}")
-                fit.remove(worker)
+                alive.remove(worker)
             elif _differ(what, theirs, ours):
                 raise InputError(f"the worker at {worker} runs {what} {theirs}, and this is {ours}")
-    return fit
+    return alive
 
 
 def _differ(what: str, theirs: str, ours: str) -> bool:

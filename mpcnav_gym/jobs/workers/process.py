@@ -1,147 +1,157 @@
-"""The parent's end of one worker process, which may die or hang in any item."""
+"""One worker process, as a loky executor of its own, so that its death affects no other item.
 
+Unlike `multiprocessing`, loky never reruns the user's script, which needs no `__main__` guard.
+"""
+
+import multiprocessing
 import os
-import pickle
 import re
 import signal
-import subprocess
 import sys
+import tempfile
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from concurrent.futures import BrokenExecutor, wait
+from contextlib import ExitStack, suppress
+from functools import partial
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from loky import ProcessPoolExecutor
+
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.jobs.job import Job, Record
-from mpcnav_gym.jobs.named_files import Locate, in_place
+from mpcnav_gym.jobs.workers import child
 from mpcnav_gym.user_modules import is_installed
 
-_ONE_THREAD = {
-    f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")
-} | {"VECLIB_MAXIMUM_THREADS": "1"}
-_PIPE_FAULTS = (EOFError, OSError, ValueError, pickle.UnpicklingError)
+_ENVIRONMENT = {
+    **{f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")},
+    "VECLIB_MAXIMUM_THREADS": "1",
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",  # loky would take a large policy for a leak, and restart.
+}
 _START_ATTEMPTS = 3
-_TRACEBACK_SECONDS = 5
+_spawning = threading.Lock()
 
 
 class Loss(NamedTuple):
-    """Why an item has no result, and the timeout in s if it ran into one."""
+    """Why an item has no record, and the timeout in s if it ran into one."""
 
     reason: str
     timeout: float | None = None
 
     def record(self, job: Job, index: int) -> Record:
-        """Return what is stored in the result's place."""
+        """Return the record that is stored instead."""
         row, data = job.lost(index, self.reason)
         return Record(row if self.timeout is None else row | {"timeout_s": self.timeout}, data)
 
 
+Result = tuple[Record | Loss, list[str]]
+"""What became of an item, and the texts of its warnings."""
+
+
 class WorkerProcess:
-    """Does the items of a pickled job in another process, and replaces that when it is gone.
+    """Runs a job's items in another process, which it replaces after a death or a timeout.
 
     Args:
         timeout: The wall-clock time that an item may take, in s.
-        warn: Gets the text of each warning.
     """
 
-    def __init__(
-        self,
-        pickled: bytes,
-        timeout: float | None,
-        warn: Callable[[str], None],
-        locate: Locate = in_place,
-    ) -> None:
-        self._greeting, self._timeout, self._warn = (pickled, locate, timeout), timeout, warn
-        self._process: Any = None
-        self._lock, self._closed = threading.Lock(), False
+    def __init__(self, start: child.Start, timeout: float | None) -> None:
+        self._start, self._timeout = start, timeout
+        self._executor: Any = None
+        self._pid = 0
+        self._cleanup, self._lock, self._closed = ExitStack(), threading.Lock(), False
 
-    def do(self, index: int) -> Record | Loss:
-        """Return an item's result, or how the process ended in it."""
-        self._hand_over(index)
-        try:
-            if self._process.stdout.peek(1).startswith(b"T"):  # The watchdog's "Timeout (…)!"
-                reason = f"it ran into the episode timeout of {self._timeout:g} s{self._place()}"
-                return Loss(reason, self._timeout)
-            return self._receive()
-        except InputError:
-            raise
-        except _PIPE_FAULTS:
-            return Loss(f"the worker died ({self._end()})")
+    def run(self, index: int) -> Result:
+        """Run an item. If the process dies in it, it runs once more in a new one."""
+        for _ in range(2):
+            self._prepare(index)
+            try:
+                future = self._submit(child.run, index, self._timeout, self._traceback)
+                # A process that the item started can hide the worker's exit from loky.
+                while wait([future], 1).not_done and not self._traceback.stat().st_size:
+                    pass
+                return future.result(1)
+            except (BrokenExecutor, TimeoutError) as error:
+                cause = _cause(error)
+            stacks = self._traceback.read_text(errors="replace")
+            self._stop()
+            if stacks:
+                reason = f"it ran into the episode timeout of {self._timeout:g} s{_place(stacks)}"
+                return Loss(reason, self._timeout), []
+        return Loss(f"the worker died ({cause}) in both attempts"), []
 
     def close(self) -> None:
-        """End the process at once. Any thread may call this."""
-        with self._lock:
-            self._closed = True
-        if self._process is not None:
-            self._end()
+        """End the process at once, and start no other. Any thread may call this."""
+        self._closed = True
+        self._stop()
 
-    def _hand_over(self, index: int) -> None:
+    def _prepare(self, index: int) -> None:
         """Wait until a process is ready for the item. A death before that is not the item's."""
         for _ in range(_START_ATTEMPTS):
             try:
-                if self._process is None or self._process.poll() is not None:
-                    self._start()
-                self._send(index)
-                self._receive()
-                return
-            except InputError:
+                if self._executor is None:
+                    self._spawn()
+                    self._submit(child.start_job, self._start, self._traceback.parent).result()
+                return self._submit(child.prepare, index).result()
+            except BrokenExecutor as error:
+                cause = _cause(error)
+                self._stop()
+            except Exception:
+                self._stop()
                 raise
-            except _PIPE_FAULTS as error:
-                reason = error if self._process is None else self._end()
-        raise InputError(f"workers die as they start ({reason})")
+        raise InputError(f"workers die as they start ({cause})")
 
-    def _start(self) -> None:
-        if self._process is not None:
-            self._end()
+    def _submit(self, *call: Any) -> Any:
+        return self._executor.submit(child.call, *call)
+
+    def _spawn(self) -> None:
         with self._lock:
             if self._closed:
                 raise InputError("the run has ended")
-            # In a session of its own, a worker leaves Ctrl-C to the parent.
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "mpcnav_gym.jobs.workers.worker"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
-                start_new_session=True,
-            )
-        self._send(self._greeting)
+            folder = self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="mpcnav-"))
+            self._traceback = Path(folder, "traceback")
+            self._traceback.touch()
+            theirs, _ = map(self._cleanup.enter_context, multiprocessing.Pipe(duplex=False))
+            initialize = partial(child.initialize, theirs, sys.path, folder)
+            self._executor = ProcessPoolExecutor(1, initializer=initialize, env=_ENVIRONMENT)
+            self._cleanup.callback(self._executor.shutdown, kill_workers=True)
+            pid = _launch(self._executor)
+        self._pid = pid.result()
 
-    def _send(self, request: Any) -> None:
-        pickle.dump(request, self._process.stdin)
-        self._process.stdin.flush()
+    def _stop(self) -> None:
+        with self._lock:
+            self._cleanup.close()
+            if child.POSIX and self._pid:  # Whatever the policy started ends too.
+                with suppress(OSError):
+                    os.killpg(self._pid, signal.SIGKILL)
+            self._executor, self._pid = None, 0
 
-    def _receive(self) -> Any:
-        answer, warned = pickle.load(self._process.stdout)
-        for message in warned:
-            self._warn(message)
-        if isinstance(answer, InputError):
-            raise answer
-        return answer
 
-    def _place(self) -> str:
-        """Let the watchdog end the process, and return where it stood, in the user's code."""
-        with suppress(subprocess.TimeoutExpired):
-            self._process.wait(_TRACEBACK_SECONDS)
-        self._kill()
-        threads = self._process.stdout.read().decode(errors="replace")
-        self._end()
-        frames = re.findall(r'File "(.*)", line (\d+)', threads.rpartition("Thread 0x")[2])
-        users = [frame for frame in frames if not (is_installed(frame[0]) or "<" in frame[0])]
-        return next((f" (at {Path(file).name}:{line})" for file, line in users + frames), "")
+def _launch(executor: Any) -> Any:
+    """Start an executor's process, and return the future of its id."""
+    with _spawning, ExitStack() as stack:
+        # A daemon, such as a Dask worker, may have no children. Ours are safe: they exit with it.
+        this = multiprocessing.current_process()
+        stack.callback(setattr, this, "daemon", this.daemon)
+        this.daemon = False
+        if child.POSIX:
+            # The process inherits the mask, so Ctrl-C during its imports prints no traceback.
+            resource_tracker.ensure_running()  # Starting this later would clear the mask.
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        return executor.submit(os.getpid)
 
-    def _kill(self) -> None:
-        if hasattr(os, "killpg"):  # Whatever the policy started goes too.
-            with suppress(OSError):
-                os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.kill()
 
-    def _end(self) -> str:
-        process = self._process
-        if not process.stdout.closed:
-            self._kill()
-        code = process.wait()
-        for pipe in (process.stdin, process.stdout):
-            with suppress(OSError):
-                pipe.close()
-        return f"signal {-code}" if code < 0 else f"exit code {code}"
+def _cause(error: Exception) -> str:
+    """Return the signal or exit code that loky's message names, as in `{SIGKILL(-9)}`."""
+    if not (found := re.search(r"\((-?)(\d+)\)}", str(error))):
+        return "exit code unknown"
+    return f"{'signal' if found[1] else 'exit code'} {found[2]}"
+
+
+def _place(stacks: str) -> str:
+    """Return the main thread's innermost line, in the user's code if there is any."""
+    frames = re.findall(r'File "(.*)", line (\d+)', stacks.rpartition("Thread 0x")[2])
+    users = [frame for frame in frames if not (is_installed(frame[0]) or "<" in frame[0])]
+    return next((f" (at {Path(file).name}:{line})" for file, line in users + frames), "")
