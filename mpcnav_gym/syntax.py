@@ -1,4 +1,4 @@
-"""Reading Python source, from any thread."""
+"""Thread-safe parsing of Python source."""
 
 import ast
 import inspect

@@ -14,7 +14,7 @@ from pathlib import Path
 from mpcnav_gym.lazy import look_in_working_folder
 from mpcnav_gym.syntax import parse
 
-_OURS = Path(__file__).parents[1]
+_OURS = Path(__file__).parent
 _seen: dict[Path, bytes] = {}
 """The digest of each file when `forget_if_edited` last looked."""
 
@@ -34,7 +34,7 @@ class SourceFile:
 
     @property
     def name(self) -> str:
-        """Its path from there, which is the same in any working folder."""
+        """Its path relative to `root`, which is the same in any working folder."""
         return self.path.relative_to(self.root).as_posix()
 
 
@@ -46,12 +46,13 @@ def is_installed(file: str | Path) -> bool:
     return in_packages or any(path.is_relative_to(home) for home in homes)
 
 
-def source_files(module: str) -> list[SourceFile]:
+def source_files(module: str, installed: bool = True) -> list[SourceFile]:
     """Return a module's file and those of all that its `import` statements lead to.
 
-    Nothing is imported. Installed packages are left out, apart from the module's own.
+    Nothing is imported. Installed packages are left out, apart from the module's own if
+    `installed` is true.
     """
-    package = module.partition(".")[0]
+    package = module.partition(".")[0] if installed else None
     skipped = {"", "__main__", "mpcnav_gym", *(sys.stdlib_module_names - {package})}
     found, visited, waiting = [], set(), [module]
     while waiting:
@@ -69,7 +70,7 @@ def source_files(module: str) -> list[SourceFile]:
 
 
 def forget_if_edited(module: str) -> None:
-    """Have the next import read a module anew, if it was edited since the last call."""
+    """Unload a module if it was edited since the last call, so that the next import reads it."""
     look_in_working_folder()
     importlib.invalidate_caches()
     files = source_files(module)
@@ -103,17 +104,21 @@ def _find(name: str) -> tuple[Path | None, list[Path]]:
     return path, list(map(Path, folders))
 
 
-def _imports(file: SourceFile) -> Iterator[str]:
-    """Yield every name that may be a module which the file imports, in functions too."""
+def _imports(file: SourceFile) -> list[str]:
     try:
         tree = parse(file.path.read_bytes())
-    except (SyntaxError, ValueError):  # Machine code, or a fault that importing it will name.
-        return
+    except (SyntaxError, ValueError):  # An extension module, or an error that its import reports.
+        return []
     package = file.module if file.path.stem == "__init__" else file.module.rpartition(".")[0]
+    return [module for _, module in imported_names(tree, package)]
+
+
+def imported_names(tree: ast.AST, package: str = "") -> Iterator[tuple[str, str]]:
+    """Yield each name that an import binds, in functions too, and the dotted name of its value."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+            yield from ((one.asname or one.name.split(".")[0], one.name) for one in node.names)
         elif isinstance(node, ast.ImportFrom):
             with suppress(ImportError):
                 home = util.resolve_name("." * node.level + (node.module or ""), package)
-                yield from (f"{home}.{alias.name}" for alias in node.names)
+                yield from ((one.asname or one.name, f"{home}.{one.name}") for one in node.names)

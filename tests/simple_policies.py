@@ -84,3 +84,13 @@ class Constant:
     def predict(self, obs):
         self.calls += 1
         return np.array(self.action)
+
+
+class Given(Constant):
+    """Lists in `used` the value of its option in each episode."""
+
+    used = []  # noqa: RUF012
+
+    def __init__(self, env, value=None):
+        super().__init__()
+        self.reset = lambda: Given.used.append(value)

@@ -1,12 +1,13 @@
 """The flags that several commands share."""
 
 import argparse
+import re
 import shutil
 import sys
 import warnings
 from typing import Any
 
-from mpcnav_gym.policies.notation import parse_options, split_pairs
+from mpcnav_gym.policies.notation import literal, parse_options, split_pairs
 
 DEFAULT_ENV = "DiffDriveDynamicObstacles-v0"
 
@@ -44,6 +45,13 @@ def add_env_options(parser: argparse.ArgumentParser) -> None:
 def env_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the options of the env."""
     return parse_options(pair for text in args.env_option for pair in split_pairs(text))
+
+
+def typed(value: Any) -> Any:
+    """Convert the text of swept or searched values to numbers. A name such as 007 stays text."""
+    if isinstance(value, list):
+        return list(map(typed, value))
+    return value if re.fullmatch(r"0\d+", str(value)) else literal(value)
 
 
 def add_policies(parser: argparse.ArgumentParser, required: bool = True) -> None:

@@ -39,6 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="where results go; only what it lacks is run; default: results/ENV-HASH",
     )
     parser.add_argument(
+        "--no-reuse",
+        action="store_true",
+        help="run every episode again, and keep the stored ones as an earlier version",
+    )
+    parser.add_argument(
         "--no-report", action="store_true", help="leave the report to `mpcnav report`"
     )
 
@@ -47,7 +52,8 @@ def run(args: argparse.Namespace) -> None:
     """Run the comparison and print its tables."""
     names = ("episodes", "seed", "workers", "scheduler", "episode_timeout", "out")
     given = {name: value for name in names if (value := getattr(args, name)) is not None}
-    results = (_from_file if args.experiment else _from_flags)(args, given | {"report": False})
+    given |= {"report": False, "reuse": not args.no_reuse}
+    results = (_from_file if args.experiment else _from_flags)(args, given)
     print(results.to_text(arguments.text_width()), flush=True)
     print(f"\nResults: {results.folder}")
     if not args.no_report:
@@ -60,7 +66,7 @@ def _from_file(args: argparse.Namespace, given: dict[str, Any]) -> Any:
     for flag in ("env", "env_option", "policy", "sweep"):
         if getattr(args, flag):
             raise InputError(
-                f"{args.experiment} is taken as an experiment file, which leaves no room for "
+                f"{args.experiment} is taken as an experiment file, which cannot be combined with "
                 f"--{flag.replace('_', '-')}"
             )
     return run_experiment(args.experiment, **given)
@@ -79,6 +85,6 @@ def _from_flags(args: argparse.Namespace, given: dict[str, Any]) -> Any:
         envs if len(envs) > 1 else envs[0],
         args.policy,
         env_options=arguments.env_options(args),
-        sweep=sweep,
+        sweep={name: arguments.typed(values) for name, values in sweep.items()},
         **given,
     )

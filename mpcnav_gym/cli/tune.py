@@ -82,8 +82,8 @@ def _dimension(text: str) -> tuple[str, Any]:
     if not equals:
         return name, None
     if ":" in values and "," not in values:
-        return name, tuple(values.split(":"))
+        return name, tuple(map(arguments.typed, values.split(":")))
     try:
-        return name, parse_sweep([text])[name]
+        return name, arguments.typed(parse_sweep([text])[name])
     except InputError:
         raise InputError(f"expected NAME=LOW:HIGH or NAME=A,B to search, got {text!r}") from None

@@ -2,17 +2,24 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation.versions.user_code import inspect_code
-from mpcnav_gym.jobs.named_files import Locate, in_place
+from mpcnav_gym.evaluation.versions.source import Source, source_of
+from mpcnav_gym.jobs.named_files import ANY_FILE, Locate, in_place
 from mpcnav_gym.policies import agents
-from mpcnav_gym.policies.building import FACTORY_PATTERN, build_policy, factory_module, make_policy
+from mpcnav_gym.policies.building import (
+    FACTORY_PATTERN,
+    build_policy,
+    factory_module,
+    make_policy,
+    policy_code,
+)
 from mpcnav_gym.policies.factories import name_of
 from mpcnav_gym.policies.notation import split_label, split_spec
-from mpcnav_gym.user_modules import SourceFile, forget_if_edited, source_files
+from mpcnav_gym.user_modules import forget_if_edited, source_files
 
 
 @dataclass(frozen=True)
@@ -23,12 +30,16 @@ class Contender:
         label: Its name in results.
         target: A method's name, a file's name, `module:name`, a class, a function or a ready
             policy.
-        options: Those written after the target.
+        options: Those written after the target. Their text is converted to numbers.
+        values: Options that the policy gets unchanged, such as those of a sweep.
+        base_label: In a sweep, the label without the swept values.
     """
 
     label: str
     target: Any
     options: dict[str, Any] = field(default_factory=dict)
+    values: dict[str, Any] = field(default_factory=dict)
+    base_label: str | None = None
 
     @classmethod
     def of(cls, spec: Any, label: str | None = None) -> "Contender":
@@ -44,28 +55,51 @@ class Contender:
 
     def build(self, env: Any, locate: Locate = in_place) -> Any:
         """Return the policy."""
+        options, values = locate(self.options), locate(self.values)
         if not isinstance(self.target, str):
-            return make_policy(self.target, env, **locate(self.options))
-        return build_policy(locate(self.target), locate(self.options), env)
+            return make_policy(self.target, env, **options | values)
+        return build_policy(locate(self.target), options, env, **values)
 
-    def sources(self) -> list[Any]:
-        """Return the values that may name files, with the user's modules among them."""
+    @property
+    def code(self) -> Any:
+        """The class, function or object that was given or imported; None for a method or a file."""
         if not isinstance(self.target, str):
-            return [self.options, *self.modules()]
-        is_agent = agents.is_agent_file(self.target)
-        beside = agents.loading().companions(self.target) if is_agent else []
-        return [self.target, self.options, *self.modules(), *beside]
+            return self.target
+        return policy_code(self.target) if factory_module(self.target) else None
 
-    def modules(self) -> list[SourceFile]:
-        """Return the files of the user's modules that the policy's code is in or imports."""
-        if not isinstance(self.target, str):
-            names = inspect_code(self.target).modules
-        else:
-            names = [module.__name__] if (module := factory_module(self.target)) else []
-        parts = [self.options.get(part) for part in ("predictor", "warm_start", "terminal_cost")]
+    def import_modules(self) -> list[str]:
+        """Import the modules that the policy or a part of it is named from; return their names."""
+        options = self.options | self.values
+        parts = [options.get(part) for part in ("predictor", "warm_start", "terminal_cost")]
         named = [part for part in parts if isinstance(part, str) and not os.path.exists(part)]  # noqa: PTH110
-        names = [*names, *(module.__name__ for module in map(factory_module, named) if module)]
-        return list(dict.fromkeys(file for name in names for file in source_files(name)))
+        named += [self.target] if isinstance(self.target, str) else []
+        return [module.__name__ for module in map(factory_module, named) if module]
+
+    @cached_property
+    def source(self) -> Source:
+        """The user's code in the policy and in its options."""
+        digest, files = source_of(self.code, self.options, self.values)
+        named = [file for module in self.import_modules() for file in source_files(module)]
+        return Source(digest, list(dict.fromkeys(named + files)))
+
+    @property
+    def has_user_code(self) -> bool:
+        """Whether the policy is more than one of this package's methods or a saved agent."""
+        return self.code is not None or any(self.source)
+
+    def file_names(self) -> list[Any]:
+        """Return the values that may name the policy's files, with the user's modules."""
+        options = self.options | self.values
+        if isinstance(self.target, partial):
+            options = self.target.keywords | options
+        # Only the user's code knows which of its options are files.
+        words = {ANY_FILE: list(options.values()) if self.code is not None else []}
+        return [
+            self.target if isinstance(self.target, str) else None,
+            options,
+            words,
+            self.source.files,
+        ]
 
 
 def contenders_of(policies: Any) -> list[Contender]:
@@ -91,5 +125,5 @@ def contenders_of(policies: Any) -> list[Contender]:
         while label in unique:
             number += 1
             label = f"{contender.label} ({number})"
-        unique[label] = Contender(label, contender.target, contender.options)
+        unique[label] = replace(contender, label=label)
     return list(unique.values())

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation.lidar_record import _Recorder
+from mpcnav_gym.evaluation.lidar_record import LidarRecorder
 from mpcnav_gym.evaluation.social_metrics import SocialWatch
 from mpcnav_gym.evaluation.trajectory import Trajectory
 from mpcnav_gym.policies.building import one_line
@@ -20,8 +20,8 @@ from mpcnav_gym.world.snapshot import Snapshot
 from mpcnav_gym.world.task import Task
 
 _FRAME_SECONDS = {2: 0.1, 3: 0.05}
-"""The longest gap between frames, by dimension. Things in the air move faster."""
-_STARTING, _GOING = np.array([True]), np.array([False])
+"""The longest gap between frames, by dimension. Flying obstacles move faster."""
+_FIRST_STEP, _LATER_STEP = np.array([True]), np.array([False])
 
 
 @dataclass
@@ -31,10 +31,10 @@ class Episode:
     Attributes:
         outcome: The env's, or `error` if the policy or the env raised.
         error: That exception, in one line.
-        snapshots: The truth after the reset and after each step.
+        snapshots: The true state after the reset and after each step.
         plans: The planned positions at the steps that are frames.
-        iterations: Those of each solve, if the policy tells.
-        social: The measures among people, by column, once it has ended.
+        iterations: The solver iterations of each step, if the policy reports them.
+        social: The social metrics, by column, once it has ended.
     """
 
     task: Task
@@ -53,7 +53,7 @@ class Episode:
     social: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self._scans = None if self.task.lidar is None else _Recorder(self.task.lidar)
+        self._scans = None if self.task.lidar is None else LidarRecorder(self.task.lidar)
 
     @property
     def frame_stride(self) -> int:
@@ -95,18 +95,19 @@ class Episode:
         poses = trajectory.positions[frames], trajectory.headings[frames]
         return replace(trajectory, lidar=self._scans.record(trajectory.frames, *poses))
 
-    def _note_scan(self, obs: Any, policy: Any) -> None:
+    def add_scan(self, obs: Any, policy: Any) -> None:
+        """Record the lidar scan of the present step, if there is one."""
         # A wrapper may have taken the scan out of the observation.
         if self._scans is not None and isinstance(obs, dict) and np.ndim(obs.get("lidar", 0)) == 1:
             step, time = len(self.actions), self.snapshots[-1].time
-            self._scans.note(step, time, obs["lidar"], getattr(policy, "perception", None))
+            self._scans.add(step, time, obs["lidar"], getattr(policy, "perception", None))
 
 
 def run_episode(env: Any, policy: Any, seed: int) -> Episode:
     """Run a policy from `make_policy` until the episode ends or something in it raises.
 
     Args:
-        env: One of this package's envs. An error of its `reset` is no policy's fault, and passes.
+        env: One of this package's envs. An error in its `reset` is not the policy's, and is raised.
         policy: Its `reset` gets the seed too, if it has a parameter of that name.
         seed: Picks the episode.
     """
@@ -136,7 +137,7 @@ def _drive(env: Any, policy: Any, obs: Any, episode: Episode, watch: SocialWatch
     predict, advance = policy.predict, env.step
     memory, step, ended = None, 0, False
     while not ended:
-        starts = _GOING if step else _STARTING
+        starts = _LATER_STEP if step else _FIRST_STEP
         start = perf_counter()
         action, memory = predict(obs, state=memory, episode_start=starts, deterministic=True)
         seconds = perf_counter() - start
@@ -145,7 +146,7 @@ def _drive(env: Any, policy: Any, obs: Any, episode: Episode, watch: SocialWatch
         if step % stride == 0 and (plan := getattr(solve, "plan", None)) is not None:
             episode.plans[step] = np.array(plan.positions, np.float32)
         if step % stride == 0:
-            episode._note_scan(obs, policy)
+            episode.add_scan(obs, policy)
         watch.look()
         obs, reward, terminated, truncated, info = advance(action)
         episode.actions.append(np.array(action, float).ravel())
@@ -158,5 +159,5 @@ def _drive(env: Any, policy: Any, obs: Any, episode: Episode, watch: SocialWatch
         if solve is not None:
             episode.iterations.append(getattr(solve, "iterations", 0))
         step, ended = step + 1, terminated or truncated
-    episode._note_scan(obs, policy)
+    episode.add_scan(obs, policy)
     episode.outcome = info["outcome"]

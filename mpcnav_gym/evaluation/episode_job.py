@@ -5,6 +5,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -14,19 +15,21 @@ from mpcnav_gym.errors import ControlWarning
 from mpcnav_gym.evaluation.contenders import Contender
 from mpcnav_gym.evaluation.episode import run_episode
 from mpcnav_gym.evaluation.measures import measure
+from mpcnav_gym.evaluation.policy_instance import Isolation, PolicyInstance
 from mpcnav_gym.evaluation.versions.edit_guard import EditGuard
-from mpcnav_gym.jobs.job import Record
+from mpcnav_gym.evaluation.versions.source import source_of
+from mpcnav_gym.jobs.job import Record, restart_timeout
 from mpcnav_gym.jobs.named_files import Locate, NamedFiles, in_place
 from mpcnav_gym.lazy import look_in_working_folder
 from mpcnav_gym.user_modules import SourceFile, source_files
 
 _MOST_WARNINGS = 5
 _running = threading.local()
-"""Its `said` gathers the warnings of the thread's episode."""
+"""Its `messages` gathers the warnings of the thread's episode."""
 
 
 class EnvRecipe:
-    """An env's id and options. It brings the registration along, so users' own ids work too."""
+    """An env's id and options. It carries the registration, so a user's id works in workers."""
 
     def __init__(self, env_id: str, options: Mapping[str, Any]) -> None:
         self.id, self.options = env_id, dict(options)
@@ -39,33 +42,41 @@ class EnvRecipe:
         return make_env(locate(self.id), **locate(self.options))
 
     def modules(self) -> list[SourceFile]:
-        """Return the files of the user's module that registers or holds the env, if any."""
-        home = self._spec.kwargs.get("kind") if self._spec else self.id
-        module = home.rpartition(":")[0] if isinstance(home, str) else ""
-        if not module.replace(".", "_").isidentifier():
-            return []
+        """Return the files of the user's modules that register or define the env, if any."""
+        spec = self._spec
+        homes = [spec.kwargs.get("kind"), spec.entry_point] if spec else [self.id]
+        names = [home.rpartition(":")[0] for home in homes if isinstance(home, str)]
         look_in_working_folder()
-        return source_files(module)
+        modules = [name for name in names if name.replace(".", "_").isidentifier()]
+        named = [file for module in modules for file in source_files(module)]
+        return list(dict.fromkeys(named + source_of(homes, self.options).files))
 
 
 class EpisodeJob:
-    """All policies take a seed before any takes the next, so an unfinished run is paired too."""
+    """All policies run a seed before any runs the next, so an unfinished run is paired too."""
 
-    def __init__(self, env: EnvRecipe, contenders: Sequence[Contender], seeds: range) -> None:
+    def __init__(
+        self,
+        env: EnvRecipe,
+        contenders: Sequence[Contender],
+        seeds: Sequence[int],
+        isolation: Isolation = "check",
+    ) -> None:
         self.env, self.contenders, self.seeds = env, contenders, seeds
-        sources = [contender.sources() for contender in contenders]
-        self.files = NamedFiles(env.id, env.options, env.modules(), sources)
-        self._guard = EditGuard(self.files)
+        self.isolation = "trust" if isolation == "check" and len(seeds) == 1 else isolation
+        names = [contender.file_names() for contender in contenders]
+        self.files = NamedFiles(env.id, env.options, env.modules(), names)
+        self.guard = EditGuard(self.files)
 
     def __len__(self) -> int:
         return len(self.seeds) * len(self.contenders)
 
     @contextmanager
     def start(self, locate: Locate) -> Iterator[Callable[[int], Record]]:
-        """Build the env, and give the function that runs an episode."""
-        self._guard.check(locate)
+        """Build the env, and yield the function that runs an episode."""
+        self.guard.check(locate)
         for contender in self.contenders:
-            contender.modules()  # Imported now, their code is what was just checked.
+            contender.import_modules()  # Imported now, their code is what was just checked.
         with closing(self.env.build(locate)) as env, _gathering_control_warnings():
             try:
                 yield _Episodes(self, env, locate)
@@ -74,12 +85,13 @@ class EpisodeJob:
 
     def lost(self, index: int, reason: str) -> Record:
         """Return the record of an episode whose worker died."""
-        contender, seed = self._item(index)
+        contender, seed = self.item(index)
         return Record(
             {"policy": contender.label, "seed": seed, "outcome": "error", "error": reason}
         )
 
-    def _item(self, index: int) -> tuple[Contender, int]:
+    def item(self, index: int) -> tuple[Contender, int]:
+        """Return an item's policy and seed."""
         seed, policy = divmod(index, len(self.contenders))
         return self.contenders[policy], self.seeds[seed]
 
@@ -89,30 +101,39 @@ class _Episodes:
 
     def __init__(self, job: EpisodeJob, env: Any, locate: Locate) -> None:
         self._job, self._env, self._locate = job, env, locate
-        self._policies: dict[str, Any] = {}
+        self._policies: dict[str, PolicyInstance] = {}
 
     def prepare(self, index: int) -> None:
-        contender, _ = self._job._item(index)
+        contender, _ = self._job.item(index)
         if contender.label not in self._policies:
-            self._job._guard.check(self._locate)
-            self._policies[contender.label] = contender.build(self._env, self._locate)
+            build, run = partial(self._build, contender), partial(self._run, contender.label)
+            self._policies[contender.label] = PolicyInstance(
+                contender, build, run, self._job.isolation
+            )
             # A full collection walks every imported module, and would count as a slow solve.
             gc.freeze()
+        self._policies[contender.label].prepare()
 
     def __call__(self, index: int) -> Record:
         self.prepare(index)
-        contender, seed = self._job._item(index)
-        said = _running.said = []
+        contender, seed = self._job.item(index)
+        return self._policies[contender.label].run(seed)
+
+    def _build(self, contender: Contender) -> Any:
+        self._job.guard.check(self._locate)
+        return contender.build(self._env, self._locate)
+
+    def _run(self, label: str, policy: Any, seed: int) -> Record:
+        restart_timeout()
+        messages = _running.messages = []
         try:
-            episode = run_episode(self._env, self._policies[contender.label], seed)
+            episode = run_episode(self._env, policy, seed)
         finally:
-            del _running.said
-        if episode.error:  # What raised midway may be in no state to go on.
-            del self._policies[contender.label]
+            del _running.messages
         trajectory = episode.trajectory()
-        row = {"policy": contender.label, "seed": seed, **measure(episode, trajectory)}
-        if said:
-            row["warnings"] = list(dict.fromkeys(said))[:_MOST_WARNINGS]
+        row = {"policy": label, "seed": seed, **measure(episode, trajectory)}
+        if messages:
+            row["warnings"] = list(dict.fromkeys(messages))[:_MOST_WARNINGS]
         return Record(row, trajectory.to_bytes())
 
 
@@ -126,8 +147,8 @@ def _gathering_control_warnings() -> Iterator[None]:
         show = warnings.showwarning
 
         def gather(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
-            if issubclass(category, ControlWarning) and hasattr(_running, "said"):
-                _running.said.append(str(message))
+            if issubclass(category, ControlWarning) and hasattr(_running, "messages"):
+                _running.messages.append(str(message))
             else:
                 show(message, category, *place, **more)
 

@@ -1,4 +1,4 @@
-"""What is kept of an episode by lidar: the scans, the map as it was built, and the tracks."""
+"""The record of an episode with lidar: the scans, the map as it was built, and the tracks."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,12 +13,12 @@ from mpcnav_gym.world.sensed import Sensed
 
 _PER_METRE = 100
 _CELL, _ROW = 0.05, 2**31
-"""Points of the map are told apart by their cells: this size in m, and this many to a row."""
+"""Map points are identified by their grid cell: its size in m, and the cells in a row."""
 
 
 @dataclass(frozen=True)
 class LidarRecord:
-    """At a trajectory's f frames, in SI units and the world frame.
+    """What the robot sensed at a trajectory's f frames, in SI units and the world frame.
 
     The map and the tracks are empty unless the policy has a `perception`.
 
@@ -26,7 +26,7 @@ class LidarRecord:
         angles: (rays,) from the robot's heading.
         poses: (f, 3) the lidar's position, and that heading.
         scans: (f, rays) ranges in whole cm; 0 for no return.
-        track_rows: (rows, 6) id, position, velocity and radius of the movers.
+        track_rows: (rows, 6) id, position, velocity and radius of the dynamic obstacles.
         track_starts: (f + 1,) where each frame's rows begin.
         map_rows: (points, 4) a position, the first frame that has it, and the first that no
             longer does.
@@ -52,8 +52,8 @@ class LidarRecord:
         return Sensed(returns, self.map_rows[present, :2].astype(float), movers)
 
 
-class _Recorder:
-    """Call `note` at every frame, after the policy has seen the scan if it ever does."""
+class LidarRecorder:
+    """Builds a `LidarRecord`. Call `add` at every frame, after the policy has seen the scan."""
 
     def __init__(self, lidar: Lidar) -> None:
         self._lidar = lidar
@@ -62,8 +62,8 @@ class _Recorder:
         self._gone: list[Array] = []
         self._cells, self._points = np.empty(0, np.int64), np.empty((0, 3))
 
-    def note(self, step: int, time: float, ranges: Array, perception: Any) -> None:
-        """Keep a step's scan, and what a `FrontEnd` knows if there is one."""
+    def add(self, step: int, time: float, ranges: Array, perception: Any) -> None:
+        """Record a step's scan, and the map and tracks of a `FrontEnd` if there is one."""
         kept = np.rint(ranges * _PER_METRE).clip(1, 2**16 - 1) * (ranges < self._lidar.range)
         self._scans[step] = kept.astype(np.uint16)
         if perception is None:

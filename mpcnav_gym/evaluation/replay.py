@@ -1,7 +1,7 @@
 """Stored episodes, run again from their actions."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from typing import Any
 
@@ -9,8 +9,24 @@ import numpy as np
 
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.evaluation.trajectory import Trajectory
+from mpcnav_gym.robots.algebra import Array
 
 _SAME_STATE = 1e-6
+
+
+class Playback:
+    """A policy that repeats stored actions, given by seed."""
+
+    def __init__(self, by_seed: Mapping[int, Array]) -> None:
+        self._episodes = by_seed
+
+    def reset(self, seed: int) -> None:
+        """Go to the first action of a seed."""
+        self._actions = iter(self._episodes[seed])
+
+    def predict(self, obs: Any) -> Array:
+        """Return the next action. After the last, raise, as the policy of a short record did."""
+        return next(self._actions)
 
 
 def replay(recipe: EnvRecipe, trajectory: Trajectory, seed: int) -> Iterator[Any]:

@@ -14,11 +14,11 @@ from mpcnav_gym.evaluation.copies import Copies, find_copies, without_copies
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.evaluation.folders.store import (
     Key,
+    StoredComparison,
     explaining_damage,
     joined,
     key_of,
-    key_of_row,
-    upgraded,
+    stored_env,
 )
 from mpcnav_gym.evaluation.measures import COLUMNS, SolveTimes
 from mpcnav_gym.evaluation.presentation import Presentable, as_options, coverage
@@ -35,7 +35,7 @@ from mpcnav_gym.evaluation.tables import Table
 from mpcnav_gym.evaluation.task_description import input_units
 from mpcnav_gym.evaluation.trajectory import Trajectory
 from mpcnav_gym.evaluation.verdicts import verdict
-from mpcnav_gym.jobs.folder import data_path, read_rows, read_run
+from mpcnav_gym.jobs.folder import data_path, read_run
 
 __all__ = ["Results"]
 
@@ -63,15 +63,14 @@ def load_results(
             if earlier:
                 raise InputError(f"{folder} holds a sweep; earlier versions are in its folders")
             return pkgutil.resolve_name(_SWEEPS)(path, policies)
-        if not (policies or earlier) or run.get("kind") != "comparison":
-            return Results(path)
-        run = upgraded(run)
+        stored = StoredComparison(path)
+        run = stored.run
         known = {entry["label"]: key_of(entry) for entry in run["policies"]}
         older = map(key_of, run["earlier"] if earlier else [])
         known |= {f"{label} (version {version})": (label, version) for label, version in older}
         for label in set(policies) - set(known):
             raise unknown_name("policy", label, known)
-        return Results(path, {label: known[label] for label in policies or known})
+        return Results(stored, {label: known[label] for label in policies or known})
 
 
 class Results(Presentable):
@@ -93,30 +92,26 @@ class Results(Presentable):
 
     _reporter = "mpcnav_gym.reports.report:write_report"
 
-    def __init__(self, folder: Path, shown: Mapping[str, Key] | None = None) -> None:
-        self.folder = folder.absolute()
-        self.run: dict[str, Any] = read_run(folder)
-        if self.run.get("kind") != "comparison":
-            raise InputError(f"{folder} holds no comparison, but {self.run.get('kind')!r}")
-        run = upgraded(self.run)
-        if shown is None:
-            shown = {entry["label"]: key_of(entry) for entry in run["policies"]}
-        else:
-            entries = {key_of(entry): entry for entry in [*run["policies"], *run["earlier"]]}
-            self.run["policies"] = [entries[shown[label]] | {"label": label} for label in shown]
+    def __init__(
+        self, folder: Path | StoredComparison, shown: Mapping[str, Key] | None = None
+    ) -> None:
+        stored = folder if isinstance(folder, StoredComparison) else StoredComparison(folder)
+        shown = shown or {entry["label"]: key_of(entry) for entry in stored.run["policies"]}
+        self.folder = stored.folder.absolute()
+        entries = [stored.entries[key] | {"label": label} for label, key in shown.items()]
+        self.run: dict[str, Any] = stored.run | {"policies": entries}
         self.policies: list[str] = list(shown)
-        self.env = EnvRecipe(self.run["arguments"]["env"], self.run["arguments"]["env_options"])
+        self.env = stored_env(self.run)
         self.solve_times = {label: SolveTimes() for label in self.policies}
-        self.seed_spans: list[list[int]] = run["seeds"]
+        self.seed_spans: list[list[int]] = self.run["seeds"]
         self._items: dict[tuple[str, int], int] = {}
-        self._read_journal({key: label for label, key in shown.items()})
+        self._read_journal(stored, shown)
 
-    def _read_journal(self, labels: Mapping[Key, str]) -> None:
-        rows, warned = {}, {}
-        for item, row in read_rows(self.folder):
-            if (label := labels.get(key_of_row(row))) is None:
-                continue
-            place = row["seed"], self.policies.index(label)
+    def _read_journal(self, stored: StoredComparison, shown: Mapping[str, Key]) -> None:
+        rows, warned, order = {}, {}, {label: place for place, label in enumerate(shown)}
+        lines = ((label, *line) for label, key in shown.items() for line in stored.rows(key))
+        for label, item, row in lines:
+            place = row["seed"], order[label]
             self.solve_times[label].add(row)
             self._items[label, row["seed"]] = item
             rows[place] = (label, *(row.get(name, _default(name)) for name in COLUMNS[1:]))
@@ -163,7 +158,16 @@ class Results(Presentable):
 
     def verdicts(self) -> list[str]:
         """Return the conclusions for each pair of policies, in plain words."""
-        return [verdict(pair) for pair in self.pairs.itertuples()]
+        return [*map(verdict, self.pairs.itertuples()), *self.caveats()]
+
+    def caveats(self) -> list[str]:
+        """Return a line for each policy whose episodes would differ in another run."""
+        random = [
+            entry["label"] for entry in self.run["policies"] if not entry.get("repeats", True)
+        ]
+        return [
+            f"{label} does not repeat itself: another run gives other episodes." for label in random
+        ]
 
     def tables(self) -> list[Table]:
         """Return the outcomes, the solve times and, if there are pairs, their differences."""

@@ -1,4 +1,4 @@
-"""What a picture of an episode needs besides its trajectory, kept with the results."""
+"""The robot, area and map of a run, stored so that its episodes can be drawn."""
 
 import io
 from typing import Any

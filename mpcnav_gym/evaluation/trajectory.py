@@ -1,4 +1,4 @@
-"""What is kept of one episode."""
+"""The stored trajectory of one episode."""
 
 import io
 import zipfile
@@ -83,7 +83,7 @@ class Trajectory:
         file = io.BytesIO()
         with zipfile.ZipFile(file, "w", compresslevel=1) as archive:
             for name, array in {"format_version": FORMAT_VERSION, **arrays}.items():
-                # Only these repeat themselves. The rest would take long to shrink by a fifth.
+                # Only these compress well. The rest would take long to shrink by a fifth.
                 repeats = name in ("obstacle_rows", "lidar_scans")
                 archive.compression = zipfile.ZIP_DEFLATED if repeats else zipfile.ZIP_STORED
                 with archive.open(f"{name}.npy", "w") as entry:

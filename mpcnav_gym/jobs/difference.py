@@ -1,6 +1,7 @@
 """Compares the description of a stored run with that of a new one."""
 
 import json
+import math
 from typing import Any
 
 
@@ -11,12 +12,15 @@ def first_difference(stored: Any, ours: Any, where: str = "") -> str | None:
     """
     if isinstance(stored, list) and isinstance(ours, list | tuple) and len(stored) == len(ours):
         stored, ours = dict(enumerate(stored)), dict(enumerate(ours))
+    if isinstance(stored, float) and isinstance(ours, float):
+        # A sweep labels 0.8999999999999999 as 0.9. Whether they differ in effect, a replay shows.
+        ours = stored if math.isclose(stored, ours, rel_tol=1e-12) else ours
     if not (isinstance(stored, dict) and isinstance(ours, dict)):
         if stored == json.loads(json.dumps(ours)):
             return None
         return f"{where} was {json.dumps(stored)[:80]} and is now {json.dumps(ours)[:80]}"
     for key in {**ours, **stored}:
-        if key not in stored and key in getattr(ours, "usual", ()):
+        if key not in stored and key in getattr(ours, "at_default", ()):
             continue
         if change := first_difference(stored.get(key), ours.get(key), f"{where}.{key}".lstrip(".")):
             edited = where == "files" and key in stored and key in ours

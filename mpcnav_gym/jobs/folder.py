@@ -1,4 +1,4 @@
-"""The files of a folder of results: how each is read, and written without risk."""
+"""The files of a folder of results: how each is read, and written atomically."""
 
 import csv
 import io
@@ -8,16 +8,16 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from filelock import FileLock, Timeout
 
 from mpcnav_gym.errors import InputError
 
-_NEWEST_VERSIONS = {"comparison": 2, "sweep": 2}
+_NEWEST_VERSIONS = {"comparison": 3, "sweep": 3, "tuning": 2}
 """By the `kind` of a run. The others are at 1."""
 _LOCK, _PARTIAL = ".lock", ".partial"
-_OURS = (
+_RESULT_FILES = (
     "journal.jsonl",
     "episodes.csv",
     "data",
@@ -73,7 +73,7 @@ def write_whole(path: Path, chunks: Iterable[bytes]) -> None:
 
 @contextmanager
 def writing(folder: Path) -> Iterator[None]:
-    """Explain a failure to write, such as a full disk."""
+    """Turn a failure to write, such as a full disk, into an `InputError`."""
     try:
         yield
     except OSError as error:
@@ -100,7 +100,7 @@ def claimable(folder: Path) -> dict[str, Any] | None:
         return read_run(folder)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; results need a folder")
-    for name in _OURS:
+    for name in _RESULT_FILES:
         if (folder / name).exists():
             raise InputError(f"{folder} holds {name} but no run.json; choose a new folder")
     return None
@@ -119,7 +119,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def write_run(folder: Path, run: Mapping[str, Any]) -> None:
-    """Write `run.json`, unless it says this already."""
+    """Write `run.json`, unless it has these contents already."""
     path, text = folder / "run.json", json.dumps(run, indent=2) + "\n"
     if not path.exists() or json.loads(path.read_bytes()) != json.loads(text):
         write_whole(path, [text.encode()])
@@ -143,6 +143,12 @@ def journal_entries(path: Path) -> Iterator[tuple[int, int, dict[str, Any]]]:
                 ) from None
             yield start, start + len(line), entry
             start += len(line)
+
+
+def row_at(journal: BinaryIO, offset: int) -> dict[str, Any]:
+    """Return the row in the line of an open journal that starts at `offset`."""
+    journal.seek(offset)
+    return json.loads(journal.readline())["row"]
 
 
 def csv_line(values: Iterable[Any]) -> bytes:

@@ -8,34 +8,39 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.named import public_data
 from mpcnav_gym.formats.named.robot_names import BUILT_IN, robot_files
 from mpcnav_gym.formats.named.shipped import find_shipped
 from mpcnav_gym.formats.scenario_file import FILE_OPTIONS
 from mpcnav_gym.formats.text import beside
-from mpcnav_gym.formats.yaml_file import read_yaml
+from mpcnav_gym.formats.yaml_file import dump_yaml, read_yaml
 from mpcnav_gym.user_modules import SourceFile
 
 Locate = Callable[[Any], Any]
 """Returns a value with the file names in it changed to where those files are on this machine."""
 _DESCRIPTION_KEYS = ("scenario", "map", "robot")
-"""What these options name may be YAML, whatever its suffix."""
-_FILE_KEYS = {*FILE_OPTIONS, *_DESCRIPTION_KEYS, "image", "normalize"}
-"""What these name is a file, even if it is a plain word."""
+"""The files of these options may be YAML, whatever their suffix."""
+ANY_FILE = "file"
+_FILE_KEYS = {*FILE_OPTIONS, *_DESCRIPTION_KEYS, "image", "normalize", ANY_FILE}
+"""The values of these options name files even if they are plain words."""
 
 
 def in_place(value: Any) -> Any:
-    """Locate files on the machine that named them."""
+    """The `Locate` function of the machine that named the files."""
     return value
+
+
+def file_digest(path: Path) -> str:
+    """Return the SHA-256 of a file."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 class NamedFiles:
     """Every file named in some option values, and those that YAML files among them name in turn.
 
-    A dataset's folder stands for the models in it. Public data and the package's own YAML files
+    A dataset's folder counts as the models in it. Public data and the package's own YAML files
     keep their names, which hold on any machine.
 
     Attributes:
@@ -78,14 +83,10 @@ class NamedFiles:
 
     def digests(self) -> dict[str, str]:
         """Return the SHA-256 of each file, by name."""
-        digests = {}
-        for name, path in (self.paths | self._shipped).items():
-            with path.open("rb") as file:
-                digests[name] = hashlib.file_digest(file, "sha256").hexdigest()
-        return digests
+        return {name: file_digest(path) for name, path in (self.paths | self._shipped).items()}
 
     def absolute(self, value: Any) -> Any:
-        """Return a value whose file names hold in any working folder."""
+        """Return a value with its file names made absolute."""
         named = self.paths | self._folders
         return _rename(value, {name: str(path) for name, path in named.items()})
 
@@ -98,7 +99,7 @@ class NamedFiles:
         """Write the files under `root`, laid out as they were, so that relative names still hold.
 
         Returns:
-            The function that renames them, and what stands for the working folder.
+            The function that renames them, and the copy of the working folder.
         """
 
         def moved(path: Path) -> Path:
@@ -112,13 +113,13 @@ class NamedFiles:
             moved(path).write_bytes(content)
             if self._references.get(path):
                 renamed = _rename(read_yaml(moved(path)), places(self._references[path]))
-                moved(path).write_text(yaml.safe_dump(renamed, sort_keys=False), encoding="utf-8")
+                moved(path).write_text(dump_yaml(renamed), encoding="utf-8")
         public_data.borrow(map(moved, contents.keys() - self.paths.values()))
         locate = partial(_rename, places=places(self.paths | self._folders))
         return locate, moved(self._working_folder)
 
     def _add(self, option: str, name: str, found: Path, key: str) -> Path | None:
-        """Note the file that `name` was `found` to mean, under `key`; return it, if it is one."""
+        """Record under `key` the path `found` that `name` means; return it if it is a file."""
         if public_data.dataset_named(option, name, found.parent):
             self._public.add(name)
             return None
@@ -128,7 +129,7 @@ class NamedFiles:
                 self._shipped[name] = shipped
             return None
         if name and os.path.isfile(found / "run.json"):  # noqa: PTH113
-            self._folders[key] = folder = _tidy(found)
+            self._folders[key] = folder = _normalized(found)
             for model in sorted(folder.glob("*.safetensors")):
                 self.paths[str(Path(key, model.name))] = model
             return folder
@@ -136,22 +137,22 @@ class NamedFiles:
         is_name = option in _FILE_KEYS or Path(name).suffix or "/" in name or "\\" in name
         if not (is_name and os.path.isfile(found)):  # noqa: PTH113
             return None
-        self.paths[key] = path = _tidy(found)
+        self.paths[key] = path = _normalized(found)
         if option == "robot":
             with suppress(InputError):
-                for part in map(_tidy, robot_files(found)):
+                for part in map(_normalized, robot_files(found)):
                     inner = Path(key).parent / os.path.relpath(part, path.parent)
                     if part != path:
                         self.paths[str(inner)] = part
         is_yaml = path.suffix.lower() in (".yaml", ".yml") or option in _DESCRIPTION_KEYS
         if is_yaml and path not in self._references:
             self._references[path] = {}
-            with suppress(InputError):  # Its own reader says what is wrong, or knows better.
+            with suppress(InputError):  # The file's own reader reports a real error.
                 self._follow(path, found, key)
         return path
 
     def _follow(self, path: Path, found: Path, key: str) -> None:
-        """Add what a YAML file names, and note the names that would not hold in a copy."""
+        """Add the files that a YAML file names, and record the names that a copy must change."""
         for option, text in _texts(read_yaml(path)):
             name = text.strip() if option == "image" else text
             absolute = name.startswith("~") or Path(name).is_absolute()
@@ -161,8 +162,8 @@ class NamedFiles:
                 self._references[path][text] = inner
 
 
-def _tidy(path: Path) -> Path:
-    """Return a path without `..`, which after a link leads elsewhere than it seems to."""
+def _normalized(path: Path) -> Path:
+    """Return a path without `..`. After a symbolic link, `..` needs the real path."""
     short = Path(os.path.normpath(path))
     return short if short.exists() and short.samefile(path) else path.resolve()
 
@@ -174,7 +175,7 @@ def _texts(value: Any) -> Iterator[tuple[str, str]]:
 
 
 def _entries(value: Any, option: str = "") -> Iterator[tuple[str, Any]]:
-    """Yield each single thing in a value, after the name of the option that it belongs to."""
+    """Yield each leaf of nested dictionaries and lists, after the name of its option."""
     if isinstance(value, Mapping):
         for name, entry in value.items():
             yield from _entries(entry, name)

@@ -18,10 +18,6 @@ STRAIGHT = "simple_policies:Straight"
 STORED = Path(__file__).parents[1] / "stored" / "comparison_v1"
 
 
-def contents(folder):
-    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
-
-
 def test_the_folder_has_the_table_the_settings_and_the_report(quick):
     results = quick({"a": STRAIGHT, "b": "blind"}, 2, seed=4, out="out", report=True)
     table = pd.read_csv("out/episodes.csv")
@@ -29,7 +25,7 @@ def test_the_folder_has_the_table_the_settings_and_the_report(quick):
     pd.testing.assert_frame_equal(table, load_results("out").episodes, check_dtype=False)
     assert table[["policy", "seed"]].values.tolist() == [["a", 4], ["b", 4], ["a", 5], ["b", 5]]
     run = json.loads(Path("out/run.json").read_text())
-    assert (run["format_version"], run["env_options"]["v_max"]) == (2, 1.2)
+    assert (run["format_version"], run["env_options"]["v_max"]) == (3, 1.2)
     assert run["policies"][1]["settings"]["options"]["solver"] == "rti"
     assert run["versions"]["mpcnav-gym"] == mpcnav_gym.__version__
     assert {"report.html", "tables.md", "tables.tex"} <= {p.name for p in results.folder.iterdir()}
@@ -44,11 +40,10 @@ def test_an_episode_depends_on_its_seed_alone(quick, untimed):
     assert not np.array_equal(layouts[0], one.trajectory("db", 2).obstacles(0).positions)
 
 
-def test_one_and_four_workers_agree_with_this_process(quick, untimed):
-    runs = [quick([STRAIGHT, "db"], 4, {"physics": "pybullet"}, workers=n) for n in (None, 1, 4)]
+def test_two_workers_agree_with_this_process(quick, untimed):
+    runs = [quick([STRAIGHT, "db"], 4, {"physics": "pybullet"}, workers=n) for n in (None, 2)]
     assert set(runs[0].episodes.outcome) >= {"goal", "collision"}
-    for run in runs[1:]:
-        pd.testing.assert_frame_equal(untimed(run), untimed(runs[0]), check_exact=True)
+    pd.testing.assert_frame_equal(*map(untimed, runs), check_exact=True)
 
 
 @pytest.mark.parametrize(

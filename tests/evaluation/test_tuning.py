@@ -30,7 +30,7 @@ def tune(workdir):
 
 
 def seeds_run():
-    return [int(line.split()[1]) for line in Path("runs.log").read_text().splitlines()]
+    return pd.read_csv("tuned.tuning/episodes.csv").seed.tolist()
 
 
 def test_tuning_finds_better_options_within_its_budget_and_on_its_own_seeds(tune):
@@ -47,8 +47,9 @@ def test_an_interrupted_or_extended_search_ends_like_one_made_at_once(tune):
     tune(10)
     journal = Path("tuned.tuning/journal.jsonl")
     journal.write_bytes(journal.read_bytes()[:-9])  # As a kill in the last episode leaves it.
+    stored = journal.read_bytes().rpartition(b"\n")[0]
     resumed = tune(24)
-    assert len(seeds_run()) == 25
+    assert journal.read_bytes().startswith(stored)
     whole = tune(24, "whole.yaml")
     pd.testing.assert_frame_equal(resumed.trials, whole.trials)
     assert resumed.file.read_text() == whole.file.read_text()
@@ -69,6 +70,36 @@ def test_another_search_is_refused_and_overwrites_nothing(tune, change, message)
     with pytest.raises(InputError, match=message):
         tune(8, **change)
     assert (Path("tuned.yaml").read_text(), Path("mine.yaml").read_text()) == (written, "mine")
+
+
+def test_a_file_that_the_user_edited_is_not_overwritten(tune):
+    file = tune(4).file
+    edited = file.read_text() + "# Checked on the robot.\n"
+    file.write_text(edited)
+    with pytest.raises(InputError, match="may hold your edits"):
+        tune(8)
+    assert (file.read_text(), len(seeds_run())) == (edited, 4)
+    file.rename("mine.yaml")
+    assert tune(8).trials.episodes.sum() == 8
+
+
+def test_an_unwritable_file_is_refused_before_any_episode(tune):
+    Path("tuned.yaml").mkdir()
+    with pytest.raises(InputError, match="cannot write tuned"):
+        tune(4)
+    assert not Path("runs.log").exists()
+
+
+def test_a_search_does_not_go_on_if_its_episodes_do_not_replay(tune):
+    Path("scale").write_text("1")
+
+    def act(obs, speed=0.5):
+        return [speed * float(Path("scale").read_text())] * 2
+
+    tune(4, policy=act)
+    Path("scale").write_text("0.5")
+    with pytest.raises(InputError, match="does not replay exactly"):
+        tune(8, policy=act)
 
 
 def test_a_search_stops_when_its_policy_is_edited(tune):
@@ -95,15 +126,16 @@ def test_the_command_writes_a_controller_file_that_keeps_the_given_options(workd
     assert (options.horizon, options.margin) == (9, 0.1)
 
 
-def test_a_stored_search_goes_on(tune):
-    shutil.copytree(STORED / "tuning_v1", "tuned.tuning")
+@pytest.mark.filterwarnings("ignore:.*was begun with other versions")
+@pytest.mark.parametrize("sample", ["tuning_v1", "tuning_v2"])
+def test_a_stored_search_goes_on(tune, sample):
+    shutil.copytree(STORED / sample, "tuned.tuning")
     Path("gentle.py").write_text("def push(obs, gain=0.5):\n    return [gain] * 2\n")
     options = {"physics": "analytic", "time_limit": 0.1, "obstacles": []}
     settings = {"search": {"gain": (0.1, 1)}, "episodes": 1, "env_options": options}
-    with pytest.warns(UserWarning, match='mpcnav-gym was "0.1.0"'):
-        trials = tune(3, policy="gentle:push", **settings).trials
+    trials = tune(3, policy="gentle:push", **settings).trials
     assert trials.gain.tolist()[:2] == [0.5, 0.361]
-    stored = (STORED / "tuning_v1" / "journal.jsonl").read_text().splitlines()
+    stored = (STORED / sample / "journal.jsonl").read_text().splitlines()
     assert Path("tuned.tuning/journal.jsonl").read_text().splitlines()[:-1] == stored
 
 

@@ -8,17 +8,21 @@ import re
 import shutil
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import gymnasium as gym
+
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation.episode_job import EpisodeJob
+from mpcnav_gym.evaluation.contenders import Contender
+from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.evaluation.folders.store import FORMAT_VERSION, env_change, upgraded
 from mpcnav_gym.evaluation.task_description import describe_scene
 from mpcnav_gym.evaluation.versions.description import describe, provenance
 from mpcnav_gym.evaluation.versions.policy_version import change_of, entry_of
+from mpcnav_gym.evaluation.versions.source import source_of
 from mpcnav_gym.jobs.folder import read_run
 from mpcnav_gym.jobs.named_files import NamedFiles
 
@@ -26,42 +30,65 @@ _PLACEHOLDER = re.compile(r"\{(id|auto)\}")
 
 
 class RunDescription(NamedTuple):
-    """What a job's `run.json` would say in a new folder, and the other files that go with it."""
+    """The `run.json` of a comparison in a new folder, and its other files by name."""
 
     run: dict[str, Any]
     extras: dict[str, bytes]
 
 
-def describe_run(job: EpisodeJob) -> RunDescription:
+def describe_run(
+    recipe: EnvRecipe, contenders: Sequence[Contender], seeds: range
+) -> RunDescription:
     """Build everything once, so that a mistake shows before a file is written; describe the run."""
-    policies = []
-    with closing(job.env.build()) as env:
-        env.reset(seed=job.seeds[0])
+    policies, span = [], [[seeds.start, len(seeds)]]
+    with closing(recipe.build()) as env:
+        env.reset(seed=seeds[0])
         scene, extras = describe_scene(env.unwrapped.options.task)
-        env_options = describe(env.unwrapped.options)
-        for contender in job.contenders:
+        env_options, code = describe(env.unwrapped.options), describe_env_code(recipe, env)
+        for contender in contenders:
             policy = contender.build(env)
-            _warn_of_training_seeds(contender.label, policy, job.seeds)
-            policies.append(entry_of(contender, policy) | {"version": 1})
-    files, made_with = NamedFiles(job.env.id, job.env.options), provenance()
-    # An edit to an env's module may be one to a policy in the same file, so it only warns.
-    code = NamedFiles(job.env.modules()).digests()
-    made_with["versions"] |= {name: digest[:12] for name, digest in code.items()}
+            _warn_of_training_seeds(contender.label, policy, seeds)
+            more = {
+                "env_code": code,
+                "base_label": contender.base_label,
+                "seeds": span,
+                "version": 1,
+            }
+            policies.append(entry_of(contender, policy) | {k: v for k, v in more.items() if v})
+    files = NamedFiles(recipe.id, recipe.options)
     run = {
         "format_version": FORMAT_VERSION,
         "kind": "comparison",
-        "env": job.env.id,
+        "env": recipe.id,
         "env_options": env_options,
+        "env_code": code,
         "files": files.digests(),
         "policies": policies,
         "earlier": [],
-        "seed": job.seeds.start,
-        "episodes": len(job.seeds),
-        "seeds": [[job.seeds.start, len(job.seeds)]],
+        "seed": seeds.start,
+        "episodes": len(seeds),
+        "seeds": span,
         "scene": scene,
-        "arguments": describe(files.absolute({"env": job.env.id, "env_options": job.env.options})),
+        "arguments": describe(files.absolute({"env": recipe.id, "env_options": recipe.options})),
     }
-    return RunDescription(run | made_with, extras)
+    return RunDescription(run | provenance(), extras)
+
+
+def describe_env_code(recipe: EnvRecipe, env: Any) -> dict[str, Any]:
+    """Describe what the user adds to a built env: a scenario, wrappers and their options."""
+    scenario, layers = env.unwrapped.options, [env]
+    while isinstance(layers[-1], gym.Wrapper):
+        layers.append(layers[-1].env)
+    source = source_of(scenario, list(map(type, layers)), env.spec and env.spec.entry_point)
+    files = NamedFiles(recipe.modules(), source.files).digests()
+    known = {*type(scenario).model_fields, "render_mode"}
+    options = {name: value for name, value in recipe.options.items() if name not in known}
+    code = {
+        "files": {name: digest[:12] for name, digest in files.items()},
+        "source": source.digest,
+        "options": describe(options),
+    }
+    return {key: value for key, value in code.items() if value}
 
 
 def choose_folder(
@@ -70,7 +97,7 @@ def choose_folder(
     stack: ExitStack,
     fits: Callable[[dict[str, Any], bool], bool],
 ) -> Path:
-    """Return the folder that `out` stands for; without one, a temporary one that `stack` removes.
+    """Return the folder that `out` names; without one, a temporary one that `stack` removes.
 
     Args:
         settings: What a placeholder in a new folder's name is the hash of.
@@ -93,7 +120,7 @@ def choose_folder(
 
 
 def is_continued(stored: dict[str, Any], ours: dict[str, Any], growing: bool) -> bool:
-    """Tell whether a comparison is a stored one again, or if `growing`, that one and more."""
+    """Tell whether a comparison repeats a stored one or, if `growing`, extends it."""
     if env_change(stored, ours) or stored["seed"] != ours["seed"]:
         return False
     asked = {entry["label"]: entry for entry in ours["policies"]}

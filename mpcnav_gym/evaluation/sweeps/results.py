@@ -1,17 +1,18 @@
 """Stored sweeps."""
 
 import itertools
+import json
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from mpcnav_gym.errors import InputError, unknown_name
-from mpcnav_gym.evaluation.folders.store import Key, joined, key_of
+from mpcnav_gym.evaluation.folders.store import Key, StoredComparison, joined
 from mpcnav_gym.evaluation.measures import COLUMNS
 from mpcnav_gym.evaluation.presentation import Presentable, as_options, coverage
 from mpcnav_gym.evaluation.results import Results
@@ -41,6 +42,7 @@ class SweepResults(Presentable):
 
     Args:
         policies: The labels of those to show. By default, all.
+        env_options: For replays in place of the stored ones, by the name of a comparison's folder.
 
     Attributes:
         folder: Where it is stored.
@@ -52,7 +54,12 @@ class SweepResults(Presentable):
 
     _reporter = "mpcnav_gym.reports.sweep.report:write_sweep_report"
 
-    def __init__(self, folder: Path, policies: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        policies: Sequence[str] = (),
+        env_options: Mapping[str, Any] | None = None,
+    ) -> None:
         self.folder = folder.absolute()
         self.run: dict[str, Any] = read_run(folder)
         entries = {entry["label"]: entry for entry in self.run["policies"]}
@@ -62,11 +69,18 @@ class SweepResults(Presentable):
         self.run["policies"] = [entries[label] for label in self.policies]
         self.envs: list[str] = self.run["envs"]
         self.options = {name: option["values"] for name, option in self.run["options"].items()}
+        # A user may have deleted a comparison.
+        names = {Path(point["folder"]).name for point in self.run["points"]}
+        folders = [self.folder / name for name in names if (self.folder / name).exists()]
+        self._stored = {folder.name: StoredComparison(folder) for folder in folders}
         self._settings = list(self._read_settings())
+        for results in (setting.results for setting in self._settings):
+            results.env.options = (env_options or {}).get(results.folder.name, results.env.options)
 
     def at(self, env: str | None = None, /, **values: Any) -> Results:
         """Return the comparison at one value of each option, with its trajectories and replays."""
-        env, values = env or (self.envs[0] if len(self.envs) == 1 else None), canonical(values)
+        keys = {name: canonical(value) for name, value in values.items()}
+        env, values = env or (self.envs[0] if len(self.envs) == 1 else None), keys
         for setting in self._settings:
             if (setting.env, setting.values) == (env, values):
                 return setting.results
@@ -88,7 +102,7 @@ class SweepResults(Presentable):
             }
             name = f"{setting.env}, {as_options(of_env)}".removesuffix(", ")
             shown[name, setting.results.folder.name] |= {key[0]: key for key in setting.keys}
-        return {name: Results(self.folder / folder, keys) for (name, folder), keys in shown.items()}
+        return {name: Results(self._stored[folder], keys) for (name, folder), keys in shown.items()}
 
     @cached_property
     def episodes(self) -> pd.DataFrame:
@@ -127,12 +141,14 @@ class SweepResults(Presentable):
 
     def verdicts(self) -> list[str]:
         """Return the clear differences in success, in plain words."""
-        return [
+        caveats = dict.fromkeys(line for one in self._settings for line in one.results.caveats())
+        verdicts = [
             f"{self._name(one)}: {success_verdict(pair)}"
             for one in self._settings
             for pair in one.results.pairs.itertuples()
             if pair.p_corrected < ALPHA
         ]
+        return [*verdicts, *caveats]
 
     def tables(self) -> list[Table]:
         """Return the outcomes, the solve times and, if there are pairs, their differences."""
@@ -155,25 +171,28 @@ class SweepResults(Presentable):
         raise AttributeError(name)
 
     def _read_settings(self) -> Iterator[Setting]:
-        seen: set[tuple[str, str]] = set()
-        listed = cache(lambda folder: _versions_in(self.folder / Path(folder).name))
-        points = [
-            point
-            for point in self.run["points"]
-            if point["policy"] in self.policies
-            and (point["label"], point["version"]) in listed(point["folder"])
-        ]
+        points: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        swept = set()
+        for point in self.run["points"]:
+            stored = self._stored.get(Path(point["folder"]).name)
+            # A comparison forgets a version that never ran.
+            is_stored = stored and (point["label"], point["version"]) in stored.entries
+            if is_stored and point["policy"] in self.policies:
+                points[place_of(point["env"], point["values"])].append(point)
+                swept.add(frozenset(point["values"]))
         if not points:
             raise InputError(f"{self.folder} has lost its comparisons; run the sweep again")
-        points.sort(key=lambda point: self.policies.index(point["policy"]))
+        seen: set[tuple[str, str]] = set()
         for env, *chosen in itertools.product(self.envs, *self.options.values()):
             values = dict(zip(self.options, chosen, strict=True))
-            here = [p for p in points if p["env"] == env and values | p["values"] == values]
+            places = [place_of(env, {name: values[name] for name in names}) for names in swept]
+            here = [point for place in places for point in points.get(place, ())]
+            here.sort(key=lambda point: self.policies.index(point["policy"]))
             new = [point for point in here if (point["folder"], point["label"]) not in seen]
             if new:
                 seen |= {(point["folder"], point["label"]) for point in new}
                 shown = {point["policy"]: (point["label"], point["version"]) for point in here}
-                results = Results(self.folder / Path(here[0]["folder"]).name, shown)
+                results = Results(self._stored[Path(here[0]["folder"]).name], shown)
                 own = {point["policy"]: point["values"] for point in new}
                 yield Setting(env, values, results, own, list(shown.values()))
 
@@ -210,9 +229,6 @@ class SweepResults(Presentable):
         return ", ".join(filter(None, [*env, as_options(setting.values)]))
 
 
-def _versions_in(folder: Path) -> set[Key]:
-    """A comparison forgets a policy that never ran, and a user may have deleted a whole one."""
-    if not folder.exists():
-        return set()
-    run = read_run(folder)
-    return set(map(key_of, [*run["policies"], *run["earlier"]]))
+def place_of(env: str, values: Mapping[str, Any]) -> str:
+    """Return a hashable form of an env with the keys of some swept values."""
+    return json.dumps([env, values], sort_keys=True)

@@ -2,34 +2,42 @@
 
 The folder holds an ordinary comparison for each setting of the env. Its own `run.json` lists the
 `points`: for each env, combination of values and policy, the `folder`, `label` and `version` under
-which its episodes lie. A policy's points are always of one version of it.
+which its episodes lie. `values` holds the keys of the swept values, and `given` the values
+themselves if JSON can. All points of a policy are of one version of it.
 """
 
-import json
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+import warnings
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, suppress
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, Self
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.episode_job import EpisodeJob
 from mpcnav_gym.evaluation.folders.preparation import RunDescription, choose_folder, describe_run
+from mpcnav_gym.evaluation.folders.reuse import Decide, Request
 from mpcnav_gym.evaluation.folders.store import (
     FORMAT_VERSION,
-    GrowingStore,
+    ComparisonStore,
+    Decision,
     explaining_damage,
     in_order,
 )
-from mpcnav_gym.evaluation.sweeps.grid import Grid, Variant, canonical
-from mpcnav_gym.evaluation.sweeps.results import SweepResults
-from mpcnav_gym.evaluation.versions.description import provenance
-from mpcnav_gym.evaluation.versions.policy_version import Entry, change_of, edited_file, entry_of
+from mpcnav_gym.evaluation.sweeps.grid import Cell, Choice, Grid, Variant, is_plain, keys_of
+from mpcnav_gym.evaluation.sweeps.results import SweepResults, place_of
+from mpcnav_gym.evaluation.versions.description import describe, provenance
+from mpcnav_gym.evaluation.versions.policy_version import edited_file, spec_of
 from mpcnav_gym.jobs.chain import Chain
 from mpcnav_gym.jobs.difference import first_difference
 from mpcnav_gym.jobs.folder import claimable, csv_line, locked, write_run, write_whole, writing
 from mpcnav_gym.jobs.job import Record
 from mpcnav_gym.jobs.runner import Execution, run_job
+from mpcnav_gym.policies.notation import literal
+
+_Point = dict[str, Any]
 
 
 def run_sweep(
@@ -38,80 +46,122 @@ def run_sweep(
     out: str | os.PathLike[str] | None,
     execution: Execution,
     stack: ExitStack,
-    tell: Callable[[str], Any],
+    decide: Decide,
 ) -> SweepResults:
     """Run what the folder lacks. The arguments after `seeds` are as for a comparison."""
     cells, variants = list(grid.cells()), list(grid.variants())
-    jobs = [EpisodeJob(cell.env, [one.contender for one in variants], seeds) for cell in cells]
-    rehearsals = list(map(describe_run, jobs))
-    points = [
-        {
-            "env": cell.env.id,
-            "values": cell.values | variant.values,
-            "policy": variant.base.label,
-            "folder": cell.folder,
-            "label": variant.contender.label,
-            "version": 1,
-        }
-        for cell in cells
-        for variant in variants
-    ]
-    run = _describe(grid, variants, rehearsals) | {"seed": seeds.start, "points": points}
-    folder = choose_folder(
-        out, [run, len(seeds)], stack, lambda stored, grow: grow and _is_continued(stored, run)
-    )
+    contenders = [variant.contender for variant in variants]
+    # With one seed, no job has a second episode in which to check for memory.
+    isolation: Any = "check" if len(seeds) > 1 else "copy"
+    jobs = [EpisodeJob(cell.env, contenders, seeds, isolation) for cell in cells]
+    descriptions = [describe_run(cell.env, contenders, seeds) for cell in cells]
+    points = [_point(cell, variant) for cell in cells for variant in variants]
+    run = _describe(grid, descriptions) | {"seed": seeds.start, "points": points}
+    settings = [run, descriptions[0].run["policies"]]
+    folder = choose_folder(out, settings, stack, lambda old, grow: grow and _is_continued(old, run))
     stores = [
-        GrowingStore(folder / cell.folder, *rehearsal, execution.episode_timeout, tell)
-        for cell, rehearsal in zip(cells, rehearsals, strict=True)
+        ComparisonStore(folder / cell.folder, *description, execution.episode_timeout)
+        for cell, description in zip(cells, descriptions, strict=True)
     ]
-    chain = Chain(jobs)
-    run_job(chain, _SweepStore(folder, run | provenance(), chain, stores), execution, "sweep")
-    return SweepResults(folder)
+    store = _SweepStore(folder, run | provenance(), Chain(jobs), stores)
+    requests = {
+        cell.folder: Request(one.folder, cell.env, contenders, one.run)
+        for cell, one in zip(cells, stores, strict=True)
+    }
+    if stored := store.check():
+        with explaining_damage(folder):
+            _add_stored_points(requests, grid, folder, stored["points"], seeds)
+    store.decisions = dict(zip(requests, decide(list(requests.values())), strict=True))
+    run_job(store.chain, store, execution, "sweep")
+    # Objects do not survive JSON.
+    options = {
+        cell.folder: job.files.absolute(cell.env.options)
+        for cell, job in zip(cells, jobs, strict=True)
+    }
+    return SweepResults(folder, env_options=options)
 
 
-def _describe(
-    grid: Grid, variants: Sequence[Variant], rehearsals: Sequence[RunDescription]
-) -> dict[str, Any]:
-    policies: dict[str, Entry] = {}
-    for variant, built in zip(variants, rehearsals[0].run["policies"], strict=True):
-        entry = entry_of(variant.base, None) | {"revisions": built["revisions"]}
-        # A method's settings depend on the robot, and follow from the rest. An object's do not.
-        if not (variant.values or isinstance(variant.base.target, str)):
-            entry["settings"] = built["settings"]
-        policies[variant.base.label] = entry
+def _point(cell: Cell, variant: Variant) -> _Point:
+    choices = {**cell.choices, **variant.choices}
+    given = {name: choice.value for name, choice in choices.items()}
+    return {
+        "env": cell.env.id,
+        "values": keys_of(choices),
+        "given": given if is_plain(given) else None,
+        "policy": variant.base.label,
+        "folder": cell.folder,
+        "label": variant.contender.label,
+        "version": 1,
+    }
+
+
+def _describe(grid: Grid, descriptions: Sequence[RunDescription]) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "kind": "sweep",
         "envs": list(grid.envs),
-        "env_options": canonical(grid.env_options),
-        "files": {name: sha for each in rehearsals for name, sha in each.run["files"].items()},
+        "env_options": {name: literal(one) for name, one in describe(grid.env_options).items()},
+        "files": {name: sha for each in descriptions for name, sha in each.run["files"].items()},
         "options": {
-            axis.name: {"of": axis.of, "unit": axis.unit, "values": _ordered(axis.values)}
-            for axis in grid.axes
+            one.name: {
+                "of": one.of,
+                "unit": one.unit,
+                "values": _ordered([c.key for c in one.choices]),
+            }
+            for one in grid.axes
         },
-        "policies": list(policies.values()),
+        "policies": [{"label": base.label, "spec": spec_of(base)} for base in grid.contenders],
     }
 
 
+def _add_stored_points(
+    requests: dict[str, Request], grid: Grid, folder: Path, points: Sequence[_Point], seeds: range
+) -> None:
+    """Have the stored points that this call does not run checked too, by the folder's name."""
+    bases, by_folder = {base.label: base for base in grid.contenders}, defaultdict(list)
+    for point in points:
+        if (given := point.get("given", point["values"])) is not None:  # Format 2 has none.
+            choices = {name: Choice(key, given[name]) for name, key in point["values"].items()}
+            by_folder[Path(point["folder"]).name].append((point, choices))
+    for name, found in by_folder.items():
+        (first, choices), asked = found[0], requests.get(name)
+        contenders, entries = (asked.contenders, asked.run["policies"]) if asked else ([], [])
+        labels = {contender.label for contender in contenders}
+        more = [
+            grid.variant(bases[point["policy"]], choices).contender
+            for point, choices in found
+            if point["policy"] in bases and point["label"] not in labels
+        ]
+        recipe = asked.env if asked else grid.cell(first["env"], choices).env
+        with suppress(InputError):
+            run = describe_run(recipe, more, seeds[:1]).run
+            run["policies"] = [*entries, *run["policies"]]
+            requests[name] = Request(folder / name, recipe, [*contenders, *more], run)
+
+
 class _SweepStore:
-    """The stores of a chain's jobs, and the files that hold them together."""
+    """The stores of a chain's jobs, and the sweep's own files.
+
+    Attributes:
+        decisions: For each comparison that was checked, by the name of its folder.
+    """
 
     def __init__(
-        self, folder: Path, run: dict[str, Any], chain: Chain, stores: Sequence[GrowingStore]
+        self, folder: Path, run: dict[str, Any], chain: Chain, stores: Sequence[ComparisonStore]
     ) -> None:
-        self.folder, self._run, self._chain, self._stores = folder, run, chain, stores
+        self.folder, self._run, self.chain, self._stores = folder, run, chain, stores
+        self.decisions: dict[str, dict[str, Decision]] = {}
 
     def __enter__(self) -> Self:
         with ExitStack() as stack, explaining_damage(self.folder), writing(self.folder):
-            self._check()
             stack.enter_context(locked(self.folder))
-            stored = self._check()
-            versions = {
-                store.folder.name: stack.enter_context(store).versions for store in self._stores
-            }
+            stored, versions = self.check(), {}
+            for store in self._stores:
+                store.decisions = self.decisions[store.folder.name]
+                versions[store.folder.name] = stack.enter_context(store).versions
             for point in self._run["points"]:
                 point["version"] = versions[point["folder"]][point["label"]]
-            write_run(self.folder, self._run if stored is None else _merged(stored, self._run))
+            write_run(self.folder, self._run if stored is None else self._merged(stored))
             self._write_whole_table()
             self._held = stack.pop_all()
         return self
@@ -120,14 +170,14 @@ class _SweepStore:
         self._held.close()
 
     def __contains__(self, index: int) -> bool:
-        part, inner = self._chain.split(index)
+        part, inner = self.chain.split(index)
         return inner in self._stores[part]
 
     def __len__(self) -> int:
         return sum(map(len, self._stores))
 
     def add(self, index: int, record: Record) -> None:
-        part, inner = self._chain.split(index)
+        part, inner = self.chain.split(index)
         self._stores[part].add(inner, record)
 
     def write_table(self) -> None:
@@ -141,14 +191,59 @@ class _SweepStore:
         with writing(self.folder):
             write_whole(self.folder / "episodes.csv", map(csv_line, [table.columns, *rows]))
 
-    def _check(self) -> dict[str, Any] | None:
-        """Refuse before anything is written to any of the folders."""
+    def check(self) -> dict[str, Any] | None:
+        """Return the stored `run.json`, if any; refuse another run's before anything is written."""
         stored = claimable(self.folder)
-        if stored is not None and (change := _difference(stored, self._run)):
-            raise InputError(f"{self.folder} holds another run: {change}; choose a new folder")
+        with explaining_damage(self.folder):
+            if stored is not None and (change := _difference(stored, self._run)):
+                raise InputError(f"{self.folder} holds another run: {change}; choose a new folder")
         for store in self._stores:
             store.check()
         return stored
+
+    def _merged(self, stored: dict[str, Any]) -> dict[str, Any]:
+        """Return this run with those stored points that passed the check."""
+        ours = self._run
+        points = {_place(one): one for one in [*self._valid(stored["points"]), *ours["points"]]}
+        entries = {entry["label"]: entry for entry in [*stored["policies"], *ours["policies"]]}
+
+        def merged(before: Sequence[Any], now: Sequence[Any], of_point: Any) -> list[Any]:
+            used = {repr(of_point(point)) for point in points.values()}
+            return in_order([one for one in before if repr(one) in used], now)
+
+        options = {}
+        for name, option in ours["options"].items():
+            before = stored["options"][name]["values"]
+            values = merged(before, option["values"], lambda one, n=name: one["values"].get(n))
+            options[name] = option | {"values": _ordered(values)}
+        before, now = ([entry["label"] for entry in run["policies"]] for run in (stored, ours))
+        return ours | {
+            "envs": merged(stored["envs"], ours["envs"], itemgetter("env")),
+            "files": stored["files"] | ours["files"],
+            "options": options,
+            "policies": [entries[label] for label in merged(before, now, itemgetter("policy"))],
+            "points": list(points.values()),
+            "seed": stored["seed"],
+        }
+
+    def _valid(self, points: Sequence[_Point]) -> list[_Point]:
+        """Return the points that are reused, of the policies of which no point has changed."""
+        if unchecked := {one["folder"] for one in points} - self.decisions.keys():
+            warnings.warn(
+                f"the points in {', '.join(sorted(unchecked))} leave the sweep, since their env "
+                "cannot be built to check them; sweep their values again to bring them back",
+                stacklevel=1,
+            )
+        decided = [
+            (point, self.decisions.get(point["folder"], {}).get(point["label"], Decision()))
+            for point in points
+        ]
+        changed = {point["policy"] for point, decision in decided if decision.is_changed}
+        return [
+            point
+            for point, decision in decided
+            if decision.version == point["version"] and point["policy"] not in changed
+        ]
 
 
 def _difference(stored: Mapping[str, Any], ours: Mapping[str, Any]) -> str | None:
@@ -160,7 +255,9 @@ def _difference(stored: Mapping[str, Any], ours: Mapping[str, Any]) -> str | Non
     )
     if before != now:
         return f"it sweeps {before or 'no option'}, and this {now or 'none'}"
-    change = first_difference(stored["env_options"], ours["env_options"], "env_options")
+    # Earlier releases needed no `fps`. The comparisons record the rate that was used.
+    options = {"fps": ours["env_options"].get("fps")} | stored["env_options"]
+    change = first_difference(options, ours["env_options"], "env_options")
     return change or edited_file(stored["files"], ours["files"])
 
 
@@ -173,41 +270,8 @@ def _is_continued(stored: Mapping[str, Any], ours: Mapping[str, Any]) -> bool:
     return named and set(map(_place, stored["points"])) <= set(map(_place, ours["points"]))
 
 
-def _merged(stored: dict[str, Any], ours: dict[str, Any]) -> dict[str, Any]:
-    """Return our run with the stored points that it lacks, apart from those of changed policies."""
-    points = {_place(point): point for point in ours["points"]}
-    changed = set(_changed_policies(stored, ours))
-    kept = [one for one in stored["points"] if one["policy"] not in changed]
-    points = {_place(point): point for point in kept} | points
-    entries = {entry["label"]: entry for entry in [*stored["policies"], *ours["policies"]]}
-    labels = in_order(*([entry["label"] for entry in run["policies"]] for run in (stored, ours)))
-    options = {
-        name: one | {"values": _ordered(in_order(stored["options"][name]["values"], one["values"]))}
-        for name, one in ours["options"].items()
-    }
-    return ours | {
-        "envs": in_order(stored["envs"], ours["envs"]),
-        "files": stored["files"] | ours["files"],
-        "options": options,
-        "policies": [entries[label] for label in labels],
-        "points": list(points.values()),
-        **{key: stored[key] for key in ("seed", "versions", "machine")},
-    }
-
-
-def _changed_policies(stored: dict[str, Any], ours: dict[str, Any]) -> Iterator[str]:
-    before = {entry["label"]: entry for entry in stored["policies"]}
-    for entry in ours["policies"]:
-        if entry["label"] in before and change_of(before[entry["label"]], entry):
-            yield entry["label"]
-    versions = {_place(point): point["version"] for point in stored["points"]}
-    for point in ours["points"]:
-        if versions.get(_place(point), point["version"]) != point["version"]:
-            yield point["policy"]
-
-
-def _place(point: Mapping[str, Any]) -> str:
-    return json.dumps([point["env"], point["values"], point["policy"]], sort_keys=True)
+def _place(point: _Point) -> tuple[str, str]:
+    return place_of(point["env"], point["values"]), point["policy"]
 
 
 def _ordered(values: list[Any]) -> list[Any]:

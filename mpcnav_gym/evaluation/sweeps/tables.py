@@ -17,8 +17,8 @@ from mpcnav_gym.policies.notation import as_typed
 class Setting(NamedTuple):
     """An env with a value for every swept option, and the policies' results there.
 
-    A policy that lacks a swept option is in several settings. `own` holds the values of those
-    that this is the first setting of, by label. `keys` are the policies' in the folder.
+    A policy that lacks a swept option is in several settings. `own` holds, by label, the swept
+    values of the policies that appear here first. `keys` are the policies' versions in the folder.
     """
 
     env: str

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 _MOST_BLOCKS = 5
-_USUAL_SECONDS = 30.0
+_TYPICAL_SECONDS = 30.0
 
 
 @dataclass
@@ -36,11 +36,11 @@ def score(rows: Sequence[dict[str, Any]]) -> float:
     times = [row["time_s"] for row in rows if row["outcome"] == "goal"]
     crashes = sum(row["outcome"] not in ("goal", "timeout") for row in rows)
     time = sum(times) / max(len(times), 1)
-    return len(times) - (crashes + time / (time + _USUAL_SECONDS)) / (len(rows) + 1)
+    return len(times) - (crashes + time / (time + _TYPICAL_SECONDS)) / (len(rows) + 1)
 
 
 class Race:
-    """Says who runs next.
+    """Picks the trial that runs next.
 
     Args:
         start: The first leader.

@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,14 +17,21 @@ from mpcnav_gym.envs.navigation import TRAINING_SEEDS
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.contenders import Contender, contenders_of
 from mpcnav_gym.evaluation.episode_job import EnvRecipe, EpisodeJob
+from mpcnav_gym.evaluation.folders.evidence import confirm_resumable
 from mpcnav_gym.evaluation.folders.preparation import describe_run
+from mpcnav_gym.evaluation.policy_instance import Isolation
 from mpcnav_gym.evaluation.presentation import as_options
 from mpcnav_gym.evaluation.tuning.log import SearchLog
-from mpcnav_gym.evaluation.tuning.outcome import describe_search, write_controller_file
+from mpcnav_gym.evaluation.tuning.outcome import (
+    check_replaceable,
+    describe_search,
+    folder_of,
+    write_controller_file,
+)
 from mpcnav_gym.evaluation.tuning.race import Race, Trial, goals, score
 from mpcnav_gym.evaluation.tuning.space import Proposer, Space, search_space, starting_values
 from mpcnav_gym.evaluation.versions.policy_version import edited_file
-from mpcnav_gym.jobs.folder import read_run
+from mpcnav_gym.jobs.folder import read_rows, read_run
 from mpcnav_gym.jobs.runner import Execution, run_job
 from mpcnav_gym.options import Options
 from mpcnav_gym.policies.building import with_controller_file
@@ -48,7 +56,7 @@ class Tuning(NamedTuple):
     description: str
 
 
-class _Effort(Options):
+class _Budget(Options):
     budget: int = Field(ge=2, le=10**7)
     episodes: int | None = Field(ge=1)
     seed: int = Field(lt=2**62)
@@ -80,26 +88,37 @@ def tune(
         search: For each option a range `(low, high)`, a list of choices, or None for a range
             around its value. By default, every positive real option but the solver's.
         episodes: In a block of seeds. By default 20, or a tenth of a small budget.
-        seed: The first tuning seed, from 1,000,000 up, which keeps clear of those of reports.
+        seed: The first tuning seed, from 1,000,000 up, so results can be reported on lower ones.
     """
     execution = Execution(
-        workers=workers, scheduler=scheduler, progress=False, episode_timeout=episode_timeout
+        workers=workers, scheduler=scheduler, progress=progress, episode_timeout=episode_timeout
     )
-    effort, file = _Effort(budget=budget, episodes=episodes, seed=seed), Path(out).expanduser()
+    effort, file = _Budget(budget=budget, episodes=episodes, seed=seed), Path(out).expanduser()
     block = _checked_block(effort, file)
     recipe, [base] = EnvRecipe(os.fspath(env), env_options or {}), contenders_of([policy])
     if "tuning" in base.options:
         base = Contender(base.label, *with_controller_file(base.target, base.options))
-    run = describe_run(EpisodeJob(recipe, [base], range(effort.seed, effort.seed + block))).run
+    run = describe_run(recipe, [base], range(effort.seed, effort.seed + block)).run
     with closing(recipe.build()) as built:
         started = base.build(built)
         space, start = search_space(base, started, search), starting_values(base, started)
-        kept = ("env", "env_options", "files", "seed", "episodes", "versions", "machine")
+        kept = (
+            "env",
+            "env_options",
+            "env_code",
+            "files",
+            "seed",
+            "episodes",
+            "versions",
+            "machine",
+        )
         run = {"kind": "tuning", "policy": run["policies"][0], "search": space} | {
             key: run[key] for key in kept
         }
-        searching = _Search(recipe, built, base, space, SearchLog(_folder(file), run), effort.seed)
-        best = searching.spend(effort.budget, block, start, execution, progress)
+        searching = _Search(
+            recipe, built, base, space, SearchLog(folder_of(file), run), effort.seed
+        )
+        best = searching.spend(effort.budget, block, start, execution)
     trials = [trial for trial in searching.trials if trial.blocks]
     description = describe_search(base, recipe, space, effort.budget, trials, best)
     write_controller_file(file, base, best.values, description)
@@ -116,7 +135,7 @@ def tune(
 
 
 class _Search:
-    """Plays a race from its beginning. Rounds that the log holds cost nothing."""
+    """Runs a race from its beginning, and takes the rounds that the log holds from there."""
 
     def __init__(
         self, recipe: EnvRecipe, env: Any, base: Contender, space: Space, log: SearchLog, seed: int
@@ -124,21 +143,22 @@ class _Search:
         self.trials = [Trial(0, {})]
         self._recipe, self._env, self._base, self._log, self._seed = recipe, env, base, log, seed
         self._proposer, self._next = Proposer(space, seed), range(0)
+        self._isolation: Isolation = "check"
         self._files = EpisodeJob(recipe, [base], range(0)).files.digests()
 
-    def spend(
-        self, budget: int, block: int, start: dict[str, Any], execution: Execution, progress: bool
-    ) -> Trial:
+    def spend(self, budget: int, block: int, start: dict[str, Any], execution: Execution) -> Trial:
         """Run rounds until the budget has room for no other, and return the leader."""
+        if self._log.check():
+            confirm_resumable(self._log.folder, read_rows(self._log.folder), self._rerun, execution)
         with self._log:
             self._next, race = range(block), Race(self.trials[0], lambda: self._challenger(start))
         for trial in race.rounds():
             if self._next.stop > budget:
                 break
-            ran = self._play(trial, execution)
+            ran = self._run_round(trial, execution.replace(progress=False))
             if len(trial.blocks) == 1:
                 self._proposer.tell(start | trial.values, score(trial.rows()))
-            if progress and ran:
+            if execution.progress and ran:
                 print(
                     f"{self._next.stop} of {budget} episodes: trial {trial.number} has won "
                     f"{goals(trial.rows())} of {len(trial.rows())}, with "
@@ -146,20 +166,27 @@ class _Search:
                     file=sys.stderr,
                 )
             self._next = range(self._next.stop, self._next.stop + block)
+        if not self._log.repeats:
+            warnings.warn(f"{self._base.label} does not repeat itself", stacklevel=3)
         return race.leader
 
-    def _play(self, trial: Trial, execution: Execution) -> bool:
+    def _run_round(self, trial: Trial, execution: Execution) -> bool:
         """Give a trial its next block, and return whether any of it had to run."""
-        self._log.turn_to(self._next, trial)
+        self._log.start_round(self._next, trial)
         if missing := len(self._next) - len(self._log):
             first = self._seed + len(trial.blocks) * len(self._next)
             seeds = range(first, first + len(self._next))
-            job = EpisodeJob(self._recipe, [self._contender(trial.values)], seeds)
+            job = EpisodeJob(self._recipe, [self._contender(trial.values)], seeds, self._isolation)
             if change := edited_file(self._files, job.files.digests()):
                 raise InputError(f"{change} during the search; restore them, and it resumes")
             run_job(job, self._log, execution)
+            self._isolation = "trust"
         trial.blocks.append(self._log.rows(self._next))
         return missing > 0
+
+    def _rerun(self, row: dict[str, Any]) -> EpisodeJob:
+        contender = self._contender(json.loads(row["options"]))
+        return EpisodeJob(self._recipe, [contender], [row["seed"]], "copy")
 
     def _challenger(self, start: dict[str, Any]) -> Trial | None:
         # Another release of Optuna may propose other values than those that have begun to run.
@@ -170,7 +197,7 @@ class _Search:
         return None if values is None else self.trials[-1]
 
     def _new_values(self, start: dict[str, Any]) -> dict[str, Any] | None:
-        """Return values that are untried and that the policy accepts, if any turn up."""
+        """Return values that are untried and that the policy accepts, if any are found."""
         refusal = None
         for values in map(self._proposer.propose, range(_ATTEMPTS)):
             try:
@@ -184,14 +211,10 @@ class _Search:
         return None
 
     def _contender(self, values: Mapping[str, Any]) -> Contender:
-        return Contender(self._base.label, self._base.target, {**self._base.options, **values})
+        return replace(self._base, values=dict(values))
 
 
-def _folder(file: Path) -> Path:
-    return file.with_suffix(".tuning")
-
-
-def _checked_block(effort: _Effort, file: Path) -> int:
+def _checked_block(effort: _Budget, file: Path) -> int:
     """Refuse what cannot work, and return the number of episodes in a block."""
     if effort.seed < TRAINING_SEEDS[0]:
         raise InputError(
@@ -199,11 +222,10 @@ def _checked_block(effort: _Effort, file: Path) -> int:
         )
     if file.suffix.lower() not in (".yaml", ".yml"):
         raise InputError(f"{file}: tuning writes a controller file, whose name ends in .yaml")
-    if file.exists() and not _folder(file).exists():
-        raise InputError(f"{file} exists, and no search beside it wrote it; choose another name")
+    check_replaceable(file)
     block = effort.episodes
     with suppress(InputError, KeyError):
-        block = block or read_run(_folder(file))["episodes"]
+        block = block or read_run(folder_of(file))["episodes"]
     block = block or min(_BLOCK, max(1, effort.budget // _FEWEST_ROUNDS))
     if effort.budget < 2 * block:
         raise InputError(f"a budget of {effort.budget} has no room for two blocks of {block}")

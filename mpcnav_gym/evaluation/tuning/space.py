@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.evaluation.contenders import Contender
 from mpcnav_gym.evaluation.sweeps.grid import canonical
+from mpcnav_gym.evaluation.versions.description import describe
 from mpcnav_gym.ocp.solvers import SolverOptions
 from mpcnav_gym.options import Options
 from mpcnav_gym.policies import declared_options
@@ -18,8 +19,8 @@ Space = dict[str, dict[str, Any]]
 """For each option its `choices`, or its `low` and `high`, which are whole numbers if it is one."""
 
 _NOT_BY_DEFAULT = {*SolverOptions.model_fields, "delay", "duration", "search_period"}
-"""These describe the plant or buy success with computing time, which the score does not count."""
-_REACH = {float: 4, int: 2}
+"""These describe the plant, or trade computing time for success; the score ignores that time."""
+_RANGE_FACTOR = {float: 4, int: 2}
 """Without a range, an option goes from its value over this to its value times this."""
 _LOGARITHMIC_FROM = 10
 _RANDOM_TRIALS = 6
@@ -80,7 +81,7 @@ class Proposer:
         self._trials: list[Any] = []
 
     def propose(self, attempt: int) -> dict[str, Any]:
-        """Return values to try. Later attempts follow a proposal that was of no use."""
+        """Return values to try. `attempt` counts the proposals that were rejected before."""
         optuna, seed = self._optuna, hash((self._seed, len(self._trials), attempt)) % 2**32
         verbosity = optuna.logging.get_verbosity()
         optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -96,7 +97,7 @@ class Proposer:
         return {name: _value(self._space[name], drawn[name]) for name in self._space}
 
     def tell(self, values: Mapping[str, Any], score: float) -> None:
-        """Take in how values fared. A start that lies outside the space is passed over."""
+        """Record the score of some values. Starting values outside the space are ignored."""
         drawn = {}
         for name, dimension in self._space.items():
             value = values.get(name)
@@ -113,7 +114,7 @@ class Proposer:
 
     def _distribution(self, low: Any = 0, high: Any = 0, choices: Any = None) -> Any:
         kinds = self._optuna.distributions
-        if choices:  # Optuna takes no lists as choices, so it draws their places.
+        if choices:  # Optuna takes no lists as choices, so it draws their indices.
             return kinds.CategoricalDistribution(range(len(choices)))
         kind = kinds.IntDistribution if isinstance(low, int) else kinds.FloatDistribution
         return kind(low, high, log=low > 0 and high >= _LOGARITHMIC_FROM * low)
@@ -124,7 +125,7 @@ def _value(dimension: Mapping[str, Any], drawn: Any) -> Any:
         return dimension["choices"][drawn]
     if isinstance(drawn, int):
         return drawn
-    # What is tried is what the file will say: three digits, or more for a narrow range.
+    # Rounded as the file will have it: to three digits, or more for a narrow range.
     low, high = dimension["low"], dimension["high"]
     digits = 3 + max(0, int(math.log10(max(abs(low), abs(high)) / (high - low))))
     return min(max(float(f"{drawn:.{digits}g}"), low), high)
@@ -135,7 +136,7 @@ def _dimension(name: str, wanted: Any, start: Any, options: Options | None) -> d
     if wanted is None:
         return _around(name, start, field)
     if isinstance(wanted, list) and wanted:
-        return {"choices": canonical(wanted)}
+        return {"choices": describe(wanted)}
     ends = canonical(wanted) if isinstance(wanted, tuple) else []
     if len(ends) != 2 or not all(type(end) in (int, float) and math.isfinite(end) for end in ends):
         raise InputError(f"search {name} between two numbers or among choices, not {wanted!r}")
@@ -151,11 +152,11 @@ def _around(name: str, start: Any, field: Any) -> dict[str, Any]:
         return {"choices": [False, True]}
     if field and get_origin(field.annotation) is Literal:
         return {"choices": list(get_args(field.annotation))}
-    if type(start) not in _REACH or start <= 0:
+    if type(start) not in _RANGE_FACTOR or start <= 0:
         raise InputError(f"{name} starts at no positive number, so give its range or its choices")
     kind, limits = type(start), getattr(field, "metadata", ())
-    low = max([start / _REACH[kind], *(one.ge for one in limits if hasattr(one, "ge"))])
-    high = min([start * _REACH[kind], *(one.le for one in limits if hasattr(one, "le"))])
+    low = max([start / _RANGE_FACTOR[kind], *(one.ge for one in limits if hasattr(one, "ge"))])
+    high = min([start * _RANGE_FACTOR[kind], *(one.le for one in limits if hasattr(one, "le"))])
     high = min([high, *(0.999 * one.lt for one in limits if hasattr(one, "lt"))])
     return {"low": math.ceil(low) if kind is int else float(low), "high": kind(high)}
 

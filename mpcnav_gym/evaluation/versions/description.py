@@ -1,4 +1,4 @@
-"""Plain descriptions of what a run was made of, to store and to compare when it resumes."""
+"""JSON descriptions of a run's options and policies, to store and to compare when it resumes."""
 
 import dataclasses
 import hashlib
@@ -6,9 +6,10 @@ import inspect
 import math
 import os
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from enum import Enum
+from functools import partial
 from importlib import metadata
 from typing import Any
 
@@ -35,15 +36,14 @@ def provenance() -> dict[str, Any]:
 class _Settings(dict[str, Any]):
     """A description that knows which of its entries are at their defaults."""
 
-    usual: set[str]
+    at_default: set[str]
 
 
 def describe(value: Any, depth: int = 0) -> Any:
     """Return JSON that is the same for equal settings, in any process.
 
-    An object stands for its class and its settings: its `options`, a network's weights, or else
-    the attributes that are named like its constructor's parameters. Its other attributes are
-    working memory, which changes as it is used.
+    An object is described by its class and its options: its `options`, a network's weights, or
+    else the constructor's arguments that it keeps under their names.
     """
 
     def inner(entry: Any) -> Any:
@@ -60,7 +60,7 @@ def describe(value: Any, depth: int = 0) -> Any:
     if isinstance(value, BaseModel):
         fields = type(value).model_fields
         described = _Settings({name: inner(getattr(value, name)) for name in fields})
-        described.usual = {
+        described.at_default = {
             name
             for name, field in fields.items()
             if name not in value.model_fields_set or described[name] == inner(field.default)
@@ -79,7 +79,7 @@ def describe(value: Any, depth: int = 0) -> Any:
     if depth >= _MAX_DEPTH:
         return {"class": type(value).__qualname__}
     described = _Settings({"class": type(value).__qualname__} | inner(_settings(value)))
-    described.usual = {
+    described.at_default = {
         name
         for name, parameter in _parameters(value).items()
         if name in described and described[name] == inner(parameter.default)
@@ -89,7 +89,7 @@ def describe(value: Any, depth: int = 0) -> Any:
     ):
         # A controller sets its tuning as if it had been given, and that is its true default.
         tuned = inner(value.tuned_options(value.task))
-        options.usual = {
+        options.at_default = {
             name
             for name in options
             if name not in value.given_options or options[name] == tuned[name]
@@ -97,16 +97,39 @@ def describe(value: Any, depth: int = 0) -> Any:
     return described
 
 
+def components(value: Any, depth: int = 0) -> Iterator[Any]:
+    """Yield the objects, classes and functions in a value and in their options."""
+    if isinstance(value, str | bytes | int | float | np.ndarray | None) or depth > _MAX_DEPTH:
+        return
+    yield value
+    if isinstance(value, Mapping):
+        inner = list(value.values())
+    elif isinstance(value, list | tuple):
+        inner = list(value)
+    elif isinstance(value, BaseModel):
+        inner = list(dict(value).values())
+    elif inspect.ismethod(value):
+        inner = [value.__func__, value.__self__]
+    elif inspect.isroutine(value) or inspect.isclass(value):
+        inner = []
+    else:
+        inner = list(_settings(value).values())
+    for part in inner:
+        yield from components(part, depth + 1)
+
+
 def _parameters(value: Any) -> Mapping[str, inspect.Parameter]:
     try:
         return dict(list(inspect.signature(type(value).__init__).parameters.items())[1:])
-    except ValueError:  # A class in C need not tell.
+    except ValueError:  # A class in C need not have a signature.
         return {}
 
 
 def _settings(value: Any) -> dict[str, Any]:
     if hasattr(value, "unwrapped"):  # The env, which a factory's policy may keep.
         return {}
+    if isinstance(value, partial):
+        return {"function": value.func, "arguments": value.args, "options": value.keywords}
     if hasattr(type(value), "state_dict"):
         tensors = value.state_dict().values()
         return {

@@ -1,78 +1,89 @@
-"""What makes a version of a policy, and whether a stored one is the same."""
+"""The description of a version of a policy, and how it differs from a stored one."""
 
+from pathlib import Path
 from typing import Any
 
+from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.evaluation.contenders import Contender
-from mpcnav_gym.evaluation.versions.description import describe
-from mpcnav_gym.evaluation.versions.user_code import inspect_code, revisions
+from mpcnav_gym.evaluation.versions.description import components, describe
 from mpcnav_gym.jobs.difference import first_difference
-from mpcnav_gym.jobs.named_files import NamedFiles
-from mpcnav_gym.policies.building import factory_module, policy_code
+from mpcnav_gym.jobs.named_files import NamedFiles, file_digest
 from mpcnav_gym.policies.factories import is_code, name_of
 from mpcnav_gym.policies.notation import literal
 
 Entry = dict[str, Any]
-"""A policy in `run.json`. Those of format 1 have no `code`, and the whole run's `files`."""
+"""A policy in `run.json`."""
 
 
 def entry_of(contender: Contender, policy: Any) -> Entry:
     """Describe a contender, given the policy that it has built."""
-    target, options = contender.target, contender.options
-    if not isinstance(target, str):
-        spec = [name_of(target), options] if options or is_code(target) else None
-        code = inspect_code(target).digest
-    elif factory_module(target):
-        spec, code = [target, options], inspect_code(policy_code(target)).digest or "installed"
-    else:
-        spec, code = [target, options], None
-    # An agent's statistics are among its settings; other files beside it are not its own.
-    files = NamedFiles(target if isinstance(target, str) else None, options, contender.modules())
+    kinds = [part if isinstance(part, type) else type(part) for part in components(policy)]
+    revisions = {kind.__name__: getattr(kind, "revision", None) for kind in kinds}
     return {
         "label": contender.label,
-        "spec": describe(spec),
+        "spec": spec_of(contender),
         "settings": describe(policy),
-        "files": files.digests(),
-        "code": code,
-        "revisions": revisions(policy),
+        "files": NamedFiles(contender.file_names()).digests(),
+        "source": contender.source.digest,
+        "revisions": {name: one for name, one in revisions.items() if isinstance(one, int)},
     }
 
 
+def spec_of(contender: Contender) -> Any:
+    """Return the policy's name and options; None for an object, which has only its settings."""
+    target, options = contender.target, contender.options | contender.values
+    if isinstance(target, str):
+        return describe([target, options])
+    return describe([name_of(target), options]) if options or is_code(target) else None
+
+
 def change_of(stored: Entry, ours: Entry) -> str | None:
-    """Say how a policy differs from a stored one, if it does."""
-    recorded = "code" in stored
+    """Say how a policy or the code of its env differs from a stored one, if it does."""
     for name, now in ours["revisions"].items():
-        before = stored["revisions"].get(name, now) if recorded else 0
+        before = stored["revisions"].get(name, now) if "revisions" in stored else 0
         if before != now:
             return f"{name} was corrected, from revision {before} to {now}"
-    if recorded:
-        change = first_difference(stored["files"], ours["files"], "files")
-    else:
-        change = edited_file(stored["files"], ours["files"])
-    change = change or first_difference(_unwrapped(stored), _unwrapped(ours))
-    if ours["code"] and not change:  # The options of a user's code need not show in its settings.
-        change = first_difference(_call(stored), _call(ours))
-    return change or (_code_change(stored, ours) if recorded else None)
+    change = (
+        env_code_change(stored, ours)
+        # Format 1 lists the files of the whole run, so `stored` may have more.
+        or edited_file(dict.fromkeys(ours["files"]) | stored["files"], ours["files"])
+        or first_difference(_unwrapped(stored), _unwrapped(ours))
+    )
+    if "options" not in _unwrapped(ours) or ours["source"] or _has_modules(ours):
+        # The options of a user's code need not show in its settings.
+        change = change or first_difference(_call(stored), _call(ours))
+    if not change and stored.get("source") != ours["source"]:
+        return "its source was edited" if "source" in stored else "its source was not recorded"
+    return change
 
 
-def edited_file(stored: dict[str, str], ours: dict[str, str]) -> str | None:
-    """Name one of our files that `stored` has with other contents. It need not have them all."""
-    for name, digest in ours.items():
-        # Format 1 named a module by its path from the working folder.
-        longer = [
-            stored[key] for key in stored if name.endswith(".py") and key.endswith(f"/{name}")
-        ]
-        if digest not in ([stored[name]] if name in stored else longer or [digest]):
-            return f"the contents of {name} have changed"
-    return None
+def env_code_change(stored: Entry, ours: Entry) -> str | None:
+    """Say how the user's scenario or wrappers differ between two entries, if they do."""
+    before, now = (entry.get("env_code", {}) for entry in (stored, ours))
+    if change := first_difference(before.get("options", {}), now.get("options", {})):
+        return f"the env's {change}"
+    return None if before == now else "the source of the env is not the same"
 
 
-def _code_change(stored: Entry, ours: Entry) -> str | None:
-    """Files alone would miss a script's code, and a module that was edited after its import."""
-    before, now = (str(entry["code"]).partition(":")[0] for entry in (stored, ours))
-    is_in_files = ours["spec"] and ":" in ours["spec"][0]
-    if stored["code"] == ours["code"] or (before != now and is_in_files):
-        return None
-    return "its code, or a value that it uses, is not the same"
+def change_without_building(stored: Entry) -> str | None:
+    """Say whether a stored policy's method was corrected or one of its files was edited."""
+    revisions = stored.get("revisions") or {(stored["settings"] or {}).get("class"): 0}
+    for method in CONTROLLERS.values():
+        name = method.home.partition(":")[2]
+        if name in revisions and revisions[name] != getattr(method.load(), "revision", 0):
+            return f"{name} was corrected"
+    found = {name: file_digest(Path(name)) for name in stored["files"] if Path(name).is_file()}
+    return edited_file(stored["files"], found)
+
+
+def edited_file(stored: dict[str, Any], ours: dict[str, str]) -> str | None:
+    """Name a file that both have, with different digests."""
+    edited = (name for name, digest in ours.items() if stored.get(name, digest) != digest)
+    return next((f"the contents of {name} have changed" for name in edited), None)
+
+
+def _has_modules(entry: Entry) -> bool:
+    return any(name.endswith(".py") for name in entry["files"])
 
 
 def _unwrapped(entry: Entry) -> Any:

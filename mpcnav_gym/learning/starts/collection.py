@@ -4,8 +4,9 @@ import os
 import warnings
 from collections.abc import Mapping
 from contextlib import closing
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from mpcnav_gym.controllers.learned.model import method_name
 from mpcnav_gym.controllers.learned.starts import TABLE_FILE
@@ -13,9 +14,12 @@ from mpcnav_gym.envs.navigation import TRAINING_SEEDS
 from mpcnav_gym.evaluation.comparison import Seeds
 from mpcnav_gym.evaluation.contenders import Contender
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
+from mpcnav_gym.evaluation.folders.evidence import confirm_resumable
+from mpcnav_gym.evaluation.folders.preparation import describe_env_code
+from mpcnav_gym.evaluation.folders.store import EnvStore
 from mpcnav_gym.evaluation.versions.description import describe, provenance
+from mpcnav_gym.jobs.folder import read_rows
 from mpcnav_gym.jobs.runner import Execution, run_job
-from mpcnav_gym.jobs.store import Store
 from mpcnav_gym.learning.starts.dataset import DATASET_VERSION, Dataset
 from mpcnav_gym.learning.starts.recording import COLUMNS, CollectJob, Recorder, Recording
 from mpcnav_gym.learning.starts.training import train
@@ -37,25 +41,30 @@ def collect(
 ) -> Dataset:
     """Run episodes, and record the problems that an MPC policy meets in them.
 
-    The arguments are those of `compare`, and the same call resumes an unfinished run.
+    The arguments are those of `compare`, and the same call resumes an unfinished run. With more
+    `episodes` it extends the dataset.
 
     Args:
         policy: The student, whose problems are recorded and solved to convergence.
         out: The dataset's folder. With solutions in it, it can be a `warm_start=` itself.
         teacher: An MPC policy with a longer horizon, such as `"guided"`. Its plans are the labels
-            of a terminal cost, and one more start for each solution.
+            of a terminal cost, and one more initial guess for each solution.
         recording: `driver`, `every` and `solutions`; see `Recording`.
     """
     execution = Execution(workers=workers, scheduler=scheduler, progress=progress)
-    job = CollectJob(
+    job_for = partial(
+        CollectJob,
         EnvRecipe(os.fspath(env), env_options or {}),
         Contender.of(policy),
         None if teacher is None else Contender.of(teacher),
         Recording(**recording),
-        Seeds(episodes=episodes, seed=seed).all,
     )
-    folder = Path(out).expanduser()
-    run_job(job, Store(folder, _rehearse(job), COLUMNS), execution, job.env.id)
+    job, folder = job_for(Seeds(episodes=episodes, seed=seed).all), Path(out).expanduser()
+    store = _DatasetStore(folder, _describe_run(job), COLUMNS)
+    if store.check():
+        rows = [(item, row) for item, row in read_rows(folder) if row["outcome"] != "error"]
+        confirm_resumable(folder, rows, lambda row: job_for([row["seed"]]), execution)
+    run_job(job, store, execution, job.env.id)
     dataset = Dataset(folder)
     if lost := [row for row in dataset.rows if row["outcome"] == "error"]:
         warnings.warn(
@@ -67,13 +76,30 @@ def collect(
     return dataset
 
 
-def _rehearse(job: CollectJob) -> dict[str, Any]:
+class _DatasetStore(EnvStore):
+    """Takes more episodes after the stored ones."""
+
+    not_compared: ClassVar = {*EnvStore.not_compared, "episodes"}
+
+    def difference(self, stored: dict[str, Any]) -> str | None:
+        # Earlier releases recorded no sources, which a replay then checks alone.
+        change = super().difference({"sources": self.run["sources"]} | stored)
+        if not change and stored["episodes"] > self.run["episodes"]:
+            return f"episodes was {stored['episodes']}, and can only rise"
+        return change
+
+    def revised(self, stored: dict[str, Any]) -> dict[str, Any]:
+        return stored | {"episodes": self.run["episodes"]}
+
+
+def _describe_run(job: CollectJob) -> dict[str, Any]:
     """Build everything once, so that a mistake shows before a file is written; describe the run."""
     with closing(job.env.build()) as env:
         env.reset(seed=job.seeds[0])
         student, teacher = job.student.build(env), job.teacher and job.teacher.build(env)
         Recorder(env, student, teacher, job.recording)
-        env_options = describe(env.unwrapped.options)
+        env_options, code = describe(env.unwrapped.options), describe_env_code(job.env, env)
+    sources = [each.source.digest for each in (job.student, job.teacher) if each]
     given: dict[str, Any] = {"env": job.env.id, "env_options": job.env.options}
     if isinstance(job.student.target, str):
         given["policy"] = [job.student.target, job.student.options]
@@ -82,11 +108,12 @@ def _rehearse(job: CollectJob) -> dict[str, Any]:
         "dataset_version": DATASET_VERSION,
         "env": job.env.id,
         "env_options": env_options,
+        "sources": {"env": code, "policies": sources},
         "files": job.files.digests(),
         "student": _describe(student),
         "teacher": teacher and _describe(teacher),
         "recording": describe(job.recording),
-        "seed": job.seeds.start,
+        "seed": job.seeds[0],
         "episodes": len(job.seeds),
         "arguments": describe(job.files.absolute(given)),
         **provenance(),

@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpcnav_gym.errors import InputError, unknown_name
-from mpcnav_gym.evaluation.episode_job import EnvRecipe
+from mpcnav_gym.evaluation.folders.store import stored_env
 from mpcnav_gym.jobs.folder import data_path, read_rows, read_run
 from mpcnav_gym.world.task import Task
 
 __all__ = ["Dataset"]
 
 DATASET_VERSION = 1
-"""That of the arrays. The folder's layout has its own."""
+"""The version of the arrays. The folder's layout has its own."""
 _NEEDS = {"actions": "solutions", "states": "solutions", "teacher_states": "a teacher's plans"}
 
 
@@ -48,13 +48,12 @@ class Dataset:
 
     @property
     def seeds(self) -> list[int]:
-        """Those of the episodes that have problems."""
+        """The seeds of the episodes that have problems."""
         return [row["seed"] for row in self.rows if row["problems"]]
 
     def task(self) -> Task:
         """Return the description of the env that was recorded."""
-        given = self.run["arguments"]
-        with closing(EnvRecipe(given["env"], given["env_options"]).build()) as env:
+        with closing(stored_env(self.run).build()) as env:
             return env.unwrapped.task
 
     def episodes(self, *names: str) -> Iterator[dict[str, NDArray[Any]]]:

@@ -1,7 +1,7 @@
 """Collecting as a job: one item for each episode, whose steps are recorded and labelled."""
 
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any, Literal
 
@@ -22,11 +22,11 @@ from mpcnav_gym.options import Options
 from mpcnav_gym.world.observation import ObservationLayout
 
 COLUMNS = ("seed", "outcome", "steps", "problems", "hard", "solved", "taught", "error")
-"""Of a dataset's `episodes.csv`."""
+"""The columns of a dataset's `episodes.csv`."""
 
 
 class Recording(Options):
-    """Who drives, and what is recorded."""
+    """Which policy drives, and which steps are recorded."""
 
     driver: Literal["student", "teacher"] = "student"
     """A driving student with a teacher is DAgger: the labels cover the states that it gets into."""
@@ -83,24 +83,24 @@ class Recorder:
         situation = self.replica.pose(step)
         arrays: dict[str, Any] = self.replica.pack(step) | view_of(situation)._asdict()
         arrays["kind"] = KINDS.index(kind)
-        lesson = None
+        teacher_plan = None
         if self._teacher is not None:
-            lesson = _plan_of(self._teacher)
+            teacher_plan = _plan_of(self._teacher)
             states = self._teacher.last_solve.plan.states
-            arrays["teacher_states"] = states if lesson else np.full_like(states, np.nan)
+            arrays["teacher_states"] = states if teacher_plan else np.full_like(states, np.nan)
         if self._recording.solutions:
-            arrays |= self._solve(situation, lesson)
+            arrays |= self._solve(situation, teacher_plan)
         return arrays
 
-    def _solve(self, situation: Situation, lesson: Plan | None) -> dict[str, Any]:
-        """Return the cheapest solution from several starts, or NaN if all fail."""
+    def _solve(self, situation: Situation, teacher_plan: Plan | None) -> dict[str, Any]:
+        """Return the lowest-cost solution from several initial guesses, or NaN if all fail."""
         guesses = [situation.shifted]
-        # Without an obstacle in reach there is no second way to go.
+        # Without an obstacle in reach there is only one homotopy class.
         if self.replica.within_reach(situation.observation).any():
             if situation.shifted is not None:
                 guesses.append(Cold(self.replica.controller).guess(situation))
-            if lesson is not None:
-                guesses.append(resample(lesson, situation.times))
+            if teacher_plan is not None:
+                guesses.append(resample(teacher_plan, situation.times))
         solutions = [self.replica.solve(situation, guess) for guess in guesses]
         best = min(solutions, key=rank)
         valid = 1.0 if best.success else np.nan
@@ -121,19 +121,19 @@ class CollectJob:
         student: Contender,
         teacher: Contender | None,
         recording: Recording,
-        seeds: range,
+        seeds: Sequence[int],
     ) -> None:
         self.env, self.student, self.teacher = env, student, teacher
         self.recording, self.seeds = recording, seeds
-        sources = [each.sources() for each in (student, teacher) if each]
-        self.files = NamedFiles(env.id, env.options, sources)
+        names = [each.file_names() for each in (student, teacher) if each]
+        self.files = NamedFiles(env.id, env.options, env.modules(), names)
 
     def __len__(self) -> int:
         return len(self.seeds)
 
     @contextmanager
     def start(self, locate: Locate) -> Iterator[Callable[[int], Record]]:
-        """Build the env and the controllers, and give the function that records an episode."""
+        """Build the env and the controllers, and yield the function that records an episode."""
         with closing(self.env.build(locate)) as env:
             student = self.student.build(env, locate)
             teacher = self.teacher and self.teacher.build(env, locate)

@@ -131,11 +131,6 @@ def save_agent(model: Any, path: str | os.PathLike[str]) -> Path:
     return path
 
 
-def companions(target: str) -> list[str]:
-    """Return the other files that loading an agent reads unasked, of which there are none."""
-    return []
-
-
 def _is_in_its_env(model: Any) -> bool:
     """Tell whether a model has its training env.
 

@@ -1,0 +1,100 @@
+"""A worker's instance of a policy, which must start each episode without memory of the last."""
+
+import copy
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, Literal
+
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.evaluation.contenders import Contender
+from mpcnav_gym.evaluation.versions.repetition import is_same
+from mpcnav_gym.jobs.job import Record
+from mpcnav_gym.policies.building import Adapted
+from mpcnav_gym.policies.factories import FunctionPolicy
+from mpcnav_gym.policies.filtering import Filtered
+
+Isolation = Literal["check", "copy", "trust"]
+"""How a job keeps the episodes of a user's policy independent.
+
+- check: The second episode of a worker also runs on an unused instance, and must be the same.
+- copy: Every episode runs on an unused instance.
+- trust: An earlier job has checked the policy.
+"""
+_WRAPPERS = {Adapted: "wrapped", Filtered: "policy", FunctionPolicy: "function"}
+
+
+class PolicyInstance:
+    """Runs episodes. A class or a factory whose policy has no `reset` is built again for each.
+
+    Args:
+        build: Returns the contender's policy.
+        run: Runs a policy on a seed.
+    """
+
+    def __init__(
+        self,
+        contender: Contender,
+        build: Callable[[], Any],
+        run: Callable[[Any, int], Record],
+        isolation: Isolation,
+    ) -> None:
+        self._label, self._build, self._run = contender.label, build, run
+        self._isolation = isolation if contender.has_user_code else "trust"
+        self._policy, self._seeds = build(), list[int]()
+        layers = [self._policy]
+        while type(layers[-1]) in _WRAPPERS:
+            layers.append(getattr(layers[-1], _WRAPPERS[type(layers[-1])]))
+        self._is_object = any(layer is contender.code for layer in layers)
+        self._is_rebuilt = not (self._is_object or hasattr(layers[-1], "reset"))
+        self._unused = self._spare = None
+        if self._is_object and self._isolation != "trust":
+            self._unused = _copy(self._policy)
+        if self._is_object and self._isolation == "copy":
+            self._policy = None
+
+    def prepare(self) -> None:
+        """Build what the next episode needs."""
+        if self._policy is None:
+            self._policy = self._fresh() if self._isolation == "copy" else self._build()
+        if self._isolation == "check" and self._seeds and self._spare is None:
+            self._spare = self._fresh()  # Here its building does not count toward a timeout.
+
+    def run(self, seed: int) -> Record:
+        """Run an episode. Its row has `repeats: False` if the check found the policy random."""
+        self.prepare()
+        record = self._run(self._policy, seed)
+        # A policy that raised may be in no state to go on.
+        if self._is_rebuilt or self._isolation == "copy" or record.row["error"]:
+            self._policy = None
+        if self._isolation == "check":
+            self._seeds.append(seed)
+            if len(self._seeds) == 2:
+                self._isolation = "trust"
+                self._check(record)
+        return record
+
+    def _fresh(self) -> Any:
+        return _copy(self._unused) if self._is_object else self._build()
+
+    def _check(self, record: Record) -> None:
+        """Compare the second episode with an unused policy's, and tell a leak from randomness."""
+        first, second = self._seeds
+        alone, self._spare = self._run(self._spare, second), None
+        if is_same(alone, record):
+            return
+        if not self._is_rebuilt and is_same(alone, self._run(self._fresh(), second)):
+            used = self._fresh()
+            self._run(used, first)
+            if is_same(self._run(used, second), record):
+                raise InputError(
+                    f"{self._label} carries memory from one episode into the next: seed {second} "
+                    f"ends differently after seed {first} than alone; give it a reset() or "
+                    "reset(seed) that clears all of its memory, or pass a class that has none"
+                )
+        record.row["repeats"] = False
+
+
+def _copy(policy: Any) -> Any:
+    with suppress(Exception):  # One that cannot be copied is taken as random if it leaks.
+        return copy.deepcopy(policy)
+    return policy
