@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from pytorch_mppi import MPPI
 
-from mpcnav_gym.controllers.scene.objective import ARRIVAL, PENDING, WALL_SHARE
+from mpcnav_gym.controllers.scene.objective import ARRIVAL_BONUS, GOAL_SMOOTHING, WALL_SHARE
 from mpcnav_gym.controllers.terms.base import FAR
 
 PLAIN = {"controls": "actions", "correlation": 0.0, "control_cost": 1.0, "null_sample": False}
@@ -12,13 +12,15 @@ PLAIN = {"controls": "actions", "correlation": 0.0, "control_cost": 1.0, "null_s
 
 
 class TorchMppi:
-    """Its state is the robot's and then the share of the costs that remains. It reads no map."""
+    """The peer. Its state is the robot's, then the share of costs that counts. It reads no map."""
 
     def __init__(self, ours, dtype=torch.float32):
         self._robot, self._options, self._dtype = ours.task.robot, ours.options, dtype
-        self._objective = ours._surveyor.objective
+        self._objective = ours.scene_builder.objective
         self._weights = np.transpose(self._objective.weights).tolist()
         self._box = self._tensor(self._robot.footprint.half_extents)
+        # The accelerations (v̇, ω̇) at rest per unit of mean torque, and of half the difference.
+        self._gains = self._robot.dynamics([0.0] * 5, [2.0, 0.0])[3:]
         self.planner = MPPI(
             self._advance,
             self._cost,
@@ -37,7 +39,9 @@ class TorchMppi:
         used = np.abs(scene.obstacles[0, :, 0] - scene.state[0]) < FAR / 2
         self._obstacles = self._tensor(scene.obstacles[:, used])
         self._goal, self._arena = self._tensor(scene.goal), self._tensor(scene.arena)
-        distance = np.hypot(np.linalg.norm(scene.goal - self._robot.center(scene.state)), ARRIVAL)
+        distance = np.hypot(
+            np.linalg.norm(scene.goal - self._robot.center(scene.state)), GOAL_SMOOTHING
+        )
         return self._tensor([*scene.state, self._objective.remaining(distance)])
 
     def _tensor(self, values):
@@ -50,7 +54,7 @@ class TorchMppi:
 
     def _advance(self, state, action, stage):
         robot, dt, top = self._robot, self._weights[stage][1], self._robot.max_torque
-        now, gains = state[:, :5], robot._gains
+        now, gains = state[:, :5], self._gains
         drift = self._drift(now[:, 3], now[:, 4])
 
         def governed(torque, axis, limit):
@@ -75,10 +79,12 @@ class TorchMppi:
         k2 = rate(now + dt / 2 * k1)
         k3 = rate(now + dt / 2 * k2)
         then = now + dt / 6 * (k1 + 2 * (k2 + k3) + rate(now + dt * k3))
-        # The cost is next, and shares these.
+        # `_cost` is called next, and reuses these.
         self._facing = torch.stack([then[:, 2].cos(), then[:, 2].sin()], dim=1)
         self._center = then[:, :2] + robot.offset * self._facing
-        self._distance = ((self._goal - self._center).square().sum(dim=1) + ARRIVAL**2).sqrt()
+        self._distance = (
+            (self._goal - self._center).square().sum(dim=1) + GOAL_SMOOTHING**2
+        ).sqrt()
         missed = ((self._distance / self._objective.task.goal_tolerance - 0.6) / 1.5).clamp(0, 1)
         share = self._options.afterward + (1 - self._options.afterward) * missed
         return torch.column_stack([then, torch.minimum(state[:, 5], share)])
@@ -87,12 +93,12 @@ class TorchMppi:
         robot, options, remaining = self._robot, self._options, state[:, 5]
         progress, running, risk, penalty, wall_penalty = self._weights[stage + 1]
         cost = self._weights[stage][1] * options.effort_weight * action.square().sum(dim=1)
-        cost += remaining * progress * (self._distance + PENDING * robot.v_max)
+        cost += remaining * progress * (self._distance + ARRIVAL_BONUS * robot.v_max)
         rates = state[:, 3:5]
         excess = (rates.abs() / self._tensor([robot.v_max, robot.omega_max]) - 1).relu()
         cost += running * (options.motion_weight * rates**2 + 3 * excess + 100 * excess**2).sum(1)
 
-        x, y, radii, comforts = self._obstacles[stage + 1].T
+        x, y, radii, soft_margins = self._obstacles[stage + 1].T
         dx, dy = x - self._center[:, :1], y - self._center[:, 1:]
         c, s = self._facing[:, :1], self._facing[:, 1:]
         ahead, aside = (
@@ -101,7 +107,7 @@ class TorchMppi:
         )
         outside = (ahead.relu().square() + aside.relu().square() + 1e-8).sqrt()
         gaps = outside + torch.maximum(ahead, aside).clamp(max=0) - radii
-        cost += remaining * risk * (1 - gaps / comforts).relu().square().sum(dim=1)
+        cost += remaining * risk * (1 - gaps / soft_margins).relu().square().sum(dim=1)
         cost += penalty * (options.margin - gaps).relu().sum(dim=1)
         wall = (torch.cat([self._center, -self._center], dim=1) - self._arena).amin(dim=1)
         cost += remaining * WALL_SHARE * risk * (1 - wall / options.comfort).relu().square()
@@ -110,4 +116,4 @@ class TorchMppi:
 
 def scene_of(ours, observation):
     """Return the scene that our `mppi` sees in an observation, at an episode's first step."""
-    return ours._perceive(ours.observation_layout.unpack(observation), {}).scene
+    return ours.perceive(ours.observation_layout.unpack(observation), {}).scene

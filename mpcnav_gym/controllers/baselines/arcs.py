@@ -1,4 +1,4 @@
-"""What a robot meets if it takes up a velocity and holds it, for many velocities at once."""
+"""Collision checks along constant-velocity arcs, for many velocities at once."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -13,10 +13,10 @@ from mpcnav_gym.native.lanes import LANES
 from mpcnav_gym.ocp.terms import column
 from mpcnav_gym.robots.algebra import Array
 
-_GIVE = 0.002
-"""A robot that is inside its margin may come this much nearer, for rounding's sake, in m."""
-_STRETCH, _MARGIN = 6, 7
-"""An arc's row holds its two velocities, and then these."""
+_TOLERANCE = 0.002
+"""A robot that is already inside its margin may come this much nearer, for rounding, in m."""
+_TIME_SCALE, _MARGIN = 6, 7
+"""An arc's row holds its two velocities, then its time scale and its margin."""
 
 
 class _Stage(NamedTuple):
@@ -26,15 +26,15 @@ class _Stage(NamedTuple):
     weights: Weights
     gaps: ca.SX
     walls: ca.SX
-    comforts: ca.SX
+    soft_margins: ca.SX
 
 
 class Arcs:
-    """Follows `count` arcs on the objective's grid of times.
+    """Simulates `count` arcs on the objective's grid of times.
 
-    An arc is (6,): the velocity (v_x, v_y, ω) to hold, and the one from which it is reached, evenly
-    over `ramp` seconds. A robot that moves sideways has these in the world. Any other has (v, 0, ω)
-    in its own frame, and drives a circle.
+    An arc is (6,): the velocity (v_x, v_y, ω) to hold, and the initial one, from which it is
+    reached linearly over `ramp` seconds. For a holonomic robot these are in the world frame. Any
+    other has (v, 0, ω) in its own frame, and drives a circle.
 
     Args:
         forecast: Whether `risks` will be needed.
@@ -44,41 +44,41 @@ class Arcs:
         self._objective, self._ramp, blocks = objective, ramp, -(-count // LANES)
         self._table = np.zeros((blocks, _MARGIN + 1, LANES), np.float32)
         self._blocks, self._lanes = np.divmod(np.arange(count), LANES)
-        self._standing = self._rollouts(self._count_free)
-        self._moving = self._rollouts(self._add_risk) if forecast else self._standing
+        self._static = self._rollouts(self._count_free)
+        self._dynamic = self._rollouts(self._add_risk) if forecast else self._static
 
     def free_times(self, scene: Scene, arcs: Array, margins: Array, spans: Array) -> Array:
         """Return for how long each arc keeps its margin in m, up to its span in s; each (count,).
 
-        The scene must stand still. A robot that is inside the margin already must come no nearer.
+        The scene must be static. A robot that is already inside the margin must come no nearer.
         """
         times = self._objective.times
         for index, entry in enumerate([*arcs.T, spans / times[-1], margins]):
             self._table[self._blocks, index, self._lanes] = entry
-        self._standing.load(scene)
-        free = self._standing.roll(self._table)[: len(arcs)]
+        self._static.load(scene)
+        free = self._static.simulate(self._table)[: len(arcs)]
         return spans * times[free.clip(1, len(times)).astype(int) - 1] / times[-1]
 
     def risks(self, scene: Scene) -> Array:
-        """Return the price (count,) of the obstacles' soft margins along the last arcs."""
-        self._table[:, _STRETCH] = 1.0
-        self._moving.load(scene)
-        return self._moving.roll(self._table)[: len(self._lanes)].astype(float)
+        """Return the obstacles' soft-margin costs (count,) along the last arcs of `free_times`."""
+        self._table[:, _TIME_SCALE] = 1.0
+        self._dynamic.load(scene)
+        return self._dynamic.simulate(self._table)[: len(self._lanes)].astype(float)
 
     def states(self, arc: Array, until: float) -> Any:
         """Return the states (N + 1, states) along an arc, up to `until` seconds."""
-        self._table[0, :_STRETCH, 0], self._table[0, _STRETCH, 0] = arc, 1.0
-        self._standing.roll(self._table[:1])
+        self._table[0, :_TIME_SCALE, 0], self._table[0, _TIME_SCALE, 0] = arc, 1.0
+        self._static.simulate(self._table[:1])
         times = self._objective.times
-        states: Any = self._standing.trajectory(0).states
+        states: Any = self._static.trajectory(0).states
         last = np.count_nonzero(times[1:] <= until)
         return states[np.minimum(np.arange(len(times)), last)]
 
     def _move(self, state: ca.SX, arc: ca.SX, time: ca.SX, dt: ca.SX) -> tuple[ca.SX, ca.SX]:
-        robot, stretch = self._objective.task.robot, arc[_STRETCH]
-        before, after = (ca.fmin(stretch * end, self._ramp) for end in (time, time + dt))
+        robot, scale = self._objective.task.robot, arc[_TIME_SCALE]
+        before, after = (ca.fmin(scale * end, self._ramp) for end in (time, time + dt))
         lagging = (after - before) * (1 - (after + before) / (2 * self._ramp))
-        step = stretch * dt * arc[:3] + lagging * (arc[3:6] - arc[:3])
+        step = scale * dt * arc[:3] + lagging * (arc[3:6] - arc[:3])
         course, following = robot.heading(state) + step[2] / 2, ca.SX(state)
         along = step[0] * ca.vertcat(ca.cos(course), ca.sin(course))
         following[:2] += step[:2] if robot.agility.sideways else along
@@ -86,17 +86,16 @@ class Arcs:
         return following, arc[_MARGIN]
 
     def _count_free(self, stage: _Stage, margin: ca.SX, allowed: ca.SX) -> list[ca.SX]:
-        """From stage to stage it carries the least gap allowed, which is huge once broken."""
+        """Score 1 while free, and carry the least gap allowed, which is huge once violated."""
         gap = ca.mmin(ca.vertcat(stage.gaps, stage.walls))
-        least = ca.if_else(stage.time > 0, allowed, ca.fmin(margin, gap - _GIVE))
+        least = ca.if_else(stage.time > 0, allowed, ca.fmin(margin, gap - _TOLERANCE))
         return [gap > least, ca.if_else(gap > least, least, 1e9)]
 
     def _add_risk(self, stage: _Stage, margin: ca.SX, carried: ca.SX) -> list[ca.SX]:
-        depths = 1 - (stage.gaps - margin) / stage.comforts
+        depths = 1 - (stage.gaps - margin) / stage.soft_margins
         return [stage.weights.risk * ca.sum1(hinge(depths)), carried]
 
     def _rollouts(self, score: Callable[..., list[ca.SX]]) -> Rollouts:
-
         objective = self._objective
         kernels = open_loop_kernels(objective, _MARGIN + 1, self._move)
         state, _, samples, common, row = kernels.move.sx_in()
@@ -104,17 +103,11 @@ class Arcs:
         start, fixed = state.numel() + objective.task.goal_size, 1 + len(Weights._fields)
         walls = ca.vertcat(
             objective.arena_clearance(state, common[start : start + 4]),
-            ca.reshape(samples, 3, -1)[0, 2:].T - ca.DM(objective.probe_radius),
+            ca.reshape(samples, 3, -1)[0, 2:].T - ca.DM(objective.circle_radii),
         )
         table = ca.reshape(row[fixed:], 4, -1)
         gaps = column([objective.clearance(state, one[:2], one[2]) for one in ca.horzsplit(table)])
-        stage = _Stage(
-            time=row[0],
-            weights=Weights(*ca.vertsplit(row[1:fixed])),
-            gaps=gaps,
-            walls=walls,
-            comforts=table[3, :].T,
-        )
+        stage = _Stage(row[0], Weights(*ca.vertsplit(row[1:fixed])), gaps, walls, table[3, :].T)
         inputs = [state, margin, samples, common, row, carried]
         scored = ca.Function("score", inputs, score(stage, margin, carried), {"cse": True})
         return Rollouts(objective, len(self._table), kernels._replace(score=scored))

@@ -8,13 +8,13 @@ import casadi as ca
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers.baselines.sampling import surveyor_for
+from mpcnav_gym.controllers.baselines.sampling import make_scene_builder
 from mpcnav_gym.controllers.mpc import MPC, MPCOptions, robot_model, time_grid
 from mpcnav_gym.controllers.planner import MAX_HORIZON
 from mpcnav_gym.controllers.scales import scales
+from mpcnav_gym.controllers.scene.linearisation import descent, nearest_slots, wall_planes
 from mpcnav_gym.controllers.scene.objective import Objective
-from mpcnav_gym.controllers.scene.scene import SLOTS, Scene, sample
-from mpcnav_gym.controllers.scene.wall_planes import wall_planes
+from mpcnav_gym.controllers.scene.scene import SLOTS, Scene
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import Term
 from mpcnav_gym.controllers.terms.goal import GoalCost, GoalWeights
@@ -28,9 +28,9 @@ from mpcnav_gym.ocp.terms import Constraint, Stage, column
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.task import Task
 
-_PLAIN = {"doubt": 0.0, "patience": 1e9}
-"""Margins neither grow along the horizon nor shrink with time, as `guided`'s do."""
-_CONTACT = 10.0
+_FIXED_MARGINS = {"doubt": 0.0, "patience": 1e9}
+"""Unlike `guided`'s, the margins neither grow along the horizon nor shrink with time."""
+_CONTACT_FACTOR = 10.0
 """A negative h costs this many times the `penalty`."""
 
 
@@ -41,19 +41,19 @@ class BarrierOptions(MPCOptions, GoalWeights):
     obstacles: int = Field(default=4, ge=1, le=SLOTS)
     """How many obstacles each stage has a barrier for."""
     gamma: float = Field(default=0.1, gt=0, le=1)
-    """γ, the share of h that one control period may use up. At 1 it only keeps a distance."""
+    """γ, the share by which h may fall in one control time step. At 1 only h ≥ 0 remains."""
     margin: NonNegativeFloat = 0.05
     """The clearance between true shapes at which h is zero, in m."""
     caution: NonNegativeFloat = 0.3
-    """It grows by what an obstacle travels in this time, in s."""
+    """The margin grows by the distance that an obstacle travels in this time, in s."""
     lookahead: PositiveFloat = 1.0
-    """Each stage is drawn to where top speed would take it along the way, and this far on, in m."""
+    """Each stage's target is this far beyond where top speed would take it on the path, in m."""
     penalty: PositiveFloat = 1e3
     """The cost of losing 1 m more of h than γ allows."""
     limit_penalty: PositiveFloat = 1e4
     """The cost of exceeding a state limit by its own size for one stage."""
     route: bool = False
-    """Plan a way out of dead ends. On a map the way is always planned."""
+    """Plan a global path out of dead ends. On a map one is always planned."""
 
 
 class Barrier(Term):
@@ -71,23 +71,22 @@ class Barrier(Term):
         self._kept = (1 - options.gamma) ** periods
 
     def build(self, stage: Stage) -> Iterator[Constraint]:
-        following = robot_model(self.objective.task.robot).advance(
-            stage.state, stage.action, stage.dt
-        )
+        model = robot_model(self.objective.task.robot)
+        following = model.advance(stage.state, stage.action, stage.dt)
         now, then = self._h(stage, stage.state, "now"), self._h(stage, following, "then")
-        price = self.options.penalty
-        yield Constraint(then - stage.parameter("kept") * now, 0.0, penalty=price, name="barriers")
-        yield Constraint(now, 0.0, penalty=_CONTACT * price)
+        penalty = self.options.penalty
+        decayed = stage.parameter("kept") * now
+        yield Constraint(then - decayed, 0.0, penalty=penalty, name="barriers")
+        yield Constraint(now, 0.0, penalty=_CONTACT_FACTOR * penalty)
 
     def _h(self, stage: Stage, state: ca.SX, when: str) -> ca.SX:
-        objective, count = self.objective, len(self.objective.probes)
+        objective, count = self.objective, len(self.objective.circles)
         discs = ca.horzsplit(stage.parameter(f"discs {when}", self.options.obstacles, 3).T)
         gaps = [objective.clearance(state, one[:2], one[2]) for one in discs]
         gaps.append(objective.arena_clearance(state, stage.parameter("arena", 4)))
         if count:
             planes = stage.parameter(f"planes {when}", count, 3)
-            heights = planes[:, 0] + ca.sum2(planes[:, 1:] * objective.probe_positions(state).T)
-            gaps.append(heights - ca.DM(objective.probe_radius))
+            gaps.append(objective.plane_clearances(planes, state))
         return column(gaps) - self.options.margin
 
     def localise(self, problem: Problem, scene: Scene, states: Array, centers: Array) -> None:
@@ -97,18 +96,17 @@ class Barrier(Term):
         discs = table[:, :, :3].copy()
         discs[:, :, 2] += table[:, :, 3] - objective.options.comfort
         offsets = discs[:, :, :2] - centers[:, None]
-        room = np.sqrt(np.vecdot(offsets, offsets)) - discs[:, :, 2]
-        # In the scene's order, so that slots, and their multipliers, seldom change hands.
-        nearest = np.sort(room.argsort(axis=1)[:, : self.options.obstacles], axis=1)
+        gaps = np.sqrt(np.vecdot(offsets, offsets)) - discs[:, :, 2]
+        nearest = nearest_slots(gaps, self.options.obstacles)
         values["discs now"][:] = discs[self._pairs[:, :1], nearest]
         values["discs then"][:] = discs[self._pairs[:, 1:], nearest]
-        if len(objective.probes) and scene.walls is not None:
+        if len(objective.circles) and scene.walls is not None:
             values["planes now"][:] = wall_planes(objective, scene.walls, states, centers)
             values["planes then"][:] = values["planes now"][self._pairs[:, 1]]
 
 
 class BarrierMPC(MPC[BarrierOptions]):
-    """Regulates to the goal, and nears an obstacle only by a share of what is left at each step."""
+    """Drives to the goal while each clearance falls by at most the share γ in a step."""
 
     options_type = BarrierOptions
     uses_map = True
@@ -132,13 +130,13 @@ class BarrierMPC(MPC[BarrierOptions]):
         if task.robot.dimension != 2:
             raise InputError("cbf is for ground robots; in the air, use 'mppi' or 'guided'")
         times = time_points(time_grid(task.dt, chosen.horizon, chosen.duration))
-        self._surveyor = surveyor_for(self, times, **_PLAIN)
-        self._barrier = Barrier(self._surveyor.objective, chosen)
+        self.scene_builder = make_scene_builder(self, times, **_FIXED_MARGINS)
+        self._barrier = Barrier(self.scene_builder.objective, chosen)
         return [GoalCost(task, chosen), StateLimits(task, chosen.limit_penalty), self._barrier]
 
     def load(self, situation: Situation) -> None:
         super().load(situation)
-        situation.scene = self._surveyor.build(situation, situation.forecast)
+        situation.scene = self.scene_builder.build(situation, situation.forecast)
         if not translating():
             vars(self)["_scene"] = situation.scene
         self._localise(situation.scene, self.shift_start.guess(situation))
@@ -149,7 +147,7 @@ class BarrierMPC(MPC[BarrierOptions]):
             self._localise(situation.scene, guess)
         solution = self.solver.solve(guess)
         if solution.success:
-            self._surveyor.review(situation, situation.forecast, solution.states)
+            self.scene_builder.report_progress(situation, situation.forecast, solution.states)
         return solution
 
     def guess_cost(self, guess: Guess) -> float:
@@ -160,19 +158,17 @@ class BarrierMPC(MPC[BarrierOptions]):
         return self.options.route or self.task.has_walls
 
     def _localise(self, scene: Scene, guess: Guess) -> None:
-        """Write the barriers, and each stage's goal, as they are near a guess.
+        """Write the barriers and each stage's goal, approximated around a guess.
 
-        That goal lies in the way's direction, as far off as the stage trails a run at top speed.
+        That goal lies in the global path's direction, as far off as the stage lags a top-speed run.
         """
         states = self.solver.evaluate(guess).states if guess.states is None else guess.states
         robot, goal = self.task.robot, scene.goal[:2]
         centers = np.array(robot.center(states.T)).T
         self._barrier.localise(self.problem, scene, states, centers)
-        toward, detours = goal - centers, sample(scene.detours, centers)
-        distances = np.hypot(*toward.T) + 1e-9
-        way = toward / distances[:, None] - detours[:, 1:]
-        to_go = distances + np.maximum(detours[:, 0], 0)
+        distances, to_go, along = descent(scene, centers)
         run = robot.v_max * self.problem.times + self.options.lookahead
-        lead = (to_go - np.maximum(to_go[0] - run, 0)) / (np.hypot(*way.T) + 1e-9)
+        lead = (to_go - np.maximum(to_go[0] - run, 0)) / (np.hypot(*along.T) + 1e-9)
         far = distances[:, None] > self.task.goal_tolerance
-        self.problem.parameters["goal"][:, :2] = np.where(far, centers + lead[:, None] * way, goal)
+        targets = centers + lead[:, None] * along
+        self.problem.parameters["goal"][:, :2] = np.where(far, targets, goal)

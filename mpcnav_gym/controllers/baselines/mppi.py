@@ -15,6 +15,7 @@ from mpcnav_gym.controllers.planner import HorizonOptions
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.controllers.scene.builder import SceneOptions
+from mpcnav_gym.controllers.scene.kernels import normalised
 from mpcnav_gym.controllers.scene.objective import Objective
 from mpcnav_gym.controllers.scene.rollouts import Floats, Rollouts, open_loop_kernels
 from mpcnav_gym.controllers.scene.scene import Scene
@@ -23,16 +24,15 @@ from mpcnav_gym.controllers.terms.base import robot_inputs, smooth_norm
 from mpcnav_gym.native.lanes import LANES
 from mpcnav_gym.native.translation.hooks import in_python
 from mpcnav_gym.ocp.problem import time_points
-from mpcnav_gym.ocp.terms import column
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.task import Task
 
 _HEADROOM = 1.25
-"""A velocity control of 1 asks for this many times `v_max`, and gets `v_max`. A mean of bounded
-samples lies inside the bounds, and would otherwise never reach top speed."""
-_STOCK = 1024
-"""Blocks of one control's noise that steps pick from. Fresh draws would take a third of a step."""
+"""A velocity control of 1 commands this many times `v_max`, which is then clipped. A mean of
+bounded samples lies inside the bounds, and would otherwise never reach top speed."""
+_NOISE_BLOCKS = 1024
+"""Precomputed blocks of noise that steps pick from. New draws would take a third of a step."""
 
 
 class MPPIOptions(SceneOptions, HorizonOptions):
@@ -78,7 +78,7 @@ class MPPI(SamplingPlanner[MPPIOptions]):
             "horizon": min(max(round(duration / task.dt), 10), 32),
             "duration": duration,
             "correlation": duration / 7,
-            # A drone's body passes in a moment, so small delays and velocities matter more.
+            # A drone covers its own size quickly, so small delays and velocities matter more.
             "noise": 0.2 if flies else 0.4,
             "temperature": 0.03 if flies else 0.2,
             "caution": 0.3 + slowness / 3,
@@ -86,7 +86,7 @@ class MPPI(SamplingPlanner[MPPIOptions]):
             "risk_weight": 6.0 + 3 * slowness,
         }
 
-    def _set_up(self, objective: Objective) -> None:
+    def set_up(self, objective: Objective) -> None:
         chosen, robot = self.options, self.task.robot
         steers = chosen.controls == "velocities"
         self._rest = np.zeros(robot.dimension) if steers else robot.to_action(robot.neutral_input)
@@ -94,13 +94,13 @@ class MPPI(SamplingPlanner[MPPIOptions]):
         self.rollouts = Rollouts(objective, blocks, open_loop_kernels(objective, size, self._move))
         # Rollouts read controls at the last state too, where they have no effect.
         self._staged = np.zeros((blocks, chosen.horizon + 1, size, LANES), np.float32)
-        apart = np.abs(self.times[:-1, None] - self.times[:-1])
-        covariance = chosen.noise**2 * np.exp(-apart / max(chosen.correlation, 1e-9))
-        white = np.random.default_rng(0).standard_normal((_STOCK, chosen.horizon, LANES))
-        self._stock = (np.linalg.cholesky(covariance) @ white).astype(np.float32)
+        lags = np.abs(self.times[:-1, None] - self.times[:-1])
+        covariance = chosen.noise**2 * np.exp(-lags / max(chosen.correlation, 1e-9))
+        white = np.random.default_rng(0).standard_normal((_NOISE_BLOCKS, chosen.horizon, LANES))
+        self._noise_blocks = (np.linalg.cholesky(covariance) @ white).astype(np.float32)
         self._precision = np.linalg.inv(covariance)
 
-    def _grid(self) -> Array:
+    def make_grid(self) -> Array:
         return time_points(time_grid(self.task.dt, self.options.horizon, self.options.duration))
 
     def _move(self, state: ca.SX, control: ca.SX, time: ca.SX, dt: ca.SX) -> tuple[Any, Any]:
@@ -112,10 +112,9 @@ class MPPI(SamplingPlanner[MPPIOptions]):
             inputs = robot.steer(state, control / length, speed)
         else:
             inputs = robot_inputs(robot, control)
-        lower, upper = map(ca.DM, robot.input_limits)
         inputs = robot.reachable(state, inputs, dt)
         following = robot.advance(state, robot.govern(state, inputs, ca.fmax(dt, 1e-3)), dt)
-        return following, (2 * column(inputs) - upper - lower) / (upper - lower)
+        return following, normalised(robot, inputs)
 
     def choose(self, situation: Situation, scene: Scene) -> tuple[Array, Array, float]:
         memory, observation = situation.memory, situation.observation
@@ -129,7 +128,7 @@ class MPPI(SamplingPlanner[MPPIOptions]):
         self.rollouts.load(scene)
         controls = in_python(self._improve, memory, nominal, like=nominal)
         self._staged[0, :-1] = controls[..., None]
-        cost = float(self.rollouts.roll(self._staged[:1])[0])
+        cost = float(self.rollouts.simulate(self._staged[:1])[0])
         if math.isfinite(cost):
             memory["controls"] = controls, observation.time
         plan: Any = self.rollouts.trajectory(0)
@@ -141,8 +140,8 @@ class MPPI(SamplingPlanner[MPPIOptions]):
 
     def perturbations(self, nominal: Array, random: np.random.Generator) -> Floats:
         """Return a set of draws ε from N(0, Σ). The first is zero, and the second may be null."""
-        picks = random.integers(_STOCK, size=(len(self._staged), len(self._rest)))
-        noise: Floats = self._stock[picks].transpose(0, 2, 1, 3)
+        picks = random.integers(_NOISE_BLOCKS, size=(len(self._staged), len(self._rest)))
+        noise: Floats = self._noise_blocks[picks].transpose(0, 2, 1, 3)
         noise[0, :, :, 0] = 0.0
         if self.options.null_sample:
             noise[0, :, :, 1] = self._rest - nominal
@@ -151,21 +150,21 @@ class MPPI(SamplingPlanner[MPPIOptions]):
     def update(self, nominal: Array, noise: Floats) -> Array:
         """Return u + Σₖ wₖ εₖ in the loaded scene, for wₖ ∝ exp(−(Sₖ + γ uᵀΣ⁻¹εₖ) / λ).
 
-        Each ε is first cut to what the bounds leave of it. With no finite cost the result is NaN.
+        Each u + ε is first clipped to the bounds. With no finite cost the result is NaN.
         """
         chosen, tried = self.options, self._staged[:, :-1]
         np.clip(nominal.astype(np.float32)[..., None] + noise, -1.0, 1.0, out=tried)
         flat = tried.reshape(len(tried), -1, LANES)
         # With u + ε in the place of ε, every exponent moves by the same amount.
         pull = chosen.control_cost * self._precision @ (nominal - self._rest)
-        exponents = self.rollouts.roll(self._staged).astype(float) / chosen.temperature
+        exponents = self.rollouts.simulate(self._staged).astype(float) / chosen.temperature
         exponents += (pull.astype(np.float32).ravel() @ flat).ravel()
         weights = np.exp(np.maximum(exponents.min() - exponents, -50.0))
         shares = (weights / weights.sum()).astype(np.float32).reshape(-1, LANES, 1)
         return (flat @ shares).sum(axis=0, dtype=float).reshape(nominal.shape)
 
     def _seed(self, memory: Memory, first: Observation) -> None:
-        """A controller is not told the episode's seed, but sees the layout that came of it."""
+        """Seed the noise from the first observation, since the episode's own seed is unknown."""
         seen = first.obstacles
         parts = first.state, first.goal, seen.positions.ravel(), seen.velocities.ravel()
         # Single precision, so that a wrapper which casts observations changes nothing here.

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from mpcnav_gym.controllers.baselines.reactive import Moment, Reactive, ReactiveOptions
+from mpcnav_gym.controllers.baselines.reactive import Agents, Reactive, ReactiveOptions
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.movers.reactive.orca import MOST_NEIGHBOURS, Orca
@@ -21,13 +21,13 @@ class OrcaOptions(ReactiveOptions):
     wall_horizon: PositiveFloat = 0.5
     """The same for walls, in s."""
     responsibility: float = Field(default=1.0, gt=0, le=1)
-    """The robot's share of each avoidance. The paper's 0.5 relies on the other's half."""
+    """The robot's share of each avoidance. The paper's 0.5 relies on the other agent's half."""
     neighbours: int = Field(default=20, ge=1, le=MOST_NEIGHBOURS)
-    """How many of the nearest obstacles it heeds."""
+    """How many of the nearest obstacles are considered."""
 
 
 class OrcaController(Reactive[OrcaOptions]):
-    """Takes the velocity nearest to its wish in the half-plane that each obstacle leaves."""
+    """Takes the velocity nearest to the preferred one that lies in every obstacle's half-plane."""
 
     options_type = OrcaOptions
     tunings: ClassVar = {"holonomic": {"margin": 0.3}}
@@ -37,10 +37,10 @@ class OrcaController(Reactive[OrcaOptions]):
         size = scales(task.robot)
         return {"wall_horizon": max(size.stop_time, 2 * task.dt, 0.5)}
 
-    def velocity(self, moment: Moment) -> Array:
-        chosen, (states, radii, wish, walls) = self.options, moment
+    def velocity(self, agents: Agents) -> Array:
+        chosen, (states, radii, preferred, walls) = self.options, agents
         shares = np.full(len(states), chosen.responsibility)
         limits = np.array([[self.task.robot.v_max, np.inf]])
         planes = None if walls is None else walls.limits(chosen.wall_horizon)
         rule = Orca(chosen.time_horizon, self.task.dt, chosen.neighbours)
-        return rule.velocities(states, wish, limits, radii[None], shares, planes)[0]
+        return rule.velocities(states, preferred, limits, radii[None], shares, planes)[0]

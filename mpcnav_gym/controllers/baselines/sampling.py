@@ -1,4 +1,4 @@
-"""The step of a planner that tries many candidates, where an MPC would solve a problem."""
+"""The control step shared by planners that sample candidates instead of solving a problem."""
 
 import math
 from abc import abstractmethod
@@ -20,22 +20,22 @@ from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.task import Task
 
 
-def surveyor_for(controller: Any, times: Array, **fixed: Any) -> SceneBuilder:
-    """Return the source of `guided`'s scenes and route, under the controller's own options."""
+def make_scene_builder(controller: Any, times: Array, **fixed: Any) -> SceneBuilder:
+    """Return a `SceneBuilder` with the controller's own options, except for the `fixed` ones."""
     shared = {name: one for name, one in controller.options if name in SceneOptions.model_fields}
-    return SceneBuilder(
-        controller.task, SceneOptions(**shared | fixed), times, controller.warn_once
-    )
+    options = SceneOptions(**shared | fixed)
+    return SceneBuilder(controller.task, options, times, controller.warn_once)
 
 
 OptionsT = TypeVar("OptionsT", bound=HorizonOptions)
 
 
 class SamplingPlanner(Planner[OptionsT]):
-    """Perceives, stops, warns and keeps records as an `MPC` does. A method overrides `choose`.
+    """Predicts, brakes, warns and keeps records as an `MPC` does. A method overrides `choose`.
 
     Attributes:
         times: (N + 1,) the grid of its plans, in s.
+        scene_builder: Builds each step's scene.
     """
 
     uses_map = True
@@ -44,18 +44,18 @@ class SamplingPlanner(Planner[OptionsT]):
 
     def __init__(self, task: Task, **options: Any) -> None:
         super().__init__(task, **options)
-        self.times = self._grid()
-        self._surveyor = surveyor_for(self, self.times)
+        self.times = self.make_grid()
+        self.scene_builder = make_scene_builder(self, self.times)
         self.supervisor = Supervisor(self, self.times)
-        self._set_up(self._surveyor.objective)
+        self.set_up(self.scene_builder.objective)
         self.compile_step(self.times)
 
     @abstractmethod
-    def _grid(self) -> Array:
+    def make_grid(self) -> Array:
         """Return `times`."""
 
     @abstractmethod
-    def _set_up(self, objective: Objective) -> None:
+    def set_up(self, objective: Objective) -> None:
         """Build what `choose` needs."""
 
     @abstractmethod
@@ -69,24 +69,25 @@ class SamplingPlanner(Planner[OptionsT]):
         with np.errstate(all="ignore"):  # An absurd state is a failed solve.
             return super().act(observation, memory)
 
-    def _perceive(self, observation: Observation, memory: Memory) -> Situation:
+    def perceive(self, observation: Observation, memory: Memory) -> Situation:
+        """Compensate the delay, predict the obstacles and build the scene."""
         task, times = self.task, self.times
         forecast = self.predictor.forecast(observation, times + self.options.delay, memory)
         state, goal = self.compensate_delay(observation), observation.goal
         now = Situation(task, observation, state, goal, times, forecast, forecast, None, memory)
-        now.scene = self._surveyor.build(now, forecast)
+        now.scene = self.scene_builder.build(now, forecast)
         return now
 
     def decide(self, observation: Observation, memory: Memory) -> tuple[Array, Solution]:
-        task, times, now = self.task, self.times, self._perceive(observation, memory)
+        task, times, now = self.task, self.times, self.perceive(observation, memory)
         actions, states, cost = self.choose(now, now.scene)
         positions, success = np.array(task.robot.center(states.T)).T, math.isfinite(cost)
         plan = Plan(times, states, actions, positions)
         if success:
             memory["plan"] = plan, observation.time, None
-            self._surveyor.review(now, now.forecast, states)
+            self.scene_builder.report_progress(now, now.forecast, states)
         action = self.supervisor(now, plan, success, 0.0)
         return action, Solution(actions, states, positions, cost, 0.0, success, iterations=1)
 
     def follows_route(self) -> bool:
-        return self._surveyor.options.route or self.task.has_walls
+        return self.scene_builder.options.route or self.task.has_walls

@@ -1,1 +1,1 @@
-"""`guided`: a search over many manoeuvres, refined by NMPC on the same objective."""
+"""`guided`: a search over motion primitives, refined by NMPC on the same objective."""

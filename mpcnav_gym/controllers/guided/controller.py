@@ -1,10 +1,10 @@
 """The `guided` policy."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 from pydantic import Field
 
-from mpcnav_gym.controllers.guided.long_horizon import TUNINGS, LongHorizonMPC, LongHorizonOptions
+from mpcnav_gym.controllers.guided.long_horizon import LongHorizonMPC, LongHorizonOptions
 from mpcnav_gym.controllers.guided.search import MAX_GUESSES
 from mpcnav_gym.controllers.guided.warm_start import SearchStart
 from mpcnav_gym.controllers.mpc import MPC
@@ -16,16 +16,15 @@ class GuidedOptions(LongHorizonOptions):
     """The options of `guided`."""
 
     warm_start: Any = "search"
-    """Any other start proposes a guess at every step, as for any MPC, and the search goes on."""
+    """Any other warm start proposes a guess at every step, and the search still runs."""
     guesses: int = Field(default=1, ge=1, le=MAX_GUESSES)
-    """The winners of a search that are compared."""
+    """How many of a search's best primitives are compared."""
 
 
 class GuidedMPC(LongHorizonMPC):
-    """`long` with the start `search`: the best of many new manoeuvres challenges the last plan."""
+    """`long` with the warm start `search`: the best primitive competes with the last plan."""
 
     options_type = GuidedOptions
-    tunings: ClassVar = TUNINGS
 
     def terms(self) -> list[Any]:
         terms = super().terms()
@@ -33,10 +32,10 @@ class GuidedMPC(LongHorizonMPC):
         return terms
 
     def guess(self, situation: Situation) -> Guess:
-        """Return the shifted plan, or what another start than `search` makes of this step."""
+        """Return the shifted plan, or the guess of a warm start other than `search`."""
         if type(self.warm_start) is SearchStart:
             return self.shift_start.guess(situation)
         return MPC.guess(self, situation)
 
-    def _rivals(self) -> list[Any]:
+    def candidate_sources(self) -> list[Any]:
         return [self._search_start]

@@ -1,4 +1,4 @@
-"""The `long` policy: `guided`'s problem, with fresh plans from its warm start alone."""
+"""The `long` policy: `guided`'s problem, with new candidate plans from its warm start alone."""
 
 import math
 from typing import Any, ClassVar
@@ -20,14 +20,14 @@ from mpcnav_gym.ocp.problem import time_points
 from mpcnav_gym.ocp.solution import Guess, Solution
 from mpcnav_gym.world.task import Task
 
-_SURPRISE = 0.05
-"""A rise in the plan's cost by this much calls for fresh plans at once."""
+_COST_JUMP = 0.05
+"""If the plan's cost rises by this much, new candidates are requested at once."""
 
-_STAGE = 0.14
-"""The mean length of a stage in s, unless a period is longer. `steer` must bear the longest."""
+_MEAN_STAGE = 0.14
+"""The mean stage length in s, unless `dt` is longer. `steer` must be stable over the longest."""
 
-_SLOWEST = 1.5
-"""The margins grow with the time to give way only up to this, in s. Wider, they leave no gaps."""
+_MAX_EVASION_TIME = 1.5
+"""The margins grow with the time to evade only up to this, in s. Wider ones close all gaps."""
 
 TUNINGS: dict[str, dict[str, Any]] = {
     "*": {"horizon": 32, "predictor": "kalman"},
@@ -38,7 +38,7 @@ TUNINGS: dict[str, dict[str, Any]] = {
         "crowding": 1.0,
         "reaction_time": 1.2,
         "risk_weight": 10.0,
-        # Beside margins this wide, a lower price makes grazing an obstacle cheaper than braking.
+        # With margins this wide, a lower weight makes grazing an obstacle cost less than braking.
         "penalty": 2000.0,
         "limit_penalty": 3000.0,
     },
@@ -59,21 +59,21 @@ class LongHorizonOptions(SearchOptions, MPCOptions):
     limit_penalty: PositiveFloat = 30.0
     """The cost of exceeding a state limit by its own size for one stage."""
     guesses: int = Field(default=6, ge=1, le=MAX_GUESSES)
-    """The most fresh plans that are taken from the warm start at a time."""
+    """The most candidate plans that are taken from the warm start at a time."""
     rivalry: NonNegativeFloat = 0.3
-    """The cheapest is refined too if it costs at most this much more than the refined plan."""
+    """The best candidate is refined too if it costs at most this much more than the plan."""
     search_period: NonNegativeFloat = 0.09
-    """The time between fresh plans while the plan's cost holds, in s."""
+    """The time between requests for candidates while the plan's cost does not rise, in s."""
     refine: bool = True
-    """If false, the cheapest plan is followed as it is."""
+    """If false, the lowest-cost plan is followed without NMPC iterations."""
 
 
 class LongHorizonMPC(MPC[Any]):
-    """Refines the last plan and the best of its warm start's plans, and follows the cheaper.
+    """Refines the last plan and its warm start's best candidate, and follows the lower-cost one.
 
     Attributes:
-        search: Surveys each step's scene, and simulates and prices plans in it.
-        commands: For a learned start: the scene as features, and a network's output as plans.
+        search: Builds each step's scene, and simulates and evaluates plans in it.
+        commands: For a learned warm start: the scene as features, and commands as plans.
     """
 
     options_type: ClassVar[Any] = LongHorizonOptions
@@ -85,15 +85,15 @@ class LongHorizonMPC(MPC[Any]):
 
     @classmethod
     def derived_defaults(cls, task: Task) -> dict[str, Any]:
-        """Return a longer horizon and wider margins, the longer the robot takes to give way."""
+        """Return a horizon and margins that grow with the time the robot takes to evade."""
         if task.robot.dimension == 3:
             return {}
         if task.robot.name in _LEAST_DURATIONS:
             return {"duration": _LEAST_DURATIONS[task.robot.name]}
         own, agility = scales(task.robot), task.robot.agility
-        slowness = min(own.stop_time + agility.turning_radius / own.speed, _SLOWEST)
+        slowness = min(own.stop_time + agility.turning_radius / own.speed, _MAX_EVASION_TIME)
         duration = max(4.0, 4 * own.stop_time)
-        stages = duration / max(task.dt, _STAGE)
+        stages = duration / max(task.dt, _MEAN_STAGE)
         return {
             "horizon": min(max(round(stages), 24), 100),
             "duration": duration,
@@ -120,72 +120,70 @@ class LongHorizonMPC(MPC[Any]):
         situation.scene = self.search.build(situation, situation.forecast)
 
     def guess(self, situation: Situation) -> Guess:
-        """Return the shifted plan; without `guard`, the cheapest fresh one if there is any."""
-        fresh = [] if self.keeps_shifted else self._fresh(self.warm_start, situation)
-        return _cheapest(fresh)[0] if fresh else self.shift_start.guess(situation)
+        """Return the shifted plan; without `guard`, the lowest-cost candidate if there is one."""
+        candidates = [] if self.keeps_shifted else self._candidates(self.warm_start, situation)
+        return _lowest_cost(candidates)[0] if candidates else self.shift_start.guess(situation)
 
     def optimise(self, situation: Situation) -> Solution:
         best, now = self._refine(self.guess(situation), situation), situation.observation.time
         searched, expected = situation.memory.get("searched", (-math.inf, 0.0))
-        if now - searched >= self.options.search_period or not best.cost < expected + _SURPRISE:
-            fresh = [plan for start in self._rivals() for plan in self._fresh(start, situation)]
-            if fresh:
-                best = self._challenge(best, *_cheapest(fresh), situation)
+        if now - searched >= self.options.search_period or not best.cost < expected + _COST_JUMP:
+            starts = self.candidate_sources()
+            candidates = [plan for one in starts for plan in self._candidates(one, situation)]
+            if candidates:
+                best = self._better_of(best, *_lowest_cost(candidates), situation)
             situation.memory["searched"] = now, best.cost
             if best.success:
-                self.search.review(situation, situation.forecast, best.states)
+                self.search.report_progress(situation, situation.forecast, best.states)
         return best
 
-    def _rivals(self) -> list[Any]:
-        """Return the starts whose plans challenge the last one."""
-        return (
-            [self.warm_start] if self.keeps_shifted and type(self.warm_start) is not Shift else []
-        )
+    def candidate_sources(self) -> list[Any]:
+        """Return the warm starts whose plans compete with the last plan."""
+        competes = self.keeps_shifted and type(self.warm_start) is not Shift
+        return [self.warm_start] if competes else []
 
-    def _fresh(self, start: Any, situation: Situation) -> list[tuple[Guess, float]]:
-        """Return a start's plans, each as a whole trajectory with its cost in the scene."""
-        if self._prices_its_own(start):
-            return start._priced(situation)
+    def _candidates(self, start: Any, situation: Situation) -> list[tuple[Guess, float]]:
+        """Return a warm start's plans, each as a whole trajectory with its cost in the scene."""
+        if self.shares_scene(start):
+            return start.evaluated_plans(situation, self.options.guesses)
         usable = self.proposals(start, situation, self.options.guesses)
-        plans = [self._localised(self.solver.evaluate, guess, situation) for guess in usable]
+        plans = [self.solve_locally(self.solver.evaluate, guess, situation) for guess in usable]
         return [(Guess(plan.actions, plan.states), plan.cost) for plan in plans]
 
-    def _prices_its_own(self, start: Any) -> bool:
-        """Tell whether a start is one of ours, whose plans were simulated in this very scene."""
-        return getattr(start, "_owner", None) is self and start._keeps_guess()
+    def shares_scene(self, start: Any) -> bool:
+        """Tell whether a warm start evaluates its own plans in this controller's scene."""
+        return getattr(start, "scene_owner", None) is self
 
-    def _challenge(
-        self, best: Solution, fresh: Guess, cost: float, situation: Situation
-    ) -> Solution:
-        """Return the better of a refined plan and a fresh one."""
-        assert fresh.states is not None
+    def _better_of(self, best: Solution, guess: Guess, cost: float, now: Situation) -> Solution:
+        """Return the refined plan, or the candidate refined too if that then costs less."""
+        assert guess.states is not None
         d = self.task.robot.dimension
-        # Refining one that goes the plan's own way would only find the plan again.
-        apart = np.abs(fresh.states[:, :d] - best.states[:, :d]).max()
-        novel = not apart < self.task.robot.footprint.radius
-        if not cost < best.cost + novel * self.options.rivalry:
+        # Refining a candidate close to the plan would only find the plan again.
+        distance = np.abs(guess.states[:, :d] - best.states[:, :d]).max()
+        distinct = not distance < self.task.robot.footprint.radius
+        if not cost < best.cost + distinct * self.options.rivalry:
             return best
-        rival = self._refine(fresh, situation)
-        return rival if rival.cost < best.cost else best
+        refined = self._refine(guess, now)
+        return refined if refined.cost < best.cost else best
 
     def _refine(self, guess: Guess, situation: Situation) -> Solution:
         improve = self.solver.solve if self.options.refine else self.solver.evaluate
-        return self._localised(improve, guess, situation)
+        return self.solve_locally(improve, guess, situation)
 
-    def _localised(self, work: Any, guess: Guess, situation: Situation) -> Solution:
-        """Return `work(guess)` among the threats near the guess, with its cost in the whole scene.
+    def solve_locally(self, solve: Any, guess: Guess, situation: Situation) -> Solution:
+        """Return `solve(guess)` with constraints for the most critical obstacles near the guess.
 
-        That is infinite for a failure.
+        The solution's cost is that in the whole scene, and infinite for a failure.
         """
         states = self.solver.evaluate(guess).states if guess.states is None else guess.states
         self._objective.localise(self.problem, situation.scene, states)
-        solution = work(guess)
-        judge = self.search.rollouts.judge
-        solution.cost = judge(solution.states, solution.actions) if solution.success else math.inf
+        solution = solve(guess)
+        cost_of = self.search.rollouts.evaluate
+        solution.cost = cost_of(solution.states, solution.actions) if solution.success else math.inf
         return solution
 
 
-def _cheapest(plans: list[tuple[Guess, float]]) -> tuple[Guess, float]:
+def _lowest_cost(plans: list[tuple[Guess, float]]) -> tuple[Guess, float]:
     best = plans[0]
     for plan in plans[1:]:
         best = plan if plan[1] < best[1] else best

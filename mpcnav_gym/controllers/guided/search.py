@@ -1,4 +1,4 @@
-"""The candidate search, which is also the warm start `search`."""
+"""The search over a library of motion primitives."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from pydantic import Field
 
 from mpcnav_gym.controllers.predictors import Forecast
 from mpcnav_gym.controllers.scene.builder import SceneBuilder, SceneOptions
-from mpcnav_gym.controllers.scene.manoeuvres import draw_manoeuvres
+from mpcnav_gym.controllers.scene.primitives import sample_primitives
 from mpcnav_gym.controllers.scene.rollouts import Rollouts, in_blocks
 from mpcnav_gym.controllers.scene.scene import Scene
 from mpcnav_gym.controllers.situation import Situation
@@ -18,21 +18,18 @@ from mpcnav_gym.world.task import Task
 
 MAX_GUESSES = 64
 _BATCHES = 16
-"""Successive searches try different candidates, until they start over after this many."""
+"""The library holds this many batches of primitives, which successive searches take in turn."""
 
 
 class SearchOptions(SceneOptions):
-    """The objective, and how hard it is searched."""
+    """The objective, and the size of the search."""
 
     candidates: int = Field(default=256, ge=0, le=65536)
-    """Manoeuvres per search, rounded up to a multiple of 16."""
+    """Motion primitives per search, rounded up to a multiple of 16."""
 
 
 class CandidateSearch(SceneBuilder):
-    """Finds the cheapest of many manoeuvres on a grid of `times` (N + 1,), in s.
-
-    `warn(memory, text)` is told if there is no way to the goal.
-    """
+    """A `SceneBuilder` that also finds the lowest-cost motion primitives in its scenes."""
 
     options: SearchOptions
 
@@ -40,32 +37,29 @@ class CandidateSearch(SceneBuilder):
         super().__init__(task, options, times, warn)
         blocks = max(-(-options.candidates // LANES), 1)
         self.rollouts = Rollouts(self.objective, max(blocks, MAX_GUESSES // LANES))
-        pool = draw_manoeuvres(task.robot, times[-1], _BATCHES * blocks * LANES)
-        self._pool = in_blocks(pool)
-        self._batches = self._pool.reshape(_BATCHES, blocks, -1, LANES)
+        library = sample_primitives(task.robot, times[-1], _BATCHES * blocks * LANES)
+        self._library = in_blocks(library)
+        self._batches = self._library.reshape(_BATCHES, blocks, -1, LANES)
 
     def build(self, situation: Situation, forecast: Forecast) -> Scene:
-        """Return the scene, with obstacles forecast on this grid, and load it for what follows."""
+        """Return the scene, and load it into `rollouts`."""
         scene = super().build(situation, forecast)
         self.rollouts.load(scene)
         return scene
 
-    def best(self, situation: Situation) -> tuple[Guess, float]:
-        """Return the cheapest of this step's candidates in the surveyed scene, and its cost."""
-        return self._best(situation, 1)[0]
+    def best(self, situation: Situation, count: int) -> list[tuple[Guess, float]]:
+        """Return the best `count` distinct trajectories of the next batch, with their costs."""
+        costs = self.rollouts.simulate(self._batches[_next_index(situation) % _BATCHES])
+        return self.rollouts.select(costs, min(count, len(costs)))
 
-    def _best(self, situation: Situation, count: int) -> list[tuple[Guess, float]]:
-        costs = self.rollouts.roll(self._batches[_take_turn(situation) % _BATCHES])
-        return self.rollouts._select(costs, min(count, len(costs)))
-
-    def _any(self, situation: Situation, count: int) -> list[tuple[Guess, float]]:
-        """Return the next few manoeuvres, whatever they cost."""
+    def unranked(self, situation: Situation, count: int) -> list[tuple[Guess, float]]:
+        """Return the trajectories and costs of the library's next `count` primitives."""
         blocks = -(-count // LANES)
-        chosen = (_take_turn(situation) * blocks + np.arange(blocks)) % len(self._pool)
-        costs = self.rollouts.roll(self._pool[chosen])
+        chosen = (_next_index(situation) * blocks + np.arange(blocks)) % len(self._library)
+        costs = self.rollouts.simulate(self._library[chosen])
         return [(self.rollouts.trajectory(index), float(costs[index])) for index in range(count)]
 
 
-def _take_turn(situation: Situation) -> int:
-    turn = situation.memory["searches"] = situation.memory.get("searches", -1) + 1
-    return turn
+def _next_index(situation: Situation) -> int:
+    index = situation.memory["searches"] = situation.memory.get("searches", -1) + 1
+    return index

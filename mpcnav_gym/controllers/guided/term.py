@@ -1,4 +1,4 @@
-"""The objective as a term of the NMPC problem, made local around a guess."""
+"""The objective as a term of the NMPC problem, approximated around an initial guess."""
 
 import math
 from collections.abc import Iterator
@@ -7,20 +7,20 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from mpcnav_gym.controllers.scene.objective import ARRIVAL, WALL_SHARE, Objective, hinge
-from mpcnav_gym.controllers.scene.scene import Scene, sample
-from mpcnav_gym.controllers.scene.wall_planes import wall_planes
+from mpcnav_gym.controllers.scene.linearisation import descent, nearest_slots, wall_planes
+from mpcnav_gym.controllers.scene.objective import GOAL_SMOOTHING, WALL_SHARE, Objective, hinge
+from mpcnav_gym.controllers.scene.scene import Scene
 from mpcnav_gym.controllers.terms.base import Term, smooth_norm
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Constraint, Cost, Stage, column
 from mpcnav_gym.robots.algebra import Array
 
-_LEAD = 1.5
-"""Where the way bends, a stage heads for a point this far along it, in m."""
+_LOOKAHEAD = 1.5
+"""With a global path, each stage's target lies this far along it, in m."""
 
 
 class LocalObjective(Term):
-    """Each stage sees its `count` worst threats, the walls as planes, and a point to head for."""
+    """Gives each stage its `count` most critical obstacles, the walls as planes, and a target."""
 
     def __init__(self, objective: Objective, count: int) -> None:
         self.objective, self.count = objective, count
@@ -31,28 +31,23 @@ class LocalObjective(Term):
         task, state, d = objective.task, stage.state, objective.task.robot.dimension
         error = column(task.robot.center(state)) - stage.parameter("target", d)
         # The squares of this residual sum to the distance.
-        progress = error * ca.sqrt(stage.parameter("slope") / smooth_norm(error, ARRIVAL))
-        misalignment = objective.misalignment(state, stage.parameter("goal", task.goal_size))
-        yield self._cost([progress, misalignment], weights.progress)
-        yield self._cost(objective.smoothness(state, stage.action), weights.running)
+        progress = error * ca.sqrt(stage.parameter("slope") / smooth_norm(error, GOAL_SMOOTHING))
+        heading = objective.heading_residuals(state, stage.parameter("goal", task.goal_size))
+        yield self._cost([progress, heading], weights.progress)
+        yield self._cost(objective.effort_residuals(state, stage.action), weights.running)
 
-        threats = ca.horzsplit(stage.parameter("threats", self.count, d + 2).T)
-        gaps = column([objective.clearance(state, one[:d], one[d]) for one in threats])
+        critical = ca.horzsplit(stage.parameter("obstacles", self.count, d + 2).T)
+        gaps = column([objective.clearance(state, one[:d], one[d]) for one in critical])
         walls = [objective.arena_clearance(state, stage.parameter("arena", 2 * d))]
-        if len(objective.probes):
-            planes = stage.parameter("planes", len(objective.probes), 3)
-            heights = planes[:, 0] + ca.sum2(planes[:, 1:] * objective.probe_positions(state).T)
-            walls.append(heights - ca.DM(objective.probe_radius))
-            yield self._cost(objective.squeezes(walls[1]), weights.wall_penalty, loss=hinge)
-        comforts = column([one[d + 1] for one in threats])
+        if len(objective.circles):
+            planes = stage.parameter("planes", len(objective.circles), 3)
+            walls.append(objective.plane_clearances(planes, state))
+            yield self._cost(objective.wall_residuals(walls[1]), weights.wall_penalty, loss=hinge)
+        soft_margins = column([one[d + 1] for one in critical])
+        wall_gaps = column(walls)
         for clearances, depths, share, penalty in [
-            (gaps, 1 - gaps / comforts, 1.0, weights.penalty),
-            (
-                column(walls),
-                objective.wall_depths(column(walls), state),
-                WALL_SHARE,
-                weights.wall_penalty,
-            ),
+            (gaps, 1 - gaps / soft_margins, 1.0, weights.penalty),
+            (wall_gaps, objective.wall_depths(wall_gaps, state), WALL_SHARE, weights.wall_penalty),
         ]:
             scale = ca.sqrt(stage.parameter("remaining"))
             yield self._cost(scale * depths, share * weights.risk, loss=hinge)
@@ -63,33 +58,29 @@ class LocalObjective(Term):
         return Cost(residual, (weights[:-1] * steps[0] / steps)[:, None], weights[-1], **rest)
 
     def localise(self, problem: Problem, scene: Scene, states: Array) -> None:
-        """Write the scene, as seen from a trajectory (N + 1, states), into the problem."""
+        """Write the scene into the problem, approximated around states (N + 1, states)."""
         robot, values = self.objective.task.robot, problem.parameters
         d, obstacles = robot.dimension, scene.obstacles
         centers = np.array(robot.center(states.T)).T
         offsets = obstacles[:, :, :d] - centers[:, None]
-        room = np.sqrt(np.vecdot(offsets, offsets)) - obstacles[:, :, d] - obstacles[:, :, d + 1]
-        # In the scene's order, so that slots, and their multipliers, seldom change hands.
-        worst = np.sort(room.argsort(axis=1)[:, : self.count], axis=1)
-        values["threats"][:] = obstacles[self._stages, worst]
+        gaps = np.sqrt(np.vecdot(offsets, offsets)) - obstacles[:, :, d] - obstacles[:, :, d + 1]
+        values["obstacles"][:] = obstacles[self._stages, nearest_slots(gaps, self.count)]
         values["goal"][:], values["arena"][:] = scene.goal, scene.arena
         values["target"][:], values["slope"][:] = scene.goal[:d], 1.0
 
         if scene.detours is not None:
-            toward, detours = scene.goal[:2] - centers, sample(scene.detours, centers)
-            distances = np.hypot(*toward.T) + 1e-9
-            way = toward / distances[:, None] - detours[:, 1:]
-            slopes = np.hypot(*way.T) + 1e-9
-            lead = np.minimum(distances + np.maximum(detours[:, 0], 0), _LEAD) / slopes
+            distances, to_go, directions = descent(scene, centers)
+            slopes = np.hypot(*directions.T) + 1e-9
+            lead = np.minimum(to_go, _LOOKAHEAD) / slopes
             far = distances > self.objective.task.goal_tolerance
-            values["target"][far] = (centers + lead[:, None] * way)[far]
+            values["target"][far] = (centers + lead[:, None] * directions)[far]
             values["slope"][far] = slopes[far]
         self._weigh_arrival(values, scene, centers)
-        if len(self.objective.probes) and scene.walls is not None:
+        if len(self.objective.circles) and scene.walls is not None:
             values["planes"][:] = wall_planes(self.objective, scene.walls, states, centers)
 
     def _weigh_arrival(self, values: dict[str, Array], scene: Scene, centers: Array) -> None:
-        """What a plan gains by meeting the goal pulls on the stage that comes nearest."""
+        """Weight the stage nearest to the goal by the cost that reaching the goal would save."""
         objective, values["remaining"][:] = self.objective, 1.0
         task, goal = objective.task, scene.goal[: centers.shape[1]]
         if scene.stay or math.dist(centers[0], goal) > 2 * task.robot.v_max * objective.times[-1]:

@@ -1,4 +1,4 @@
-"""Manoeuvres as warm starts, for any MPC policy: the best of many, or any at random."""
+"""Motion primitives as warm starts for any MPC: the best of many, or random ones."""
 
 import dataclasses
 from abc import ABC, abstractmethod
@@ -16,18 +16,21 @@ from mpcnav_gym.ocp.solution import Guess
 
 
 class SimulatedStart(ABC):
-    """Proposes plans that were simulated over `long`'s horizon, with its tuning.
+    """Proposes plans that are simulated over `long`'s horizon, with its tuning.
 
-    `long` itself shares its scene, and takes the plans with their costs. Any other controller gets
-    the beginning of one plan.
+    A controller with another horizon gets the beginning of one such plan.
+
+    Attributes:
+        scene_owner: The controller if it is `long` or `guided`, which share their scene and call
+            `evaluated_plans` in place of `guess`; otherwise None.
     """
 
     def __init__(self, controller: MPC[Any]) -> None:
-        self._owner = controller if isinstance(controller, LongHorizonMPC) else None
-        self._count = 1 if self._owner is None else controller.options.guesses
-        if self._owner is not None:
+        self.scene_owner = controller if isinstance(controller, LongHorizonMPC) else None
+        self._count = 1 if self.scene_owner is None else controller.options.guesses
+        if self.scene_owner is not None:
             return
-        # Under lidar, the search sees what its controller does: walls, or discs in their place.
+        # Under lidar, the search sees what its controller does: walls, or discs that replace them.
         task = controller.task if controller.uses_map else controller.task.replace(lidar=None)
         options = LongHorizonMPC.tuned_options(task)
         times = time_points(time_grid(task.dt, options.horizon, options.duration))
@@ -37,45 +40,36 @@ class SimulatedStart(ABC):
 
     @property
     def _search(self) -> CandidateSearch:
-        return self._own_search if self._owner is None else self._owner.search
-
-    def _keeps_guess(self) -> bool:
-        """Tell whether `guess` is still this class's, so that `_priced` can stand in for it."""
-        return getattr(self.guess, "__func__", None) is SimulatedStart.guess
+        return self._own_search if self.scene_owner is None else self.scene_owner.search
 
     @abstractmethod
-    def _priced(self, situation: Situation) -> list[tuple[Guess, float]]:
-        """Return up to `_count` plans for the surveyed scene, each with its cost."""
+    def evaluated_plans(self, situation: Situation, count: int) -> list[tuple[Guess, float]]:
+        """Return up to `count` plans in the current scene, each with its cost."""
 
     def guess(self, situation: Situation) -> Any:
-        if self._owner is not None:
-            plans = [plan for plan, _ in self._priced(situation)]
+        if self.scene_owner is not None:
+            plans = [plan for plan, _ in self.evaluated_plans(situation, self._count)]
             return plans[0] if len(plans) == 1 else plans
         own = dataclasses.replace(situation, memory=situation.memory.setdefault("search", {}))
         if isinstance(walls := situation.walls, BuiltMap):
             share(walls, own.memory)
         forecast = self._predictor.forecast(own.observation, self._times, own.memory)
         own.scene = self._search.build(own, forecast)
-        [(plan, _)] = self._priced(own)
+        [(plan, _)] = self.evaluated_plans(own, 1)
         assert plan.states is not None
-        self._search.review(own, forecast, plan.states)
+        self._search.report_progress(own, forecast, plan.states)
         return Guess(self._on_actions @ plan.actions, self._on_states @ plan.states)
 
 
 class SearchStart(SimulatedStart):
-    """The cheapest of `candidates` manoeuvres."""
+    """The lowest-cost of `candidates` motion primitives."""
 
-    def _priced(self, situation: Situation) -> list[tuple[Guess, float]]:
-        search = self._search
-        if not search.options.candidates:
-            return []
-        return (
-            [search.best(situation)] if self._count == 1 else search._best(situation, self._count)
-        )
+    def evaluated_plans(self, situation: Situation, count: int) -> list[tuple[Guess, float]]:
+        return self._search.best(situation, count) if self._search.options.candidates else []
 
 
 class RandomRestart(SimulatedStart):
-    """Manoeuvres from the same stock, taken without a look at the obstacles."""
+    """Primitives from the same library, chosen without regard to the obstacles."""
 
-    def _priced(self, situation: Situation) -> list[tuple[Guess, float]]:
-        return self._search._any(situation, self._count)
+    def evaluated_plans(self, situation: Situation, count: int) -> list[tuple[Guess, float]]:
+        return self._search.unranked(situation, count)

@@ -20,12 +20,12 @@ from mpcnav_gym.robots.algebra import Array
 
 TABLE_FILE = "nearest.safetensors"
 """The look-up table in a dataset's folder."""
-_UNLIKELY = 4.0
-"""A plan whose log-odds lie this far below the best plan's is not worth pricing."""
+_LOG_ODDS_CUTOFF = 4.0
+"""A plan whose log-odds are this far below the best plan's is dropped."""
 _NEIGHBOURS = 3
 
 
-def _require_fit(model: Model, controller: MPC[Any]) -> None:
+def _require_compatible(model: Model, controller: MPC[Any]) -> None:
     model.require(controller.task, "start", "nearest")
     header, problem = model.header, controller.problem
     method = method_name(controller)
@@ -39,14 +39,14 @@ def _require_fit(model: Model, controller: MPC[Any]) -> None:
 
 
 class ModelStart:
-    """A model whose plans hold, for each stage, the action and the local state that it leads to.
+    """Base of the models whose plans hold each stage's action and the local state that follows.
 
     Attributes:
         training_seeds: The episodes that the model learned from.
     """
 
     def __init__(self, controller: MPC[Any], model: Model) -> None:
-        _require_fit(model, controller)
+        _require_compatible(model, controller)
         header, problem = model.header, controller.problem
         self.model, self.training_seeds = model, model.training_seeds
         self._inputs, self._encode = problem.inputs, Encoder(controller.task, header.slots)
@@ -59,16 +59,16 @@ class ModelStart:
 
 
 class Learned(ModelStart):
-    """The likely ones among a network's plans."""
+    """Proposes the likely ones among a network's plans."""
 
     def guess(self, situation: Situation) -> list[Guess]:
         features, frame = self._encode(view_of(situation, self._encode.slots))
         plans, scores = self.model.predict(features)
-        return self._guesses(plans[~(scores < scores.max() - _UNLIKELY)], frame, situation)
+        return self._guesses(plans[~(scores < scores.max() - _LOG_ODDS_CUTOFF)], frame, situation)
 
 
 class Nearest(ModelStart):
-    """The solutions of the three most similar problems in a table."""
+    """Proposes the solutions of the three most similar problems in a table."""
 
     def guess(self, situation: Situation) -> list[Guess]:
         features, frame = self._encode(view_of(situation, self._encode.slots))
@@ -81,19 +81,19 @@ class Nearest(ModelStart):
 
 
 class _LearnedCommands(SimulatedStart):
-    """Simulates all of a network's commands for `long`, and proposes the cheapest plans."""
+    """Simulates all of a network's commands for `long`, and proposes the lowest-cost plans."""
 
     def __init__(self, controller: Any, model: Model) -> None:
-        _require_fit(model, controller)
+        _require_compatible(model, controller)
         super().__init__(controller)
         self.model, self.training_seeds = model, model.training_seeds
         self._commands, self._width = controller.commands, controller.task.robot.dimension + 1
 
-    def _priced(self, situation: Situation) -> list[tuple[Guess, float]]:
+    def evaluated_plans(self, situation: Situation, count: int) -> list[tuple[Guess, float]]:
         features = self._commands.features(situation).astype(np.float32)
         commands = command_network.propose(self.model.arrays, features)
         shape = (-1, command_network.KNOTS, self._width)
-        return self._commands._cheapest(commands.reshape(shape), self._count)
+        return self._commands.best_plans(commands.reshape(shape), count)
 
 
 def _from_model(controller: MPC[Any], model: Model) -> Any:
@@ -103,13 +103,13 @@ def _from_model(controller: MPC[Any], model: Model) -> Any:
 
 
 def look_up_key(features: Features) -> NDArray[Any]:
-    """Return the own features, followed by those of the obstacles, nearest first."""
+    """Return the robot's features, followed by those of the obstacles, nearest first."""
     others = features.obstacles * features.mask[..., None]
     return np.concatenate([features.own, others.reshape(*others.shape[:-2], -1)], axis=-1)
 
 
 def from_file(controller: MPC[Any], path: str | os.PathLike[str]) -> Any:
-    """Return the start in a model file, or the look-up in a dataset's folder."""
+    """Return the warm start in a model file, or the look-up table in a dataset's folder."""
     path = Path(path).expanduser()
     if path.is_dir() and not (path / TABLE_FILE).exists():
         raise InputError(f"{path} is no finished dataset with solutions: it has no {TABLE_FILE}")
@@ -123,7 +123,7 @@ def learned(controller: MPC[Any]) -> Any:
 
 
 def untrained(controller: MPC[Any]) -> Any:
-    """Return that network with random layers, as a control."""
+    """Return the shipped network with random weights, as a baseline."""
     return _from_model(controller, _shipped(controller, "start").untrained())
 
 

@@ -1,1 +1,1 @@
-"""Ways to the goal that look beyond one horizon: paths, references along them, offline plans."""
+"""Planning beyond one horizon: global paths, and offline trajectory optimisation."""

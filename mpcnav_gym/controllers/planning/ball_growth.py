@@ -37,7 +37,7 @@ class BallGrower:
         self.load(walls)
 
     def load(self, walls: Map | None) -> None:
-        """Take other walls, or the same again after they have changed."""
+        """Replace the walls, or reload them after they have changed."""
         self.walls = walls
         if self._library is None:
             return

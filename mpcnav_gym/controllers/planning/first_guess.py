@@ -1,4 +1,4 @@
-"""Where an offline plan begins: an RRT's path, a reference along it, and a run that follows it."""
+"""The initial guess of an offline plan: an RRT's path, a reference along it, and a rollout."""
 
 import math
 from contextlib import suppress
@@ -15,8 +15,8 @@ from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.free_space import FreeSpace
 from mpcnav_gym.world.mapping.lattice import NoPathError
 
-_GUESS_ROOM = (0.1, 0.02)
-"""What the guess keeps beyond the clearance at rest: the first of these that has a way, in m."""
+_GUESS_MARGINS = (0.1, 0.02)
+"""The guess's distance beyond the clearance at rest: the first of these with a path, in m."""
 LIMIT_RESERVE = 0.005
 """The share of each state limit that the solver leaves unused."""
 
@@ -31,18 +31,18 @@ def find_path(
     ends = np.array([start, goal])
     distances = space.distance(ends)
     for name, point, distance in zip(("start", "goal"), ends, distances, strict=True):
-        if distance < least + _GUESS_ROOM[-1]:
+        if distance < least + _GUESS_MARGINS[-1]:
             place = ", ".join(f"{value:g}" for value in point)
             raise InputError(
                 f"the {name} ({place}) is {max(distance, 0):.3g} m from an obstacle, "
-                f"but a plan needs {least + _GUESS_ROOM[-1]:.3g} m around the robot's centre"
+                f"but a plan needs {least + _GUESS_MARGINS[-1]:.3g} m around the robot's centre"
             )
     rng, around = np.random.default_rng(seed), 3.0 + math.dist(start, goal) / 4
-    # A wide way nearby is the best guess, and a narrow one far off the last resort.
-    attempts = [(_GUESS_ROOM[0], around, 2000), (_GUESS_ROOM[0], 3 * around, 4000)]
-    for room, spread, samples in [*attempts, (_GUESS_ROOM[1], 6 * around, 20_000)]:
+    # A wide path nearby is the best guess, and a narrow one far off the last resort.
+    attempts = [(_GUESS_MARGINS[0], around, 2000), (_GUESS_MARGINS[0], 3 * around, 4000)]
+    for margin, spread, samples in [*attempts, (_GUESS_MARGINS[1], 6 * around, 20_000)]:
         region = np.array([ends.min(axis=0) - spread, ends.max(axis=0) + spread])
-        clearance = min(least + room, *distances)
+        clearance = min(least + margin, *distances)
         try:
             paths = [rrt_path(space, start, goal, clearance, space.clip(region), rng, samples)]
         except NoPathError as error:
@@ -57,18 +57,18 @@ def find_path(
 
 def _progress(robot: Robot, length: float, times: Array) -> tuple[Array, float]:
     """Return the distances covered from rest to rest at top speed, and the time that takes."""
-    grip = braking(robot)
-    top = min((1 - LIMIT_RESERVE) * robot.v_max, math.sqrt(grip * length)) + 1e-9
-    ramp = top / grip
+    deceleration = braking(robot)
+    top = min((1 - LIMIT_RESERVE) * robot.v_max, math.sqrt(deceleration * length)) + 1e-9
+    ramp = top / deceleration
     total = length / top + ramp
     now = np.minimum(times, total)
     slowing = np.maximum(now - total + ramp, 0.0)
     speeding = np.minimum(now, ramp)
-    return top * (now - speeding) + grip * (speeding**2 - slowing**2) / 2, total
+    return top * (now - speeding) + deceleration * (speeding**2 - slowing**2) / 2, total
 
 
 def reference_along(robot: Robot, path: Array, goal: Array, times: Array, guide: bool) -> Reference:
-    """Return Algorithm 2's reference. The goal alone would lure the plan into dead ends."""
+    """Return Algorithm 2's reference; without `guide`, the goal, which may lead to dead ends."""
     length, size = arc_lengths(path)[-1], robot.dimension
     covered, total = _progress(robot, length, times)
     arrived = (times >= min(total, times[-1])) | (not guide)
@@ -81,7 +81,7 @@ def reference_along(robot: Robot, path: Array, goal: Array, times: Array, guide:
 
 
 def follow(robot: Robot, start: Array, path: Array, times: Array) -> tuple[Guess, Array]:
-    """Steer the robot after a point that runs along the path; return that and its places."""
+    """Steer after a point that moves along the path, and return the rollout and the points."""
     length, lag = arc_lengths(path)[-1], 0.5 * robot.v_max / braking(robot) + 0.3
     arrival = min(0.8 * times[-1], 1.6 * _progress(robot, length, times)[1])
     seeds = points_at(path, length * np.minimum(times / arrival, 1.0))

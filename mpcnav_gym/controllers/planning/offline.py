@@ -1,4 +1,4 @@
-"""Offline trajectory optimisation: Algorithm 2 of Schoels et al. (2020), or its rival GuSTO."""
+"""Offline trajectory optimisation: Algorithm 2 of Schoels et al. (2020), or GuSTO."""
 
 import math
 import time
@@ -13,9 +13,15 @@ from pydantic import PositiveFloat, PositiveInt
 from mpcnav_gym.controllers.mpc import robot_model
 from mpcnav_gym.controllers.plan import Plan
 from mpcnav_gym.controllers.planning.first_guess import LIMIT_RESERVE, reference_along
-from mpcnav_gym.controllers.planning.gusto.iteration import descend_by_gusto
+from mpcnav_gym.controllers.planning.gusto.iteration import optimise_by_gusto
 from mpcnav_gym.controllers.planning.gusto.options import GustoOptions
-from mpcnav_gym.controllers.planning.trip import FEASIBLE, Descent, Trip, TripOptions, set_out
+from mpcnav_gym.controllers.planning.trip import (
+    FEASIBLE,
+    MethodResult,
+    PlanningProblem,
+    ProblemOptions,
+    make_problem,
+)
 from mpcnav_gym.controllers.terms.free_balls import inside_balls
 from mpcnav_gym.controllers.terms.limits import StateLimits
 from mpcnav_gym.controllers.terms.tracking import FullStop, Reference, Tracking, TrackingWeights
@@ -31,12 +37,12 @@ from mpcnav_gym.world.task import Task
 __all__ = ["plan_trajectory"]
 
 _GOAL_BAND = 2e-5
-"""An interior-point method needs an interior, so the final state has this much play."""
+"""The tolerance on the final state, since an interior-point method needs an interior."""
 _PENALTY_FACTORS = (10.0, 10.0)
-"""By which the penalties rise, each time they prove too low to rule out slack."""
+"""The factors by which the penalties rise, each time they prove too low to rule out slack."""
 
 
-class PlanOptions(TripOptions, SolverOptions, TrackingWeights):
+class PlanOptions(ProblemOptions, SolverOptions, TrackingWeights):
     """The options of `plan_trajectory` with the method `ciao`."""
 
     solver: Literal["sqp", "ipopt", "fatrop"] = "sqp"
@@ -164,7 +170,7 @@ class TrajectoryOptimiser:
                 guess = Guess(solution.actions, solution.states, solution.duals)
         return solution, missed
 
-    def stiffen(self, factor: float) -> None:
+    def raise_penalties(self, factor: float) -> None:
         """Multiply the penalties of all soft constraints."""
         soft = self.problem.penalty[:, self.problem.inputs :]
         soft[:] = np.minimum(soft * factor, HARD / 10)
@@ -180,22 +186,21 @@ class TrajectoryOptimiser:
         return max(outside, float(excess[problem.penalty[:, rows] > 0].max()), 0.0)
 
 
-def _descend_in_balls(trip: Trip, options: PlanOptions) -> Descent:
+def _optimise_by_ciao(problem: PlanningProblem, options: PlanOptions) -> MethodResult:
     """Run Algorithm 2."""
-    robot, first, times = trip.robot, trip.guess, trip.guess.times
-    reference = reference_along(robot, trip.path, trip.goal, times, options.reference == "path")
-    optimiser = TrajectoryOptimiser(
-        robot, trip.space, first.states[0], reference, times[-1], options
-    )
+    robot, space, first, times = problem.robot, problem.space, problem.guess, problem.guess.times
+    guide = options.reference == "path"
+    reference = reference_along(robot, problem.path, problem.goal, times, guide)
+    optimiser = TrajectoryOptimiser(robot, space, first.states[0], reference, times[-1], options)
     began = time.thread_time()
-    best, missed = optimiser.iterate(Guess(first.actions, first.states), trip.seeds)
+    best, missed = optimiser.iterate(Guess(first.actions, first.states), problem.seeds)
     costs, violations, factors = [best.cost], [missed], list(_PENALTY_FACTORS)
     while best.success and len(costs) < options.iterations:
         guess = Guess(best.actions, best.states, best.duals)
         solution, missed = optimiser.iterate(guess, best.outputs)
         fall, feasible = best.cost - solution.cost, violations[-1] <= FEASIBLE
         if feasible and missed > FEASIBLE and factors:
-            optimiser.stiffen(factors.pop())
+            optimiser.raise_penalties(factors.pop())
             continue
         if not solution.success or (feasible and (missed > FEASIBLE or fall < 0)):
             break
@@ -205,14 +210,15 @@ def _descend_in_balls(trip: Trip, options: PlanOptions) -> Descent:
         if abs(fall) <= options.improvement * best.cost:
             if missed <= FEASIBLE or not factors:
                 break
-            optimiser.stiffen(factors.pop())
+            optimiser.raise_penalties(factors.pop())
     plan = Plan(times, best.states, best.actions, best.outputs)
-    return Descent(violations[-1] <= FEASIBLE, plan, costs, violations, time.thread_time() - began)
+    seconds = time.thread_time() - began
+    return MethodResult(violations[-1] <= FEASIBLE, plan, costs, violations, seconds)
 
 
-METHODS: dict[str, tuple[type[TripOptions], Callable[[Trip, Any], Descent]]] = {
-    "ciao": (PlanOptions, _descend_in_balls),
-    "gusto": (GustoOptions, descend_by_gusto),
+METHODS: dict[str, tuple[type[ProblemOptions], Callable[[PlanningProblem, Any], MethodResult]]] = {
+    "ciao": (PlanOptions, _optimise_by_ciao),
+    "gusto": (GustoOptions, optimise_by_gusto),
 }
 """Each method's options, and its iteration."""
 
@@ -229,20 +235,21 @@ def plan_trajectory(
     """Return a locally optimal, collision-free trajectory that ends at rest at the goal.
 
     Args:
-        space: The walls, obstacles and bounds, which all stand still.
+        space: The walls, obstacles and bounds, which are all static.
         start: A whole state; or the position in it and perhaps a yaw, for a start at rest.
         goal: The position of the footprint's centre, and perhaps a yaw.
         method: `ciao` or `gusto`. Both begin with the same guess.
         **options: Of `PlanOptions`, or of `GustoOptions`.
 
     Raises:
-        InputError: An option is wrong, an end is too near an obstacle, or the RRT found no way.
+        InputError: An option is wrong, an end is too near an obstacle, or the RRT found no path.
     """
     if method not in METHODS:
         raise unknown_name("method", method, METHODS)
-    options_type, descend = METHODS[method]
+    options_type, optimise = METHODS[method]
     chosen, began = options_type(**options), time.thread_time()
-    trip = set_out(robot, space, start, goal, chosen)
+    problem = make_problem(robot, space, start, goal, chosen)
     guessing = time.thread_time() - began
-    success, plan, costs, violations, seconds = descend(trip, chosen)
-    return PlanResult(success, plan, trip.path, tuple(costs), tuple(violations), guessing + seconds)
+    success, plan, costs, violations, seconds = optimise(problem, chosen)
+    seconds += guessing
+    return PlanResult(success, plan, problem.path, tuple(costs), tuple(violations), seconds)

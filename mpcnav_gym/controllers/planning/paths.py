@@ -1,4 +1,4 @@
-"""A smooth path that keeps its distance from walls, and the cost to go from anywhere near it."""
+"""A smooth path that keeps its distance from walls, and the cost-to-go near it."""
 
 import math
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ _ROUNDS = 10
 _STIFFNESS = 0.4
 """The length over which corners are rounded, in m."""
 _HARD = 1e5
-"""The weight of coming nearer than the radius, in 1/m²."""
+"""The cost weight of coming nearer than the radius, in 1/m²."""
 _DETOUR = 5.0
 """The cost of a metre through space that the search did not reach."""
 
@@ -52,11 +52,6 @@ class Path:
     def headings(self) -> Array:
         """(n,) directions of travel, in rad, without jumps of 2π."""
         return np.unwrap(np.angle(np.gradient(to_complex(self.points))))
-
-    @cached_property
-    def curvatures(self) -> Array:
-        """(n,) in 1/m, positive to the left."""
-        return np.gradient(self.headings) / max(self.length / (len(self.points) - 1), 1e-9)
 
     def at(self, s: ArrayLike) -> Array:
         """Return the positions (..., 2) at arc lengths (...)."""
@@ -89,7 +84,7 @@ class PathPlanner:
         field: A `Map`, or an `ObstacleField` of discs and ellipses with or without one.
         start: (2,) the search covers this point, the goal and at least 3 m around them.
         goal: (2,) in m. Either end may be nearer to a wall than the radius.
-        passage: The room to keep. With half a robot's width as the radius, the path may lead
+        passage: The clearance to keep. With half a robot's width as the radius, the path may lead
             through gaps that its bounding circle does not fit, and does so along their middle.
         bounds: A box that the path should stay in.
 
@@ -97,7 +92,7 @@ class PathPlanner:
         path: From the latest start.
 
     Raises:
-        NoPathError: The goal is in a wall, or no way is wide enough.
+        NoPathError: The goal is in a wall, or no gap is wide enough.
     """
 
     def __init__(
@@ -109,23 +104,23 @@ class PathPlanner:
         bounds: Bounds | None = None,
     ) -> None:
         self._field, self._passage, self._bounds = field, passage, bounds
-        self._tree, way = search_between(field, start, goal, passage, bounds)
+        self._tree, corners = search_between(field, start, goal, passage, bounds)
         self._cost_to_go: Raster | None = None
-        self.path = _smoothed(way, field, passage)
+        self.path = _smoothed(corners, field, passage)
 
     def replan(self, start: ArrayLike) -> Path:
         """Return the path from another start. It searches again only if that is out of reach."""
         field, goal, passage = self._field, self._tree.root, self._passage
-        way = self._tree.way_from(start)
-        if way is None:
-            self._tree, way = search_between(field, start, goal, passage, self._bounds)
+        corners = self._tree.way_from(start)
+        if corners is None:
+            self._tree, corners = search_between(field, start, goal, passage, self._bounds)
             self._cost_to_go = None
-        self.path = _smoothed(way, field, passage)
+        self.path = _smoothed(corners, field, passage)
         return self.path
 
     @property
     def cost_to_go(self) -> Raster:
-        """The cost of the best way to the goal, in m: its length plus the price of tight places.
+        """The cost of the best path to the goal, in m: its length plus a cost for low clearance.
 
         It is finite everywhere, and rises into walls, so `interpolate` can rank any points.
         """
@@ -146,9 +141,9 @@ def _filled(tree: SearchTree) -> Raster:
     return Raster(costs.origin, costs.resolution, values)
 
 
-def _smoothed(way: Array, field: DistanceField, passage: Passage) -> Path:
-    """Relax the way like an elastic rod that the walls push on, at the search's own prices."""
-    points = _resampled(way, passage.spacing)
+def _smoothed(corners: Array, field: DistanceField, passage: Passage) -> Path:
+    """Smooth a path as an elastic rod that the walls repel, with the search's cost weights."""
+    points = _resampled(corners, passage.spacing)
     for remaining in range(_ROUNDS, 0, -1):
         # Short steps cannot cross a wall, and shrinking ones settle.
         reach = passage.spacing * min(1.0, remaining / 4)
@@ -165,11 +160,11 @@ def _relaxed(points: Array, field: DistanceField, passage: Passage, reach: float
     tangents = z[2:] - z[:-2]
     normals = 1j * tangents / (np.abs(tangents) + 1e-12)
 
-    # Probes to the left and right find both walls of a gap, each then taken as straight.
+    # Samples to the left and right find both walls of a gap, each then taken as straight.
     sides = np.array([[-1.0], [1.0]]) * passage.spacing
     distances, gradients = field.distance_and_gradient(to_points(z[1:-1] + sides * normals))
     slopes = (to_complex(gradients) * normals.conj()).real
-    room = distances - slopes * sides - passage.radius
+    clearance = distances - slopes * sides - passage.radius
 
     # Tension and bending: the energy is ½ Σ |Δz|² / h² + ½ ℓ² Σ |Δ²z|² / h⁴.
     tension, bending = 1 / step**2, _STIFFNESS**2 / step**4
@@ -184,12 +179,12 @@ def _relaxed(points: Array, field: DistanceField, passage: Passage, reach: float
     # An end may lie too near a wall, and the path leaves it gradually.
     arcs = step * np.arange(1, len(z) - 1)
     lacking = np.maximum(passage.radius - field.distance(points[[0, -1]]), 0)
-    excused = np.maximum(lacking[0] - arcs / 2, lacking[1] - arcs[::-1] / 2).clip(0)
+    allowed = np.maximum(lacking[0] - arcs / 2, lacking[1] - arcs[::-1] / 2).clip(0)
     soft = passage.weight / passage.comfort**2
     shifts = np.zeros(len(normals))
     for _ in range(4):
         system, load = bands.copy(), force.copy()
-        for weight, short in ((soft, passage.comfort - room), (_HARD, -excused - room)):
+        for weight, short in ((soft, passage.comfort - clearance), (_HARD, -allowed - clearance)):
             pushing = weight * slopes * (short > slopes * shifts)
             system[0] += (pushing * slopes).sum(axis=0)
             load += (pushing * short).sum(axis=0)

@@ -8,7 +8,7 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.free_space import FreeSpace
 from mpcnav_gym.world.mapping.lattice import NoPathError
 
-_PROBE = 0.02
+_CHECK_SPACING = 0.02
 """The spacing of the points at which an edge is checked, in m."""
 _LONGEST_EDGE = 2.0
 _SHORTCUTS = 200
@@ -34,11 +34,11 @@ class _Tree:
         return list(self.points[nodes])
 
 
-class RandomSearch:
-    """`rrt_path` in slices: call `advance` until it is `done`. It pickles at any time.
+class RrtConnect:
+    """An incremental `rrt_path`: call `advance` until it is `done`. It pickles at any time.
 
     Attributes:
-        corners: (n, d) of the best way so far, or None.
+        corners: (n, d) of the best path so far, or None.
     """
 
     def __init__(
@@ -74,7 +74,7 @@ class RandomSearch:
             self._drawn += 1
         else:
             raise NoPathError(
-                f"found no way {2 * self._clearance:.3g} m wide from the start to the goal "
+                f"found no path {2 * self._clearance:.3g} m wide from the start to the goal "
                 f"in {self._samples:,} samples"
             )
 
@@ -84,7 +84,7 @@ class RandomSearch:
         near = one.points[parent := one.nearest(target)]
         share = min(1.0, _LONGEST_EDGE / max(math.dist(near, target), 1e-9))
         new = self._reach(near, near + share * (target - near))
-        if sample and math.dist(new, near) < _PROBE:
+        if sample and math.dist(new, near) < _CHECK_SPACING:
             return
         one.add(new, parent)
         parent = other.nearest(new)
@@ -104,7 +104,7 @@ class RandomSearch:
 
     def _reach(self, first: Array, last: Array) -> Array:
         """Return the point up to which the segment is free."""
-        points = np.linspace(first, last, math.ceil(math.dist(first, last) / _PROBE) + 2)
+        points = np.linspace(first, last, math.ceil(math.dist(first, last) / _CHECK_SPACING) + 2)
         blocked = self._space.distance(points[1:]) < self._clearance
         return points[blocked.argmax()] if blocked.any() else last
 
@@ -118,7 +118,7 @@ def rrt_path(
     rng: np.random.Generator,
     samples: int = 20_000,
 ) -> Array:
-    """Return the corners (n, d) of a way that keeps `clearance` m from everything, with shortcuts.
+    """Return the corners (n, d) of a path that keeps `clearance` m free, after shortcutting.
 
     Args:
         region: (2, d) the corners of the box that samples are drawn from, in m.
@@ -126,7 +126,7 @@ def rrt_path(
     Raises:
         NoPathError: The trees from both ends had not met after this many samples.
     """
-    search = RandomSearch(space, (start, goal), clearance, region, rng, samples)
+    search = RrtConnect(space, (start, goal), clearance, region, rng, samples)
     while search.corners is None or not search.done:
         search.advance()
     return search.corners

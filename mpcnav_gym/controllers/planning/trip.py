@@ -1,4 +1,4 @@
-"""What every offline method is given, and what it returns."""
+"""The problem that every offline method is given, and the result that it returns."""
 
 import math
 from dataclasses import dataclass
@@ -18,37 +18,37 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.free_space import FreeSpace
 
-MAX_STEPS = 5000
+_MAX_STEPS = 5000
 FEASIBLE = 1e-4
 """The most by which a plan may miss the goal state, or exceed a limit as a share of it."""
 
 
-class TripOptions(Options):
-    """The options that all methods share. They alone decide the first guess."""
+class ProblemOptions(Options):
+    """The options that all methods share. They alone decide the initial guess."""
 
-    steps: int = Field(default=250, ge=2, le=MAX_STEPS)
+    steps: int = Field(default=250, ge=2, le=_MAX_STEPS)
     """The number of stages, which are all equally long."""
     duration: PositiveFloat | None = None
     """In s. By default, twice what the guess's path takes at the robot's top speed."""
     margin: NonNegativeFloat = 0.02
     """The clearance of the robot's bounding circle or sphere, in m."""
     reserve: NonNegativeFloat = 0.002
-    """What the solver keeps beyond it, in m."""
+    """The additional clearance that the solver keeps, in m."""
     guesses: int = Field(default=3, ge=1, le=1000)
     """The RRT runs this often, and the shortest path is the guess."""
     seed: int = Field(default=0, ge=0)
-    """Of the RRT."""
+    """The RRT's seed."""
 
 
 @dataclass(frozen=True)
-class Trip:
-    """From a state to rest at a goal, with a first guess.
+class PlanningProblem:
+    """The problem of moving from a state to rest at a goal, with an initial guess.
 
     Attributes:
         goal: A position, and perhaps a yaw within half a turn of the guess's on arrival.
         path: (n, d) the corners of the RRT's path, in m.
         guess: It follows that path, and its last state is at rest at the goal.
-        seeds: (N + 1, d) the point of the path that each stage is after, in m.
+        seeds: (N + 1, d) the point of the path that each stage steers toward, in m.
     """
 
     robot: Robot
@@ -59,8 +59,8 @@ class Trip:
     seeds: Array
 
 
-class Descent(NamedTuple):
-    """A method's last plan, and the fields of `PlanResult` that tell how it got there."""
+class MethodResult(NamedTuple):
+    """A method's last plan and its history, as in `PlanResult`."""
 
     success: bool
     plan: Plan
@@ -69,9 +69,9 @@ class Descent(NamedTuple):
     seconds: float
 
 
-def set_out(
-    robot: Robot, space: FreeSpace, start: ArrayLike, goal: ArrayLike, options: TripOptions
-) -> Trip:
+def make_problem(
+    robot: Robot, space: FreeSpace, start: ArrayLike, goal: ArrayLike, options: ProblemOptions
+) -> PlanningProblem:
     """Check the ends, find a path between them, and steer the robot along it."""
     size = robot.dimension
     state, target = _start_state(robot, start), _numbers("goal", goal, {size, size + 1})
@@ -95,7 +95,7 @@ def set_out(
     shares = np.interp(times, times[[arrival, -1]], [0.0, 1.0])
     states = run.states + np.outer(shares, last - run.states[-1])
     guess = Plan(times, states, run.actions, np.column_stack(robot.center(states.T)))
-    return Trip(robot, space, target, path, guess, seeds)
+    return PlanningProblem(robot, space, target, path, guess, seeds)
 
 
 def _start_state(robot: Robot, start: ArrayLike) -> Array:

@@ -1,4 +1,4 @@
-"""Poses along a planned path, for a short horizon that would stall in front of an obstacle."""
+"""Reference poses along a global path, for a short horizon that would stall at an obstacle."""
 
 import math
 from dataclasses import dataclass
@@ -6,23 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpcnav_gym.controllers.planning.paths import Passage, Path
-from mpcnav_gym.controllers.routes.astar.search import Attempt, Budget
-from mpcnav_gym.controllers.routes.astar.wayfinding import Wayfinding, distances_to, prepare
-from mpcnav_gym.controllers.routes.static_obstacles import Standing, ellipses_of
+from mpcnav_gym.controllers.routes.astar.search import Budget, PathQuery
+from mpcnav_gym.controllers.routes.astar.wayfinding import IncrementalPlanner, distances_to, prepare
+from mpcnav_gym.controllers.routes.static_obstacles import StaticObstacles, ellipses_of
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.task import Task
 
-REVIEW_PERIOD = 1.0
-"""The time between checks of whether the path still serves, in s."""
-TIGHTNESS_PRICE = 4.0
-"""The extra cost of a metre with no room to spare, in m."""
-_STILL = 0.05
+_CHECK_PERIOD = 1.0
+"""The time between checks of whether the path is still valid, in s."""
+_CLEARANCE_WEIGHT = 4.0
+"""The extra cost of a metre with no spare clearance, in m."""
+_STATIC_SHARE = 0.05
 """An obstacle slower than this share of the robot's top speed is remembered when out of sight."""
-_PATIENCE = 3.0
-"""Having no path for this long is trouble, in s."""
+_REPORT_AFTER = 3.0
+"""Having no path for this long is reported, in s."""
 _WORK = 250_000
-"""What planning may do in one step; see `Budget`."""
+"""The planner's `Budget` for one step."""
 
 
 @dataclass
@@ -31,14 +31,14 @@ class _Route:
 
     Attributes:
         lost: Since when there has been no path, in s.
-        trouble: Why there is no way to the goal, or None.
+        trouble: Why there is no path to the goal, or None.
     """
 
     goal: Array
-    standing: Standing
+    static: StaticObstacles
     path: Path | None = None
-    planning: Wayfinding | None = None
-    reviewed: float = -math.inf
+    planning: IncrementalPlanner | None = None
+    checked: float = -math.inf
     progress: float = 0.0
     finished: bool = False
     lost: float = math.inf
@@ -46,7 +46,7 @@ class _Route:
 
 
 class PathReference:
-    """Plans for a disc as wide as the robot, and leads the robot along that path lengthwise.
+    """Plans for a disc as wide as the robot, and aligns the robot's long axis with that path.
 
     Args:
         semi_axes: Of the robot's ellipse with its margin, in m.
@@ -54,12 +54,10 @@ class PathReference:
         margin: How far the path stays inside the task's bounds, in m.
     """
 
-    def __init__(
-        self, task: Task, semi_axes: list[float], speed: float, margin: float = 0.0
-    ) -> None:
+    def __init__(self, task: Task, semi_axes: list[float], speed: float, margin: float) -> None:
         self._margin = margin
         self._robot, self._speed, self._length = task.robot, speed, max(semi_axes)
-        self._passage = Passage(radius=semi_axes[1], comfort=self._length, weight=TIGHTNESS_PRICE)
+        self._passage = Passage(radius=semi_axes[1], comfort=self._length, weight=_CLEARANCE_WEIGHT)
         prepare(task, [self._passage])
 
     def poses(self, situation: Situation) -> Array | None:
@@ -84,13 +82,13 @@ class PathReference:
         route: _Route | None = situation.memory.get("route")
         now, goal = situation.observation.time, situation.goal[:2]
         if route is None or math.dist(route.goal, goal) > self._length:
-            standing = route.standing if route else Standing(_STILL * self._robot.v_max)
-            situation.memory["route"] = route = _Route(goal.copy(), standing)
+            static = route.static if route else StaticObstacles(_STATIC_SHARE * self._robot.v_max)
+            situation.memory["route"] = route = _Route(goal.copy(), static)
         # A goal that has moved a little keeps its path until the next is ready.
         moved = math.dist(route.goal, goal) >= 1e-9
-        if route.planning is None and (moved or now >= route.reviewed + REVIEW_PERIOD - 1e-9):
-            route.reviewed, route.goal = now, goal.copy()
-            self._review(route, situation, center, moved)
+        if route.planning is None and (moved or now >= route.checked + _CHECK_PERIOD - 1e-9):
+            route.checked, route.goal = now, goal.copy()
+            self._check(route, situation, center, moved)
         if (planning := route.planning) is not None:
             planning.advance(Budget(_WORK))
             if planning.done:
@@ -99,30 +97,30 @@ class PathReference:
                 route.path = planning.path
         return route
 
-    def _review(self, route: _Route, situation: Situation, center: Array, moved: bool) -> None:
-        """Begin to plan, unless the path still serves."""
+    def _check(self, route: _Route, now: Situation, center: Array, moved: bool) -> None:
+        """Start planning, unless the path is still valid."""
         if route.finished and math.dist(center, route.goal) < 2 * self._length:
             return
-        seen, standing = situation.forecast.obstacles, route.standing
-        standing.look(route.reviewed, center, seen)
+        seen, static = now.forecast.obstacles, route.static
+        static.observe(route.checked, center, seen)
         # Each obstacle counts where it will be when the robot can have reached it.
-        met = ellipses_of(seen)
+        predicted = ellipses_of(seen)
         arrivals = np.linalg.norm(seen.positions - center, axis=1) / self._robot.v_max
-        met[:, :2] += arrivals[:, None] * seen.velocities
-        if not (moved or route.finished) and self._still_serves(route, met, center):
+        predicted[:, :2] += arrivals[:, None] * seen.velocities
+        if not (moved or route.finished) and self._is_valid(route, predicted, center):
             return
-        # A memory must not bar the only way.
-        choices = [np.concatenate([met, standing.remembered])] * bool(len(standing.remembered))
-        attempts = [Attempt(rows, self._passage, self._margin) for rows in [*choices, met]]
-        route.planning = Wayfinding(situation.task, center, route.goal, attempts, wants_path=True)
-        standing.avoided = standing.known
+        # A remembered obstacle must not block the only path.
+        choices = [np.concatenate([predicted, static.remembered])] * bool(len(static.remembered))
+        queries = [PathQuery(rows, self._passage, self._margin) for rows in [*choices, predicted]]
+        route.planning = IncrementalPlanner(now.task, center, route.goal, queries, wants_path=True)
+        static.avoided = static.known
 
-    def _still_serves(self, route: _Route, ellipses: Array, center: Array) -> bool:
-        """Tell whether the robot is near the path, which is as free and as needed as it was."""
+    def _is_valid(self, route: _Route, ellipses: Array, center: Array) -> bool:
+        """Tell whether the robot is near the path, the path is free, and no shortcut has opened."""
         path, radius = route.path, self._passage.radius
         if path is None or math.dist(center, path.at(route.progress)) > self._length:
             return False
-        if route.standing.frees_a_way(center, route.goal, path.length - route.progress, radius):
+        if route.static.opens_shortcut(center, route.goal, path.length - route.progress, radius):
             return False
         rest = path.arc_lengths >= route.progress
         distances = distances_to(ellipses, path.points[rest], radius)
@@ -131,6 +129,6 @@ class PathReference:
     def _adopt(self, route: _Route, path: Path | None, now: float) -> None:
         route.path, route.planning, route.progress, route.finished = path, None, 0.0, False
         route.lost, route.trouble = min(route.lost, now) if path is None else math.inf, None
-        if now - route.lost >= _PATIENCE:
+        if now - route.lost >= _REPORT_AFTER:
             width = 2 * self._passage.radius
             route.trouble = f"it needs a way {width:.2f} m wide and the obstacles leave none"

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,44 +9,43 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mpcnav_gym.controllers.perception.built_map import BuiltMap
 from mpcnav_gym.controllers.planning.paths import Passage
-from mpcnav_gym.controllers.planning.rrt import RandomSearch, arc_lengths, points_at
-from mpcnav_gym.controllers.routes.astar.search import Attempt, Budget
-from mpcnav_gym.controllers.routes.astar.wayfinding import Wayfinding
-from mpcnav_gym.controllers.routes.replanning import with_a_way_out
+from mpcnav_gym.controllers.planning.rrt import RrtConnect, arc_lengths, points_at
+from mpcnav_gym.controllers.routes.astar.search import Budget, PathQuery
+from mpcnav_gym.controllers.routes.astar.wayfinding import IncrementalPlanner
+from mpcnav_gym.controllers.routes.replanning import with_narrow_fallback
+from mpcnav_gym.controllers.routes.static_obstacles import NO_ELLIPSES
 from mpcnav_gym.controllers.terms.clearance import motion_bounds
 from mpcnav_gym.controllers.terms.tracking import Reference
-from mpcnav_gym.errors import ControlWarning
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.free_space import FreeSpace, enclosure
 from mpcnav_gym.world.mapping.lattice import NoPathError
-from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
 
 _SPACING = 0.05
 _MOST_POINTS = 4000
 _SPARE = (0.03, 0.012)
-"""The room beyond the clearance that a route should have, and must have, in m."""
-_LAST = 3
-_CREEP = 0.15
+"""The distance beyond the clearance that a route should keep, and must keep, in m."""
+_FINAL_POINTS = 3
+_LEAST_SPEED = 0.15
 """The lowest speed before the goal, as a share of the highest."""
 _TIME_TO_WALL = 0.12
-"""Near a wall the speed is the room to spare over this, in s."""
+"""Near a wall the speed is the spare clearance divided by this, in s."""
 _RRT_SAMPLES = 300
 _RRT_WORK = 25_000
-"""Of a sample or a shortcut. It is undercounted, since a step in space takes longer anyway."""
+"""The work of one sample or shortcut. It is undercounted, since a 3D step is slower anyway."""
 
 
 @dataclass(eq=False)
 class Route:
-    """Evenly spaced points to the goal, the time at which each is due, and how far the robot is.
+    """Evenly spaced points to the goal, their times, and the robot's progress along them.
 
     Attributes:
         goal: (d,) a position, followed by a heading if the task has one.
         points: (n, d), in m.
         clock: (n,) seconds since the first point.
-        table: (n, 2 d + 2) each point's position, velocity, heading and heed.
-        blocked: The map has no way, and this is the straight line.
+        table: (n, 2 d + 2) each point's position, velocity, heading and the heading's weight.
+        blocked: The map has no path, and this is the straight line.
         here, frontier: The points nearest to the robot, and to the end of its plan.
     """
 
@@ -74,20 +72,21 @@ class Route:
         self._limit = self.clock[min(self.frontier + ahead, len(self.clock) - 1)]
         return off
 
-    def reference(self, delays: Array, paces: Array) -> Reference:
-        """Return the route `delays` (N + 1,) seconds after `here`, at `paces` of its speed.
+    def reference(self, delays: Array, speed_scales: Array) -> Reference:
+        """Return the route `delays` (N + 1,) seconds after `here`, at `speed_scales` of its speed.
 
         It ends one lookahead beyond the plan's end. Farther on it might have turned a corner, and
         would pull the plan against the wall between them.
         """
         # On the last few centimetres the goal itself is the better guide, with its heading.
-        times = self.clock[self.here if self.here < len(self.clock) - _LAST else -1] + delays
+        index = self.here if self.here < len(self.clock) - _FINAL_POINTS else -1
+        times = self.clock[index] + delays
         places = np.interp(np.minimum(times, self._limit), self.clock, np.arange(len(self.clock)))
         before = np.minimum(places.astype(np.intp), len(self.clock) - 2)
         rows = self.table[before]
         rows += (places - before)[:, None] * (self.table[before + 1] - rows)
         size = self.points.shape[1]
-        velocities = rows[:, size:-2] * (paces * (times < self._limit))[:, None]
+        velocities = rows[:, size:-2] * (speed_scales * (times < self._limit))[:, None]
         return Reference(rows[:, :size], velocities, rows[:, -2], rows[:, -1])
 
     def _nearest(self, position: Array, first: int, last: int) -> tuple[int, float]:
@@ -98,11 +97,13 @@ class Route:
 
 
 class RoutePlanning:
-    """`plan_route` in slices: call `advance` once a step until it is `done`.
+    """Plans a `Route` over several steps: call `advance` once a step until it is `done`.
 
     Args:
-        choices: Sets of obstacles to go round, each as rows (n, d + 1) of centre and radius in m.
-            The first that leaves a way counts, and failing that, the map's walls alone.
+        choices: Sets of obstacles to avoid, each as rows (n, d + 1) of centre and radius in m. The
+            first that leaves a path is used, and failing that, the map's walls alone.
+        clearance: The least distance of the robot's centre from anything, in m.
+        speed: The highest speed, in m/s.
     """
 
     def __init__(
@@ -120,16 +121,16 @@ class RoutePlanning:
         self._ends = start, end = np.array(robot.center(state)), self._goal[: robot.dimension]
         near = math.dist(start, end) < (_MOST_POINTS - 2) * _SPACING
         choices = [spheres for spheres in choices if near and len(spheres)]
-        self._in_plane: Wayfinding | None = None
-        self._in_space: RandomSearch | None = None
+        self._in_plane: IncrementalPlanner | None = None
+        self._in_space: RrtConnect | None = None
         if robot.dimension == 2:
             discs = [np.column_stack([rows, rows[:, 2], np.zeros(len(rows))]) for rows in choices]
-            discs += [np.empty((0, 5))] * (task.map is not None)
+            discs += [NO_ELLIPSES] * (task.map is not None)
             inset = max(clearance - robot.footprint.radius, 0.0)
-            rooms = passages(clearance)
-            rooms = with_a_way_out(rooms) if isinstance(task.map, BuiltMap) else rooms
-            attempts = [Attempt(rows, one, inset) for rows in discs for one in rooms]
-            self._in_plane = Wayfinding(task, start, end, attempts, wants_path=True)
+            widths = passages(clearance)
+            widths = with_narrow_fallback(widths) if isinstance(task.map, BuiltMap) else widths
+            queries = [PathQuery(rows, one, inset) for rows in discs for one in widths]
+            self._in_plane = IncrementalPlanner(task, start, end, queries, wants_path=True)
         elif choices:
             self._in_space = _search_in_space(task, start, end, choices[0], clearance + _SPARE[0])
 
@@ -140,26 +141,26 @@ class RoutePlanning:
         return search is None or search.done
 
     @property
-    def has_way(self) -> bool:
-        """Whether `route` leads round things already, if perhaps with corners."""
+    def has_path(self) -> bool:
+        """Whether `route` already avoids the obstacles, though perhaps not smoothly."""
         if self._in_plane is not None:
             return self._in_plane.path is not None
         return self._in_space is not None and self._in_space.corners is not None
 
     @property
     def blocked(self) -> bool:
-        """Whether the map has turned out to have no way."""
+        """Whether the map has turned out to have no path."""
         plane = self._in_plane
-        return self._task.map is not None and plane is not None and not plane.attempts
+        return self._task.map is not None and plane is not None and not plane.queries
 
     @property
     def avoids_obstacles(self) -> bool:
-        """Whether a route in the plane goes round any of the choices."""
+        """Whether a route in the plane avoids one of the sets of obstacles."""
         plane = self._in_plane
-        return bool(plane and plane.attempts and len(plane.attempts[0].ellipses))
+        return bool(plane and plane.queries and len(plane.queries[0].ellipses))
 
     def advance(self, budget: Budget) -> bool:
-        """Go on until the budget is used up, and return `done`."""
+        """Continue until the budget is used up, and return `done`."""
         if self._in_plane is not None:
             self._in_plane.advance(budget)
         while self._in_space is not None and not self.done and budget.work > 0:
@@ -171,61 +172,38 @@ class RoutePlanning:
         return self.done
 
     def route(self) -> Route:
-        """Return the way as far as it is known, or else the straight line."""
+        """Return the best route so far, or else the straight line."""
         plane, space = self._in_plane, self._in_space
-        rooms: Array | float = np.inf
+        spare: Array | float = np.inf
         if plane is not None and (path := plane.path) is not None:
             arcs = np.linspace(0, path.length, math.ceil(path.length / _SPACING) + 2)
-            points, radius = path.at(arcs), plane.attempts[0].passage.radius
-            rooms = np.interp(arcs, path.arc_lengths, path.distances) - radius
+            points, radius = path.at(arcs), plane.queries[0].passage.radius
+            spare = np.interp(arcs, path.arc_lengths, path.distances) - radius
         elif space is not None and space.corners is not None:
             points = _rounded(space.corners)
         else:
             count = min(math.ceil(math.dist(*self._ends) / _SPACING), _MOST_POINTS) + 2
             points = np.linspace(*self._ends, count)
         robot, goal = self._task.robot, self._goal
-        clock, table = _timed(robot, points, rooms, self._heading, goal, self._speed)
+        clock, table = _timed(robot, points, spare, self._heading, goal, self._speed)
         return Route(goal, points, clock, table, self.blocked, frontier=len(points) - 1)
-
-
-def plan_route(
-    task: Task, state: Array, goal: Array, obstacles: Obstacles, clearance: float, speed: float
-) -> Route:
-    """Return the way round the map's walls and these obstacles, or else the straight line.
-
-    Args:
-        clearance: The least distance of the robot's centre from anything, in m.
-        speed: The highest, in m/s.
-    """
-    spheres = np.column_stack([obstacles.positions, obstacles.radii])
-    planning = RoutePlanning(task, state, goal, [spheres], clearance, speed)
-    planning.advance(Budget(2**62))
-    if planning.blocked:
-        warnings.warn(f"ciao: {no_way_on_the_map(clearance)}", ControlWarning, stacklevel=2)
-    return planning.route()
 
 
 @functools.lru_cache(maxsize=32)
 def passages(clearance: float) -> list[Passage]:
-    """Return the room that a route should have, and the room that it must have."""
+    """Return the clearance that a route should have, and the one that it must have."""
     return [Passage(radius=clearance + spare) for spare in _SPARE]
-
-
-def no_way_on_the_map(clearance: float) -> str:
-    """Return the warning for a route that is `blocked`."""
-    width = 2 * (clearance + _SPARE[-1])
-    return f"it needs a way {width:.2f} m wide and the map has none to the goal"
 
 
 def _search_in_space(
     task: Task, start: Array, end: Array, spheres: Array, clearance: float
-) -> RandomSearch:
+) -> RrtConnect:
     space = FreeSpace(None, spheres[:, :3], spheres[:, 3], enclosure(task))
     ends = np.array([start, end])
     region = space.clip(np.array([ends.min(axis=0) - 3.0, ends.max(axis=0) + 3.0]))
     clearance = min(clearance, *(space.distance(ends) - 1e-6))
     rng = np.random.default_rng(0)
-    return RandomSearch(space, (start, end), clearance, region, rng, _RRT_SAMPLES)
+    return RrtConnect(space, (start, end), clearance, region, rng, _RRT_SAMPLES)
 
 
 def _rounded(corners: Array) -> Array:
@@ -252,32 +230,32 @@ def braking(robot: Robot) -> float:
 
 
 def _timed(
-    robot: Robot, points: Array, rooms: Array | float, heading: float, goal: Array, speed: float
+    robot: Robot, points: Array, spare: Array | float, heading: float, goal: Array, speed: float
 ) -> tuple[Array, Array]:
     """Return a route's clock and table. It slows down for bends, narrow places and the goal."""
     tangents = _differences(points)
     spacing = max(float(np.linalg.norm(tangents, axis=1).mean()), 1e-9)
     tangents /= spacing
     bends = np.linalg.norm(_differences(tangents), axis=1) / spacing
-    grip = braking(robot)
-    speeds = np.minimum(np.sqrt(grip / (bends + 1e-9)), rooms / _TIME_TO_WALL)
-    squares = speeds.clip(_CREEP * speed, speed) ** 2
+    deceleration = braking(robot)
+    speeds = np.minimum(np.sqrt(deceleration / (bends + 1e-9)), spare / _TIME_TO_WALL)
+    squares = speeds.clip(_LEAST_SPEED * speed, speed) ** 2
     squares[-1] = 0.0
-    gained = 2 * grip * spacing * np.arange(len(points))
+    gained = 2 * deceleration * spacing * np.arange(len(points))
     squares = np.minimum.accumulate((squares + gained)[::-1])[::-1] - gained
     speeds = np.sqrt(np.maximum(np.minimum.accumulate(squares - gained) + gained, 0.0))
     clock = np.append(0.0, np.cumsum(2 * spacing / (speeds[1:] + speeds[:-1] + 1e-12)))
 
-    headings, heed = np.full(len(points), heading), np.ones(len(points))
+    headings, weights = np.full(len(points), heading), np.ones(len(points))
     if robot.dimension == 2:
         headings = np.arctan2(tangents[:, 1], tangents[:, 0])
         headings[1:] -= math.tau * ((headings[1:] - headings[:-1]) / math.tau).round().cumsum()
         # A robot on wheels must be free to turn toward a goal that lies beside it.
-        heed = np.minimum(spacing * np.arange(len(points))[::-1], 1.0)
+        weights = np.minimum(spacing * np.arange(len(points))[::-1], 1.0)
     if len(goal) > robot.dimension:
         headings[-1] = headings[-2] + math.remainder(goal[-1] - headings[-2], math.tau)
-        heed[-1] = 1.0
-    table = np.column_stack([points, tangents * speeds[:, None], headings, heed])
+        weights[-1] = 1.0
+    table = np.column_stack([points, tangents * speeds[:, None], headings, weights])
     return clock, table
 
 

@@ -1,1 +1,1 @@
-"""One step's surroundings as arrays, and the objective that planners evaluate on them."""
+"""The robot's surroundings at one step, as arrays, and the objective that planners evaluate."""

@@ -1,4 +1,4 @@
-"""What `guided` minimises. The search and the NMPC both use these expressions.
+"""The objective of `guided` and `mppi`. The rollouts and the NMPC both use these expressions.
 
 The unit of cost is one second of delay in reaching the goal.
 """
@@ -16,29 +16,29 @@ from mpcnav_gym.robots.algebra import Array, Scalar, clip
 from mpcnav_gym.robots.base import Footprint
 from mpcnav_gym.world.task import Task
 
-ARRIVAL = 0.05
-"""Rounds off the distance to the goal, in m."""
-PENDING = 1.0
-"""Until a plan has met the goal, the way counts as longer by this time at top speed, in s."""
+GOAL_SMOOTHING = 0.05
+"""Smooths the distance to the goal near zero, in m."""
+ARRIVAL_BONUS = 1.0
+"""Until a plan reaches the goal, the cost-to-go is raised by this time at top speed, in s."""
 WALL_SHARE = 0.5
-"""The weight of the arena's side, or of a quarter of the wall probes, beside an obstacle's."""
-_BERTH = 0.06
-"""The soft margin from walls is this much wider, for corners that jut between probes, in m."""
-_LURKING = 0.7
-"""In m. The distances of a built map reach no farther."""
-_SQUEEZE = 0.05
-"""A probe that is this far inside `margin` pays twice the `penalty`, in m."""
+"""The weight of the arena's bounds, or of a quarter of the circles, relative to an obstacle's."""
+_CORNER_MARGIN = 0.06
+"""Widens the soft margin from walls, for corners that reach between two circles, in m."""
+_OCCLUSION_RANGE = 0.7
+"""The range of the `lurking` cost in m, which is that of a built map's distances."""
+_QUADRATIC_DEPTH = 0.05
+"""A circle that is this far inside `margin` costs twice the `penalty`, in m."""
 
 
 class ObjectiveOptions(Options):
-    """The margins and the prices of entering them."""
+    """The safety margins and the cost weights."""
 
     margin: NonNegativeFloat = 0.05
     """The clearance between true shapes below which `penalty` applies, in m."""
     comfort: PositiveFloat = 0.2
-    """The clearance from a still obstacle below which `risk_weight` applies, in m."""
+    """The soft margin around a static obstacle, within which `risk_weight` applies, in m."""
     caution: NonNegativeFloat = 0.3
-    """That clearance grows by what the obstacle travels in this time, in s."""
+    """The soft margin grows by the distance that the obstacle travels in this time, in s."""
     doubt: NonNegativeFloat = 1.0
     """Along the horizon it grows further, at first by this share of the obstacle's speed."""
     reaction_time: PositiveFloat = 1.0
@@ -48,16 +48,16 @@ class ObjectiveOptions(Options):
     penalty: PositiveFloat = 200.0
     """The cost of a second spent 1 m inside `margin`."""
     foresight: PositiveFloat = 3.0
-    """The time constant with which the prices of obstacles fade along the horizon, in s."""
+    """The time constant with which the obstacles' weights decay along the horizon, in s."""
     afterward: float = Field(default=0.25, gt=0, le=1)
-    """The share of progress and soft margins that still counts once a plan has met the goal."""
+    """The share of the progress and soft-margin costs that counts after reaching the goal."""
     effort_weight: NonNegativeFloat = 0.01
     """The cost of a second with an action 1 away from the neutral one."""
     motion_weight: NonNegativeFloat = 0.001
     """The cost of a second with a velocity or rate of 1, in SI units."""
     lurking: NonNegativeFloat = 0.3
-    """Under lidar someone may step out from any wall. At top speed, passing within 0.7 m of one
-    costs this share of what its soft margin does."""
+    """Under lidar, walls may hide pedestrians. Passing within 0.7 m of a wall at top speed costs
+    this share of the soft-margin cost."""
     reverse_weight: NonNegativeFloat = 1.0
     """The cost of a second of backing up at top speed, if the lidar does not see behind."""
 
@@ -77,10 +77,11 @@ def hinge(depth: ca.SX) -> ca.SX:
     return ca.fmax(depth, 0) ** 2
 
 
-def _probes(footprint: Footprint) -> Array:
-    """Return rows (x, y, radius): discs as wide as the footprint along it, and a box's corners.
+def _circles(footprint: Footprint) -> Array:
+    """Return the collision-check circles as rows (x, y, radius), in the footprint's frame.
 
-    None sticks out sideways, so they fit between straight walls wherever the robot does.
+    They are as wide as the footprint and lie along it, so they fit between straight walls wherever
+    the robot does. A box also gets a point at each corner.
     """
     extents = np.array(footprint.half_extents)
     radius = extents.min()
@@ -97,15 +98,15 @@ class Objective:
 
     Attributes:
         weights: Arrays (N + 1,).
-        probes: (m, 2) centres of the discs that feel for walls, in the footprint's frame; none
-            without a map.
-        probe_radius: (m,) their radii, in m.
+        circles: (m, 2) centres of the circles that are checked against walls, in the footprint's
+            frame; none without a map.
+        circle_radii: (m,) in m.
     """
 
     def __init__(self, task: Task, options: ObjectiveOptions, times: Array) -> None:
         self.task, self.options, self.times = task, options, times
         robot, steps = task.robot, np.diff(times)
-        # A state stands for the stage that led to it, and an action for the one that follows.
+        # A state is weighted by the stage that led to it, and an action by the one that follows.
         before, fade = np.append(0.0, steps), np.exp(-times / options.foresight)
         progress = before / times[-1] / 2
         progress[-1] += 0.5
@@ -125,10 +126,10 @@ class Objective:
         self._box = extents - self._rounding
         if robot.dimension == 3:
             self._box, self._rounding = np.zeros(3), robot.footprint.radius
-        probes = _probes(robot.footprint) if task.has_walls else np.empty((0, 3))
-        self.probes, self.probe_radius = probes[:, :2].copy(), probes[:, 2].copy()
+        circles = _circles(robot.footprint) if task.has_walls else np.empty((0, 3))
+        self.circles, self.circle_radii = circles[:, :2].copy(), circles[:, 2].copy()
 
-    def comforts(self, speeds: Array) -> Array:
+    def soft_margins(self, speeds: Array) -> Array:
         """Return the soft margins (N + 1, n) in m, for obstacles of these speeds (n,)."""
         return self.options.comfort + np.multiply.outer(self._growth, speeds)
 
@@ -147,34 +148,39 @@ class Objective:
         inside = ca.fmin(ca.fmax(beyond[0], beyond[1]), 0)
         return ca.sqrt(ca.sumsqr(ca.fmax(beyond, 0)) + 1e-8) + inside - radius - self._rounding
 
-    def probe_positions(self, state: ca.SX) -> ca.SX:
-        """Return the probes' positions (2, m) in the world."""
+    def circle_centers(self, state: ca.SX) -> ca.SX:
+        """Return the circles' centres (2, m) in the world frame."""
         center = column(self.task.robot.center(state))[:2]
-        return ca.repmat(center, 1, len(self.probes)) + self._rotation(state) @ self.probes.T
+        return ca.repmat(center, 1, len(self.circles)) + self._rotation(state) @ self.circles.T
+
+    def plane_clearances(self, planes: ca.SX, state: ca.SX) -> ca.SX:
+        """Return the circles' clearances (m,) in m from linearised walls (m, 3)."""
+        heights = planes[:, 0] + ca.sum2(planes[:, 1:] * self.circle_centers(state).T)
+        return heights - ca.DM(self.circle_radii)
 
     def wall_depths(self, clearances: ca.SX, state: ca.SX) -> ca.SX:
-        """Return the depths in the soft margin, from the arena's clearance and the probes'.
+        """Return the penetrations of the soft margin, from the arena's and circles' clearances.
 
-        They are scaled so that a wall weighs the same however many probes there are.
+        They are scaled so that a wall's cost does not depend on the number of circles.
         """
-        count = len(self.probes)
+        count = len(self.circles)
         scales = np.append(1.0, np.full(count, 2 / math.sqrt(count or 1)))
-        berths = ca.DM(np.append(0.0, np.full(count, _BERTH)))
-        depths = ca.DM(scales) * (1 - (clearances - berths) / self.options.comfort)
+        corners = ca.DM(np.append(0.0, np.full(count, _CORNER_MARGIN)))
+        depths = ca.DM(scales) * (1 - (clearances - corners) / self.options.comfort)
         if self.task.lidar is None or not self.options.lurking:
             return depths
         # It falls with the speed, so that no passage is too narrow to be taken slowly.
-        pace = ca.sqrt(ca.sumsqr(self._pace(state)) + 1e-4)
-        nearness = 1 - ca.mmin(clearances[1:]) / _LURKING
-        return ca.vertcat(depths, self.options.lurking**0.5 * pace * nearness)
+        speed = ca.sqrt(ca.sumsqr(self._relative_velocity(state)) + 1e-4)
+        nearness = 1 - ca.mmin(clearances[1:]) / _OCCLUSION_RANGE
+        return ca.vertcat(depths, self.options.lurking**0.5 * speed * nearness)
 
-    def squeezes(self, clearances: ca.SX) -> ca.SX:
-        """Return residuals (m,) whose hinge adds to the probes' depths inside `margin`, in m.
+    def wall_residuals(self, clearances: ca.SX) -> ca.SX:
+        """Return residuals (m,) whose `hinge` penalises circles inside `margin` quadratically.
 
-        Between two walls the depths sum to less if the robot turns, although two corners then go
-        deeper. Their squares are least when it is straight and in the middle.
+        In a narrow gap, the sum of the penetrations falls if the robot turns, although two corners
+        then go deeper. The sum of their squares is least when it is straight and centred.
         """
-        return (self.options.margin - clearances) / math.sqrt(_SQUEEZE)
+        return (self.options.margin - clearances) / math.sqrt(_QUADRATIC_DEPTH)
 
     def arena_clearance(self, state: ca.SX, corners: ca.SX) -> ca.SX:
         """Return the distance from the centre to the nearest side of a box (2 d,), in m."""
@@ -182,33 +188,33 @@ class Objective:
         return ca.mmin(ca.vertcat(center, -center) - corners)
 
     def arena(self, origin: Array) -> Array:
-        """Return the lowest corner and minus the highest (2 d,) of the box for the centre."""
+        """Return the box (2 d,) that the centre stays in: its lower corner, and minus its upper."""
         task = self.task
         lower, upper = np.array(task.bounds or [origin - 1e4, origin + 1e4])
         if task.floor is not None:
             lower[2] = max(lower[2], task.floor + task.robot.footprint.radius)
         return np.concatenate([lower, -upper])
 
-    def smoothness(self, state: ca.SX, action: ca.SX) -> ca.SX:
-        """Return the residuals whose squares cost effort and motion for a second."""
+    def effort_residuals(self, state: ca.SX, action: ca.SX) -> ca.SX:
+        """Return the residuals whose squares are the control effort and motion costs per second."""
         robot, options = self.task.robot, self.options
         rates = [i for i in range(robot.dimension, state.numel()) if i not in robot.angle_indices]
         effort = action - ca.DM(robot.to_action(robot.neutral_input))
         parts = [options.effort_weight**0.5 * effort, options.motion_weight**0.5 * state[rates, 0]]
         lidar = self.task.lidar
         if lidar is not None and lidar.first_angle and robot.agility.turn_rate:
-            ahead = ca.dot(self._rotation(state)[:, 0], self._pace(state))
+            ahead = ca.dot(self._rotation(state)[:, 0], self._relative_velocity(state))
             parts.append(options.reverse_weight**0.5 * ca.fmin(ahead, 0))
         return column(parts)
 
-    def speeding(self, state: ca.SX) -> ca.SX:
-        """Return the cost of a second beyond the robot's own limits: more than it could gain."""
+    def limit_cost(self, state: ca.SX) -> ca.SX:
+        """Return the cost per second of exceeding state limits, which outweighs any time gained."""
         limits = self.task.robot.state_limits(state)
         excess = ca.fmax(column([ca.fabs(value) / limit - 1 for value, limit in limits]), 0)
         return ca.sum1(3 * excess + 100 * excess**2)
 
-    def misalignment(self, state: ca.SX, goal: ca.SX) -> ca.SX:
-        """Return residuals whose squares add to the distance to go, if the goal has a heading."""
+    def heading_residuals(self, state: ca.SX, goal: ca.SX) -> ca.SX:
+        """Return residuals whose squares add to the cost-to-go, if the goal has a heading."""
         task, robot = self.task, self.task.robot
         if task.heading_tolerance is None:
             return ca.SX(0, 1)
@@ -219,8 +225,8 @@ class Objective:
         near = 1 / (1 + ca.sumsqr(column(robot.center(state)) - goal[: robot.dimension]) / reach**2)
         return (reach / 8) ** 0.5 * ca.vertcat(near * chord, 2 * ca.sqrt(1.0001 - near**2))
 
-    def _pace(self, state: ca.SX) -> ca.SX:
-        """Return the velocity (d,) that the state holds, over the top speed."""
+    def _relative_velocity(self, state: ca.SX) -> ca.SX:
+        """Return the state's velocity (d,) as a share of the top speed."""
         robot = self.task.robot
         return ca.SX(column(robot.velocity(state, robot.neutral_input))) / robot.v_max
 

@@ -1,4 +1,4 @@
-/* Simulates and scores blocks of LANES manoeuvres. rollouts.py defines the sizes and the three
+/* Simulates and scores blocks of LANES motion primitives. rollouts.py defines the sizes and the
  * kernels, and does the same in Python. Positions are relative to the robot's, to suit floats. */
 #include <string.h>
 
@@ -28,34 +28,34 @@ static void sample(const double *values, const Grid *raster, const Lanes *restri
     }
 }
 
-/* Without manoeuvres, `points` holds given trajectories, which are only scored.
- * With `staged`, a block has a manoeuvre for each stage. */
+/* Without primitives, `points` holds given trajectories, which are only scored.
+ * With `staged`, a block has a primitive for each stage. */
 MPCNAV_EXPORT
-void run(int blocks, int stages, int staged, const Lanes *manoeuvres, const float *common,
+void run(int blocks, int stages, int staged, const Lanes *primitives, const float *common,
          const float *rows, const unsigned long long *addresses, const Grid *grids, Lanes *points,
          Lanes *costs) {
     const double *rasters[] = {(const double *)addresses[0], (const double *)addresses[1]};
-    static const Lanes nothing[MANOEUVRE];
+    static const Lanes nothing[PRIMITIVE];
     for (int block = 0; block < blocks; block++) {
-        Lanes probes[PROBES][2], samples[PROBES][3] = {0}, following[STATES], cost, before, after;
+        Lanes places[SAMPLES][2], samples[SAMPLES][3] = {0}, following[STATES], cost, before, after;
         EACH_LANE costs[block][lane] = 0, before[lane] = 1;
         for (int k = 0; k < stages; k++) {
             const int which = staged ? block * stages + k : block;
-            const Lanes *manoeuvre = manoeuvres ? manoeuvres + which * MANOEUVRE : nothing;
+            const Lanes *primitive = primitives ? primitives + which * PRIMITIVE : nothing;
             Lanes *state = points + (block * stages + k) * (STATES + INPUTS);
             Lanes *action = state + STATES;
             const float *row = rows + k * ROW;
-            if (manoeuvres && k == 0) {
+            if (primitives && k == 0) {
                 for (int i = 0; i < STATES; i++) EACH_LANE state[i][lane] = common[i];
-            } else if (manoeuvres) {
+            } else if (primitives) {
                 memcpy(state, following, sizeof following);
             }
             if (rasters[0] || rasters[1]) {
-                locate(*state, *manoeuvre, **probes);
-                for (int i = 0; i < PROBES; i++)
-                    sample(rasters[i >= 2], grids + (i >= 2), probes[i], samples[i]);
+                locate(*state, *primitive, **places);
+                for (int i = 0; i < SAMPLES; i++)
+                    sample(rasters[i >= 2], grids + (i >= 2), places[i], samples[i]);
             }
-            if (manoeuvres) move(*state, *manoeuvre, **samples, common, row, *following, *action);
+            if (primitives) move(*state, *primitive, **samples, common, row, *following, *action);
             score(*state, *action, **samples, common, row, before, cost, after);
             EACH_LANE costs[block][lane] += cost[lane], before[lane] = after[lane];
         }

@@ -1,4 +1,4 @@
-"""Simulates and scores many manoeuvres at once, in compiled SIMD code where there is a compiler."""
+"""Simulates and scores many motion primitives at once, in SIMD code if there is a compiler."""
 
 import ctypes
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mpcnav_gym.controllers.scene.kernels import Kernels, make_kernels
 from mpcnav_gym.controllers.scene.objective import Objective, Weights
-from mpcnav_gym.controllers.scene.scene import Scene, frame_toward, sample
+from mpcnav_gym.controllers.scene.scene import Scene, frame_toward, goal_direction, sample
 from mpcnav_gym.native import compiler, lanes
 from mpcnav_gym.native.casadi_functions import call
 from mpcnav_gym.native.lanes import LANES
@@ -21,20 +21,20 @@ from mpcnav_gym.ocp.terms import column
 from mpcnav_gym.robots.algebra import Array
 
 Floats = NDArray[np.float32]
-_ALIKE = 6.0
-"""Beside a plan that is already chosen, one that goes the very same way costs this much more."""
+_SIMILARITY_COST = 6.0
+"""The cost that `select` adds to a trajectory that coincides with one already selected."""
 
 
-def in_blocks(manoeuvres: Array) -> Floats:
-    """Return manoeuvres (count, size) as (count / LANES, size, LANES), the layout `roll` takes."""
-    blocks = manoeuvres.reshape(-1, LANES, manoeuvres.shape[1]).transpose(0, 2, 1)
+def in_blocks(primitives: Array) -> Floats:
+    """Return primitives (count, size) as (count / LANES, size, LANES), as `simulate` takes them."""
+    blocks = primitives.reshape(-1, LANES, primitives.shape[1]).transpose(0, 2, 1)
     return np.ascontiguousarray(blocks, dtype=np.float32)
 
 
 def open_loop_kernels(
     objective: Objective, size: int, law: Callable[..., tuple[Any, Any]]
 ) -> Kernels:
-    """Return kernels with the objective's score, whose manoeuvres are `size` open-loop controls.
+    """Return kernels with the objective's score, whose primitives are `size` open-loop controls.
 
     Args:
         law: (state, controls, time, dt) → the next state and the action, on symbols.
@@ -44,19 +44,22 @@ def open_loop_kernels(
     controls, row = ca.SX.sym("controls", size), context[-1]
     weights = Weights(*(row[1 + index] for index in range(len(Weights._fields))))
     center = column(objective.task.robot.center(state))[:2]
-    probes = ca.densify(ca.veccat(center, center, objective.probe_positions(state)))
+    places = ca.densify(ca.veccat(center, center, objective.circle_centers(state)))
     moved = [column(part) for part in law(state, controls, row[0], weights.running)]
     return Kernels(
-        ca.Function("locate", [state, controls], [probes], {"cse": True}),
+        ca.Function("locate", [state, controls], [places], {"cse": True}),
         ca.Function("move", [state, controls, *context], moved, {"cse": True}),
         score,
     )
 
 
 class Rollouts:
-    """Call `load` with a scene, then `roll` and `judge`. Costs that are not finite become inf.
+    """Call `load` with a scene, then `simulate` or `evaluate`. Non-finite costs become inf.
 
-    Other `kernels` than the objective's own give a manoeuvre another meaning, or another cost.
+    Pass `kernels` to give the primitives another meaning, or another cost.
+
+    Attributes:
+        common, rows: The loaded scene as `Kernels` take it, with a row for each stage.
     """
 
     def __init__(self, objective: Objective, blocks: int, kernels: Kernels | None = None) -> None:
@@ -64,19 +67,19 @@ class Rollouts:
         self._kernels = kernels = kernels or make_kernels(objective)
         self._library = _compile(kernels)
         self._dimension, self._states = robot.dimension, len(robot.state_names)
-        self._other_way = 4 * robot.footprint.radius
+        self._distinct_distance = 4 * robot.footprint.radius
         self._origin = np.zeros(robot.dimension)
-        self._common = np.zeros(kernels.score.nnz_in(3), np.float32)
-        self._rows = np.zeros((stages, kernels.score.nnz_in(4)), np.float32)
+        self.common = np.zeros(kernels.score.nnz_in(3), np.float32)
+        self.rows = np.zeros((stages, kernels.score.nnz_in(4)), np.float32)
         fixed = np.column_stack([objective.times, *objective.weights])
-        self._rows[:, : fixed.shape[1]] = fixed
-        self._obstacles = self._rows[:, fixed.shape[1] :].reshape(stages, -1, robot.dimension + 2)
-        # The last block holds the trajectory that is being judged.
+        self.rows[:, : fixed.shape[1]] = fixed
+        self._obstacles = self.rows[:, fixed.shape[1] :].reshape(stages, -1, robot.dimension + 2)
+        # The last block holds the trajectory that is being evaluated.
         size = self._states + kernels.score.nnz_in(1)
         self._points = np.zeros((blocks + 1, stages, size, LANES), np.float32)
         self._costs = np.zeros((blocks + 1, LANES), np.float32)
         self._addresses, self._grids = np.zeros(2, np.int64), np.zeros((2, 5))
-        shared = (self._common, self._rows, self._addresses, self._grids)
+        shared = (self.common, self.rows, self._addresses, self._grids)
         self._inputs = [array.ctypes.data for array in shared]
         self._outputs = [(self._points[i].ctypes.data, self._costs[i].ctypes.data) for i in (0, -1)]
 
@@ -87,7 +90,7 @@ class Rollouts:
         d, origin = self._dimension, self._origin
         origin[:] = scene.state[:d]
         frame = frame_toward(goal_direction(scene, d))
-        self._common[:] = np.concatenate(
+        self.common[:] = np.concatenate(
             [
                 *(0 * origin, scene.state[d:], scene.goal[:d] - origin, scene.goal[d:]),
                 *(scene.arena[:d] - origin, scene.arena[d:] + origin, frame.T.ravel()),
@@ -101,90 +104,81 @@ class Rollouts:
                 corner = raster.origin - origin
                 self._grids[index] = *corner, raster.resolution, *raster.values.shape
 
-    def roll(self, manoeuvres: Floats) -> Floats:
-        """Simulate blocks of manoeuvres (see `in_blocks`), and return each one's cost (count,).
+    def simulate(self, primitives: Floats) -> Floats:
+        """Simulate blocks of primitives (see `in_blocks`), and return their costs (count,).
 
-        Blocks (count / LANES, N + 1, size, LANES) hold a manoeuvre for each stage.
+        Blocks (count / LANES, N + 1, size, LANES) hold a primitive for each stage.
         """
         if self._library:
-            shape = len(manoeuvres), len(self._rows), manoeuvres.ndim == 4
-            self._library.run(*shape, manoeuvres.ctypes.data, *self._inputs, *self._outputs[0])
+            shape = len(primitives), len(self.rows), primitives.ndim == 4
+            self._library.run(*shape, primitives.ctypes.data, *self._inputs, *self._outputs[0])
         else:
-            self._interpret(slice(len(manoeuvres)), manoeuvres)
-        return np.fmin(self._costs[: len(manoeuvres)].ravel(), np.inf)
+            self._interpret(slice(len(primitives)), primitives)
+        return np.fmin(self._costs[: len(primitives)].ravel(), np.inf)
 
     def trajectory(self, index: int) -> Guess:
-        """Return one of the manoeuvres that were rolled last."""
+        """Return one of the trajectories that were simulated last."""
         points = self._points[index // LANES, :, :, index % LANES].astype(float)
         points[:, : self._dimension] += self._origin
         return Guess(points[:-1, self._states :].clip(-1, 1), points[:, : self._states])
 
-    def _select(self, costs: Floats, count: int) -> list[tuple[Guess, float]]:
-        """Return the cheapest of those rolled last, and then the cheapest that go other ways.
+    def select(self, costs: Floats, count: int) -> list[tuple[Guess, float]]:
+        """Return `count` low-cost and distinct trajectories of those simulated last, best first.
 
-        The cheapest few are usually one way in several variants, and would lead to one minimum.
+        The lowest-cost few are usually in one homotopy class, and would lead to the same minimum.
         """
         ranks, chosen = np.fmin(costs.astype(float), 1e6), np.zeros(count, np.int64)
-        stages, blocks = len(self._rows), -(-len(costs) // LANES)
+        stages, blocks = len(self.rows), -(-len(costs) // LANES)
         checked = self._points[:blocks, stages // 4 :: stages // 4 or 1, : self._dimension]
         for place in range(count):
             chosen[place] = best = ranks.argmin()
             if count > 1:
                 offsets = checked - checked[best // LANES, :, :, best % LANES, None]
                 apart = np.square(offsets).sum(axis=2).max(axis=1).ravel()[: len(costs)]
-                ranks[:] += _ALIKE * np.maximum(1 - apart / self._other_way**2, 0)
+                ranks[:] += _SIMILARITY_COST * np.maximum(1 - apart / self._distinct_distance**2, 0)
                 ranks[best] = np.inf
         return [(self.trajectory(int(index)), float(costs[index])) for index in chosen]
 
-    def judge(self, states: Array, actions: Array) -> float:
+    def evaluate(self, states: Array, actions: Array) -> float:
         """Return the cost of a trajectory, from its states (N + 1, states) and actions."""
         points, d = self._points[-1, :, :, 0], self._dimension
         points[:, d : self._states] = states[:, d:]
         points[:, :d] = states[:, :d] - self._origin
         points[:-1, self._states :] = actions
         if self._library:
-            self._library.run(1, len(self._rows), False, None, *self._inputs, *self._outputs[1])
+            self._library.run(1, len(self.rows), False, None, *self._inputs, *self._outputs[1])
         else:
             self._interpret(slice(-1, None), None)
         cost = float(self._costs[-1, 0])
         return cost if cost < np.inf else np.inf
 
-    def _interpret(self, blocks: slice, manoeuvres: Floats | None) -> None:
+    def _interpret(self, blocks: slice, primitives: Floats | None) -> None:
         """Do what rollouts.h does, on CasADi's virtual machine."""
         points = np.moveaxis(self._points[blocks], 3, 1)
         count, states = len(points) * LANES, self._states
         locate, move, score = (kernel.map(count) for kernel in self._kernels)
         plans = np.zeros((count, self._kernels.locate.nnz_in(1)))
-        common, cost = np.tile(self._common, (count, 1)), np.zeros(count)
+        common, cost = np.tile(self.common, (count, 1)), np.zeros(count)
         remaining = np.ones(count)
-        if manoeuvres is not None:
-            points[:, :, 0, :states] = self._common[:states]
-        for k, row in enumerate(self._rows):
-            if manoeuvres is not None:
-                now = manoeuvres[:, k] if manoeuvres.ndim == 4 else manoeuvres
+        if primitives is not None:
+            points[:, :, 0, :states] = self.common[:states]
+        for k, row in enumerate(self.rows):
+            if primitives is not None:
+                now = primitives[:, k] if primitives.ndim == 4 else primitives
                 plans[:] = now.transpose(0, 2, 1).reshape(count, -1)
             action: NDArray[Any]
             state, action = np.split(points[:, :, k].reshape(count, -1), [states], axis=1)
-            probes = call(locate, state, plans)[0].reshape(count, -1, 2) + self._origin[:2]
-            samples = [sample(self._scene.detours, probes[:, :2])]
-            samples.append(sample(self._scene.walls, probes[:, 2:]))
+            places = call(locate, state, plans)[0].reshape(count, -1, 2) + self._origin[:2]
+            samples = [sample(self._scene.detours, places[:, :2])]
+            samples.append(sample(self._scene.walls, places[:, 2:]))
             context = np.concatenate(samples, axis=1), common, np.tile(row, (count, 1))
-            if manoeuvres is not None:
+            if primitives is not None:
                 following, action = call(move, state, plans, *context)
                 points[:, :, k, states:] = action.reshape(len(points), LANES, -1)
                 points[:, :, k + 1 : k + 2, :states] = following.reshape(len(points), LANES, 1, -1)
-            price, remaining = call(score, state, action, *context, remaining)
-            cost += price.ravel()
+            stage_cost, remaining = call(score, state, action, *context, remaining)
+            cost += stage_cost.ravel()
         self._costs[blocks] = cost.reshape(-1, LANES)
-
-
-def goal_direction(scene: Scene, dimension: int) -> Array:
-    """Return the direction (d,) in which the way to the goal sets out, of any length."""
-    origin = scene.state[:dimension]
-    way = scene.goal[:dimension] - origin
-    if scene.detours is None:
-        return way
-    return way / (np.linalg.norm(way) + 1e-9) - sample(scene.detours, origin)[1:]
 
 
 def _compile(kernels: Kernels) -> Any:
@@ -192,8 +186,8 @@ def _compile(kernels: Kernels) -> Any:
         "STATES": kernels.score.nnz_in(0),
         "INPUTS": kernels.score.nnz_in(1),
         "ROW": kernels.score.nnz_in(4),
-        "MANOEUVRE": kernels.locate.nnz_in(1),
-        "PROBES": kernels.locate.nnz_out(0) // 2,
+        "PRIMITIVE": kernels.locate.nnz_in(1),
+        "SAMPLES": kernels.locate.nnz_out(0) // 2,
     }
     source = lanes.library_source(Path(__file__).with_suffix(".h"), sizes, kernels, shared=(3, 4))
     arguments = [*[ctypes.c_int] * 3, *[ctypes.c_void_p] * 7]

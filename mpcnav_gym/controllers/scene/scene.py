@@ -12,20 +12,20 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.distance_field import Raster
 
 SLOTS = 20
-"""The most obstacles that a search weighs."""
+"""The most obstacles in a scene."""
 
 
 @dataclass(slots=True)
 class Scene:
-    """In SI units and the world frame.
+    """What a planner needs at one step, in SI units and the world frame.
 
     Attributes:
         state: (states,) at stage 0.
         goal: (d,) a position, followed by a heading if the task has one.
         obstacles: (N + 1, SLOTS, d + 2) position, radius and soft margin. Unused slots are far off.
         arena: (2 d,) see `Objective.arena`.
-        stay: The robot must stay at the goal, so meeting it once earns nothing.
-        detours: How much longer than a straight line the way to the goal is; None for zero.
+        stay: The robot must stay at the goal, so passing through it lowers no cost.
+        detours: The cost-to-go minus the straight distance to the goal; None for zero.
         walls: The distance to the map's walls, or None.
     """
 
@@ -38,31 +38,24 @@ class Scene:
     walls: Raster | None = None
 
 
-def tabulate(
-    objective: Objective,
-    forecast: Forecast,
-    position: Array,
-    wariness: float,
-    speeds: Array | None = None,
+def obstacle_table(
+    objective: Objective, forecast: Forecast, position: Array, speeds: Array
 ) -> Array:
-    """Return `Scene.obstacles`. Of too many, those that pass farthest off are left out.
+    """Return `Scene.obstacles`, with the soft margins for `speeds` (n,) in m/s.
 
-    `wariness` scales the part of the margins that follows from the obstacles' speeds, for which
-    `speeds` (n,), in m/s, may stand in.
+    If there are too many obstacles, those that pass farthest from the robot are left out.
     """
-    if speeds is None:
-        speeds = np.sqrt(np.square(forecast.obstacles.velocities).sum(axis=1))
     positions, radii = forecast.positions, forecast.obstacles.radii
-    comforts, dimension = objective.comforts(wariness * speeds), len(position)
+    soft_margins, dimension = objective.soft_margins(speeds), len(position)
     if len(radii) > SLOTS:
-        reach = objective.task.robot.v_max / 2 * objective.times[:, None] + radii + comforts
+        reach = objective.task.robot.v_max / 2 * objective.times[:, None] + radii + soft_margins
         gaps = np.sqrt(np.square(positions - position).sum(axis=2)) - reach
         kept = np.sort(gaps.min(axis=0).argsort()[:SLOTS])
-        positions, radii, comforts = positions[:, kept], radii[kept], comforts[:, kept]
+        positions, radii, soft_margins = positions[:, kept], radii[kept], soft_margins[:, kept]
     table, count = np.empty((len(positions), SLOTS, dimension + 2)), len(radii)
     table[:, :count, :dimension] = positions
     table[:, :count, dimension] = radii
-    table[:, :count, dimension + 1] = comforts
+    table[:, :count, dimension + 1] = soft_margins
     table[:, count:] = (*(position + FAR), 0.0, 1.0)
     return table
 
@@ -88,6 +81,15 @@ def sample(raster: Raster | None, points: Array) -> Array:
     result[:, 0] = corner + a * across + b * result[:, 2]
     result[:, 1:] /= raster.resolution
     return result.reshape(*points.shape[:-1], 3)
+
+
+def goal_direction(scene: Scene, dimension: int) -> Array:
+    """Return the direction (d,) in which the global path leaves the robot, of any length."""
+    origin = scene.state[:dimension]
+    offset = scene.goal[:dimension] - origin
+    if scene.detours is None:
+        return offset
+    return offset / (np.linalg.norm(offset) + 1e-9) - sample(scene.detours, origin)[1:]
 
 
 def frame_toward(direction: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Warm starts on one problem set, beside the controls that they have to beat."""
+"""Compares warm starts with each other and with the baselines, on one problem set."""
 
 import itertools
 import os
@@ -16,17 +16,18 @@ from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.statistics import holm, mcnemar, wilson_interval
 from mpcnav_gym.evaluation.tables import Table, number, p_value, percent
 from mpcnav_gym.learning.problem_sets.catalogue import problem_set
-from mpcnav_gym.learning.problem_sets.problem_set import ProblemSet, _Effort
+from mpcnav_gym.learning.problem_sets.problem_set import ProblemSet, SolveBudget
 from mpcnav_gym.learning.problem_sets.report import write_report
 from mpcnav_gym.learning.problem_sets.trial import SOLVED_WITHIN, Trial
 from mpcnav_gym.learning.starts.comparison import labelled_starts
 from mpcnav_gym.options import Options
 
-CONTROLS = ("cold", "restart", "search")
+BASELINES = ("cold", "restart", "search")
 _BUDGETS = (0.25e-3, 0.5e-3, 1e-3, 2e-3, 4e-3)
 """CPU times, in s."""
-_TURN = 25
-"""A start solves this many problems before the next one has them."""
+_COLUMNS = ("cost", "excess", "solved", "seconds")
+_CHUNK = 25
+"""The warm starts take turns, each solving this many problems at a time."""
 _TESTED_ITERATIONS, _TESTED_BUDGET = 3, 1e-3
 
 
@@ -37,7 +38,7 @@ class _Settings(Options):
 
 @dataclass(frozen=True, repr=False)
 class SetResults:
-    """The `trials` on some `problems`, by (label, guesses). Printing it shows the tables."""
+    """The `trials` on the `problems`, by (label, guesses). Printing it shows the tables."""
 
     problems: ProblemSet
     trials: dict[tuple[str, int], Trial]
@@ -56,9 +57,7 @@ class SetResults:
         frames = []
         for (label, guesses), trial in self.trials.items():
             problem, iteration = np.indices(trial.cost.shape).reshape(2, -1)
-            columns = {
-                key: getattr(trial, key).ravel() for key in ("cost", "excess", "solved", "seconds")
-            }
+            columns = {key: getattr(trial, key).ravel() for key in _COLUMNS}
             keys = {"start": label, "guesses": guesses, "problem": problem, "iteration": iteration}
             frames.append(pd.DataFrame(keys | columns))
         return pd.concat(frames, ignore_index=True)
@@ -66,31 +65,21 @@ class SetResults:
     def tables(self) -> list[Table]:
         """Return the shares solved by iterations and by CPU time, and the paired tests."""
         last = next(iter(self.trials.values())).cost.shape[1] - 1
-        shown, tested = (
-            sorted({min(i, last) for i in (0, 1, 3, last)}),
-            min(_TESTED_ITERATIONS, last),
-        )
+        shown = sorted({min(i, last) for i in (0, 1, 3, last)})
+        tested = min(_TESTED_ITERATIONS, last)
         by_iterations, by_time = [], []
         for (label, guesses), trial in self.trials.items():
             excess = np.quantile(trial.excess[:, tested], [0.5, 0.9], method="higher").clip(0)
-            by_iterations.append(
-                [
-                    *(label, str(guesses), *(_share(trial.solved[:, i]) for i in shown)),
-                    " / ".join(f"{each:.2f}" for each in excess),
-                    number(1e3 * trial.seconds[:, tested].mean()),
-                ]
-            )
+            shares = [_share(trial.solved[:, i]) for i in shown]
+            quantiles = " / ".join(f"{each:.2f}" for each in excess)
+            milliseconds = number(1e3 * trial.seconds[:, tested].mean())
+            by_iterations.append([label, str(guesses), *shares, quantiles, milliseconds])
             by_time.append([label, str(guesses), *(_share(_within(trial, s)) for s in _BUDGETS)])
-        names = ["Start", "Guesses"]
+        names, measures = ["Start", "Guesses"], [f"Excess at {tested}", f"CPU ms at {tested}"]
         return [
             Table(
                 "Solved (%), by iterations",
-                [
-                    *names,
-                    *(f"After {i}" for i in shown),
-                    f"Excess at {tested}",
-                    f"CPU ms at {tested}",
-                ],
+                [*names, *(f"After {i}" for i in shown), *measures],
                 by_iterations,
                 f"Solved is within {SOLVED_WITHIN} of the best cost known, with a 95% interval. "
                 "The excess cost is the median and the 90th percentile. CPU time is the mean, with "
@@ -104,17 +93,14 @@ class SetResults:
 
     def _pairs(self, tested: int) -> Table:
         rows, values = [], []
-        order = sorted(self.trials, key=lambda key: (key[0] in CONTROLS, key[1]))
+        order = sorted(self.trials, key=lambda key: (key[0] in BASELINES, key[1]))
         for first, second in itertools.combinations(order, 2):
-            if first[1] != second[1] or first[0] in CONTROLS:
+            if first[1] != second[1] or first[0] in BASELINES:
                 continue
             pair = self.trials[first], self.trials[second]
             for measure, (a, b) in [
                 (f"{tested} iterations", [trial.solved[:, tested] for trial in pair]),
-                (
-                    f"{1e3 * _TESTED_BUDGET:g} ms",
-                    [_within(trial, _TESTED_BUDGET) for trial in pair],
-                ),
+                (f"{1e3 * _TESTED_BUDGET:g} ms", [_within(one, _TESTED_BUDGET) for one in pair]),
             ]:
                 only = int((a & ~b).sum()), int((b & ~a).sum())
                 rows.append([first[0], second[0], measure, str(first[1]), *map(str, only)])
@@ -154,37 +140,38 @@ def compare_on_set(
     Args:
         starts: A list of what `warm_start=` takes, or a dictionary of them by label. By default
             `learned` and `untrained`.
-        guesses: A start that never makes a second guess is run with the least of these alone.
+        guesses: The numbers of guesses to try. A start that never makes a second guess is run only
+            with the smallest.
         problems: Use only the first so many.
         out: A folder for the report.
     """
     counts = (guesses,) if isinstance(guesses, int) else tuple(guesses)
     settings = _Settings(guesses=counts, problems=problems)
-    efforts = [_Effort(guesses=k, iterations=iterations) for k in sorted(set(settings.guesses))]
+    budgets = [SolveBudget(guesses=k, iterations=iterations) for k in sorted(set(settings.guesses))]
     chosen = (problem_set(source) if isinstance(source, str) else source)[: settings.problems]
     if out is not None and Path(out).expanduser().is_file():
         raise InputError(f"{out} is a file; a report needs a folder")
     contenders: dict[str, Any] = {}
     for label, start in labelled_starts(("learned", "untrained") if starts is None else starts):
-        if label in contenders or (label in CONTROLS and start != label):
+        if label in contenders or (label in BASELINES and start != label):
             raise InputError(f"two starts are labelled {label!r}")
         contenders[label] = start
-    contenders |= {name: name for name in CONTROLS}
-    # The contenders take turns, so that a change in the machine's speed meets all alike.
-    runs = [(label, effort) for effort in efforts for label in contenders]
+    contenders |= {name: name for name in BASELINES}
+    # The contenders take turns, so that a change in the machine's speed affects all equally.
+    runs = [(label, budget) for budget in budgets for label in contenders]
     parts: list[list[Trial]] = [[] for _ in runs]
-    askers = [chosen._bench.start(contenders[label], effort.guesses) for label, effort in runs]
-    for ask in askers:  # A mistake shows before the long work, and first calls are not timed.
-        chosen._warn_of_training(ask)
-        chosen[:1]._try(ask, 0)
-    for first in range(0, len(chosen), _TURN):
-        for done, ask in zip(parts, askers, strict=True):
-            done.append(chosen[first : first + _TURN]._try(ask, efforts[0].iterations))
+    sources = [chosen.runner.start(contenders[label], budget.guesses) for label, budget in runs]
+    for one in sources:  # Errors show before the long run, and first calls are not timed.
+        one.warn_if_trained_on(chosen.seeds)
+        chosen[:1].run(one, 0)
+    for first in range(0, len(chosen), _CHUNK):
+        for done, one in zip(parts, sources, strict=True):
+            done.append(chosen[first : first + _CHUNK].run(one, budgets[0].iterations))
     trials = {}
-    for (label, effort), done in zip(runs, parts, strict=True):
+    for (label, budget), done in zip(runs, parts, strict=True):
         trial = Trial(*map(np.concatenate, zip(*map(astuple, done), strict=True)))
-        if effort is efforts[0] or np.isfinite(trial.guess_cost[:, 1:]).any():
-            trials[label, effort.guesses] = trial
+        if budget is budgets[0] or np.isfinite(trial.guess_cost[:, 1:]).any():
+            trials[label, budget.guesses] = trial
     results = SetResults(chosen, trials)
     if out is not None:
         results.write_report(out)

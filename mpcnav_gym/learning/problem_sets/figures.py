@@ -41,9 +41,8 @@ def curves(trials: Trials) -> Figure:
             top.fill_between(x, *band, color=ink, alpha=0.13, linewidth=0)
             top.plot(x, 100 * solved / len(excess), dash, color=ink)
             worst = np.quantile(excess, 0.9, axis=0, method="higher")
-            bottom.plot(
-                x, np.where(worst < np.inf, worst.clip(_LEAST_EXCESS), np.nan), dash, color=ink
-            )
+            worst = np.where(worst < np.inf, worst.clip(_LEAST_EXCESS), np.nan)
+            bottom.plot(x, worst, dash, color=ink)
     axes[0, 0].set(ylabel="Solved (%)", ylim=(0, 101))
     axes[1, 0].set(xlabel="Iterations on each guess", ylabel="Excess cost, 90th percentile (s)")
     axes[1, 0].set(yscale="log", ylim=(0.8 * _LEAST_EXCESS, _MOST_EXCESS))
@@ -65,7 +64,7 @@ def curves(trials: Trials) -> Figure:
 def gallery(problems: ProblemSet, trials: Trials) -> Figure:
     """Draw each start's guesses and where they end, on problems where the starts disagree."""
     most = {label: trial for (label, _), trial in trials.items()}
-    shown = _telling(np.array([trial.solved[:, -1] for trial in most.values()]))
+    shown = _disagreements(np.array([trial.solved[:, -1] for trial in most.values()]))
     side = PAGE / max(len(most), 4)
     figure = Figure(figsize=(side * len(most) + 0.2, side * len(shown) + 0.9), layout="constrained")
     grid = figure.subplots(len(shown), len(most), squeeze=False)
@@ -73,13 +72,12 @@ def gallery(problems: ProblemSet, trials: Trials) -> Figure:
         panels[0].set_ylabel(f"Problem {row}")
         points = np.concatenate([t.refined[row, ..., :2].reshape(-1, 2) for t in most.values()])
         for index, (panel, trial) in enumerate(zip(panels, most.values(), strict=True)):
-            _scene(panel, problems, row, points)
+            _draw_problem(panel, problems, row, points)
             winner = trial.guess_cost[row].argmin()
             for which, paths in enumerate(zip(trial.guessed[row], trial.refined[row], strict=True)):
                 panel.plot(*paths[0].T[:2], "--", color=color(index), linewidth=0.6)
-                panel.plot(
-                    *paths[1].T[:2], color=color(index), linewidth=1.8 if which == winner else 0.6
-                )
+                width = 1.8 if which == winner else 0.6
+                panel.plot(*paths[1].T[:2], color=color(index), linewidth=width)
             excess = max(trial.excess[row, -1], 0.0)
             note = f"+{excess:.2f}" if excess < np.inf else "no guess"
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
@@ -92,38 +90,36 @@ def gallery(problems: ProblemSet, trials: Trials) -> Figure:
         "refined": {"color": INK, "linewidth": 0.6},
         "the start's best": {"color": INK, "linewidth": 1.8},
         "best known": {"color": "black", "linestyle": ":"},
-        "still": dot | {"color": style.STILL},
-        "moving, and its way": {"marker": "o", "color": style.MOVING},
+        "static": dot | {"color": style.STILL},
+        "moving, and its path": {"marker": "o", "color": style.MOVING},
     }
     _legend(figure, keys)
     return figure
 
 
-def _telling(solved: np.ndarray) -> list[int]:
-    """Return the first problem of each of the commonest patterns (starts, n) of disagreement."""
+def _disagreements(solved: np.ndarray) -> list[int]:
+    """Return the first problem of each commonest pattern of disagreement in (starts, n)."""
     patterns, first, counts = np.unique(solved.T, axis=0, return_index=True, return_counts=True)
     agreed = patterns.all(axis=1) | ~patterns.any(axis=1)
     return sorted(first[np.lexsort((-counts, agreed))[:_GALLERY]].tolist())
 
 
-def _scene(panel: Any, problems: ProblemSet, row: int, points: np.ndarray) -> None:
-    """From above, framed around `points` (n, 2). An arrow points from the robot to its goal."""
+def _draw_problem(panel: Any, problems: ProblemSet, row: int, points: np.ndarray) -> None:
+    """Draw a problem from above, around `points` (n, 2), with an arrow toward the goal."""
     robot, observation = problems.task.robot, problems.observation(row)
     seen, duration = observation.obstacles, problems.controller.problem.times[-1]
     for place, velocity, radius in zip(seen.positions, seen.velocities, seen.radii, strict=True):
         ink = style.MOVING if velocity.any() else style.STILL
         panel.add_patch(Circle(place[:2], radius, color=ink, linewidth=0, alpha=0.8))
-        panel.plot(
-            *np.transpose([place, place + duration * velocity])[:2], color=ink, linewidth=0.6
-        )
+        track = np.transpose([place, place + duration * velocity])
+        panel.plot(*track[:2], color=ink, linewidth=0.6)
     best = np.array(robot.center(problems.solution_states[row, 0].T))[:2]
     panel.plot(*best, ":", color="black", zorder=3)
     start, reach = best[:, 0], robot.v_max * duration
-    way = observation.goal[:2] - start
-    way /= np.linalg.norm(way) + 1e-9
-    panel.annotate(
-        "", start + 0.2 * reach * way, start, arrowprops={"arrowstyle": "->", "shrinkA": 0}
-    )
+    direction = observation.goal[:2] - start
+    direction /= np.linalg.norm(direction) + 1e-9
+    arrow = {"arrowstyle": "->", "shrinkA": 0}
+    panel.annotate("", start + 0.2 * reach * direction, start, arrowprops=arrow)
     low, high = np.nanmin([*points, *best.T], axis=0), np.nanmax([*points, *best.T], axis=0)
     half = max((high - low).max() / 2 + 0.1 * reach, 0.4 * reach)
     xlim, ylim = ((middle - half, middle + half) for middle in (low + high) / 2)

@@ -1,4 +1,4 @@
-"""Fits `long`'s network on the true cost alone, with no solved problem to imitate."""
+"""Trains `long`'s network on the true cost alone, with no solutions to imitate."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from mpcnav_gym.controllers.learned import command_network
 from mpcnav_gym.controllers.learned.command_network import KNOTS
 from mpcnav_gym.controllers.learned.network import random_layers
-from mpcnav_gym.learning.problem_sets.problem_set import ProblemSet, _pricer
+from mpcnav_gym.learning.problem_sets.plan_costs import plan_cost
+from mpcnav_gym.learning.problem_sets.problem_set import ProblemSet
 from mpcnav_gym.learning.problem_sets.torch_cost import true_cost
 from mpcnav_gym.learning.starts.fitting import one_thread
 from mpcnav_gym.learning.starts.symmetry import find_mirror
@@ -18,14 +19,13 @@ from mpcnav_gym.learning.starts.training_options import Training
 from mpcnav_gym.robots.algebra import Array
 
 _TEMPERATURES = (1.0, 0.1)
-"""A plan that costs this much more than the best of its problem learns e times less: at first, and
-at last."""
-_LOSERS = 0.1
-"""The share of the loss that all plans get alike, so that none is given up."""
-_STEEPEST = 1.0
-"""A plan's gradient is cut to this length. That of a collision is a thousand times longer."""
+"""Of the softmin that weights a problem's plans in the loss: at the start, and at the end."""
+_UNIFORM_SHARE = 0.1
+"""The share of the loss that is spread evenly over the plans, so that all keep learning."""
+_MAX_GRADIENT = 1.0
+"""A plan's gradient is clipped to this norm. That of a collision is a thousand times larger."""
 _JITTER = 0.1
-"""Obstacles are moved at random by this share of their distance, for more scenes than were met."""
+"""Data augmentation: obstacles are moved at random by this share of their distance."""
 _HELD_OUT = 1000
 
 
@@ -34,26 +34,24 @@ def fit(
 ) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
     """Return the network's arrays, and notes on its training."""
     held = max(min(round(training.validation * len(problems)), _HELD_OUT), 1)
+    examples = problems.observations[: max(len(problems) - held, 1)]
     with one_thread():
-        fitter, taught = (
-            _Fitter(problems, training),
-            problems._problems[: max(len(problems) - held, 1)],
-        )
+        fitter = _Fitter(problems, training)
         for epoch in range(training.epochs):
-            loss = fitter.run_epoch(taught, epoch)
+            loss = fitter.run_epoch(examples, epoch)
             if on_epoch:
-                on_epoch(epoch + 1, loss, fitter.validate(problems._problems[-held:]))
-        loss = fitter.validate(problems._problems[-held:])
+                on_epoch(epoch + 1, loss, fitter.validate(problems.observations[-held:]))
+        loss = fitter.validate(problems.observations[-held:])
     notes = training.model_dump(exclude={"kind", "entries"})
-    notes |= {"examples": len(taught), "problem_set": problems.name, "validation_loss": loss}
+    notes |= {"examples": len(examples), "problem_set": problems.name, "validation_loss": loss}
     return {name: tensor.detach().numpy() for name, tensor in fitter.weights.items()}, notes
 
 
 class _Fitter:
-    """The loss that is reported is the mean of log(1 + cost) of each problem's cheapest plan."""
+    """The training loop. It reports the mean of log(1 + cost) of each problem's best plan."""
 
     def __init__(self, problems: ProblemSet, training: Training) -> None:
-        self._bench, self._training, self._task = problems._bench, training, problems.task
+        self._runner, self._training, self._task = problems.runner, training, problems.task
         self._random, d = np.random.default_rng(training.seed), problems.task.robot.dimension
         self._mirror = find_mirror(problems.task.robot)
         sizes = command_network.shapes(
@@ -65,7 +63,7 @@ class _Fitter:
         self._optimiser = torch.optim.AdamW(self.weights.values(), betas=(0.9, 0.98), fused=True)
 
     def _first_commands(self, d: int) -> Array:
-        """Each plan begins as a swerve or a wait of its own, which fades out toward the goal."""
+        """Return initial commands: a random swerve or wait for each plan, fading out over time."""
         random, modes = self._random, self._training.modes
         swerves = random.standard_normal((modes, 1, d + 1)) * (1.0 if d == 2 else 0.5)
         swerves[..., 0], swerves[..., d] = 0.0, -2.2 * random.random((modes, 1)) ** 3
@@ -79,34 +77,35 @@ class _Fitter:
             done = (epoch + (index + 0.5) / len(batches)) / training.epochs
             rate = training.learning_rate * min(done / 0.02, 1.0, (1 - done) / 0.8)
             self._optimiser.param_groups[0]["lr"] = rate
-            commands, costs = self._price(self._varied(problems[batch]))
-            [slopes] = torch.autograd.grad(costs.sum(), commands)
+            commands, costs = self._evaluate(self._augmented(problems[batch]))
+            [gradients] = torch.autograd.grad(costs.sum(), commands)
             costs = costs.detach().clamp(max=1e9)
             temperature = _TEMPERATURES[0] ** (1 - done) * _TEMPERATURES[1] ** done
-            shares = (1 - _LOSERS) * (-costs / temperature).softmax(1) + _LOSERS / training.modes
-            lengths = slopes.norm(dim=(2, 3)).clamp(min=_STEEPEST)
+            shares = (1 - _UNIFORM_SHARE) * (-costs / temperature).softmax(
+                1
+            ) + _UNIFORM_SHARE / training.modes
+            lengths = gradients.norm(dim=(2, 3)).clamp(min=_MAX_GRADIENT)
             self._optimiser.zero_grad()
-            commands.backward(slopes * (shares / lengths / len(batch))[..., None, None])
+            commands.backward(gradients * (shares / lengths / len(batch))[..., None, None])
             self._optimiser.step()
             losses.append(costs.amin(1).log1p().mean().item())
         return float(np.mean(losses))
 
     def validate(self, problems: Array) -> float:
         with torch.no_grad():
-            return self._price(problems)[1].amin(1).log1p().mean().item()
+            return self._evaluate(problems)[1].amin(1).log1p().mean().item()
 
-    def _price(self, problems: Array) -> tuple[Any, Any]:
-        scenes = self._bench.scenes(problems)
+    def _evaluate(self, problems: Array) -> tuple[Any, Any]:
+        scenes = self._runner.scenes(problems)
         commands = command_network.propose(self.weights, torch.from_numpy(scenes.features))
         commands = commands.reshape(len(problems), self._training.modes, KNOTS, -1)
-        return commands, true_cost(_pricer(self._bench, True), scenes, commands, True)
+        return commands, true_cost(plan_cost(self._runner, True), scenes, commands)
 
-    def _varied(self, problems: Array) -> Array:
+    def _augmented(self, problems: Array) -> Array:
         """Return problems with their obstacles jittered, and half of them mirrored."""
-        layout, d = self._bench.controller.observation_layout, self._task.robot.dimension
-        entries = {
-            key: problems[:, span] for key, span in zip(layout.sizes, layout.spans, strict=True)
-        }
+        layout, d = self._runner.controller.observation_layout, self._task.robot.dimension
+        spans = zip(layout.sizes, layout.spans, strict=True)
+        entries = {key: problems[:, span] for key, span in spans}
         state, goal = entries["state"], entries["goal"]
         positions, velocities = (
             entries[f"obstacle_{key}"].reshape(len(problems), -1, d)
@@ -118,9 +117,7 @@ class _Fitter:
             half, width = slice(len(problems) // 2), sum(corner[1] for corner in self._task.bounds)
             state[half] = state[half] @ self._mirror.states
             state[half, 1] += width
-            goal[half, 1], positions[half, :, 1] = (
-                width - goal[half, 1],
-                width - positions[half, :, 1],
-            )
+            goal[half, 1] = width - goal[half, 1]
+            positions[half, :, 1] = width - positions[half, :, 1]
             velocities[half, :, 1] *= -1
         return problems

@@ -1,8 +1,6 @@
-"""A set of problems with their best known solutions, and all that can be asked of it."""
+"""A set of single-step problems with their best known solutions."""
 
-import functools
 import itertools
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,9 +13,9 @@ from threadpoolctl import threadpool_limits
 from mpcnav_gym.controllers.guided.search import MAX_GUESSES
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.lazy import load
-from mpcnav_gym.learning.problem_sets.plan_costs import Pricer
+from mpcnav_gym.learning.problem_sets.plan_costs import plan_cost
+from mpcnav_gym.learning.problem_sets.runner import GuessSource, ProblemRunner
 from mpcnav_gym.learning.problem_sets.trial import Trial
-from mpcnav_gym.learning.problem_sets.workbench import Asker, Workbench
 from mpcnav_gym.options import Options
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.observation import Observation
@@ -26,7 +24,9 @@ from mpcnav_gym.world.task import Task
 __all__ = ["ProblemSet"]
 
 
-class _Effort(Options):
+class SolveBudget(Options):
+    """How many initial guesses are taken, and how many iterations each gets."""
+
     guesses: int = Field(ge=1, le=MAX_GUESSES)
     iterations: int = Field(ge=0, le=1000)
 
@@ -37,12 +37,14 @@ class ProblemSet:
 
     Attributes:
         name: As `problem_set` takes it.
-        version: That of a test set. It is None for problems that were drawn afresh.
+        version: The test set's version, or None for newly sampled problems.
         seeds: (n,) the episode that each is from.
-        solution_costs: (n, 4) of distinct local minima, the cheapest first; infinite where there
-            are fewer. A test set keeps the cheapest alone, and a set without solutions none.
+        solution_costs: (n, 4) of distinct local minima, lowest first; infinite where there are
+            fewer. A test set keeps only the lowest, and a set without solutions none.
         solution_actions: (n, 4, N, inputs) in [−1, 1]; NaN where there are fewer.
         solution_states: (n, 4, N + 1, states) in the world frame; likewise.
+        observations: (n, size) the problems, as flattened observations.
+        runner: Loads and solves them.
     """
 
     name: str
@@ -51,8 +53,8 @@ class ProblemSet:
     solution_costs: Array
     solution_actions: Array
     solution_states: Array
-    _problems: Array
-    _bench: Workbench
+    observations: Array
+    runner: ProblemRunner
 
     __iter__ = None  # A loop would give sets of one problem each.
 
@@ -60,10 +62,9 @@ class ProblemSet:
         return len(self.seeds)
 
     def __getitem__(self, which: Any) -> "ProblemSet":
-        rows = np.atleast_1d(
-            np.arange(len(self))[which if isinstance(which, slice) else np.asarray(which)]
-        )
-        names = ("seeds", "solution_costs", "solution_actions", "solution_states", "_problems")
+        which = which if isinstance(which, slice) else np.asarray(which)
+        rows = np.atleast_1d(np.arange(len(self))[which])
+        names = ("seeds", "solution_costs", "solution_actions", "solution_states", "observations")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     def __repr__(self) -> str:
@@ -72,13 +73,13 @@ class ProblemSet:
 
     @property
     def task(self) -> Task:
-        """The robot, its period and its bounds."""
-        return self._bench.controller.task
+        """The robot, its control time step and its bounds."""
+        return self.runner.controller.task
 
     @property
     def controller(self) -> Any:
-        """The `long` that poses and refines the problems. A start is built from it."""
-        return self._bench.controller
+        """The `long` controller that solves the problems. Warm starts are built from it."""
+        return self.runner.controller
 
     @property
     def best_cost(self) -> Array:
@@ -90,15 +91,15 @@ class ProblemSet:
     @property
     def features(self) -> NDArray[np.float32]:
         """(n, size) what `controller.commands.features` gives a start for each problem."""
-        return self._bench.scenes(self._problems).features
+        return self.runner.scenes(self.observations).features
 
     def observation(self, index: int) -> Observation:
-        """Return the observation that sets one problem."""
-        return self.controller.observation_layout.parse(self._problems[index].copy())
+        """Return the observation that defines one problem."""
+        return self.controller.observation_layout.parse(self.observations[index].copy())
 
     def situations(self) -> Iterator[Any]:
         """Yield what a start's `guess` is given for each problem, to make features of your own."""
-        return (self._bench.pose(problem) for problem in self._problems)
+        return (self.runner.load(problem) for problem in self.observations)
 
     def cost(self, actions: Any = None, *, commands: Any = None) -> Any:
         """Return the true cost of plans as a PyTorch tensor, which carries their gradient.
@@ -115,9 +116,9 @@ class ProblemSet:
         if (actions is None) == (commands is None):
             raise InputError("cost takes either actions or commands=")
         true_cost = load(f"{__package__}.torch_cost:true_cost", "the cost of plans")
-        commanded, scenes = actions is None, self._bench.scenes(self._problems)
-        plans = commands if commanded else actions
-        return true_cost(_pricer(self._bench, commanded), scenes, plans, commanded)
+        plans = commands if actions is None else actions
+        scenes = self.runner.scenes(self.observations)
+        return true_cost(plan_cost(self.runner, actions is None), scenes, plans)
 
     def solve(self, start: Any, guesses: int = 1, iterations: int = 3) -> Trial:
         """Ask a start for its guesses at each problem, and refine every one of them.
@@ -128,35 +129,24 @@ class ProblemSet:
             guesses: The most that are taken, in the start's own order.
             iterations: Gauss-Newton steps on each.
         """
-        effort = _Effort(guesses=guesses, iterations=iterations)
-        ask = self._bench.start(start, effort.guesses)
-        self._warn_of_training(ask)
-        return self._try(ask, effort.iterations)
+        budget = SolveBudget(guesses=guesses, iterations=iterations)
+        source = self.runner.start(start, budget.guesses)
+        source.warn_if_trained_on(self.seeds)
+        return self.run(source, budget.iterations)
 
-    def _warn_of_training(self, ask: Asker) -> None:
-        if shared := np.isin(self.seeds, list(getattr(ask.start, "training_seeds", ()))).sum():
-            warnings.warn(
-                f"the start was trained on the episodes of {shared} of these problems", stacklevel=3
-            )
-
-    def _try(self, ask: Asker, iterations: int) -> Trial:
-        bench, best_cost = self._bench, self.best_cost
+    def run(self, source: GuessSource, iterations: int) -> Trial:
+        """Do as `solve`, with a warm start that `runner.start` has built."""
+        runner, best_cost = self.runner, self.best_cost
         robot, columns = self.task.robot, iterations + 1
-        costs = np.full((len(self), ask.guesses, columns), np.inf)
+        costs = np.full((len(self), source.guesses, columns), np.inf)
         seconds = np.zeros((len(self), columns))
-        shape = (
-            2,
-            len(self),
-            ask.guesses,
-            bench.controller.problem.horizon + 1,
-            robot.dimension,
-        )
-        paths = np.full(shape, np.nan)
+        stages = runner.controller.problem.horizon + 1
+        paths = np.full((2, len(self), source.guesses, stages, robot.dimension), np.nan)
         with threadpool_limits(1):
-            for row, problem in enumerate(self._problems):
-                found, seconds[row, 0] = ask(problem)
+            for row, problem in enumerate(self.observations):
+                found, seconds[row, 0] = source(problem)
                 for which, guess in enumerate(found):
-                    iterates = list(itertools.islice(bench.refine(problem, guess), columns))
+                    iterates = list(itertools.islice(runner.refine(problem, guess), columns))
                     costs[row, which] = [iterate.cost for iterate in iterates]
                     seconds[row] += [iterate.seconds for iterate in iterates]
                     for side, index in enumerate((0, costs[row, which].argmin())):
@@ -165,8 +155,3 @@ class ProblemSet:
                             paths[side, row, which].T[:] = robot.center(states.T)
         so_far = np.minimum.accumulate(costs.min(axis=1), axis=1)
         return Trial(so_far, seconds.cumsum(axis=1), best_cost, *paths, costs.min(axis=2))  # type: ignore[call-arg]
-
-
-@functools.lru_cache(maxsize=8)
-def _pricer(bench: Workbench, commanded: bool) -> Pricer:
-    return Pricer(bench.controller.search.objective, commanded)

@@ -1,4 +1,4 @@
-"""Problems from episodes, and several distinct good solutions of each."""
+"""Samples problems from episodes, and finds several distinct good solutions of each."""
 
 import itertools
 import math
@@ -11,19 +11,20 @@ import numpy as np
 from mpcnav_gym.controllers.registry import make_controller
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.errors import ControlWarning
-from mpcnav_gym.learning.problem_sets.workbench import Asker, Iterate, Workbench
+from mpcnav_gym.learning.problem_sets.runner import GuessSource, Iterate, ProblemRunner
 from mpcnav_gym.ocp.solution import Guess
 from mpcnav_gym.policies.building import task_of
 from mpcnav_gym.robots.algebra import Array
 
 
 class Source(NamedTuple):
-    """The envs that a set's episodes take turns in, the seconds between two problems, and the
-    guesses of `search` that solve one for training. `restart` makes twice as many."""
+    """Where a set's problems come from: its episodes cycle through `envs`."""
 
     envs: tuple[str, ...]
     spacing: float
+    """The time between two problems of an episode, in s."""
     guesses: int
+    """How many guesses of `search` solve a training problem. `restart` makes twice as many."""
 
 
 SOURCES = {
@@ -32,56 +33,55 @@ SOURCES = {
     "formations": Source(("DiffDriveLineFormation-v0", "DiffDriveCircleFormation-v0"), 1.0, 5),
 }
 SOLUTIONS = 4
-"""The most that are kept of each problem."""
-_SETTLED = 2e-3
-"""Two iterations that together gain less than this end a refinement."""
+"""The most solutions that are kept of each problem."""
+_CONVERGED = 2e-3
+"""Refinement stops when two iterations together change the cost by less than this."""
 
 
 def draw(source: Source, first_seed: int) -> Iterator[tuple[int, Array]]:
-    """Yield (seed, problem) without end: steps of the episodes that `guided` drives."""
+    """Yield (seed, problem) without end, from the steps of episodes that `guided` drives."""
     envs = [make_env(name, physics="analytic") for name in source.envs]
     drivers = [make_controller("guided", task_of(env)) for env in envs]
     for seed in itertools.count(first_seed):
         env, driver = envs[seed % len(envs)], drivers[seed % len(envs)]
         every = max(round(source.spacing / driver.task.dt), 1)
-        (observation, info), met = env.reset(seed=seed), []
+        (observation, info), problems = env.reset(seed=seed), []
         with warnings.catch_warnings(action="ignore", category=ControlWarning):
             for step in itertools.count(int(np.random.default_rng(seed).integers(every))):
                 if info["outcome"] != "running":
                     break
                 if step % every == 0:
-                    met.append(driver.observation_layout.flatten(observation))
+                    problems.append(driver.observation_layout.flatten(observation))
                 observation, *_, info = env.step(driver.predict(observation)[0])
-        yield from ((seed, problem) for problem in met)
+        yield from ((seed, problem) for problem in problems)
 
 
-def solve_well(
-    bench: Workbench, askers: Sequence[Asker], problem: Array, finalists: int, most: int
+def find_minima(
+    runner: ProblemRunner, sources: Sequence[GuessSource], problem: Array, finalists: int, most: int
 ) -> list[Iterate]:
-    """Return up to `SOLUTIONS` local minima that go different ways, the cheapest first.
+    """Return up to `SOLUTIONS` local minima with distinct paths, the lowest-cost first.
 
-    Every guess gets a few iterations, and the best `finalists` that differ get up to `most` more.
+    Every guess gets a few iterations, and the best `finalists` distinct ones get up to `most` more.
     """
-    guesses = [
-        guess for index, ask in enumerate(askers) for guess in ask(problem, attempt=index + 1)[0]
-    ]
-    rough = [_polish(bench, problem, guess, 4) for guess in guesses]
-    best = _distinct(bench, rough)[:finalists]
-    return _distinct(bench, [_polish(bench, problem, one.plan, most) for one in best])[:SOLUTIONS]
+    guesses = [one for n, source in enumerate(sources, 1) for one in source(problem, attempt=n)[0]]
+    rough = [_refined(runner, problem, guess, 4) for guess in guesses]
+    best = _distinct(runner, rough)[:finalists]
+    minima = [_refined(runner, problem, one.plan, most) for one in best]
+    return _distinct(runner, minima)[:SOLUTIONS]
 
 
-def _polish(bench: Workbench, problem: Array, guess: Guess, iterations: int) -> Iterate:
+def _refined(runner: ProblemRunner, problem: Array, guess: Guess, iterations: int) -> Iterate:
     seen: list[Iterate] = []
-    for iterate in itertools.islice(bench.refine(problem, guess), iterations + 1):
+    for iterate in itertools.islice(runner.refine(problem, guess), iterations + 1):
         seen.append(iterate)
-        if len(seen) > 2 and abs(seen[-3].cost - iterate.cost) < _SETTLED:
+        if len(seen) > 2 and abs(seen[-3].cost - iterate.cost) < _CONVERGED:
             break
     return min(seen, key=lambda iterate: iterate.cost)
 
 
-def _distinct(bench: Workbench, iterates: Sequence[Iterate]) -> list[Iterate]:
-    """Plans differ if they are a robot's diameter apart at some stage."""
-    robot = bench.controller.task.robot
+def _distinct(runner: ProblemRunner, iterates: Sequence[Iterate]) -> list[Iterate]:
+    """Return the best plans that are each a robot's diameter from the others at some stage."""
+    robot = runner.controller.task.robot
     kept: list[tuple[Iterate, Array]] = []
     for iterate in sorted(iterates, key=lambda one: one.cost):
         path = np.asarray(iterate.plan.states)[:, : robot.dimension]

@@ -1,4 +1,4 @@
-"""From a problem set to a model file for `long`."""
+"""Trains `long`'s network on a problem set, and writes its model file."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -31,7 +31,7 @@ def train_on_cost(
     on_epoch: Callable[[int, float, float], None] | None,
     settings: dict[str, Any],
 ) -> Model:
-    """Train on a set's problems; for a name, on problems that are drawn from the training seeds."""
+    """Train on a set's problems or, for a set's name, on problems from the training seeds."""
     training, fit = CostTrainingOptions(**settings), load(f"{__package__}.fitting:fit", "training")
     if training.kind != "start":
         raise InputError(f"a problem set trains a start; kind={training.kind} needs a dataset")

@@ -15,14 +15,14 @@ SOLVED_WITHIN = 0.25
 
 @dataclass(frozen=True)
 class Trial:
-    """Of n problems. Column i is after i iterations on every guess; column 0 is the guesses' own.
+    """Results on n problems. Column i is after i iterations on every guess; 0 is before any.
 
     Attributes:
-        cost: (n, iterations + 1) the least so far. It is infinite without a usable guess.
+        cost: (n, iterations + 1) the lowest so far. It is infinite without a usable guess.
         seconds: (n, iterations + 1) the CPU time so far: the start's, and all guesses' solves.
-        best_cost: (n,) the least that is known.
+        best_cost: (n,) the lowest that is known.
         guessed: (n, guesses, N + 1, d) each guess's positions in m; NaN where there was none.
-        refined: The same for the cheapest plan that each guess led to.
+        refined: The same for the lowest-cost plan that each guess led to.
         guess_cost: (n, guesses) that plan's cost.
     """
 
@@ -35,12 +35,12 @@ class Trial:
 
     @property
     def excess(self) -> Array:
-        """(n, iterations + 1) the cost above the best known, which may be beaten."""
+        """(n, iterations + 1) the cost above the best known. It may be negative."""
         return self.cost - self.best_cost[:, None]
 
     @property
     def solved(self) -> NDArray[np.bool_]:
-        """(n, iterations + 1)."""
+        """(n, iterations + 1) whether the excess cost is at most 0.25."""
         return self.excess <= SOLVED_WITHIN
 
     def excess_within(self, seconds: float) -> Array:

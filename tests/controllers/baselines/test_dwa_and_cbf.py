@@ -43,7 +43,7 @@ def test_dwas_free_times_are_those_of_circles_followed_by_brute_force():
     seen = policy.observation_layout.unpack(env.reset(seed=0)[0])
     rates = np.linspace(-0.8, 0.81, 225)
     arcs = np.tile(np.column_stack([1 + 0 * rates, 0 * rates, rates]), 2)
-    scene = policy._perceive(seen, {}).scene
+    scene = policy.perceive(seen, {}).scene
     found = policy._arcs.free_times(scene, arcs, np.full(225, 0.1), np.full(225, 3.0))
     assert 20 < (found < 2.9).sum() < 200
     for rate, time in zip(rates[::8], found[::8], strict=True):

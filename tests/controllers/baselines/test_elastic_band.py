@@ -5,20 +5,22 @@ import pytest
 from scipy.optimize import brentq
 
 from mpcnav_gym import ControlWarning, make_policy
-from mpcnav_gym.controllers.baselines.elastic_band.band import Band, Elasticity
-from mpcnav_gym.controllers.baselines.elastic_band.clearance import Room
+from mpcnav_gym.controllers.baselines.elastic_band.band import Band, BandParameters
+from mpcnav_gym.controllers.baselines.elastic_band.clearance import Clearance
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.world.mapping.shape_map import ShapeMap
 
-CONSTANTS = Elasticity(
+CONSTANTS = BandParameters(
     margin=0.05, influence=1.0, repulsion=2.0, smallest=0.05, largest=0.4, speed=1.0
 )
 
 
 def room(discs=(), radius=0.5, walls=None):
     centers, each = np.array([discs], dtype=complex), np.ones(len(discs))
-    return Room(0.2, walls and walls.distance, None, centers, radius * each, np.inf * each, 0.1)
+    return Clearance(
+        0.2, walls and walls.distance, None, centers, radius * each, np.inf * each, 0.1
+    )
 
 
 def settled(corners, space, constants=CONSTANTS):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mpcnav_gym.controllers.registry import make_controller
-from mpcnav_gym.controllers.scene.manoeuvres import draw_manoeuvres
+from mpcnav_gym.controllers.scene.primitives import sample_primitives
 from mpcnav_gym.controllers.scene.rollouts import Rollouts, in_blocks
 from mpcnav_gym.controllers.scene.scene import sample
 from mpcnav_gym.envs.registration import make_env
@@ -67,7 +67,7 @@ def test_a_far_threat_outranks_harmless_neighbours():
     threat = {"position": (8.0, 2.0), "radius": 0.3, "velocity": (-1.5, 0.0)}
     _, policy, seen = start(obstacles=[*behind, threat], start=(2, 2, 0), goal=(16, 2))
     policy.predict(seen)
-    assert 0.3 in policy.problem.parameters["threats"][:, :, 2]
+    assert 0.3 in policy.problem.parameters["obstacles"][:, :, 2]
 
 
 def test_a_goal_that_is_still_given_after_arrival_is_held():
@@ -109,25 +109,27 @@ def test_sampling_matches_scipy_and_finite_differences():
 @pytest.mark.parametrize("env_id", [MAIN, "DiffDriveMap-v0", "CrazyflieDynamicObstacles-v0"])
 def test_a_candidate_obeys_the_model_and_is_judged_at_its_price(env_id):
     policy, situation, _ = surveyed(env_id)
-    winner, cost = policy.search.best(situation)
+    [(winner, cost)] = policy.search.best(situation, 1)
     robot, steps = policy.task.robot, policy.problem.steps
     for k, dt in enumerate(steps):
         following = robot.advance(winner.states[k], robot.to_input(winner.actions[k]), dt)
         np.testing.assert_allclose(winner.states[k + 1], following, atol=1e-4)
-    assert policy.search.rollouts.judge(winner.states, winner.actions) == pytest.approx(cost, 1e-4)
+    assert policy.search.rollouts.evaluate(winner.states, winner.actions) == pytest.approx(
+        cost, 1e-4
+    )
 
 
 @pytest.mark.parametrize("env_id", [MAIN, "DiffDriveMap-v0"])
 def test_without_a_compiler_the_search_gives_the_same_costs(env_id, monkeypatch):
     policy, _, scene = surveyed(env_id)
     objective = policy.search.objective
-    manoeuvres = in_blocks(draw_manoeuvres(policy.task.robot, objective.times[-1], 32))
-    compiled = policy.search.rollouts.roll(manoeuvres)
+    primitives = in_blocks(sample_primitives(policy.task.robot, objective.times[-1], 32))
+    compiled = policy.search.rollouts.simulate(primitives)
     monkeypatch.setattr(compiler, "load_library", lambda *arguments: None)
     interpreted = Rollouts(objective, 2)
     interpreted.load(scene)
-    costs = interpreted.roll(manoeuvres)
+    costs = interpreted.simulate(primitives)
     # Backing up is unstable, which lets single precision show in a few candidates.
     assert np.mean(np.abs(costs / compiled - 1) < 1e-3) > 0.85
     winner = interpreted.trajectory(int(costs.argmin()))
-    assert interpreted.judge(winner.states, winner.actions) == pytest.approx(costs.min(), 1e-4)
+    assert interpreted.evaluate(winner.states, winner.actions) == pytest.approx(costs.min(), 1e-4)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from mpcnav_gym import InputError, make_policy
-from mpcnav_gym.controllers.guided.warm_start import SearchStart
 from mpcnav_gym.controllers.tarantos import DistanceBasedMPC
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.world.observation import ObservationLayout
@@ -54,18 +53,6 @@ def test_guided_weighs_all_of_another_starts_guesses(env):
     options = {"guard": False, "refine": False, "candidates": 0}
     policy = make_policy("guided", env, warm_start=BrakeThenGo, **options)
     np.testing.assert_allclose(actions(env, policy, 2)[1], [0.2, 0.2])
-
-
-def test_a_subclass_of_one_of_our_starts_is_asked_itself(env):
-    asked = []
-
-    class Noted(SearchStart):
-        def guess(self, situation):
-            asked.append(situation.observation.time)
-            return super().guess(situation)
-
-    actions(env, make_policy("long", env, warm_start=Noted), 9)
-    assert len(asked) >= 3
 
 
 def test_restart_does_not_look_at_the_obstacles(env):

@@ -167,5 +167,5 @@ def test_the_rrt_finds_the_gap_in_a_thin_wall():
 
 def test_the_rrt_says_when_no_gap_is_wide_enough():
     space, ends = wall(0.5), np.array([[1.0, 1.0], [9.0, 1.0]])
-    with pytest.raises(NoPathError, match=r"no way 0\.6 m wide"):
+    with pytest.raises(NoPathError, match=r"no path 0\.6 m wide"):
         rrt_path(space, *ends, 0.3, space.box, np.random.default_rng(0), samples=200)

@@ -39,7 +39,7 @@ def test_paths_join_their_ends_smoothly_and_keep_the_radius(seed):
     path = plan_path(ROOMS, start, goal, 0.37)
     np.testing.assert_allclose(path.points[[0, -1]], [start, goal])
     assert least_distance(ROOMS, path) >= 0.365
-    assert abs(path.curvatures).max() < 1 / 0.37
+    assert abs(np.gradient(path.headings, path.arc_lengths)).max() < 1 / 0.37
 
 
 def test_the_way_round_a_disc_has_the_length_of_its_tangents_and_arc():
@@ -119,7 +119,7 @@ def test_positions_project_onto_the_part_asked_for():
 def test_a_start_at_the_goal_gives_a_path_of_no_length():
     path = plan_path(NOTHING, (1.03, 1.04), (1.03, 1.04), 0.3)
     assert path.length == 0
-    assert np.isfinite([*path.headings, *path.curvatures, path.project((0, 0))]).all()
+    assert np.isfinite([*path.headings, path.project((0, 0))]).all()
 
 
 def test_a_goal_in_a_wall_is_named():

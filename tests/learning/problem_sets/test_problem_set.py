@@ -9,7 +9,7 @@ import mpcnav_gym
 from mpcnav_gym import InputError
 from mpcnav_gym.controllers.learned.model import SHIPPED
 from mpcnav_gym.learning.problem_sets import catalogue
-from mpcnav_gym.learning.problem_sets.problem_set import _pricer
+from mpcnav_gym.learning.problem_sets.plan_costs import plan_cost
 from mpcnav_gym.native.translation.program import Program
 from mpcnav_gym.ocp.solution import Guess
 
@@ -35,7 +35,7 @@ class Given:
 
 @pytest.mark.parametrize("name", RELEASED)
 def test_a_test_set_never_changes_and_its_solutions_still_cost_what_they_did(name):
-    stored = (catalogue._STORED / f"{name}-v1.npz").read_bytes()
+    stored = (catalogue.TEST_SETS / f"{name}-v1.npz").read_bytes()
     assert hashlib.sha256(stored).hexdigest()[:16] == RELEASED[name]
     problems = mpcnav_gym.problem_set(name)
     assert (len(problems), problems.version, problems.best_cost.shape) == (500, 1, (500,))
@@ -47,7 +47,7 @@ def test_a_test_set_never_changes_and_its_solutions_still_cost_what_they_did(nam
 
 
 def test_models_and_sets_stay_under_10_mb():
-    files = [*SHIPPED.iterdir(), *catalogue._STORED.iterdir()]
+    files = [*SHIPPED.iterdir(), *catalogue.TEST_SETS.iterdir()]
     assert sum(file.stat().st_size for file in files) < 10e6
 
 
@@ -86,8 +86,8 @@ def test_features_are_those_of_the_situation_that_is_given(dense):
 
 @pytest.mark.parametrize("name", ["learned", "search", "restart"])
 def test_our_starts_are_timed_as_compiled_code(dense, name):
-    Program(dense._bench._iterate)
-    Program(dense._bench.start(name, 6)._propose)  # It raises if it would run in Python.
+    Program(dense.runner._iterate)
+    Program(dense.runner.start(name, 6)._propose)  # It raises if it would run in Python.
     assert dense[:1].solve(name, guesses=6).guessed.shape == (1, 6, 33, 2)
 
 
@@ -149,11 +149,11 @@ def test_the_torch_gradient_matches_finite_differences(dense, kind):
     plans = torch.tensor(0.05 * random.standard_normal(shape), requires_grad=True)
     some.cost(**{kind: plans}).sum().backward()
     # The differences are taken in double precision, on CasADi's virtual machine.
-    pricer, scenes = _pricer(some._bench, kind == "commands"), some._bench.scenes(some._problems)
+    cost, scenes = plan_cost(some.runner, kind == "commands"), some.runner.scenes(some.observations)
     controls, direction = np.zeros((2, 6, 2, 33, shape[3]))
     controls[:, :, : shape[2]] = plans.detach()
     direction[:, :, : shape[2]] = random.standard_normal(shape)
-    above, below = (pricer.interpret(scenes, controls + h * direction)[0] for h in (1e-7, -1e-7))
+    above, below = (cost.interpret(scenes, controls + h * direction)[0] for h in (1e-7, -1e-7))
     ours = (plans.grad.numpy() * direction[:, :, : shape[2]]).sum(axis=(2, 3))
     np.testing.assert_allclose(ours, (above - below) / 2e-7, rtol=5e-3, atol=5e-3)
 

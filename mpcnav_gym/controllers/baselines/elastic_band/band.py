@@ -5,28 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpcnav_gym.controllers.baselines.elastic_band.clearance import Room
+from mpcnav_gym.controllers.baselines.elastic_band.clearance import Clearance
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.wall_geometry import Complex
 
 _INSERT, _REMOVE = 0.75, 0.6
-"""Bubbles get one between them if they are farther apart than the first share of their radii's
-sum, and lose it if they are nearer than the second. The gap keeps one from coming and going."""
+"""A bubble is inserted between two that are farther apart than the first share of their radii's
+sum, and removed if they are nearer than the second. The hysteresis prevents oscillation."""
 _RELAXATION = 0.7
-"""The share of the way to its balance that a bubble moves. Its neighbours move too."""
-_GIVE = 0.005
-"""A bubble may lack this and half the margin before the band counts as broken, in m."""
+"""The share of the distance to its equilibrium that a bubble moves, as its neighbours move too."""
+_BREAK_TOLERANCE = 0.005
+"""A bubble may penetrate by this plus half the margin before the band is broken, in m."""
 _SIDES = np.array([[0.0], [1.0], [-1.0]])
 _MOST_BUBBLES = 2000
 
 
-class Elasticity(NamedTuple):
-    """The band's constants.
+class BandParameters(NamedTuple):
+    """The band's parameters.
 
     Attributes:
-        margin: What a bubble leaves of the robot's room, in m.
-        influence: ρ₀, the radius from which a bubble feels no repulsion, in m.
-        repulsion: k_r ρ₀ / k_c, that on a bubble of no size, in units of the band's tension.
+        margin: A bubble's radius is the robot's clearance minus this, in m.
+        influence: ρ₀, the radius above which a bubble is not repelled, in m.
+        repulsion: k_r ρ₀ / k_c, the force at zero radius, in units of the band's tension.
         smallest, largest: Bubbles are spaced as if their radii were within these, in m.
         speed: Turns a length along the band into the time at which the robot is there, in m/s.
     """
@@ -45,37 +45,37 @@ class Band:
 
     Attributes:
         centers: (n,), n ≥ 2.
-        radii: (n,) ρ in m. It is negative where the robot would lack its margin.
+        radii: (n,) ρ in m. It is negative where the robot would violate its margin.
         arcs: (n,) the length from the robot to each bubble, in m.
-        broken: The first bubble that has no room, or None.
+        broken: The index of the first bubble that is in collision, or None.
     """
 
-    constants: Elasticity
+    parameters: BandParameters
     centers: Complex
     radii: Array
     arcs: Array
     broken: int | None = None
 
     @classmethod
-    def along(cls, corners: Complex, room: Room, constants: Elasticity) -> "Band":
+    def along(cls, corners: Complex, clearance: Clearance, parameters: BandParameters) -> "Band":
         """Return a band on a polyline, with about as many bubbles as it needs."""
         arcs = _arcs(corners)
-        count = int(min(arcs[-1] / constants.smallest, _MOST_BUBBLES)) + 2
+        count = int(min(arcs[-1] / parameters.smallest, _MOST_BUBBLES)) + 2
         even = np.linspace(0, arcs[-1], count)
         centers = np.interp(even, arcs, corners)
-        radii = room.at(centers, even / constants.speed) - constants.margin
-        band = cls(constants, centers, radii, even)
+        radii = clearance.at(centers, even / parameters.speed) - parameters.margin
+        band = cls(parameters, centers, radii, even)
         for _ in range(3):
             band._respace()
         band.arcs = _arcs(band.centers)
         return band
 
-    def deform(self, robot: complex, goal: complex, room: Room, sweeps: int) -> None:
-        """Move the ends, and then every other bubble so many times."""
+    def deform(self, robot: complex, goal: complex, clearance: Clearance, sweeps: int) -> None:
+        """Move the ends to the robot and the goal, and then each inner bubble `sweeps` times."""
         self._attach(robot, goal)
         for _ in range(sweeps):
             self._respace()
-            self._move(room)
+            self._move(clearance)
         self.arcs = _arcs(self.centers)
         self.broken = self._first_break()
 
@@ -86,15 +86,15 @@ class Band:
             here, ahead = centers[first + 1 : first + 3].tolist()
             if ((robot - here) * (ahead - here).conjugate()).real <= 0:
                 break
-            if abs(robot - here) > abs(robot - centers[first]) + self.constants.smallest:
+            if abs(robot - here) > abs(robot - centers[first]) + self.parameters.smallest:
                 break
             first += 1
         self.centers, self.radii = centers[first:], self.radii[first:]
         self.centers[0], self.centers[-1] = robot, goal
 
-    def _move(self, room: Room) -> None:
+    def _move(self, clearance: Clearance) -> None:
         """Move each inner bubble across the band, by the forces on it."""
-        chosen, centers = self.constants, self.centers
+        chosen, centers = self.parameters, self.centers
         legs = centers[1:] - centers[:-1]
         lengths = np.abs(legs) + 1e-9
         normals, times = np.zeros_like(centers), np.zeros(len(centers))
@@ -103,7 +103,8 @@ class Band:
         times[1:] = lengths.cumsum() / chosen.speed
         # A difference across the bubble, unlike the gradient, has no jump in the middle of a gap.
         sizes = self._sizes()
-        radii, left, right = room.at(centers + _SIDES * (sizes * normals), times) - chosen.margin
+        samples = centers + _SIDES * (sizes * normals)
+        radii, left, right = clearance.at(samples, times) - chosen.margin
         slopes = ((left - right) / (2 * sizes))[1:-1]
         sizes, normals, pulls = sizes[1:-1], normals[1:-1], legs / lengths
         contraction = ((pulls[1:] - pulls[:-1]) * normals.conj()).real
@@ -118,16 +119,16 @@ class Band:
         self.radii = radii
 
     def _first_break(self) -> int | None:
-        """Return the first bubble that has no room. Near an end that lacks some, it may too."""
-        radii, arcs, slack = self.radii, self.arcs, self.constants.margin / 2 + _GIVE
+        """Return the first bubble in collision. One near an end may violate as much as that end."""
+        radii, arcs, slack = self.radii, self.arcs, self.parameters.margin / 2 + _BREAK_TOLERANCE
         if radii.min() >= -slack:
             return None
-        excused = np.minimum(radii[0] + arcs / 8, radii[-1] + (arcs[-1] - arcs) / 8)
-        broken = radii < np.minimum(excused, 0.0) - slack
+        allowed = np.minimum(radii[0] + arcs / 8, radii[-1] + (arcs[-1] - arcs) / 8)
+        broken = radii < np.minimum(allowed, 0.0) - slack
         return int(broken.argmax()) if broken.any() else None
 
     def _sizes(self) -> Array:
-        return np.minimum(np.maximum(self.radii, self.constants.smallest), self.constants.largest)
+        return np.minimum(np.maximum(self.radii, self.parameters.smallest), self.parameters.largest)
 
     def _respace(self) -> None:
         """Remove bubbles whose neighbours overlap, and insert some where neighbours do not."""

@@ -1,4 +1,4 @@
-"""How much room the robot has at any place. Points of the plane are complex numbers."""
+"""The robot's clearance at any point and time. Points of the plane are complex numbers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,16 +11,16 @@ from mpcnav_gym.world.geometry.wall_geometry import Complex, to_points
 
 
 @dataclass(slots=True)
-class Room:
-    """The gap between the robot's bounding circle and all that is known at one step.
+class Clearance:
+    """The gap between the robot's bounding circle and all obstacles known at one step.
 
     Attributes:
         radius: Of that circle, in m.
         walls: Gives the distances (...) from the walls of points (..., 2).
         bounds: The corners of the box that its centre must stay in, if any.
-        centers: (T, m) of discs, at moments `period` s apart. Later times take the last.
+        centers: (T, m) of discs, at times `period` s apart. Later times take the last.
         radii: (m,), in m.
-        lasts: (m,) for how long each disc counts, in s.
+        durations: (m,) for how long each disc counts, in s.
     """
 
     radius: float
@@ -28,7 +28,7 @@ class Room:
     bounds: tuple[tuple[float, ...], tuple[float, ...]] | None
     centers: Complex
     radii: Array
-    lasts: Array
+    durations: Array
     period: float
 
     def at(self, points: Complex, times: Array) -> Array:
@@ -37,10 +37,9 @@ class Room:
         if len(self.radii):
             centers = self.centers
             if len(centers) > 1:
-                centers = centers[
-                    np.minimum(times / self.period + 0.5, len(centers) - 1).astype(int)
-                ]
-            radii = np.where(times[:, None] > self.lasts, -FAR, self.radii)
+                rows = np.minimum(times / self.period + 0.5, len(centers) - 1).astype(int)
+                centers = centers[rows]
+            radii = np.where(times[:, None] > self.durations, -FAR, self.radii)
             gaps = np.minimum(gaps, (np.abs(points[..., None] - centers) - radii).min(axis=-1))
         gaps -= self.radius
         if self.bounds is not None:

@@ -1,19 +1,19 @@
-"""The policy `elastic-band`: a global planner, a band that it renews, and a follower."""
+"""The policy `elastic-band`: a global planner, the band along its path, and a path follower."""
 
 import functools
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers.baselines.elastic_band.band import Elasticity
-from mpcnav_gym.controllers.baselines.elastic_band.clearance import Room
-from mpcnav_gym.controllers.baselines.elastic_band.follower import Follower, Pace
-from mpcnav_gym.controllers.baselines.elastic_band.replanning import STANDING, BandKeeper, Upkeep
-from mpcnav_gym.controllers.planner import Planner, PlannerOptions
+from mpcnav_gym.controllers.baselines.elastic_band.band import BandParameters
+from mpcnav_gym.controllers.baselines.elastic_band.clearance import Clearance
+from mpcnav_gym.controllers.baselines.elastic_band.follower import Follower
+from mpcnav_gym.controllers.baselines.elastic_band.options import ElasticBandOptions
+from mpcnav_gym.controllers.baselines.elastic_band.replanning import STATIC_SPEED, BandReplanner
+from mpcnav_gym.controllers.planner import Planner
 from mpcnav_gym.controllers.policy import Memory
-from mpcnav_gym.controllers.routes.astar.terrain import terrain_of
+from mpcnav_gym.controllers.routes.astar.grids import grids_of
 from mpcnav_gym.controllers.routes.astar.wayfinding import prepare
 from mpcnav_gym.controllers.safety import stall_check
 from mpcnav_gym.controllers.scales import scales
@@ -26,46 +26,17 @@ from mpcnav_gym.world.mapping.lattice import Passage
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.task import Task
 
-_MOMENTS = 41
-"""Of a forecast, and of the plan that `last_solve` shows."""
+_TIME_POINTS = 41
+"""The number of times in a prediction, and in the plan that `last_solve` shows."""
 _SWEEP_PERIOD = 0.04
 """By default each bubble moves about this often, in s."""
-
-
-class ElasticBandOptions(PlannerOptions):
-    """The options of `elastic-band`. Most defaults follow from the robot."""
-
-    margin: NonNegativeFloat = 0.03
-    """What a bubble leaves between the robot's bounding circle and anything, in m."""
-    influence: PositiveFloat = 2.0
-    """ρ₀: a bubble with a smaller radius is repelled, in m."""
-    repulsion: PositiveFloat = 2.0
-    """The repulsion of a bubble with no room, in units of the band's tension."""
-    sweeps: int = Field(default=1, ge=1, le=1000)
-    """How often every bubble moves in one step."""
-    foresight: PositiveFloat = 4.0
-    """Moving obstacles deform the part of the band that top speed covers in this time, in s."""
-    replan_period: PositiveFloat = 1.0
-    """How often the planner looks for a shorter way, in s. A broken band does not wait for it."""
-    speed: PositiveFloat | None = None
-    """The highest, in m/s. By default, the robot's."""
-    braking: PositiveFloat = 1.0
-    """The deceleration to count on, in m/s²."""
-    cornering: PositiveFloat = 2.0
-    """The sideways acceleration to allow in a bend, in m/s²."""
-    caution: PositiveFloat = 0.1
-    """The speed is at most a bubble's radius over this time, in s."""
-    lookahead: PositiveFloat = 1.0
-    """The robot heads for the point of the band that it reaches in this time, in s."""
-    predictor: Any = "static"
-    """`static` is the published method. With another, bubbles meet obstacles where they will be."""
 
 
 class ElasticBand(Planner[ElasticBandOptions]):
     """Follows a chain of free bubbles that contracts, and that obstacles push away.
 
-    In `last_solve`, `cost` is the band's length and `violation` the most that a bubble lacks, in m.
-    A band has no dynamics: the plan's positions are along it, and its states and actions are now's.
+    In `last_solve`, `cost` is the band's length and `violation` its worst penetration, in m. A band
+    has no dynamics: the plan's positions lie along it, and its states and actions are constant.
     """
 
     options_type = ElasticBandOptions
@@ -94,57 +65,56 @@ class ElasticBand(Planner[ElasticBandOptions]):
         super().__init__(task, **options)
         chosen, radius = self.options, robot.footprint.radius
         speed = min(chosen.speed or robot.v_max, robot.v_max)
-        self._times = np.linspace(0, chosen.foresight, _MOMENTS)
-        self._moments = chosen.delay + self._times[: 1 if chosen.predictor == "static" else None]
+        self._times = np.linspace(0, chosen.foresight, _TIME_POINTS)
+        count = 1 if chosen.predictor == "static" else _TIME_POINTS
+        self._forecast_times = chosen.delay + self._times[:count]
         forces = chosen.margin, chosen.influence, chosen.repulsion
-        self._elasticity = Elasticity(*forces, radius / 4, 1.5 * radius, speed)
-        limits = chosen.braking, chosen.cornering, chosen.caution
-        self._follower = Follower(task, Pace(speed, *limits, chosen.lookahead, chosen.margin))
-        passage = Passage(radius=radius + chosen.margin, comfort=chosen.influence / 2)
-        self._upkeep = Upkeep(passage, chosen.sweeps, chosen.replan_period)
-        prepare(task, [passage])
-        terrain = None if task.map is None else terrain_of(task.map)
-        # The planner's raster is many times quicker to ask than the map.
-        self._raster = None if terrain is None else terrain.distances.interpolate
+        self._parameters = BandParameters(*forces, radius / 4, 1.5 * radius, speed)
+        self._follower = Follower(task, chosen, speed)
+        self._passage = Passage(radius=radius + chosen.margin, comfort=chosen.influence / 2)
+        prepare(task, [self._passage])
+        grids = None if task.map is None else grids_of(task.map)
+        # The planner's raster is many times quicker to query than the map.
+        self._raster = None if grids is None else grids.distances.interpolate
         self.compile_step(self._times)
 
     def decide(self, observation: Observation, memory: Memory) -> tuple[Array, Solution]:
-        task, robot = self.task, self.task.robot
+        task, robot, chosen, times = self.task, self.task.robot, self.options, self._forecast_times
         state, goal = self.compensate_delay(observation), observation.goal
-        seen = self.predictor.forecast(observation, self._moments, memory)
-        now = Situation(task, observation, state, goal, self._moments, seen, seen, None, memory)
+        seen = self.predictor.forecast(observation, times, memory)
+        now = Situation(task, observation, state, goal, times, seen, seen, None, memory)
         if "route" not in memory:
-            memory["route"] = BandKeeper(self._elasticity, self._upkeep)
-        keeper: BandKeeper = memory["route"]
-        room = self._room(now, keeper.standing.remembered)
-        velocity = complex(
-            *robot.velocity(state.tolist(), memory.get("input", robot.neutral_input))
-        )
-        band = keeper.update(now, room, functools.partial(self._follower.length, velocity))
-        memory["input"] = inputs = self._follower.follow(now, velocity, band, room)
+            rates = chosen.sweeps, chosen.replan_period
+            memory["route"] = BandReplanner(self._parameters, self._passage, *rates)
+        replanner: BandReplanner = memory["route"]
+        clearance = self._clearance(now, replanner.static.remembered)
+        applied = memory.get("input", robot.neutral_input)
+        velocity = complex(*robot.velocity(state.tolist(), applied))
+        band = replanner.update(now, clearance, functools.partial(self._follower.length, velocity))
+        memory["input"] = inputs = self._follower.follow(now, velocity, band, clearance)
         action = np.minimum(np.maximum(robot.to_action(inputs), -1.0), 1.0)
         stall = stall_check.is_overdue(now, routed=True) and stall_check.explain(now)
-        if reason := keeper.trouble or stall:
+        if reason := replanner.trouble or stall:
             self.warn_once(memory, reason)
-        ahead = np.interp(self._times * self._elasticity.speed, band.arcs, band.centers)
-        held = action[None].repeat(_MOMENTS - 1, 0), state[None].repeat(_MOMENTS, 0)
-        length, lacking = band.arcs[-1], max(-band.radii.min(), 0.0)
-        sweeps = self.options.sweeps
-        return action, Solution(*held, to_points(ahead), length, lacking, True, iterations=sweeps)
+        ahead = np.interp(self._times * self._parameters.speed, band.arcs, band.centers)
+        held = action[None].repeat(_TIME_POINTS - 1, 0), state[None].repeat(_TIME_POINTS, 0)
+        length, violation = band.arcs[-1], max(-band.radii.min(), 0.0)
+        sweeps = chosen.sweeps
+        return action, Solution(*held, to_points(ahead), length, violation, True, iterations=sweeps)
 
-    def _room(self, now: Situation, unseen: Array) -> Room:
-        """Return the room among the walls, the forecast, and ellipses (n, 5) out of sight."""
+    def _clearance(self, now: Situation, unseen: Array) -> Clearance:
+        """Return the clearance from the walls, the prediction and remembered ellipses (n, 5)."""
         task, forecast, walls = self.task, now.forecast, now.walls
         centers, radii = to_complex(forecast.positions), forecast.obstacles.radii
         # Only `static` hides the velocities, and it keeps the obstacles in their order.
         moving = now.observation if self.options.predictor == "static" else forecast
-        stands = np.abs(to_complex(moving.obstacles.velocities)) < STANDING
+        is_static = np.abs(to_complex(moving.obstacles.velocities)) < STATIC_SPEED
         if len(unseen):
             places = to_complex(unseen[:, :2])[None].repeat(len(centers), 0)
             centers = np.concatenate([centers, places], axis=1)
             radii = np.concatenate([radii, np.maximum(unseen[:, 2], unseen[:, 3])])
-            stands = np.concatenate([stands, np.ones(len(unseen), bool)])
-        lasts = np.where(stands, np.inf, self.options.foresight)
+            is_static = np.concatenate([is_static, np.ones(len(unseen), bool)])
+        durations = np.where(is_static, np.inf, self.options.foresight)
         distances = None if walls is None else self._raster or walls.distance
         radius = task.robot.footprint.radius
-        return Room(radius, distances, task.bounds, centers, radii, lasts, self._times[1])
+        return Clearance(radius, distances, task.bounds, centers, radii, durations, self._times[1])

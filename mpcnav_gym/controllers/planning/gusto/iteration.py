@@ -1,4 +1,4 @@
-"""GuSTO's loop: solve, judge the step, and adjust the trust region and the penalty."""
+"""GuSTO's loop: solve, assess the step, and adjust the trust region and the penalty."""
 
 import math
 import time
@@ -7,15 +7,15 @@ import numpy as np
 
 from mpcnav_gym.controllers.planning.gusto.convex import ConvexProblem, Model, Step
 from mpcnav_gym.controllers.planning.gusto.options import GustoOptions
-from mpcnav_gym.controllers.planning.trip import FEASIBLE, Descent, Trip
+from mpcnav_gym.controllers.planning.trip import FEASIBLE, MethodResult, PlanningProblem
 
-_ON_THE_EDGE = 1e-4
+_EDGE_TOLERANCE = 1e-4
 """A step may leave the trust region by this share, since the solver only nearly stops at it."""
 _NO_SHORTER = 0.98
-"""If a higher penalty leaves this share of a step, the trust region holds no plan at all."""
+"""If a higher penalty leaves this share of a step, the trust region holds no feasible plan."""
 
 
-class _Rules:
+class _TrustRegion:
     """The trust region Δ and the penalty ω, and how a step changes them."""
 
     def __init__(self, options: GustoOptions, dimension: int) -> None:
@@ -26,7 +26,7 @@ class _Rules:
     def accept(self, step: Step) -> bool:
         """Tell whether to take the step."""
         options, before, self._refused = self._options, self._refused, math.inf
-        if self.region * (1 + _ON_THE_EDGE) < step.farthest < _NO_SHORTER * before:
+        if self.region * (1 + _EDGE_TOLERANCE) < step.farthest < _NO_SHORTER * before:
             self.penalty *= options.penalty_factor
             self._refused = step.farthest
             return False
@@ -35,7 +35,7 @@ class _Rules:
             return False
         if step.error < options.accurate:
             self.region = min(options.grow * self.region, self._widest)
-        if step.broken >= options.tolerance:
+        if step.violation >= options.tolerance:
             self.penalty *= options.penalty_factor
         return True
 
@@ -45,31 +45,32 @@ class _Rules:
         self.region = min(self.region, self._widest)
 
 
-def descend_by_gusto(trip: Trip, options: GustoOptions) -> Descent:
+def optimise_by_gusto(problem: PlanningProblem, options: GustoOptions) -> MethodResult:
     """Minimise the control effort, by the method of Bonalli et al. (2019)."""
-    model = Model(trip, trip.robot.footprint.radius + options.margin + options.reserve)
-    began, plan, rules = time.thread_time(), trip.guess, _Rules(options, trip.robot.dimension)
-    # The steered robot cuts corners, and from inside a wall the way out may be the wrong side.
-    problem, violation = ConvexProblem(model, plan, trip.seeds), model.violation(plan)
+    model = Model(problem, problem.robot.footprint.radius + options.margin + options.reserve)
+    began, plan = time.thread_time(), problem.guess
+    trust = _TrustRegion(options, problem.robot.dimension)
+    # The guess cuts corners, and inside a wall the nearest face may be on the wrong side.
+    convex, violation = ConvexProblem(model, plan, problem.seeds), model.violation(plan)
     costs, violations, changes, converged = [], [], [], False
     for iteration in range(1, options.iterations + 1):
-        if (step := problem.solve(rules.region, rules.penalty)) is not None:
+        if (step := convex.solve(trust.region, trust.penalty)) is not None:
             size = np.linalg.norm(step.plan.states, axis=1).max() + 1e-3
             changes.append(math.sqrt(step.farthest) / size)
-            if rules.accept(step):
+            if trust.accept(step):
                 plan, violation = step.plan, model.violation(step.plan)
-                problem = ConvexProblem(model, plan, plan.positions)
+                convex = ConvexProblem(model, plan, plan.positions)
                 settled = iteration > 2 and sum(changes[-2:]) <= options.convergence
                 # Far from the origin, a small relative change may still be a large one.
-                converged = settled and step.broken < options.tolerance and violation <= FEASIBLE
+                converged = settled and step.violation < options.tolerance and violation <= FEASIBLE
         costs.append(model.effort(plan))
         violations.append(violation)
-        if converged or step is None or rules.penalty > options.largest_penalty:
+        if converged or step is None or trust.penalty > options.largest_penalty:
             break
         if iteration >= options.patience:
-            rules.narrow()
+            trust.narrow()
     seconds = time.thread_time() - began
     if converged and (depth := model.depth(plan)) > 0:
         # The method looks only at the stages.
         converged, violations[-1] = False, max(depth, 2 * FEASIBLE)
-    return Descent(converged, plan, costs, violations, seconds)
+    return MethodResult(converged, plan, costs, violations, seconds)

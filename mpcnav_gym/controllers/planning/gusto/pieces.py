@@ -1,7 +1,7 @@
-"""All that is solid as convex pieces, since GuSTO linearises the distance to each on its own."""
+"""The obstacles as convex pieces, since GuSTO linearises the distance to each separately."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +13,9 @@ from mpcnav_gym.world.geometry.boxes import Boxes
 from mpcnav_gym.world.mapping.maps import Map
 
 _NEAREST = 32
-"""How many pieces a stage sees. The Astrobee's room has 31."""
+"""How many pieces a stage has constraints for. The Astrobee's room has 31."""
 _PAIRS = 200_000
-"""Of points and pieces that are measured at once, to bound the memory on a large map."""
+"""The most point-piece pairs that are measured at once, to bound the memory on a large map."""
 
 
 class Pieces(NamedTuple):
@@ -40,23 +40,21 @@ class Pieces(NamedTuple):
     def measure(self, points: Array, which: NDArray[np.intp]) -> tuple[Array, Array]:
         """Return signed distances (n, k) and unit gradients (n, k, d) from pieces (n, k)."""
         yaws = self.yaws[which]
-        local = _turned(points[:, None] - self.centers[which], -yaws)
+        local = _rotated(points[:, None] - self.centers[which], -yaws)
         beyond = np.abs(local) - self.half_extents[which]
         outside = np.maximum(beyond, 0.0)
         gaps = np.linalg.norm(outside, axis=2, keepdims=True)
         through_face = np.eye(points.shape[1])[beyond.argmax(axis=2)]
         away = np.where(gaps > 0, outside / np.maximum(gaps, 1e-300), through_face)
         distances = gaps[..., 0] + np.minimum(beyond.max(axis=2), 0.0) - self.radii[which]
-        return distances, _turned(np.copysign(away, local), yaws)
+        return distances, _rotated(np.copysign(away, local), yaws)
 
 
 def convex_pieces(space: FreeSpace, dimension: int) -> Pieces:
     """Split a space's walls, spheres and box."""
     groups = [Pieces(np.empty((0, dimension)), np.empty((0, dimension)), np.empty(0), np.empty(0))]
 
-    def add(
-        centers: Array, halves: Array | float, yaws: Array | float, radii: Array | float
-    ) -> None:
+    def add(centers: Array, halves: Any, yaws: Any, radii: Any) -> None:
         each = np.zeros(len(centers))
         groups.append(Pieces(centers, 0 * centers + halves, each + yaws, each + radii))
 
@@ -81,8 +79,8 @@ def convex_pieces(space: FreeSpace, dimension: int) -> Pieces:
     return Pieces(*map(np.concatenate, zip(*groups, strict=True)))
 
 
-def _turned(vectors: Array, yaws: Array) -> Array:
+def _rotated(vectors: Array, yaws: Array) -> Array:
     x, y, cos, sin = vectors[..., 0], vectors[..., 1], np.cos(yaws), np.sin(yaws)
-    turned = vectors.copy()
-    turned[..., 0], turned[..., 1] = cos * x - sin * y, sin * x + cos * y
-    return turned
+    rotated = vectors.copy()
+    rotated[..., 0], rotated[..., 1] = cos * x - sin * y, sin * x + cos * y
+    return rotated

@@ -1,1 +1,1 @@
-"""The path planner in C, for use inside control steps: it does a counted amount of work a call."""
+"""The path planner in C, for use inside control steps: each call does a bounded amount of work."""

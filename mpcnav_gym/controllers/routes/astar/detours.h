@@ -1,5 +1,5 @@
-/* A search's costs, less the straight distance to the goal, on a raster that is finite everywhere.
- * As in paths.py, a node without a cost takes that of the nearest one, plus a price per metre. */
+/* The cost-to-go minus the straight distance to the goal, on a raster that is finite everywhere.
+ * As in paths.py, a node without a cost takes that of the nearest one, plus DETOUR per metre. */
 
 enum { SPREAD_WORK = 3 };
 #define DETOUR 5.0f
@@ -9,7 +9,7 @@ typedef struct {
     long long row, column, rows, columns; /* the part of the search's box */
     float *gaps, *nearest;                /* to the nearest node with a cost, and that cost */
     double *values;
-    long long done; /* rows: first on the way down, then on the way back */
+    long long done; /* rows: of the forward pass, then of the backward pass */
 } Detours;
 
 static void spread_along(const float *costs, float *restrict gaps, float *restrict nearest, int n) {
@@ -24,8 +24,8 @@ static void spread_along(const float *costs, float *restrict gaps, float *restri
     }
 }
 
-static inline void offer(const float *restrict from_gaps, const float *restrict from_nearest,
-                         float *restrict gaps, float *restrict nearest, int n, float step) {
+static inline void take_nearer(const float *restrict from_gaps, const float *restrict from_nearest,
+                               float *restrict gaps, float *restrict nearest, int n, float step) {
     FOR(j, n) {
         const float gap = from_gaps[j] + step, own = gaps[j], theirs = from_nearest[j];
         const float kept = nearest[j];
@@ -33,11 +33,11 @@ static inline void offer(const float *restrict from_gaps, const float *restrict 
     }
 }
 
-/* Let a row take the nearer nodes of the row that lies `back` entries away. */
+/* One step of a chamfer distance transform, from the row that lies `back` entries away. */
 static void spread_across(float *gaps, float *nearest, int n, int back) {
-    offer(gaps + back, nearest + back, gaps, nearest, n, 1.0f);
-    offer(gaps + back, nearest + back, gaps + 1, nearest + 1, n - 1, 1.41421356f);
-    offer(gaps + back + 1, nearest + back + 1, gaps, nearest, n - 1, 1.41421356f);
+    take_nearer(gaps + back, nearest + back, gaps, nearest, n, 1.0f);
+    take_nearer(gaps + back, nearest + back, gaps + 1, nearest + 1, n - 1, 1.41421356f);
+    take_nearer(gaps + back + 1, nearest + back + 1, gaps, nearest, n - 1, 1.41421356f);
 }
 
 /* Go on until the work is used up, and return whether the raster is complete. */

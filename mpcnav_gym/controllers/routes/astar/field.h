@@ -100,7 +100,7 @@ static Sample step_away(Field *f, double *point, Sample here, double step) {
 
 /* Write the distances of points (count, 2), but at most `enough`. */
 MPCNAV_EXPORT
-void survey(Field *f, const double *points, int count, double enough, double *out) {
+void measure_points(Field *f, const double *points, int count, double enough, double *out) {
     FOR(k, count) {
         out[k] = smaller(measure(f, points[2 * k], points[2 * k + 1], enough).distance, enough);
     }

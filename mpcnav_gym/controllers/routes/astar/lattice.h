@@ -1,14 +1,14 @@
-/* A box of the lattice: the price of a metre at each node, and the nodes that a point can step to.
+/* A box of the lattice: each node's weight, or cost per metre, and the nodes that a point links to.
  * It follows world/mapping/lattice.py. */
 
 enum { RIM = 2, MOST_ENTRIES = 256, LOAD_WORK = 2, STAMP_WORK = 3, OVAL_STAMP_WORK = 16 };
 
 typedef struct {
     Grid grid;
-    float *prices;            /* infinite at closed nodes, which the rim's are */
-    Grid map;                 /* has the same spacing; beyond it there are no walls */
-    const float *wall_prices; /* on that grid, or null */
-    const int *wall_parts;    /* likewise: the same number at nodes that a way joins */
+    float *weights;            /* infinite at blocked nodes, including the rim */
+    Grid map;                  /* has the same spacing; beyond it there are no walls */
+    const float *wall_weights; /* on that grid, or null */
+    const int *wall_parts;     /* likewise: labels of the connected components */
 } Lattice;
 
 typedef struct {
@@ -28,38 +28,39 @@ static inline int column_in_map(const Lattice *l, int j) {
     return j + lround((l->grid.y - l->map.y) / l->grid.spacing);
 }
 
-static inline float price_of(const Field *f, double room) {
-    const double squeeze = larger(1 - (room - f->radius) / f->comfort, 0);
-    return 1 + f->weight * squeeze * squeeze;
+static inline float weight_of(const Field *f, double clearance) {
+    const double depth = larger(1 - (clearance - f->radius) / f->comfort, 0);
+    return 1 + f->weight * depth * depth;
 }
 
 static int fits_nearby(Field *f, double x, double y);
 
-/* Walls that change have no prices that were worked out beforehand. */
-static void price_row(const Lattice *l, Field *f, int i, float *row) {
+/* For walls that change, which have no precomputed weights. */
+static void weigh_row(const Lattice *l, Field *f, int i, float *row) {
     const Grid g = l->grid;
-    const double x = g.x + i * g.spacing, plenty = f->radius + f->comfort;
+    const double x = g.x + i * g.spacing, unweighted = f->radius + f->comfort;
     for (int j = RIM; j < g.columns - RIM; j++) {
         const double y = g.y + j * g.spacing, gap = from_walls(f, x, y).distance;
         f->work -= WALL_WORK;
-        if (gap >= plenty) j += (gap - plenty) / g.spacing;
-        else if (gap >= f->radius) row[j] = price_of(f, gap);
-        else row[j] = gap > f->radius - g.spacing / 2 && fits_nearby(f, x, y) ? 1 + f->weight : INFINITY;
+        if (gap >= unweighted) j += (gap - unweighted) / g.spacing;
+        else if (gap >= f->radius) row[j] = weight_of(f, gap);
+        else if (gap > f->radius - g.spacing / 2 && fits_nearby(f, x, y)) row[j] = 1 + f->weight;
+        else row[j] = INFINITY;
     }
 }
 
 static void load_row(const Lattice *l, Field *f, int i) {
     const int columns = l->grid.columns, is_rim = i < RIM || i >= l->grid.rows - RIM;
-    float *row = l->prices + (long long)i * columns;
+    float *row = l->weights + (long long)i * columns;
     FOR(j, columns) row[j] = is_rim ? INFINITY : 1.0f;
     if (is_rim) return;
     const int source = row_in_map(l, i), shift = column_in_map(l, 0);
-    if (l->wall_prices && source >= 0 && source < l->map.rows) {
-        const float *walls = l->wall_prices + source * l->map.columns;
+    if (l->wall_weights && source >= 0 && source < l->map.rows) {
+        const float *walls = l->wall_weights + source * l->map.columns;
         const int last = smaller(columns, l->map.columns - shift);
         for (int j = larger(0, -shift); j < last; j++) row[j] = walls[j + shift];
     }
-    if (f->walls && !l->wall_prices) price_row(l, f, i, row);
+    if (f->walls && !l->wall_weights) weigh_row(l, f, i, row);
     FOR(j, RIM) row[j] = row[columns - 1 - j] = INFINITY;
 }
 
@@ -71,7 +72,7 @@ static int fits_nearby(Field *f, double x, double y) {
     return step_away(f, (double[]){x, y}, here, lacking).distance >= f->radius - 1e-3;
 }
 
-/* Raise the prices around one obstacle. `gaps` has room for a row. */
+/* Raise the weights around one obstacle. `gaps` is scratch for a row. */
 static void stamp(const Lattice *l, Field *f, Ellipse e, float *restrict gaps) {
     const Grid g = l->grid;
     const double beyond = f->radius + larger(f->comfort, g.spacing);
@@ -82,7 +83,7 @@ static void stamp(const Lattice *l, Field *f, Ellipse e, float *restrict gaps) {
     const int last_row = first_node(e.x + wide, g.x, g.spacing, g.rows);
     for (int i = first_node(e.x - wide, g.x, g.spacing, g.rows); i < last_row; i++) {
         const double x = g.x + i * g.spacing, y = g.y + first * g.spacing;
-        float *row = l->prices + i * g.columns + first;
+        float *row = l->weights + i * g.columns + first;
         if (e.length == e.width) {
             FOR(j, count) gaps[j] = norm(x - e.x, y + j * g.spacing - e.y) - e.length;
         } else {
@@ -90,13 +91,13 @@ static void stamp(const Lattice *l, Field *f, Ellipse e, float *restrict gaps) {
         }
         f->work -= count * (e.length == e.width ? STAMP_WORK : OVAL_STAMP_WORK);
         FOR(j, count) {
-            const double room = gaps[j] - f->radius;
-            if (room < -g.spacing / 2) {
+            const double clearance = gaps[j] - f->radius;
+            if (clearance < -g.spacing / 2) {
                 row[j] = INFINITY;
-            } else if (room < 0 || (room < g.spacing && row[j] == INFINITY)) {
+            } else if (clearance < 0 || (clearance < g.spacing && row[j] == INFINITY)) {
                 row[j] = fits_nearby(f, x, y + j * g.spacing) ? 1 + f->weight : INFINITY;
             } else {
-                row[j] = larger(row[j], price_of(f, gaps[j]));
+                row[j] = larger(row[j], weight_of(f, gaps[j]));
             }
         }
     }
@@ -123,7 +124,7 @@ static void find_entries(const Lattice *l, Field *f, const double *point, Entrie
             const double x = g.x + i * g.spacing, y = g.y + j * g.spacing;
             const double length = norm(x - free[0], y - free[1]);
             const int node = i * g.columns + j;
-            if (length > reach || l->prices[node] == INFINITY) continue;
+            if (length > reach || l->weights[node] == INFINITY) continue;
             /* Two points see each other if their free discs meet. */
             if (length > measure(f, x, y, FAR).distance + own.distance) continue;
             if (entries->count == MOST_ENTRIES) return;
@@ -139,8 +140,8 @@ static int wall_part(const Lattice *l, int node) {
     return l->wall_parts[i * l->map.columns + j];
 }
 
-/* Tell whether the walls alone rule out a way, which saves searching the whole map for none. */
-static int walled_apart(const Lattice *l, const Entries *some, const Entries *others) {
+/* Tell whether the walls alone rule out a path, which saves a search of the whole map. */
+static int disconnected(const Lattice *l, const Entries *some, const Entries *others) {
     FOR(a, some->count) FOR(b, others->count) {
         if (!l->wall_parts) return 0;
         const int one = wall_part(l, some->nodes[a]), other = wall_part(l, others->nodes[b]);

@@ -11,13 +11,13 @@ import numpy as np
 from mpcnav_gym.native.compiler import Signatures, shipped_library
 from mpcnav_gym.robots.algebra import Array
 
-UNFINISHED, FOUND, NO_WAY, BOX_TOO_SMALL = range(4)
+UNFINISHED, FOUND, NO_PATH, BOX_TOO_SMALL = range(4)
 """How a call of `search` ends."""
 RIM, BUCKETS = 2, 256
 JOINT_SIZE = 16
-"""In doubles."""
+"""The size of smoothing.h's `Joint`, in doubles."""
 
-_HEADERS = ("field", "raster", "lattice", "search", "detours", "rod")
+_HEADERS = ("field", "raster", "lattice", "search", "detours", "smoothing")
 _MOST_ENTRIES = 256
 # A struct with pointers would not pickle. Addresses are written anew before every call.
 _Address = ctypes.c_size_t
@@ -44,9 +44,9 @@ class Search(Structure):
     _fields_ = (
         ("field", Field),
         ("grid", Grid),
-        ("prices", _Address),
+        ("weights", _Address),
         ("map", Grid),
-        *_members(_Address, "wall_prices wall_parts"),
+        *_members(_Address, "wall_weights wall_parts"),
         *_members(c_double * 2, "start goal"),
         ("sides", c_longlong),
         ("slack", c_double),
@@ -80,17 +80,14 @@ def ellipse_rows(ellipses: Array) -> Array:
     """Return ellipses (n, 5) as the structs (n, 6) that hold their yaw's cosine and sine."""
     rows = np.empty((len(ellipses), 6))
     if len(rows):
-        rows[:, :4], rows[:, 4], rows[:, 5] = (
-            ellipses[:, :4],
-            np.cos(ellipses[:, 4]),
-            np.sin(ellipses[:, 4]),
-        )
+        rows[:, :4] = ellipses[:, :4]
+        rows[:, 4], rows[:, 5] = np.cos(ellipses[:, 4]), np.sin(ellipses[:, 4])
     return rows
 
 
 _SIGNATURES: Signatures = {
     "rasterise": (None, [POINTER(Grid), c_void_p, c_int, c_void_p]),
-    "survey": (None, [POINTER(Field), c_void_p, c_int, c_double, c_void_p]),
+    "measure_points": (None, [POINTER(Field), c_void_p, c_int, c_double, c_void_p]),
     "search": (c_int, [POINTER(Search)]),
     "trace": (c_int, [POINTER(Search), c_void_p, c_int]),
     "fill": (c_int, [POINTER(Search), POINTER(Detours)]),

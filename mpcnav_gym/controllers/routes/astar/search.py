@@ -1,4 +1,4 @@
-"""One search for a way, and the path or the raster that is made from it."""
+"""One A* search, and the smooth path or the cost-to-go that is made from it."""
 
 import math
 from collections.abc import Sequence
@@ -10,30 +10,30 @@ import numpy as np
 from mpcnav_gym.controllers.perception.built_map import BuiltMap
 from mpcnav_gym.controllers.planning.paths import Path
 from mpcnav_gym.controllers.routes.astar import native
-from mpcnav_gym.controllers.routes.astar.terrain import terrain_of
+from mpcnav_gym.controllers.routes.astar.grids import grids_of
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.distance_field import Bounds, Raster
 from mpcnav_gym.world.mapping.lattice import MAX_NODES, NoPathError, Passage
 from mpcnav_gym.world.task import Task
 
 _AROUND = 3.0
-"""The room beyond the ends and all that stands in the open, in m."""
+"""Without enclosing walls, the search may go this far beyond the ends and all obstacles, in m."""
 _FIRST_MARGIN, _WIDENING = 45, 2.5
-"""Around the ends, in nodes; and the factor by which that grows while it is too little."""
-_SMALL = 50_000
-"""A world of fewer nodes is taken whole."""
+"""The search box's margin around the ends, in nodes, and its growth factor when too small."""
+_SMALL_WORLD = 50_000
+"""A world of fewer nodes is searched whole."""
 _FRINGE = 10
-"""How far a raster goes on beyond what was searched, in nodes."""
+"""How far a raster extends beyond the visited nodes, in nodes."""
 _CALL_WORK = 30_000
-"""Stands for the Python around a stage."""
+"""The work charged for the Python around each call of C."""
 
 
-class Attempt(NamedTuple):
-    """What a way is to avoid besides the map's walls, and by how much.
+class PathQuery(NamedTuple):
+    """The obstacles that a path must avoid besides the map's walls, and its clearance.
 
     Attributes:
         ellipses: (n, 5) rows of x, y, both semi-axes and yaw, in m and rad.
-        inset: How far the way stays inside the task's bounds, in m.
+        inset: How far the path stays inside the task's bounds, in m.
     """
 
     ellipses: Array
@@ -41,7 +41,7 @@ class Attempt(NamedTuple):
     inset: float = 0.0
 
     def bounds(self, task: Task, start: Sequence[float], goal: Sequence[float]) -> Bounds | None:
-        """Return the box that the way stays in. It gives way to an end that lies beyond it."""
+        """Return the box that the path stays in, enlarged to hold both ends."""
         if task.bounds is None:
             return None
         (xs, ys), (lower, upper) = zip(start, goal, strict=True), task.bounds
@@ -57,51 +57,51 @@ class Budget:
 
 
 class Search:
-    """Each method goes on from where its last call stopped.
+    """A resumable search: each method continues from where its last call stopped.
 
-    Call `run` until it has found the way, and then `path` or `detours`. It pickles at any time.
+    Call `run` until it has found the path, and then `path` or `detours`. It pickles at any time.
     """
 
-    def __init__(self, task: Task, start: Array, goal: Array, attempt: Attempt) -> None:
-        self._walls, self._passage = task.map, attempt.passage
+    def __init__(self, task: Task, start: Array, goal: Array, query: PathQuery) -> None:
+        self._walls, self._passage = task.map, query.passage
         self._ends = start.tolist(), goal.tolist()
-        self._ellipses = native.ellipse_rows(attempt.ellipses)
-        self._world = _world(task, self._ends, attempt)
-        spacing, (xmin, ymin, xmax, ymax) = attempt.passage.spacing, self._world
+        self._ellipses = native.ellipse_rows(query.ellipses)
+        self._world = _world(task, self._ends, query)
+        spacing, (xmin, ymin, xmax, ymax) = query.passage.spacing, self._world
         self._margin = _FIRST_MARGIN * spacing + 0.15 * math.dist(*self._ends)
-        if (xmax - xmin) * (ymax - ymin) < _SMALL * spacing**2:
+        if (xmax - xmin) * (ymax - ymin) < _SMALL_WORLD * spacing**2:
             self._margin = math.inf
         self._rod: tuple[native.Rod, Array] | None = None
         self._raster: tuple[native.Detours, Array, np.ndarray] | None = None
-        self._lay_out()
+        self._restart()
 
     def run(self, budget: Budget, slack: float = 0.0) -> bool:
-        """Tell whether all ways are known that cost at most `slack` m more than the best.
+        """Tell whether all paths are known that cost at most `slack` m more than the best.
 
         Raises:
-            NoPathError: There is none.
+            NoPathError: There is no path.
         """
         while True:
-            state = self._ready(budget)
+            state = self._bind(budget)
             state.slack = slack
             status = native.library().search(state)
             budget.work = state.field.work
-            if status == native.NO_WAY:
-                raise NoPathError("no way is wide enough")
+            if status == native.NO_PATH:
+                raise NoPathError("no path is wide enough")
             if status != native.BOX_TOO_SMALL:
                 return bool(status == native.FOUND)
             self._margin *= _WIDENING
-            self._lay_out()
+            self._restart()
 
     def corners(self) -> Array:
-        """Return the nodes (n, 2) of the way, from the start to the goal."""
-        state = self._ready(Budget(0))
+        """Return the path's nodes (n, 2), from the start to the goal."""
+        state = self._bind(Budget(0))
         corners = np.empty((math.ceil(state.best / state.field.spacing) + 32, 2))
         return corners[: native.library().trace(state, corners.ctypes.data, len(corners))]
 
     def path(self, budget: Budget) -> tuple[Path, bool]:
-        """Return the way as far as it is smoothed, and whether that is final."""
-        state, library = self._ready(budget), native.library()
+        """Return the path as smoothed so far, and whether it is final."""
+        state, library = self._bind(budget), native.library()
         if self._rod is None:
             # No move costs less than a spacing, and smoothing adds little length.
             capacity = math.ceil(1.2 * state.best / state.field.spacing) + 32
@@ -110,17 +110,16 @@ class Search:
             self._rod = native.Rod(capacity=capacity, count=count), buffer
         rod, buffer = self._rod
         address, size = buffer.ctypes.data, rod.capacity * buffer.itemsize
-        rod.points, rod.spare, rod.distances, rod.joints = (
-            address + size * k for k in (0, 2, 4, 5)
-        )
+        rod.points, rod.spare = address, address + 2 * size
+        rod.distances, rod.joints = address + 4 * size, address + 5 * size
         done = library.smooth(state.field, rod)
         budget.work = state.field.work
         points, distances = buffer[: 2 * rod.count], buffer[4 * rod.capacity :][: rod.count]
         return Path(points.reshape(-1, 2).copy(), distances.copy()), bool(done)
 
     def detours(self, budget: Budget) -> Raster | None:
-        """Return by how much the cost to go exceeds the straight distance, or None as yet."""
-        state = self._ready(budget)
+        """Return the cost-to-go minus the straight distance, or None while that is unfinished."""
+        state = self._bind(budget)
         grid = state.grid
         if self._raster is None:
             low_i, high_i, low_j, high_j = state.visited
@@ -139,8 +138,8 @@ class Search:
         origin = grid.x + part.row * grid.spacing, grid.y + part.column * grid.spacing
         return Raster(np.array(origin), grid.spacing, values)
 
-    def _lay_out(self) -> None:
-        """Begin in the box that lies within the margin around the ends."""
+    def _restart(self) -> None:
+        """Start a new search, in the box within the margin around the ends."""
         passage, spacing = self._passage, self._passage.spacing
         firsts, sizes, sides = [], [], 0
         for axis, ends in enumerate(zip(*self._ends, strict=True)):
@@ -157,14 +156,14 @@ class Search:
         state.field = native.Field(passage.radius, passage.comfort, passage.weight, spacing)
         state.grid = native.Grid(firsts[0] * spacing, firsts[1] * spacing, spacing, *sizes)
         state.start[:], state.goal[:] = self._ends
-        # Prices, costs, and two links for each node and bucket.
+        # Weights, costs, and two links for each node and bucket.
         self._nodes = np.empty(4 * nodes + 2 * native.BUCKETS, np.int32)
 
-    def _ready(self, budget: Budget) -> native.Search:
+    def _bind(self, budget: Budget) -> native.Search:
         """Return the state, with the addresses that its arrays have in this process."""
         state, field = self._state, self._state.field
         size = state.grid.rows * state.grid.columns * self._nodes.itemsize
-        state.prices = address = self._nodes.ctypes.data
+        state.weights = address = self._nodes.ctypes.data
         state.costs, state.links = address + size, address + 2 * size
         field.ellipses, field.count = self._ellipses.ctypes.data, len(self._ellipses)
         field.work = budget.work - _CALL_WORK
@@ -173,25 +172,25 @@ class Search:
             field.grid = native.Grid(*raster.origin, raster.resolution, *raster.values.shape)
             field.walls = raster.values.ctypes.data
         elif self._walls is not None:
-            terrain = terrain_of(self._walls)
-            assert terrain is not None
-            field.grid, field.walls = terrain.grid, terrain.distances.values.ctypes.data
-            state.map, prices, parts = terrain.floor(self._walls, self._passage)
-            state.wall_prices, state.wall_parts = prices.ctypes.data, parts.ctypes.data
+            grids = grids_of(self._walls)
+            assert grids is not None
+            field.grid, field.walls = grids.grid, grids.distances.values.ctypes.data
+            state.map, weights, parts = grids.cost_grid(self._walls, self._passage)
+            state.wall_weights, state.wall_parts = weights.ctypes.data, parts.ctypes.data
         return state
 
 
-def _world(task: Task, ends: tuple[list[float], list[float]], attempt: Attempt) -> Bounds:
-    """Return the box outside which there is no better way."""
-    walls, passage = task.map, attempt.passage
+def _world(task: Task, ends: tuple[list[float], list[float]], query: PathQuery) -> Bounds:
+    """Return the box outside which there is no better path."""
+    walls, passage = task.map, query.passage
     if walls is not None and walls.enclosed:
         box = walls.free_bounds
     else:
         points = [*ends, *([] if walls is None else np.reshape(walls.bounds, (2, 2)).tolist())]
-        for x, y, *semi_axes, _ in attempt.ellipses.tolist():
+        for x, y, *semi_axes, _ in query.ellipses.tolist():
             reach = max(semi_axes)
             points += [(x - reach, y - reach), (x + reach, y + reach)]
-        (xs, ys), room = zip(*points, strict=True), passage.radius + passage.comfort + _AROUND
-        box = min(xs) - room, min(ys) - room, max(xs) + room, max(ys) + room
-    xmin, ymin, xmax, ymax = attempt.bounds(task, *ends) or box
+        (xs, ys), beyond = zip(*points, strict=True), passage.radius + passage.comfort + _AROUND
+        box = min(xs) - beyond, min(ys) - beyond, max(xs) + beyond, max(ys) + beyond
+    xmin, ymin, xmax, ymax = query.bounds(task, *ends) or box
     return max(box[0], xmin), max(box[1], ymin), min(box[2], xmax), min(box[3], ymax)

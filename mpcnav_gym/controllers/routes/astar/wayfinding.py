@@ -1,4 +1,4 @@
-"""The first of several attempts that has a way, found over as many steps as that takes."""
+"""Plans a path over several control steps, trying a list of queries until one succeeds."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,8 +8,8 @@ import numpy as np
 from mpcnav_gym.controllers.perception.built_map import BuiltMap
 from mpcnav_gym.controllers.planning.paths import Passage, Path, PathPlanner
 from mpcnav_gym.controllers.routes.astar import native
-from mpcnav_gym.controllers.routes.astar.search import Attempt, Budget, Search
-from mpcnav_gym.controllers.routes.astar.terrain import terrain_of
+from mpcnav_gym.controllers.routes.astar.grids import grids_of
+from mpcnav_gym.controllers.routes.astar.search import Budget, PathQuery, Search
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.distance_field import DistanceField, Raster
 from mpcnav_gym.world.mapping.lattice import NoPathError
@@ -18,14 +18,14 @@ from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
 
 _SLACK = 12.0
-"""The final detours cover all ways that cost up to this much more than the best, in m."""
+"""The final detours cover all paths that cost up to this much more than the best, in m."""
 
 
 def prepare(task: Task, passages: Iterable[Passage]) -> None:
-    """Do now what depends only on the task, so that no step has to."""
-    if _is_compiled(task) and task.map is not None and (terrain := terrain_of(task.map)):
+    """Precompute the map's grids for these clearances, so that no control step has to."""
+    if _is_compiled(task) and task.map is not None and (grids := grids_of(task.map)):
         for passage in passages:
-            terrain.floor(task.map, passage)
+            grids.cost_grid(task.map, passage)
 
 
 def distances_to(ellipses: Array, points: Array, enough: float) -> Array:
@@ -33,35 +33,33 @@ def distances_to(ellipses: Array, points: Array, enough: float) -> Array:
     if (library := native.library()) is None:
         return np.minimum(_field(ellipses, None).distance(points), enough)
     rows, points = native.ellipse_rows(ellipses), np.ascontiguousarray(points, dtype=float)
-    field, distances = (
-        native.Field(ellipses=rows.ctypes.data, count=len(rows)),
-        np.empty(len(points)),
-    )
-    library.survey(field, points.ctypes.data, len(points), enough, distances.ctypes.data)
+    field = native.Field(ellipses=rows.ctypes.data, count=len(rows))
+    distances = np.empty(len(points))
+    library.measure_points(field, points.ctypes.data, len(points), enough, distances.ctypes.data)
     return distances
 
 
 @dataclass(eq=False)
-class Wayfinding:
+class IncrementalPlanner:
     """Call `advance` once a step until it is `done`.
 
     Without a compiler, `PathPlanner` does all of the work in the first call.
 
     Attributes:
         start, goal: (2,) in m.
-        attempts: Those that have not failed, in order. At the end, the first one gave the way.
+        queries: Those that have not failed, in order. At the end, the first one gave the path.
         wants_path: Whether to make `path`, or else `detours`.
-        path: It has corners until the end.
-        detours: By how much the cost to go exceeds the straight distance, in m. It first covers
-            only the best way, and at the end its surroundings too.
-        slack: If given, the first detours are final, and cover the ways that cost up to this much
+        path: It is smooth only once planning is `done`.
+        detours: The cost-to-go minus the straight distance, in m. It first covers only the best
+            path, and at the end its surroundings too.
+        slack: If given, the first detours are final, and cover the paths that cost up to this much
             more than the best, in m.
     """
 
     task: Task
     start: Array
     goal: Array
-    attempts: list[Attempt]
+    queries: list[PathQuery]
     wants_path: bool
     path: Path | None = None
     detours: Raster | None = None
@@ -72,26 +70,26 @@ class Wayfinding:
 
     @property
     def corners(self) -> Array:
-        """(n, 2) the nodes of the way, once compiled code has found one."""
+        """(n, 2) the path's nodes, once the compiled search has found one."""
         assert self._search is not None
         return self._search.corners()
 
     def advance(self, budget: Budget) -> None:
-        """Go on until the budget is used up."""
-        while self.attempts and not self.done and budget.work > 0:
+        """Continue until the budget is used up."""
+        while self.queries and not self.done and budget.work > 0:
             try:
                 if not _is_compiled(self.task):
                     self._plan_at_once()
-                elif not self._take_stage(budget):
+                elif not self._run_phase(budget):
                     return
             except NoPathError:
-                self.attempts, self._search = self.attempts[1:], None
-        self.done |= not self.attempts
+                self.queries, self._search = self.queries[1:], None
+        self.done |= not self.queries
 
-    def _take_stage(self, budget: Budget) -> bool:
-        """Tell whether the stage in hand was completed."""
+    def _run_phase(self, budget: Budget) -> bool:
+        """Continue the current phase (search, smoothing or raster), and tell whether it ended."""
         if self._search is None:
-            self._search = Search(self.task, self.start, self.goal, self.attempts[0])
+            self._search = Search(self.task, self.start, self.goal, self.queries[0])
         if not self._found:
             slack = self.slack or (0.0 if self.detours is None else _SLACK)
             self._found = self._search.run(budget, slack)
@@ -107,10 +105,10 @@ class Wayfinding:
         return True
 
     def _plan_at_once(self) -> None:
-        attempt = self.attempts[0]
-        field = _field(attempt.ellipses, self.task.map)
-        bounds = attempt.bounds(self.task, self.start.tolist(), self.goal.tolist())
-        planner = PathPlanner(field, self.start, self.goal, attempt.passage, bounds)
+        query = self.queries[0]
+        field = _field(query.ellipses, self.task.map)
+        bounds = query.bounds(self.task, self.start.tolist(), self.goal.tolist())
+        planner = PathPlanner(field, self.start, self.goal, query.passage, bounds)
         self.done = True
         if self.wants_path:
             self.path = planner.path
@@ -133,4 +131,4 @@ def _field(ellipses: Array, walls: DistanceField | None) -> DistanceField:
 def _is_compiled(task: Task) -> bool:
     if task.map is None or isinstance(task.map, BuiltMap):
         return native.library() is not None
-    return terrain_of(task.map) is not None
+    return grids_of(task.map) is not None

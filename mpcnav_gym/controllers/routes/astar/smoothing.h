@@ -1,4 +1,4 @@
-/* Relaxes a way like an elastic rod that the walls push on. paths.py explains the terms. */
+/* Smooths a path as an elastic rod that the walls repel. paths.py explains the terms. */
 
 #include <string.h>
 
@@ -12,8 +12,8 @@ typedef struct {
 
 typedef struct {
     Point normal, bend;
-    double room[2], slope[2]; /* at the probes to the right and to the left */
-    double force, excused, shift;
+    double gap[2], slope[2]; /* at the samples to the right and to the left */
+    double force, allowed, shift;
     double inverse, lower[2], forward; /* of the banded L D Lᵀ */
     double pushing;                    /* a sum that tells which walls pushed */
 } Joint;
@@ -50,7 +50,7 @@ static double resample(Rod *r, double spacing) {
     return step;
 }
 
-static void probe(Field *f, const Point *at, Joint *joint) {
+static void sample_sides(Field *f, const Point *at, Joint *joint) {
     const double scale = 1 / (between(at[1], at[-1]) + 1e-12);
     const Point normal = {(at[-1].y - at[1].y) * scale, (at[1].x - at[-1].x) * scale};
     joint->normal = normal;
@@ -59,7 +59,7 @@ static void probe(Field *f, const Point *at, Joint *joint) {
         const double side = (2 * k - 1) * f->spacing;
         const Sample there = measure(f, at->x + side * normal.x, at->y + side * normal.y, enough);
         joint->slope[k] = dot((Point){there.x, there.y}, normal);
-        joint->room[k] = there.distance - joint->slope[k] * side - f->radius;
+        joint->gap[k] = there.distance - joint->slope[k] * side - f->radius;
     }
 }
 
@@ -73,7 +73,7 @@ static int solve_shifts(const Field *f, Joint *joints, int n, double tension, do
         double diagonal = 2 * tension + (6 - (k == 1) - (k == n - 2)) * bending, load = j->force;
         FOR(side, 2) {
             const double slope = j->slope[side], gained = slope * j->shift;
-            const double tight = f->comfort - j->room[side], lacking = -j->excused - j->room[side];
+            const double tight = f->comfort - j->gap[side], lacking = -j->allowed - j->gap[side];
             const double gentle = tight > gained ? soft * slope : 0;
             const double firm = lacking > gained ? HARD * slope : 0;
             diagonal += (gentle + firm) * slope, load += gentle * tight + firm * lacking;
@@ -103,9 +103,9 @@ static void relax(Field *f, Rod *r, double step, double reach) {
     const double first = f->radius - measure(f, points[0].x, points[0].y, FAR).distance;
     const double last = f->radius - measure(f, points[n - 1].x, points[n - 1].y, FAR).distance;
     for (int k = 1; k < n - 1; k++) {
-        probe(f, points + k, joints + k);
+        sample_sides(f, points + k, joints + k);
         joints[k].bend = bend_of(points[k - 1], points[k], points[k + 1]);
-        joints[k].excused = larger(larger(first - step * k / 2, last - step * (n - 1 - k) / 2), 0);
+        joints[k].allowed = larger(larger(first - step * k / 2, last - step * (n - 1 - k) / 2), 0);
     }
     for (Joint *j = joints + 1; j < joints + n - 1; j++) {
         const Point fourth = bend_of(j[-1].bend, j->bend, j[1].bend);
@@ -133,9 +133,9 @@ int smooth(Field *f, Rod *r) {
     FOR(k, r->count) {
         double distance = measure(f, r->points[k].x, r->points[k].y, FAR).distance;
         if (f->walls && k > 0 && k < r->count - 1) {
-            /* The raster cuts off the ridge in the middle of a gap. The probes restore it. */
-            probe(f, r->points + k, r->joints);
-            const double ridge = f->radius + smaller(r->joints->room[0], r->joints->room[1]);
+            /* The raster cuts off the ridge in the middle of a gap. Side samples restore it. */
+            sample_sides(f, r->points + k, r->joints);
+            const double ridge = f->radius + smaller(r->joints->gap[0], r->joints->gap[1]);
             distance = clamp(ridge, distance, distance + f->grid.spacing / 2);
         }
         r->distances[k] = distance;

@@ -5,9 +5,9 @@ import pytest
 
 from mpcnav_gym.controllers.planning.paths import Passage, PathPlanner
 from mpcnav_gym.controllers.routes.astar import native
-from mpcnav_gym.controllers.routes.astar.search import Attempt, Budget
-from mpcnav_gym.controllers.routes.astar.terrain import terrain_of
-from mpcnav_gym.controllers.routes.astar.wayfinding import Wayfinding, distances_to
+from mpcnav_gym.controllers.routes.astar.grids import grids_of
+from mpcnav_gym.controllers.routes.astar.search import Budget, PathQuery
+from mpcnav_gym.controllers.routes.astar.wayfinding import IncrementalPlanner, distances_to
 from mpcnav_gym.envs.layouts.rooms import generate_rooms
 from mpcnav_gym.robots.compact import Compact
 from mpcnav_gym.world.mapping.grid_map import GridMap
@@ -26,7 +26,9 @@ PLENTY = 10**12
 def begin(walls, start, goal, ellipses=NONE, wants_path=True, passage=PASSAGE, **task):
     task = Task(robot=Compact(), dt=0.1, map=walls, **task)
     ends = np.array([start, goal], dtype=float)
-    return Wayfinding(task, *ends, [Attempt(np.array(ellipses, dtype=float), passage)], wants_path)
+    return IncrementalPlanner(
+        task, *ends, [PathQuery(np.array(ellipses, dtype=float), passage)], wants_path
+    )
 
 
 def find(*arguments, **keywords):
@@ -58,7 +60,7 @@ def test_the_raster_holds_the_exact_distances_also_inside_walls(kind):
         walls = GridMap(cells, 0.13, (1.0, -2.0, 0.7))
     else:
         walls = ShapeMap(rng.uniform(0.1, (6, 6, 3, 1, 1), (9, 5)), rng.uniform(0.1, 2, (5, 3)))
-    raster = terrain_of(walls).distances
+    raster = grids_of(walls).distances
     nodes = raster.positions(np.moveaxis(np.indices(raster.values.shape), 0, -1))
     np.testing.assert_allclose(raster.values, walls.distance(nodes), atol=1e-9)
 
@@ -91,15 +93,15 @@ def test_distances_to_ellipses_are_those_of_the_exact_field():
 def test_a_gap_is_taken_if_and_only_if_it_fits(sides, seed):
     turn, x, y = np.random.default_rng(seed).uniform(-0.5, 0.5, 3)
 
-    def has_way(gap):
+    def has_path(gap):
         centers = [np.exp(1j * turn) * 1j * side * (4 + gap / 2) for side in (1, -1)]
         rows = np.array([(x + z.real, y + z.imag, 1.0, 4.0, turn) for z in centers])
         boxes, ellipses = np.split(rows, [["ellipses", "one of each", "walls"].index(sides)])
         walls = ShapeMap(boxes[:, [0, 1, 4, 2, 3]], []) if len(boxes) else None
         return find(walls, (-3, 0), (3, 0), ellipses, bounds=((-4, -3), (4, 3))).path is not None
 
-    assert has_way(0.61)
-    assert not has_way(0.56)
+    assert has_path(0.61)
+    assert not has_path(0.56)
 
 
 @pytest.mark.parametrize("wants_path", [True, False])
@@ -129,8 +131,8 @@ def test_a_detour_far_outside_the_first_box_is_found_unless_bounds_forbid_it():
 @pytest.mark.parametrize(("inset", "side"), [(0.0, 1), (0.25, -1)])
 def test_a_way_along_the_bounds_needs_its_inset(inset, side):
     task = Task(robot=Compact(), dt=0.1, bounds=((-5, -5), (5, 1)))
-    attempt = Attempt(np.array([[0, -1, 0.2, 1.5, 0]]), PASSAGE, inset)
-    planning = Wayfinding(task, np.array([-3.0, 0]), np.array([3.0, 0]), [attempt], True)
+    query = PathQuery(np.array([[0, -1, 0.2, 1.5, 0]]), PASSAGE, inset)
+    planning = IncrementalPlanner(task, np.array([-3.0, 0]), np.array([3.0, 0]), [query], True)
     planning.advance(Budget(PLENTY))
     assert np.sign(planning.path.at(planning.path.length / 2)[1]) == side
 

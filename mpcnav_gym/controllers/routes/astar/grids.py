@@ -1,4 +1,4 @@
-"""What the planner works out once for a map: distances, and where a disc fits."""
+"""The grids that the planner computes once for a map: distances, and where a disc fits."""
 
 import math
 from typing import NamedTuple
@@ -15,24 +15,24 @@ from mpcnav_gym.world.mapping.maps import Map
 CELL = 0.05
 """The spacing of the distances, in m."""
 _INTO_WALLS, _INTO_THE_OPEN = 1.0, 4.0
-"""How far the rasters go on beyond a map's free space, or beyond its shapes, in m."""
+"""How far the rasters extend beyond an enclosed map's free space, or an open one's, in m."""
 
 
-class Floor(NamedTuple):
+class CostGrid(NamedTuple):
     """The lattice of one `Passage` over a whole map.
 
     Attributes:
-        prices: (rows, columns) of a metre; infinite where the disc does not fit.
-        parts: (rows, columns) the same number at nodes that a way joins, and 0 at closed ones.
+        weights: (rows, columns) the cost of a metre; infinite where the disc does not fit.
+        parts: (rows, columns) labels of the connected components, and 0 at blocked nodes.
     """
 
     grid: native.Grid
-    prices: NDArray[np.float32]
+    weights: NDArray[np.float32]
     parts: NDArray[np.int32]
 
 
-class Terrain:
-    """Get one from `terrain_of`, so that all policies on a map share it.
+class MapGrids:
+    """A map's grids. Get them from `grids_of`, so that all policies on a map share them.
 
     Attributes:
         distances: To the walls, in m.
@@ -40,30 +40,30 @@ class Terrain:
 
     def __init__(self, walls: Map) -> None:
         self.grid, self.distances = _rasterised(walls, CELL)
-        self._floors: dict[Passage, Floor] = {}
+        self._cost_grids: dict[Passage, CostGrid] = {}
 
-    def floor(self, walls: Map, passage: Passage) -> Floor:
+    def cost_grid(self, walls: Map, passage: Passage) -> CostGrid:
         """Return the lattice for a passage, which takes long only the first time."""
-        if passage not in self._floors:
+        if passage not in self._cost_grids:
             grid, distances = _rasterised(walls, passage.spacing)
             rim, inner = native.RIM, slice(native.RIM, -native.RIM)
-            prices = node_prices(walls, distances, passage)[inner, inner].astype(np.float32)
+            weights = node_prices(walls, distances, passage)[inner, inner].astype(np.float32)
             corner = distances.positions((rim, rim))
-            grid = native.Grid(*corner, grid.spacing, *prices.shape)
-            self._floors[passage] = Floor(grid, prices, connected_parts(prices)[0])
-        return self._floors[passage]
+            grid = native.Grid(*corner, grid.spacing, *weights.shape)
+            self._cost_grids[passage] = CostGrid(grid, weights, connected_parts(weights)[0])
+        return self._cost_grids[passage]
 
 
-def terrain_of(walls: Map) -> Terrain | None:
-    """Return the map's terrain, or None if there is no compiler or the map is too large for one."""
+def grids_of(walls: Map) -> MapGrids | None:
+    """Return the map's grids, or None if there is no compiler or the map is too large."""
     if native.library() is None:
         return None
     # It is kept on the map like a cached property: it lives as long, and is left out of a pickle.
     known = vars(walls)
-    if "_terrain" not in known:
+    if "_grids" not in known:
         grid = _grid(walls, CELL)
-        known["_terrain"] = Terrain(walls) if grid.rows * grid.columns <= 2 * MAX_NODES else None
-    return known["_terrain"]
+        known["_grids"] = MapGrids(walls) if grid.rows * grid.columns <= 2 * MAX_NODES else None
+    return known["_grids"]
 
 
 def _grid(walls: Map, spacing: float) -> native.Grid:

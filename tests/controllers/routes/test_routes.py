@@ -79,7 +79,7 @@ def test_it_does_not_turn_back_when_the_blocked_door_is_out_of_sight(name):
 @pytest.mark.parametrize("name", ["guided", "ciao"])
 def test_it_says_that_the_only_door_is_blocked_and_goes_on_once_it_is_free(name):
     drive = Drive(name, ONE_DOOR)
-    with pytest.warns(ControlWarning, match="obstacles that stand leave no"):
+    with pytest.warns(ControlWarning, match="static obstacles leave no"):
         assert drive.trip(RIGHT, lambda drive: IN_THE_DOOR, seconds=8) == 8
     assert np.linalg.norm(drive.state[:2] - IN_THE_DOOR) > 0.25 + 0.165
     assert drive.trip(RIGHT) < 8
@@ -98,7 +98,7 @@ def test_ellipsoid_gives_up_a_detour_round_what_is_gone():
         drive = Drive("ellipsoid", None)
         wall = [(7, y) for y in np.arange(-3, 7.6, 0.7)]
         drive.trip((9, 2), lambda drive: wall * (drive.step < until), seconds=4)
-        return drive.policy.memories[0][1]["route"].path.length
+        return drive.policy.memory["route"].path.length
 
     assert length(until=1) < 7 < 10 < length(until=99)
 
@@ -149,17 +149,17 @@ def test_it_finds_the_far_door_without_the_compiled_planner(name, monkeypatch):
 def test_guideds_route_is_busy_only_while_it_plans_or_goes_round_obstacles():
     route, here, goal = Route(Task(robot=ROBOT, dt=0.1), 0.05), np.zeros(2), np.array([6.0, 0])
 
-    def step(time, people, gain):
-        route.review(time, here, discs(people), gain)
+    def step(time, people, share):
+        route.report_progress(time, here, discs(people), share)
         for _ in range(3):
-            route.follow(time, here, goal)
+            route.update(time, here, goal)
         return route.busy, route.detours is not None
 
-    assert step(0, [(3, 0)], gain=1.0) == (False, False)
-    assert step(1, [(0, 3)], gain=0.0) == (False, False)
-    assert step(2, [(3, 0)], gain=0.0) == (True, True)
-    assert step(3, [], gain=1.0) == (True, True)
-    assert step(5, [], gain=1.0) == (False, False)
+    assert step(0, [(3, 0)], share=1.0) == (False, False)
+    assert step(1, [(0, 3)], share=0.0) == (False, False)
+    assert step(2, [(3, 0)], share=0.0) == (True, True)
+    assert step(3, [], share=1.0) == (True, True)
+    assert step(5, [], share=1.0) == (False, False)
 
 
 @pytest.mark.parametrize(("width", "fits"), [(0.45, True), (0.40, False)])
@@ -168,7 +168,7 @@ def test_guideds_route_fits_where_its_margins_do(width, fits):
     aisle = ShapeMap([[3, y * (width / 2 + 0.1), 0, 4, 0.1] for y in (1, -1)] + ends, [])
     route = Route(Task(robot=ROBOT, dt=0.1, map=aisle), 0.05)
     for _ in range(3):
-        route.follow(0.0, np.zeros(2), np.array([6.0, 0]))
+        route.update(0.0, np.zeros(2), np.array([6.0, 0]))
     assert (route.detours is not None) == fits
     assert fits == (route.trouble is None)
     assert fits or "0.43 m wide" in route.trouble

@@ -53,8 +53,10 @@ def test_it_finds_ipopts_optimum_with_an_obstacle_and_the_speed_limit_in_force()
 
 def test_the_astrobee_crosses_a_blocked_room_from_the_very_guess_that_ciao_gets(monkeypatch):
     robot, room, trips = Astrobee(), draw_blocked_room(1_000_002), []
-    set_out = offline.set_out
-    monkeypatch.setattr(offline, "set_out", lambda *a: trips.append(set_out(*a)) or trips[-1])
+    make_problem = offline.make_problem
+    monkeypatch.setattr(
+        offline, "make_problem", lambda *a: trips.append(make_problem(*a)) or trips[-1]
+    )
     grid = {"steps": 80, "duration": 100.0, "guesses": 1}
     result = plan_trajectory(robot, *room, method="gusto", **grid)
     plan_trajectory(robot, *room, iterations=1, **grid)
