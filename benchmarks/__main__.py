@@ -8,7 +8,7 @@ from importlib import import_module
 from benchmarks.machine import processor
 
 SECTIONS = (
-    *("do_mpc", "mppi", "release", "solvers", "goals", "steadiness", "growth", "start_up"),
+    *("do_mpc", "mppi", "overhead", "solvers", "goals", "steadiness", "growth", "start_up"),
     *("simulators", "crowd", "memory", "workers", "maps", "lidar", "files", "soak"),
 )
 
@@ -36,7 +36,7 @@ def main():
     # Numeric libraries read these once, as they load. Child processes inherit them.
     for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
-    from benchmarks import page
+    from benchmarks import marks, page
     from benchmarks.cases import CASES
 
     for name in set(args.case or ()) - set(CASES):
@@ -57,7 +57,7 @@ def main():
             page.show(sections[name].report(page.load() | {name: measured}))
         print(f"{name} took {time.perf_counter() - began:.0f} s\n", flush=True)
     if not args.no_write:
-        page.write(sections)
+        marks.rewrite(page.blocks(sections))
 
 
 if __name__ == "__main__":

@@ -11,11 +11,11 @@ THROW = "CrazyflieProjectile-v0"
 
 
 class Case(NamedTuple):
-    """`lead` is the target for `rti` over Ipopt, if there is one."""
+    """A policy in an env. `speedup` is the target for `rti` over Ipopt, if there is one."""
 
     policy: str
     env_id: str
-    lead: float | None = None
+    speedup: float | None = None
     env_options: dict | None = None
 
     def env(self, **options):

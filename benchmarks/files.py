@@ -17,7 +17,7 @@ from mpcnav_gym.formats.tracks.reader import read_tracks
 def tracks(path, count):
     rows = (f"{k}\t{k // 50}\t{k % 50 * 0.05:.3f}\t{k // 50 % 9}\n" for k in range(count))
     path.write_text("".join(rows))
-    return lambda: read_tracks(path)
+    return lambda: read_tracks(path, fps=25)
 
 
 def grid(path, count):

@@ -1,4 +1,4 @@
-"""A step of `guided` by lidar beside one with the truth, and memory over a long drive."""
+"""A step of `guided` by lidar beside one with ground truth, and memory over a long drive."""
 
 import math
 import resource
@@ -37,7 +37,7 @@ def measure(args):
 
 
 def _drive():
-    """Return the process's peak memory in MB, after a fifth of the way and at its end."""
+    """Return the process's peak memory in MB, after a fifth of the distance and at its end."""
     sides = np.random.default_rng(0).uniform(-6, 6, round(DRIVE / SPACING) - 2)
     posts = [{"position": [SPACING * (k + 1), y], "radius": 0.4} for k, y in enumerate(sides)]
     trip = {"start": (0, 0, 0), "goal": (DRIVE, 0), "bounds": (-5, -10, DRIVE + 5, 10)}

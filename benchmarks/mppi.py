@@ -34,8 +34,7 @@ def measure(args):
 
 
 def report(results):
-    if not (own := results.get("mppi")):
-        return
+    own = results["mppi"]
     ratios = {name: row["peer"] / row["ours"] for name, row in own.items()}
     rows = [
         [

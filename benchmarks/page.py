@@ -1,16 +1,13 @@
 """The stored numbers, and the generated parts of docs/speed.md and the README."""
 
 import json
-import re
 from collections import defaultdict
-from pathlib import Path
 from typing import NamedTuple
 
+from benchmarks.marks import ROOT, markdown_table
 from mpcnav_gym.evaluation.tables import Table, number
 
-ROOT = Path(__file__).parents[1]
-RESULTS, PAGE = ROOT / "benchmarks" / "results.json", ROOT / "docs" / "speed.md"
-README = ROOT / "README.md"
+RESULTS = ROOT / "benchmarks" / "results.json"
 
 
 class Headline(NamedTuple):
@@ -86,26 +83,20 @@ def show(parts):
         print(table.text(140), end="\n\n")
 
 
-def write(sections):
-    """Fill in the pages between each `<!-- NAME -->` and the next `<!-- end -->`."""
+def blocks(sections):
+    """Return the blocks of the speed page and the README, as `marks.rewrite` takes them."""
     results = load()
     steps, headlines = [], []
     for name, own in sections.items():
         parts = list(own.report(results)) if results[name] else []
         steps += [step.cells() for step in _only(Step, parts)]
         headlines += [(one, results["processors"][name]) for one in _only(Headline, parts)]
-    text = fill(PAGE.read_text("utf-8"), "steps", _markdown(Step.HEADER, steps, "---|--:"))
-    PAGE.write_text(fill(text, "headlines", _headlines(headlines)), "utf-8")
-    featured = _headlines([(one, processor) for one, processor in headlines if one.in_readme])
-    README.write_text(fill(README.read_text("utf-8"), "headlines", featured), "utf-8")
-
-
-def fill(text, name, body):
-    block = rf"(<!-- {name} -->\n).*?(<!-- end -->)"
-    text, count = re.subn(block, lambda at: f"{at[1]}\n{body}\n\n{at[2]}", text, flags=re.DOTALL)
-    if count != 1:
-        raise ValueError(f"a page needs exactly one block for {name!r}")
-    return text
+    tables = {
+        "speed-steps": markdown_table(Step.HEADER, steps),
+        "speed-headlines": _headlines(headlines),
+        "readme-speed": _headlines([pair for pair in headlines if pair[0].in_readme]),
+    }
+    return {name: {"markdown": text.splitlines()} for name, text in tables.items()}
 
 
 def _only(kind, parts):
@@ -116,13 +107,7 @@ def _headlines(headlines):
     """Return the table of (headline, processor) pairs."""
     rows = [[one.work, one.measured] for one, _ in headlines]
     processors = " or ".join(sorted({processor for _, processor in headlines}))
-    return _markdown(["Work", f"Measured on one core ({processors})"], rows, "---|---")
-
-
-def _markdown(header, rows, rule):
-    first, rest = rule.split("|")
-    top, *lines = (f"| {' | '.join(row)} |" for row in (header, *rows))
-    return "\n".join([top, f"|{first}{f'|{rest}' * (len(header) - 1)}|", *lines])
+    return markdown_table(["Work", f"Measured on one core ({processors})"], rows, names=2)
 
 
 def _rounded(digits):

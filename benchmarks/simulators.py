@@ -12,7 +12,8 @@ import gymnasium as gym
 import numpy as np
 
 from benchmarks.cases import FLIGHT, MAIN, THROW
-from benchmarks.page import ROOT, Headline, Target
+from benchmarks.marks import ROOT
+from benchmarks.page import Headline, Target
 from benchmarks.peers import stepping
 from mpcnav_gym.evaluation.tables import Table, number
 

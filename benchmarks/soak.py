@@ -157,9 +157,9 @@ def report(results):
     keys = ("ids", "steps", "episodes", "failed")
     rows = [[name, *(f"{own.get(key, 0):,}" for key in keys)] for name, own in totals.items()]
     steps = sum(own["steps"] for own in totals.values())
-    under_mpc = results["soak"]["run"].get("mpc_steps")
+    under_mpc = results["soak"]["run"]["mpc_steps"]
     yield Table(
-        f"{steps:,} steps without a fault" + (f", {under_mpc:,} under MPC" if under_mpc else ""),
+        f"{steps:,} steps without a fault, {under_mpc:,} under MPC",
         ["Policy and physics", "Ids", "Steps", "Episodes", "Failed solves"],
         rows,
         f"Memory after each tenth, in MB: {', '.join(f'{mb:.0f}' for mb in memory)}.",

@@ -51,8 +51,8 @@ def report(results):
         ]
         floor = own["floor"]
         floors.append([name, case.env_id, str(own["stages"]), ms(floor), number(fast / floor)])
-        if case.lead:
-            targets["ipopt"].append(Target(name, "its own ipopt", ratios["ipopt"], case.lead))
+        if case.speedup:
+            targets["ipopt"].append(Target(name, "its own ipopt", ratios["ipopt"], case.speedup))
         least = min(ratios["fatrop"], ratios["fatrop, compiled"])
         targets["fatrop"].append(Target(name, "its own fatrop, compiled if faster", least, 5))
     header = ["Policy", "Solver", "Median ms", "× rti", "Iterations", "Solved", "Goals"]

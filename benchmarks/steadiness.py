@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.cases import CASES, Case
-from benchmarks.page import ROOT, Step, Target, ms
+from benchmarks.marks import ROOT
+from benchmarks.page import Step, Target, ms
 from benchmarks.timing import record
 from mpcnav_gym.evaluation.tables import Table, number
 from mpcnav_gym.formats.barn import find_barn_worlds
@@ -27,20 +28,20 @@ _FILES = {
 }
 
 
-class Row(NamedTuple):
+class Setting(NamedTuple):
     """A policy's options, and its scenario; or several, with one episode each."""
 
     cases: list[Case]
     options: dict
 
 
-def _rows():
-    rows = {name: Row([case], {}) for name, case in CASES.items() if case.policy != "apf"}
-    rows["ellipsoid, path"] = Row([CASES["ellipsoid"]], {"reference": "path"})
-    rows["ciao, open field"] = Row([CASES["guided"]._replace(policy="ciao")], {})
-    rows["ciao, Crazyflie"] = Row([CASES["ellipsoid, Crazyflie"]._replace(policy="ciao")], {})
-    rows["guided, Crazyflie"] = Row([CASES["da, Crazyflie"]._replace(policy="guided")], {})
-    rows["guided, people"] = Row([CASES["ciao"]._replace(policy="guided")], {})
+def _settings():
+    rows = {name: Setting([case], {}) for name, case in CASES.items() if case.policy != "apf"}
+    rows["ellipsoid, path"] = Setting([CASES["ellipsoid"]], {"reference": "path"})
+    rows["ciao, open field"] = Setting([CASES["guided"]._replace(policy="ciao")], {})
+    rows["ciao, Crazyflie"] = Setting([CASES["ellipsoid, Crazyflie"]._replace(policy="ciao")], {})
+    rows["guided, Crazyflie"] = Setting([CASES["da, Crazyflie"]._replace(policy="guided")], {})
+    rows["guided, people"] = Setting([CASES["ciao"]._replace(policy="guided")], {})
     maps = {"rooms": [{}]}
     if data := os.environ.get("MPCNAV_TEST_DATA"):
         maps["BARN"] = [world.env_options for world in find_barn_worlds(Path(data) / "barn")]
@@ -49,12 +50,12 @@ def _rows():
         print("steadiness leaves out BARN and the Nav2 maps: they need MPCNAV_TEST_DATA")
     for policy, (name, worlds) in itertools.product(("ciao", "guided"), maps.items()):
         cases = [Case(policy, _ON_MAP, env_options=options) for options in worlds]
-        rows[f"{policy}, {name}"] = Row(cases, {})
+        rows[f"{policy}, {name}"] = Setting(cases, {})
     return rows
 
 
 def measure(args):
-    for name, (cases, options) in _rows().items():
+    for name, (cases, options) in _settings().items():
         policy = cases[0].policy
         if args.case and not {name, policy} & set(args.case):
             continue

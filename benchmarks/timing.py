@@ -43,14 +43,14 @@ def replay(policy, observations):
 
 
 class Window(NamedTuple):
-    """Successive observations from the middle of an episode, and what was remembered before."""
+    """Successive observations from the middle of an episode, and the policy's memory before."""
 
     observations: list
     memories: dict
 
     def run(self, policy):
         """Return (seconds, `last_solve`) for each timed step."""
-        policy._memories = copy.deepcopy(self.memories)
+        policy.memories = copy.deepcopy(self.memories)
         steps = [(timed(policy.predict, seen)[0], policy.last_solve) for seen in self.observations]
         return steps[WARM_UP:]
 
@@ -65,11 +65,9 @@ def windows(env, policy, seed, count):
     for done, start in zip([0, *starts], starts, strict=False):
         for observation in observations[done:start]:
             policy.predict(observation)
-        memories = copy.deepcopy(policy._memories)
+        memories = copy.deepcopy(policy.export_memories())
         memory = memories[0][1]
-        if policy._compiled:
-            policy._compiled.release(memory)
-        if "plan" in memory:  # One solver's multipliers mean nothing to another.
+        if "plan" in memory:  # Multipliers do not carry over between solvers.
             memory["plan"] = *memory["plan"][:2], None
         found.append(Window(observations[start : start + length], memories))
     return found

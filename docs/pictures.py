@@ -33,7 +33,7 @@ side. [Environments](environments.md) defines them all.
 """
 
 
-def keep(picture, name):
+def save_picture(picture, name):
     """Save a picture with few colours, which makes it several times smaller."""
     picture = picture.convert("RGB")
     picture.thumbnail((WIDEST, WIDEST), Image.Resampling.LANCZOS)
@@ -42,8 +42,8 @@ def keep(picture, name):
     few.save(file, optimize=True)
 
 
-def telling_frame(env_id):
-    """Return the frame at which the robot is nearest to something, in the episode's middle half."""
+def closest_approach_frame(env_id):
+    """Return the frame at which the robot is nearest an obstacle, in the episode's middle half."""
     env = make_env(env_id, render_mode="rgb_array", render_size=SIZE, **OPTIONS.get(env_id, {}))
     policy, steps = mpcnav_gym.make_policy("guided", env), []
     observation, info = env.reset(seed=SEED)
@@ -63,7 +63,7 @@ def telling_frame(env_id):
 def gallery():
     cells = []
     for env_id, home in ENV_IDS.items():
-        keep(telling_frame(env_id), f"gallery/{env_id}")
+        save_picture(closest_approach_frame(env_id), f"gallery/{env_id}")
         task = inspect.getdoc(pkgutil.resolve_name(home)).partition("\n")[0]
         cells.append(f"![{env_id}](images/gallery/{env_id}.png)<br>`{env_id}`<br>{task}")
     cells += [""] * (-len(cells) % 3)
@@ -73,8 +73,8 @@ def gallery():
     (DOCS / "gallery.md").write_text("\n".join(lines), "utf-8")
 
 
-def do(page, verb, *more):
-    """Save the files that a page shows, and give its first `mpcnav VERB`, with more arguments."""
+def run_page_command(page, verb, *more):
+    """Save the files that a page shows, and run its first `mpcnav VERB`, with more arguments."""
     text = (DOCS / page).read_text("utf-8")
     for file, content in re.findall(r"`([\w.]+)`:\n\n```\w+\n(.*?)```", text, re.DOTALL):
         Path(file).write_text(content, "utf-8")
@@ -85,47 +85,47 @@ def do(page, verb, *more):
 
 def animation():
     file = str(DOCS / "images" / "comparison.gif")
-    do("reports.md", "run", "--out", file, "--speed", "3.5", "--size", str(SIZE))
+    run_page_command("reports.md", "run", "--out", file, "--speed", "3.5", "--size", str(SIZE))
 
 
 def paths():
-    do("reports.md", "run", "--out", "paths.png")
-    keep(Image.open("paths.png"), "paths")
+    run_page_command("reports.md", "run", "--out", "paths.png")
+    save_picture(Image.open("paths.png"), "paths")
 
 
 def sweep():
-    do("experiments.md", "compare")
+    run_page_command("experiments.md", "compare")
     results, panels = mpcnav_gym.load_results("results/speeds"), []
     for measure in ("success", "time"):
         save_figure(sweep_figure(results, measure, "v_max"), Path("panel.png"), dpi=150)
         panels.append(np.array(Image.open("panel.png")))
-    keep(Image.fromarray(np.hstack(panels)), "sweep")
+    save_picture(Image.fromarray(np.hstack(panels)), "sweep")
 
 
-def solved(name, *starts, **effort):
+def draw_solved_curves(name, *starts, **effort):
     results = mpcnav_gym.compare_starts("dense", list(starts), **effort)
     save_figure(curves(results.trials), Path("curves.png"))
-    keep(Image.open("curves.png"), name)
+    save_picture(Image.open("curves.png"), name)
 
 
 def starts():
     """This shows CPU times, as `start` does, so it needs an idle core."""
-    solved("starts", "learned", "untrained")
+    draw_solved_curves("starts", "learned", "untrained")
 
 
 def controller():
-    do("tutorials/compare-a-controller.md", "run")
-    keep(Image.open("paths.png"), "tutorial-controller")
+    run_page_command("tutorials/compare-a-controller.md", "run")
+    save_picture(Image.open("paths.png"), "tutorial-controller")
 
 
 def robot():
     runpy.run_path("draw_a_map.py")
-    do("tutorials/robot-and-map.md", "run")
-    keep(Image.open("paths.png"), "tutorial-robot")
+    run_page_command("tutorials/robot-and-map.md", "run")
+    save_picture(Image.open("paths.png"), "tutorial-robot")
 
 
 def start():
-    solved("tutorial-start", "own_fan_start:Fan", guesses=1)
+    draw_solved_curves("tutorial-start", "own_fan_start:Fan", guesses=1)
 
 
 def agent():
@@ -145,7 +145,7 @@ def learning_curve(log):
         axes.set(xlabel="Actions (millions)", ylabel="Goals in training (%)")
         axes.set(xlim=(0, 2), ylim=(0, 100))
         save_figure(figure, Path("curve.png"), dpi=160)
-    keep(Image.open("curve.png"), "tutorial-agent")
+    save_picture(Image.open("curve.png"), "tutorial-agent")
 
 
 if __name__ == "__main__":

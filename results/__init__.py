@@ -1,9 +1,10 @@
 """The manual's results tables. Each module beside this one defines some; see CONTRIBUTING.md."""
 
-from results._engine.catalogue import paper_table, table
-from results._engine.common import COLUMNS, MAIN, Row, success_grid, success_table
-from results._engine.run import Run
-from results._engine.writing import compare_command, markdown_table, paired, shell, success
+from benchmarks.marks import markdown_table
+from results.engine.catalogue import paper_table, table
+from results.engine.common import COLUMNS, MAIN, Row, success_grid, success_table
+from results.engine.run import Run
+from results.engine.writing import compare_command, paired, shell, success, typed
 
 __all__ = [
     "COLUMNS",
@@ -19,4 +20,5 @@ __all__ = [
     "success_grid",
     "success_table",
     "table",
+    "typed",
 ]

@@ -3,19 +3,24 @@
 import argparse
 import os
 import sys
+import tempfile
 import traceback
+import warnings
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import mpcnav_gym
-from benchmarks.machine import processor
+from benchmarks import marks
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.evaluation.versions.description import provenance
-from results._engine import code, pages
-from results._engine.cache import Cache, CodeChangedError, default_folder
-from results._engine.catalogue import Definition, definitions
-from results._engine.run import Run
+from results.engine import outputs
+from results.engine.catalogue import Definition, definitions
+from results.engine.check import Verdict, check, replay
+from results.engine.outcomes import merged, seed_count
+from results.engine.run import Run, Workspace
+
+_CLONE = Path(__file__).resolve().parents[1]
+_MOST_REASONS = 4
 
 
 def parse(words: Sequence[str] | None) -> argparse.Namespace:
@@ -25,128 +30,106 @@ def parse(words: Sequence[str] | None) -> argparse.Namespace:
     add("--workers", type=int, metavar="N", help="local processes; default: only this one")
     data = os.environ.get("MPCNAV_TEST_DATA") or None
     add("--data", type=Path, default=data, metavar="DIR", help="default: MPCNAV_TEST_DATA")
-    add("--keep", action="store_true", help="take over cached work from other code")
-    add("--but", nargs="+", default=[], metavar="WORD", help="except of these policies or envs")
-    add = parser.add_argument_group(
-        "trials, which print the tables and change no file"
-    ).add_argument
+    runs = _CLONE / "results/runs"
+    add("--out", type=Path, default=runs, metavar="DIR", help="for episodes; default: results/runs")
+    add = parser.add_argument_group("trials, which print tables and change no file").add_argument
     add("--small", action="store_true", help="one episode each, and a moment of training")
     add("--episodes", type=int, metavar="N", help="at most so many in each comparison")
     add("--seed", type=int, default=0, help="the first; tune from 1000000 up")
-    add = parser.add_argument_group("running nothing").add_mutually_exclusive_group().add_argument
-    add("--list", action="store_true", help="show each table's state and CPU minutes")
-    add("--check", action="store_true", help="fail unless all are from the current code")
+    add = parser.add_argument_group("making no table").add_mutually_exclusive_group().add_argument
+    add("--list", action="store_true", help="show each table's CPU minutes, seeds and commit")
+    add("--check", action="store_true", help="replay three seeds, and fail unless they repeat")
     add("--pages-only", action="store_true", help="rewrite the pages from the stored output")
-    return parser.parse_args(words)
+    args = parser.parse_args(words)
+    args.is_trial = args.small or args.episodes is not None or args.seed != 0
+    if args.episodes is not None and args.episodes < 1:
+        parser.error("--episodes must be at least 1")
+    if args.is_trial and (args.list or args.check or args.pages_only):
+        parser.error("--small, --episodes and --seed are only for trials")
+    return args
 
 
 def main(words: Sequence[str] | None = None) -> int:
     args = parse(words)
     try:
-        if not Path(mpcnav_gym.__file__).resolve().is_relative_to(code.ROOT / "mpcnav_gym"):
+        if not Path(mpcnav_gym.__file__).resolve().is_relative_to(_CLONE / "mpcnav_gym"):
             raise InputError(f"mpcnav_gym is imported from {mpcnav_gym.__file__}, not this clone")
         if args.data and not args.data.is_dir():
             raise InputError(f"{args.data} is no folder")
-        chosen = definitions(args.names)
+        chosen, data = definitions(args.names), args.data and args.data.resolve()
         if args.pages_only:
-            pages.rewrite()
+            marks.rewrite(outputs.load())
         elif args.list:
             show(chosen)
         else:
-            return int(bool(warn_of_stale(chosen))) if args.check else make(chosen, args)
-    except (InputError, CodeChangedError) as error:
+            with tempfile.TemporaryDirectory() as empty:
+                folder = Path(empty) if args.check or args.is_trial else args.out.resolve()
+                workspace = Workspace(folder, args.workers, data, progress=not args.check)
+                return check_all(chosen, workspace) if args.check else make(chosen, workspace, args)
+    except InputError as error:
         print(f"python -m results: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("Interrupted. The same command goes on from here.", file=sys.stderr)
+        print("Interrupted.", file=sys.stderr)
         return 130
     return 0
 
 
-def make(chosen: Sequence[Definition], args: argparse.Namespace) -> int:
-    """Run the tables. One that fails does not stop the others."""
-    cache, failed = Cache(default_folder(), args.keep, args.but), []
-    is_trial = args.small or args.episodes or args.seed
-    data = args.data and args.data.resolve()
-    sources = {one.name: code.file_digest(one.file) for one in chosen}
+def make(chosen: Sequence[Definition], workspace: Workspace, args: argparse.Namespace) -> int:
+    """Run the tables, and return the exit status. One that fails does not stop the others."""
+    failed = []
     for one in chosen:
         print(f"\n== {one.name}", flush=True)
-        run = Run(cache, args.workers, args.small, args.episodes, args.seed, data)
-        run.files[one.file] = sources[one.name]
+        run = Run(workspace, args.small, args.episodes, args.seed)
         try:
             markdown = one.markdown(run)
-        except CodeChangedError:
-            raise
+            figures = [f"{name} = {text}" for name, text in run.figures.items()]
+            print(markdown, *figures, sep="\n", flush=True)
+            if not args.is_trial:
+                # The check shortens training and the like, so it needs outcomes of its own.
+                outcomes = merged(run.outcomes, replay(one, workspace))
+                outputs.store(one.name, markdown, run.figures, outcomes)
+                marks.rewrite(outputs.load())
         except Exception as error:
-            cause = f"{error}\n" if isinstance(error, InputError) else traceback.format_exc()
-            print(f"{one.name} failed: {cause}", end="", file=sys.stderr)
+            print(f"{one.name} failed: {_cause(error)}", file=sys.stderr)
             failed.append(one.name)
-            continue
-        cache.check()
-        figures = [f"{name} = {text}" for name, text in run.figures.items()]
-        print(markdown, *figures, f"({run.cpu_seconds:.0f} s of CPU)", sep="\n", flush=True)
-        if not is_trial:
-            pages.store(one.name, _output(run, markdown))
-            pages.rewrite()
-    if not is_trial:
-        warn_of_stale(definitions())
     if failed:
         print(f"Failed: {' '.join(failed)}", file=sys.stderr)
     return int(bool(failed))
 
 
-def _output(run: Run, markdown: str) -> dict[str, Any]:
-    figures = run.figures | {"processor": processor()}
-    return {
-        "markdown": markdown.splitlines(),
-        "figures": {name: str(text) for name, text in figures.items()},
-        "cpu_seconds": round(run.cpu_seconds),
-        "commit": run.cache.commit,
-        "kept_from": sorted(run.kept_from),
-        "code": run.cache.code,
-        "files": {
-            file.relative_to(code.ROOT).as_posix(): digest
-            for file, digest in run.files.items()
-            if file.is_relative_to(code.ROOT)
-        },
-        **provenance(),
-    }
-
-
-def states(chosen: Sequence[Definition]) -> dict[str, str]:
-    """Return `current`, `stale` or `never run` for each table."""
-    stored, now = pages.load(), code.digest(code.manifest())
-
-    def state(one: Definition) -> str:
-        if one.name not in stored:
-            return "never run"
-        output = stored[one.name]
-        files = {code.ROOT / name: digest for name, digest in output.get("files", {}).items()}
-        same = all(file.exists() and code.file_digest(file) == was for file, was in files.items())
-        return "current" if files and same and output["code"] == now else "stale"
-
-    return {one.name: state(one) for one in chosen}
-
-
-def warn_of_stale(chosen: Sequence[Definition]) -> list[str]:
-    """Name and return the tables that are not from the current code."""
-    names = [name for name, state in states(chosen).items() if state != "current"]
-    if names:
-        print(f"Not from the current code: {' '.join(names)}", file=sys.stderr)
-    return names
+def check_all(chosen: Sequence[Definition], workspace: Workspace) -> int:
+    """Print each table's state, and return the exit status."""
+    stored, verdicts = outputs.load(), []
+    for one in chosen:
+        try:
+            # Some baselines do stall or collide, and their warnings would bury the states.
+            with warnings.catch_warnings(action="ignore"):
+                verdict = check(one, stored.get(one.name), workspace)
+        except Exception as error:
+            verdict = Verdict("not checked", [_cause(error)])
+        verdicts.append(verdict)
+        reasons, rest = verdict.reasons[:_MOST_REASONS], len(verdict.reasons) - _MOST_REASONS
+        reasons += [f"and {rest} more"] * (rest > 0)
+        print(f"{one.name:28}{verdict.state}", *reasons, sep="\n    ", flush=True)
+    counts = Counter(verdict.state for verdict in verdicts)
+    print(", ".join(f"{count} {state}" for state, count in counts.most_common()))
+    return int(not all(verdict.passed for verdict in verdicts))
 
 
 def show(chosen: Sequence[Definition]) -> None:
     """Print a line for each table. Tables share episodes, so the sum of costs is a bound."""
-    stored, state, total = pages.load(), states(chosen), 0.0
+    stored = outputs.load()
+    print(f"{'Table':28}{'File':18}{'CPU min':>7}{'Seeds stored':>14}  Commit")
     for one in chosen:
-        output = stored.get(one.name, {})
-        minutes = output["cpu_seconds"] / 60 if output else one.minutes
-        total += minutes
-        remark = f"{output.get('commit', '')} {'trains' * one.trains}".strip()
-        line = f"{one.name:28}{one.file.name:18}{minutes:6.1f} min  {state[one.name]:11}{remark}"
-        print(line.rstrip())
-    print(f"At most {total:.0f} CPU minutes from an empty cache, which is {default_folder()}")
+        output = stored.get(one.name, {"outcomes": {}, "commit": "never run"})
+        seeds, commit = seed_count(output["outcomes"]), output["commit"]
+        print(f"{one.name:28}{one.file.name:18}{one.minutes:7.1f}{seeds:14}  {commit}")
+    print(f"At most {sum(one.minutes for one in chosen):.0f} CPU minutes")
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else traceback.format_exc().rstrip()
 
 
 if __name__ == "__main__":

@@ -12,8 +12,8 @@ from results import (
     success,
     success_table,
     table,
+    typed,
 )
-from results._engine.writing import typed
 
 STANDARDS = ("mppi", "dwa", "cbf")
 OUTCOMES = ("success", "collisions", "timeouts", "time")
@@ -21,9 +21,9 @@ BUDGET = 200
 """The episodes that `mpcnav tune` may spend on each policy."""
 
 
-@table("baselines", minutes=45)
+@table("baselines", minutes=48)
 def baselines(run):
-    episodes = {policy: run.compare(MAIN, [policy], EPISODES).episodes for policy in POLICIES}
+    episodes = {policy: run.compare(MAIN, [policy], EPISODES).distinct for policy in POLICIES}
     ours, columns = episodes["guided"], [COLUMNS[name] for name in OUTCOMES]
     tests = iter(paired([(rows, ours) for rows in episodes.values() if rows is not ours]))
     yield shell("mpcnav reproduce baselines")
@@ -49,28 +49,32 @@ success_table(
         for policy in (*STANDARDS, "dwa:predictor=linear")
     ],
     columns=OUTCOMES,
-    minutes=1.5,
+    minutes=2.5,
 )
 
 
 def _tuned(folder, policy, budget):
-    """Return the options that the default search ends on."""
+    """Return the outcome of the default search."""
     file, physics = folder / "tuned.yaml", {"physics": "analytic"}
-    return mpcnav_gym.tune(MAIN, policy, file, budget, env_options=physics, progress=False).options
+    return mpcnav_gym.tune(MAIN, policy, file, budget, env_options=physics, progress=False)
 
 
 def tuning_table(name, policies, minutes):
     """Define a table of policies before and after the same search."""
 
-    @table(name, minutes)
+    @table(name, minutes, unchecked="the full search, and so the tuned policies")
     def _(run):
         pairs = []
         for policy in policies:
-            options = run.once(_tuned, policy, run.size(BUDGET, 2))
+            budget = run.size(BUDGET, 2)
+            search = run.once(_tuned, policy, budget)
+            trials = {trial: own for trial, *own in search.trials.itertuples(index=False)}
+            run.record(f"trials of tuning {policy} on {budget} episodes", trials)
+            options = search.options
             tuned = (
                 f"{policy}{',' if ':' in policy else ':'}{typed(options)}" if options else policy
             )
-            pairs.append([run.compare(MAIN, [one]).episodes for one in (tuned, policy)])
+            pairs.append([run.compare(MAIN, [one]).distinct for one in (tuned, policy)])
         yield markdown_table(
             [
                 "Policy",
@@ -88,6 +92,6 @@ def tuning_table(name, policies, minutes):
 
 
 tuning_table(
-    "tuned-standards", (*STANDARDS, "dwa:predictor=linear", "orca", "social-force"), minutes=12
+    "tuned-standards", (*STANDARDS, "dwa:predictor=linear", "orca", "social-force"), minutes=18
 )
-tuning_table("tuned-papers", ("db", "da", "da-v", "ciao", "ellipsoid", "elastic-band"), minutes=15)
+tuning_table("tuned-papers", ("db", "da", "da-v", "ciao", "ellipsoid", "elastic-band"), minutes=20)

@@ -5,9 +5,9 @@ from mpcnav_gym.evaluation.tables import interval, number
 from results import Row, paper_table, success_table
 
 paper_table("crowdnav-published", "crowdnav", "published", minutes=2)
-paper_table("crowdnav-other-seeds", "crowdnav", "other-seeds", minutes=7)
+paper_table("crowdnav-other-seeds", "crowdnav", "other-seeds", minutes=8)
 paper_table("crowdnav-five", "crowdnav", "five", minutes=1.5)
-paper_table("crowdnav-baselines", "crowdnav", "baselines", minutes=0.7)
+paper_table("crowdnav-baselines", "crowdnav", "baselines", minutes=1)
 
 
 def _depot(policy, model):
@@ -24,5 +24,5 @@ success_table(
         ("Intrusion (%)", lambda rows: number(100 * rows.intrusion_ratio.mean())),
         ("People's delay (s)", lambda rows: interval(*mean_interval(rows.people_delay_s.dropna()))),
     ),
-    minutes=4,
+    minutes=2.5,
 )

@@ -23,10 +23,10 @@ success_table(
         Row("guided", "CrazyflieDynamicObstacles-v0"),
     ],
     columns=("success", "collisions", "timeouts", "time"),
-    minutes=5,
+    minutes=7,
 )
 
-success_table("guided-imperfect", [Row("guided:delay=0.093", MAIN, IMPERFECT, 200)], minutes=1.5)
+success_table("guided-imperfect", [Row("guided:delay=0.093", MAIN, IMPERFECT, 200)], minutes=2.5)
 
 _WITHOUT = {
     "candidates=0": "the search",
@@ -46,5 +46,5 @@ success_table(
     header=["Policy", "Without"],
     columns=("success", "time", "effort"),
     versus="Seeds that only it wins, and only `guided`",
-    minutes=2.5,
+    minutes=4,
 )

@@ -21,7 +21,7 @@ success_table(
     ],
     header=["Scenario"],
     columns=("episodes", *COLUMNS),
-    minutes=9,
+    minutes=8,
 )
 
 success_grid(
@@ -29,16 +29,16 @@ success_grid(
     [Row(env=env, options=options, cells=[name]) for name, env, options in SETTINGS.values()],
     ["dwa", "mppi", "ciao", "da"],
     header=["Scenario"],
-    minutes=18,
+    minutes=19,
 )
 
 
-@table("lidar-tracker", minutes=0.5)
+@table("lidar-tracker", minutes=4)
 def tracker(run):
     rows = []
     for name, env, options in (SETTINGS[key] for key in ("main", "people", "zara01")):
         results = run.compare(env, ["guided"], 100, **options)
-        errors = tracking_errors(results.trajectory("guided", s) for s in results.episodes.seed)
+        errors = tracking_errors(results.trajectory("guided", s) for s in results.distinct.seed)
         shares = [f"{100 * share:.1f}" for share in errors[1:4]]
         rows.append([name, f"{errors.sightings:,}", *shares, *(f"{x:.3f}" for x in errors[4:])])
     header = ["Scenario", "Sightings", "Missed (%)", "Missed after 0.5 s (%)", "False (%)"]
@@ -50,7 +50,7 @@ def _barn(run, policies, **options):
     return totals
 
 
-@table("barn", minutes=1.5)
+@table("barn", minutes=2.5)
 def barn(run):
     totals = _barn(run, ["guided"])
     [noisy] = _barn(run, ["guided"], sensing="lidar", lidar_noise=0.01).rows

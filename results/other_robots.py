@@ -12,5 +12,5 @@ success_grid(
     _rows(MAIN, ["jackal", "omni", "car"]),
     ["db", "da"],
     header=["Robot"],
-    minutes=4,
+    minutes=2.5,
 )

@@ -1,7 +1,7 @@
-"""The README's digests, which reuse the episodes of the manual's tables; docs/results/index.md."""
+"""The README's summaries, which reuse the episodes of other tables; docs/results/index.md."""
 
 from results import COLUMNS, MAIN, Row, markdown_table, success_table, table
-from results.rl import EPISODES, trained_ppo
+from results.rl import EPISODES, TRAINING, trained_ppo
 
 METHODS = {
     "db": "our tuning of NMPC with a distance constraint",
@@ -12,21 +12,21 @@ METHODS = {
 }
 
 
-@table("readme-main", minutes=0, trains=True)
+@table("readme-main", minutes=17, unchecked=TRAINING)
 def readme_main(run):
-    policies = {f"`{name}`, {what}": name for name, what in METHODS.items()}
-    policies["PPO, the tutorial's agent"] = trained_ppo(run)
-    episodes = run.compare(MAIN, policies, EPISODES).episodes.groupby("policy", sort=False)
+    policies = {f"`{name}`, {what}": {name: name} for name, what in METHODS.items()}
+    policies["PPO, the tutorial's agent"] = dict([trained_ppo(run)])
+    episodes = {text: run.compare(MAIN, one, EPISODES).distinct for text, one in policies.items()}
     columns = [COLUMNS[name] for name in ("success", "time")]
-    rows = [[label, *(cell(own) for _, cell in columns)] for label, own in episodes]
+    rows = [[text, *(cell(own) for _, cell in columns)] for text, own in episodes.items()]
     yield markdown_table(["Policy", *(name for name, _ in columns)], rows)
 
 
-@table("readme-benchmarks", minutes=0)
+@table("readme-benchmarks", minutes=1.5)
 def readme_benchmarks(run):
     [crowd] = run.study(policies=["guided"]).reproduce("crowdnav", ["published"])
     success = {(row[0], row[2].partition(",")[0]): row[3] for row in crowd.rows}
-    worlds = run.data("barn") if run.data_folder else None
+    worlds = run.data("barn") if run.workspace.data_folder else None
     _, barn = run.study(worlds, ["guided"], sensing="lidar").reproduce("barn")
     rows = [
         [

@@ -22,7 +22,7 @@ def limits_kept(results: Results, robot: Robot) -> list[str]:
     if (rates := robot.input_rates) is None:
         return ["no such limits", ""]
     broken, count, hardest = 0, 0, 0.0
-    for seed in results.episodes.seed:
+    for seed in results.distinct.seed:
         episode = results.trajectory("guided", seed)
         commands, periods = robot.to_input(episode.actions), np.diff(episode.times)
         changes = np.abs(np.diff(commands, axis=0, prepend=0.0))
@@ -35,7 +35,7 @@ def limits_kept(results: Results, robot: Robot) -> list[str]:
     return [f"{broken} of {count:,}", f"{100 * hardest / rates[0]:.0f}%"]
 
 
-@table("robots", minutes=20)
+@table("robots", minutes=10)
 def robots(run: Run) -> Iterator[str]:
     depot, data = {"map": "depot"}, Path(pybullet_data.getDataPath())
     rows = [("main", f"`{n}`", MAIN, {"robot": n}) for n in ("turtlebot3", "jackal", "omni", "car")]
@@ -55,7 +55,7 @@ def robots(run: Run) -> Iterator[str]:
     lines = []
     for scenario, name, env, options in rows:
         results = run.compare(env, ["guided"], 100, **options)
-        episodes = results.episodes
+        episodes = results.distinct
         outcomes = [(episodes.outcome == kind).sum() for kind in ("collision", "timeout")]
         time = number(episodes.time_s[episodes.outcome == "goal"].mean())
         limits = limits_kept(results, load_robot(options["robot"]))

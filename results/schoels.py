@@ -1,14 +1,14 @@
 """docs/results/schoels.md. The tables named `schoels-times-…` need an idle core."""
 
-import tempfile
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from mpcnav_gym.evaluation.tables import Table, number
+from mpcnav_gym.jobs.runner import Execution
 from mpcnav_gym.papers.study import Study
 from results import Row, Run, compare_command, markdown_table, shell, success_table, table
 
@@ -22,6 +22,12 @@ MAPS = {
     "Nav2 TurtleBot3 sandbox": "tb3_sandbox",
 }
 _TIMES = ("compute (s)", "s / iteration")
+_RECORDED = {
+    "astrobee": (["planner"], ["success", "iterations", "cost", "path_m"]),
+    "formulations": (["formulation", "solver"], ["outcome", "steps", "iterations", "path_m"]),
+    "people": (["policy"], ["outcome", "steps", "iterations", "path_m"]),
+}
+"""For each experiment, the columns that name a case and those that are its outcome."""
 
 
 def _command(experiment: str, episodes: int | None = None) -> str:
@@ -37,30 +43,32 @@ def _columns(whole: Table, kept: list[bool], note: str) -> Table:
     return replace(whole, header=header, rows=rows, note=note)
 
 
-def _plans(folder: Path, layouts: int, seed: int) -> list[str]:
-    counts, measures = Study(folder, layouts, seed).reproduce("schoels", ["astrobee"])
-    note = counts.note.partition(" Our times")[0]
-    counts = _columns(counts, [name not in _TIMES for name in counts.header], note)
-    return [counts.markdown(), measures.markdown()]
+def _reproduce(folder: Path, experiment: str, episodes: int, seed: int) -> Any:
+    study = Study(folder, episodes, seed, execution=Execution(progress=False))
+    tables = list(study.reproduce("schoels", [experiment]))
+    return tables, pd.read_csv(folder / experiment / "episodes.csv")
 
 
 def _measured(run: Run, experiment: str, episodes: int) -> list[Table]:
-    """Run an experiment afresh: its times must not come from a cache."""
-    began = time.process_time()
-    with tempfile.TemporaryDirectory() as folder:
-        study = Study(Path(folder), run.count(episodes), run.seed)
-        tables = list(study.reproduce("schoels", [experiment]))
-    run.cpu_seconds += time.process_time() - began
+    """Return an experiment's tables. It never resumes, so its times are those of this command."""
+    tables, rows = run.once(_reproduce, experiment, len(run.seeds(episodes)), run.seed)
+    names, measures = _RECORDED[experiment]
+    for case, own in rows.groupby(names, sort=False):
+        values = {seed: rest for seed, *rest in own[["seed", *measures]].itertuples(index=False)}
+        run.record(f"{' '.join(case)} in schoels {experiment}", values)
     return tables
 
 
-@table("schoels-astrobee", minutes=5)
-def astrobee(run: Run) -> Iterator[str]:
+@table("schoels-astrobee", minutes=4)
+def astrobee(run: Run) -> Iterator[str | Table]:
+    counts, measures = _measured(run, "astrobee", 50)
+    note = counts.note.partition(" Our times")[0]
     yield _command("astrobee")
-    yield from run.once(_plans, run.count(50), run.seed)
+    yield _columns(counts, [name not in _TIMES for name in counts.header], note)
+    yield measures
 
 
-@table("schoels-times-astrobee", minutes=1)
+@table("schoels-times-astrobee", minutes=2, unchecked="the CPU times")
 def astrobee_times(run: Run) -> Iterator[str | Table]:
     whole = _measured(run, "astrobee", 10)[0]
     kept = [place < 2 or name in _TIMES for place, name in enumerate(whole.header)]
@@ -69,13 +77,13 @@ def astrobee_times(run: Run) -> Iterator[str | Table]:
     yield replace(_columns(whole, kept, note), title="Table II's times")
 
 
-@table("schoels-times-formulations", minutes=2)
+@table("schoels-times-formulations", minutes=3, unchecked="the CPU times")
 def formulations(run: Run) -> Iterator[str | Table]:
     yield _command("formulations", 10)
     yield from _measured(run, "formulations", 10)
 
 
-@table("schoels-times-people", minutes=0.8)
+@table("schoels-times-people", minutes=1.5, unchecked="the CPU times")
 def people_times(run: Run) -> Iterator[str | Table]:
     yield _command("people")
     yield from _measured(run, "people", 14)
@@ -85,7 +93,7 @@ def people_times(run: Run) -> Iterator[str | Table]:
 def maps(run: Run) -> Iterator[str]:
     policies, each = ["ciao", "elastic-band"], 34
     runs = {
-        name: [run.compare(MAP, [policy], each, map=file).episodes for policy in policies]
+        name: [run.compare(MAP, [policy], each, map=file).distinct for policy in policies]
         for name, file in MAPS.items()
     }
     runs["All"] = [pd.concat(own) for own in zip(*runs.values(), strict=True)]

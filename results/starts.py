@@ -23,23 +23,24 @@ def _share(solved):
     return percent(solved.mean(), *wilson_interval(int(solved.sum()), len(solved)))
 
 
-def _solve_set(folder, name, problems):
-    trials = mpcnav_gym.compare_starts(name, problems=problems).trials
-    return {
-        f"{start} {guesses}": [
-            _share(trial.solved[:, 3]),
-            *(_share(trial.excess_within(ms / 1e3) <= SOLVED_WITHIN) for ms in _BUDGETS),
-        ]
-        for (start, guesses), trial in trials.items()
-    }
+def _solve_set(_folder, name, problems):
+    return mpcnav_gym.compare_starts(name, problems=problems).trials
 
 
 def _solved(run, name):
     """Return by start and guesses the shares solved: in 3 iterations, then within each budget."""
-    return run.once(_solve_set, name, run.size(None, 3))
+    shares = {}
+    for (start, guesses), trial in run.once(_solve_set, name, run.size(None, 3)).items():
+        # A test set's problems take the place of seeds. Costs are before and after the iterations.
+        run.record(f"{start} x{guesses} on {name}", dict(enumerate(trial.cost[:, [0, 3]].tolist())))
+        shares[f"{start} {guesses}"] = [
+            _share(trial.solved[:, 3]),
+            *(_share(trial.excess_within(ms / 1e3) <= SOLVED_WITHIN) for ms in _BUDGETS),
+        ]
+    return shares
 
 
-@table("starts", minutes=3)
+@table("starts", minutes=6)
 def starts(run):
     sets = [_solved(run, name) for name in SETS]
     rows = [
@@ -52,7 +53,7 @@ def starts(run):
     yield markdown_table(["Start", "Guesses", *(f"`{name}`" for name in SETS)], rows)
 
 
-@table("starts-by-time", minutes=1)
+@table("starts-by-time", minutes=1.5, unchecked="the CPU times")
 def starts_by_time(run):
     rows = [[f"`{start}`", *_solved(run, "dense")[f"{start} 1"][1:]] for start in STARTS]
     yield markdown_table(["Start", *(f"{ms:g} ms" for ms in _BUDGETS)], rows)
@@ -74,11 +75,11 @@ success_table(
     list(_IN_CLOSED_LOOP.values()),
     header=["Start"],
     versus="Seeds that only it wins, and only `learned`",
-    minutes=21,
+    minutes=42,
 )
 
 
-@table("readme-starts", minutes=0)
+@table("readme-starts", minutes=43)
 def readme_starts(run):
     solved = _solved(run, "dense")
     goals = {start: success(row.run(run, row.policy)) for start, row in _IN_CLOSED_LOOP.items()}
@@ -110,10 +111,12 @@ def start_iterations(run):
         "`sqp`, Crazyflie": (FLIGHT, "sqp", 200),
         "`ipopt`": (MAIN, "ipopt", 25),
     }
-    columns = [
-        run.once(_iterations, env, solver, run.count(20), run.size(problems, 1))
-        for env, solver, problems in cases.values()
-    ]
+    columns, episodes = [], len(run.seeds(20))
+    for env, solver, most in cases.values():
+        problems = run.size(most, 3)
+        columns.append(run.once(_iterations, env, solver, episodes, problems))
+        case = f"iterations of {solver} on {problems} problems in {env}"
+        run.record(case, {range(episodes): columns[-1].values()})
     yield shell(
         "mpcnav collect --policy da --env-option physics=analytic --episodes 20 --seed 0 "
         "--no-solutions --out data/test",
@@ -135,5 +138,5 @@ success_table(
     header=["With both models"],
     columns=("episodes", "success", "time"),
     versus="Seeds that only it wins, and only the plain method",
-    minutes=13,
+    minutes=42,
 )

@@ -14,7 +14,7 @@ def _command(experiment):
     return shell(f"mpcnav reproduce tarantos --only {experiment}")
 
 
-@table("tarantos-dynamic", minutes=8.5)
+@table("tarantos-dynamic", minutes=23)
 def dynamic(run):
     top = tarantos.SPEEDS[-1]
     rates, tests = islice(tarantos.table_1("dynamic", tarantos.DYNAMIC, run.study(), [top]), 2)
@@ -27,7 +27,7 @@ def dynamic(run):
     return _command("dynamic"), replace(rates, rows=papers), tests
 
 
-@table("tarantos-static", minutes=3.5)
+@table("tarantos-static", minutes=10)
 def static(run):
     tables = tarantos.table_1("static", "DiffDriveStaticObstacles-v0", run.study(), tuned_at=())
     return _command("static"), *islice(tables, 2)
@@ -40,7 +40,7 @@ def _plain(experiment, minutes):
         return _command(experiment), *islice(tables, 2)
 
 
-_plain("challenging", minutes=2.5)
-_plain("vortex", minutes=1.5)
-_plain("delay", minutes=1)
-paper_table("tarantos-flight", "tarantos", "flying", minutes=1, only=[0])
+_plain("challenging", minutes=6)
+_plain("vortex", minutes=4)
+_plain("delay", minutes=2.5)
+paper_table("tarantos-flight", "tarantos", "flying", minutes=3, only=[0])

@@ -1,7 +1,9 @@
-"""The benchmarks' bookkeeping. Nothing here is timed."""
+"""The benchmarks' bookkeeping. Nothing here depends on how fast the package is."""
 
 import itertools
+import operator
 import shutil
+import time
 from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
@@ -19,8 +21,7 @@ def load(monkeypatch):
 @pytest.fixture
 def page(load, monkeypatch, tmp_path):
     page = load("page")
-    for name in ("PAGE", "README", "RESULTS"):
-        monkeypatch.setattr(page, name, Path(shutil.copy(getattr(page, name), tmp_path)))
+    monkeypatch.setattr(page, "RESULTS", Path(shutil.copy(page.RESULTS, tmp_path)))
     return page
 
 
@@ -29,10 +30,8 @@ def sections(load):
     return {name: load(name) for name in load("__main__").SECTIONS}
 
 
-def test_the_speed_page_shows_the_stored_numbers(page, sections):
-    before = [file.read_text("utf-8") for file in (page.PAGE, page.README)]
-    page.write(sections)
-    assert [file.read_text("utf-8") for file in (page.PAGE, page.README)] == before
+def test_the_pages_show_the_stored_numbers(load, page, sections):
+    assert [file.name for file, _ in load("marks").outdated(page.blocks(sections))] == []
 
 
 def test_a_section_merges_and_a_missed_target_says_so(page, sections, capsys):
@@ -45,9 +44,9 @@ def test_a_section_merges_and_a_missed_target_says_so(page, sections, capsys):
 
 def test_a_page_names_every_processor_behind_its_lines(page, sections):
     page.store("processors", "lidar", "Zilog Z80")
-    page.write(sections)
-    assert " or Zilog Z80)" in page.PAGE.read_text("utf-8")
-    assert "Z80" not in page.README.read_text("utf-8")
+    blocks = page.blocks(sections)
+    assert " or Zilog Z80)" in blocks["speed-headlines"]["markdown"][0]
+    assert "Z80" not in blocks["readme-speed"]["markdown"][0]
 
 
 @pytest.mark.parametrize(
@@ -75,6 +74,24 @@ def test_a_window_poses_the_problems_of_its_episode(load):
     np.testing.assert_allclose(last.plan.positions, policy.last_solve.plan.positions, atol=1e-3)
 
 
+def test_the_compiled_time_leaves_out_calls_back_to_python(load):
+    def callback():
+        began = time.thread_time()
+        while time.thread_time() < began + 0.02:
+            pass
+
+    # Like a compiled step, `operator.call` is C that calls Python.
+    program = SimpleNamespace(run=operator.call)
+    policy = SimpleNamespace(
+        compiled_step=SimpleNamespace(program=program),
+        reset=lambda: None,
+        predict=lambda observation: program.run(callback),
+    )
+    seconds = load("overhead").compiled_times(policy, range(3))
+    assert len(seconds) == 3
+    assert 0 < min(seconds) < 0.01
+
+
 @pytest.mark.parametrize("fault", [np.nan, 1e9, -1e9])
 def test_the_soak_notices_a_bad_observation_and_names_the_episode(load, fault):
     runner = load("soak").Runner("OmniEllipses-v0", "analytic", "random", itertools.count(7))
@@ -95,11 +112,12 @@ def test_the_soak_notices_a_bad_observation_and_names_the_episode(load, fault):
 def test_the_soak_drives_every_id_and_controller_and_keeps_its_share_of_mpc(load, monkeypatch):
     pytest.importorskip("psutil")
     soak = load("soak")
-    monkeypatch.setattr(soak, "ENV_IDS", ["CrowdNav5-v0", "CrazyfliePedestrian-v0"])
+    monkeypatch.setattr(soak, "ENV_IDS", [load("cases").MAIN, load("cases").FLIGHT])
+    monkeypatch.setattr(soak, "ROUNDS", 2)
     monkeypatch.setattr(soak, "CONTROLLERS", ["db", "orca"])
     monkeypatch.setattr(soak, "VARIANTS", [])
     monkeypatch.setattr(soak, "GROWTH", np.inf)
-    run = dict(soak.measure(SimpleNamespace(steps=1200, mpc_share=0.25)))["run"]
+    run = dict(soak.measure(SimpleNamespace(steps=400, mpc_share=0.25)))["run"]
     assert {name.partition(",")[0] for name in run["totals"]} == {"random", "db", "orca"}
-    assert run["mpc_steps"] == 300
-    assert sum(own["steps"] for own in run["totals"].values()) >= 1190
+    assert run["mpc_steps"] == 100
+    assert sum(own["steps"] for own in run["totals"].values()) >= 390

@@ -20,7 +20,7 @@ _WARM = {
 
 
 class DoMpc(DistanceBasedMPC):
-    """`last_solve.seconds` is the CPU time of `make_step` alone: filling in the tables is free.
+    """`last_solve.seconds` is the CPU time of `make_step`, without filling in the parameters.
 
     do-mpc constrains every stage but its last, so it gets one more, of zero length and cost.
 

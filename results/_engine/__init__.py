@@ -1,1 +1,0 @@
-"""What runs the tables, keeps their episodes and writes them into the pages."""

@@ -1,0 +1,1 @@
+"""Runs the tables, stores their output and checks it against the current code."""
