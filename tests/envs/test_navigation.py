@@ -106,11 +106,14 @@ def test_past_the_speed_limit_the_motors_add_no_speed(physics):
     env = gym.make(MAIN, physics=physics, v_max=0.9, **LANE | {"goal": (20, 20)})
     speeds = [result[0]["state"][3] for result in run(env, [1, 1], steps=100)]
     assert max(speeds) == pytest.approx(0.9, abs=2e-3)
+    thrusts = []
     for _ in range(200):
         too_fast = speeds[-1] > 0.9
         observation, *_, info = env.step([1, -0.2])
         speeds.append(observation["state"][3])
-        assert not too_fast or info["applied_input"].sum() <= 0
+        thrusts += [info["applied_input"].sum()] * int(too_fast)
+    assert thrusts
+    assert max(thrusts) <= 0
 
 
 @PHYSICS

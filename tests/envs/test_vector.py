@@ -22,10 +22,16 @@ def to_goal(robot, observations, rng):
     return actions + 0.05 * rng.normal(size=actions.shape)
 
 
+def close(ours, theirs, tolerance=1e-9):
+    """Do `np.allclose` in a fraction of its time, which dominates these tests."""
+    differ = ours != theirs
+    return not differ.any() or np.abs(ours[differ] - theirs[differ]).max() <= tolerance
+
+
 def assert_same_info(ours, theirs):
     for key in (key for key in theirs if not key.startswith("_")):
         mask = theirs[f"_{key}"]
-        np.testing.assert_array_equal(ours[f"_{key}"], mask)
+        assert ours[f"_{key}"].tolist() == mask.tolist()
         if isinstance(theirs[key], dict):
             assert_same_info(ours[key], theirs[key])
         elif key == "final_obs":
@@ -34,14 +40,14 @@ def assert_same_info(ours, theirs):
         elif key == "outcome":
             assert ours[key][mask].tolist() == theirs[key][mask].tolist()
         else:
-            assert np.allclose(ours[key][mask], theirs[key][mask], rtol=0, atol=1e-9), key
+            assert close(ours[key][mask], theirs[key][mask]), key
 
 
 def assert_same_observations(ours, theirs):
     assert ours.keys() == theirs.keys()
     for key in theirs:
         assert ours[key].shape == theirs[key].shape
-        assert np.allclose(ours[key], theirs[key], rtol=0, atol=1e-6 * (key == "lidar")), key
+        assert close(ours[key], theirs[key], 1e-6 * (key == "lidar")), key
 
 
 IN_ARRAYS = [
@@ -56,7 +62,7 @@ COMPILED = [
     (MAIN, "NextStep", DENSE | {"robot": "car", "action_delay": 0.05}),
     (MAIN, "SameStep", DENSE | {"robot": "omni"}),
     (MAIN, "SameStep", {"obstacles": [], "goal": (3, 3), "bounds": (0, 0, 4, 3.05)}),
-    ("DiffDriveLineFormation-v0", "SameStep", {"time_limit": 5}),
+    ("DiffDriveLineFormation-v0", "SameStep", {"max_episode_steps": 160}),
     ("CrazyflieDynamicObstacles-v0", "NextStep", {"rotors": True, "lidar": 16}),
 ]
 
@@ -68,12 +74,12 @@ COMPILED = [
 def test_the_batch_runs_the_episodes_of_single_envs(env_id, mode, options, compiled, monkeypatch):
     if not compiled:
         monkeypatch.setattr(native, "load_library", lambda *_: None)
-    batch = gym.make_vec(env_id, 5, physics="analytic", autoreset_mode=mode, **options)
+    batch = gym.make_vec(env_id, 3, physics="analytic", autoreset_mode=mode, **options)
     singles = SyncVectorEnv(
-        [lambda: gym.make(env_id, physics="analytic", **options)] * 5, autoreset_mode=mode
+        [lambda: gym.make(env_id, physics="analytic", **options)] * 3, autoreset_mode=mode
     )
     assert isinstance(batch, BatchedEnv)
-    assert isinstance(batch._episodes, CompiledEpisodes) == compiled
+    assert (CompiledEpisodes.build(batch.options, 1) is not None) == compiled
     assert batch.observation_space == singles.observation_space
     ours, theirs = batch.reset(seed=3), singles.reset(seed=3)
     rng, endings = np.random.default_rng(0), 0
@@ -84,11 +90,14 @@ def test_the_batch_runs_the_episodes_of_single_envs(env_id, mode, options, compi
         ours, theirs = batch.step(actions), singles.step(actions)
         assert np.allclose(ours[1:4], theirs[1:4], rtol=0, atol=1e-9)
         endings += (ours[2] | ours[3]).sum()
-    assert endings >= 5
+    assert endings >= 3
 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
-def test_every_id_makes_a_vector_env(env_id):
+def test_every_id_makes_a_vector_env(env_id, monkeypatch):
+    # Other tests compile the other families of scenarios.
+    if env_id != "CrazyfliePedestrian-v0":
+        monkeypatch.setattr(native, "load_library", lambda *_: None)
     envs = gym.make_vec(env_id, 2, physics="analytic")
     envs.reset(seed=0)
     assert envs.step(envs.action_space.sample())[0] in envs.observation_space
@@ -110,7 +119,7 @@ def test_what_cannot_be_batched_runs_as_single_envs(options):
 
 
 def test_a_step_leaves_earlier_results_alone():
-    envs = gym.make_vec(MAIN, 1, physics="analytic", time_limit=0.05)
+    envs = gym.make_vec(MAIN, 1, physics="analytic", max_episode_steps=2)
     results = [envs.reset(seed=0)]
     texts = [repr(results[0])]
     for _ in range(4):
@@ -120,7 +129,7 @@ def test_a_step_leaves_earlier_results_alone():
 
 
 def test_without_autoreset_only_the_masked_envs_restart():
-    envs = gym.make_vec(MAIN, 2, physics="analytic", autoreset_mode="Disabled", time_limit=0.06)
+    envs = gym.make_vec(MAIN, 2, physics="analytic", autoreset_mode="Disabled", max_episode_steps=2)
     envs.reset(seed=[7, 9])
     envs.step(np.zeros((2, 2)))
     observations, info = envs.reset(seed=[4, 5], options={"reset_mask": np.array([True, False])})

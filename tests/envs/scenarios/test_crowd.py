@@ -85,6 +85,16 @@ def test_an_unusable_recording_is_refused_at_once(tmp_path, text, message):
         make(tracks=tmp_path / "walk.txt", fps=25)
 
 
+def test_frame_numbers_with_no_stated_rate_need_fps(tmp_path):
+    (tmp_path / "hall.txt").write_text("".join(f"{6 * k} 1 {0.44 * k} 20\n" for k in range(60)))
+    options = {"tracks": tmp_path / "hall.txt", "start": (0, 0), "goal": (9, 0)}
+    with pytest.raises(InputError, match="fps"):
+        make(**options)
+    env = make(fps=15, **options)
+    env.reset(seed=0)
+    assert env.snapshot().obstacles.velocities[0] == pytest.approx([1.1, 0], abs=0.02)
+
+
 def test_the_rate_that_a_file_states_is_used_and_recorded(tmp_path):
     rows = "".join(f"{8 * k} 1 {0.5 * k} 20\n" for k in range(60))
     (tmp_path / "hall.txt").write_text(f"# framerate: 16\n{rows}")

@@ -24,12 +24,12 @@ def layouts(env_id, count, **options):
 
 
 def on_the_direct_line(snapshot):
-    way = snapshot.goal[: len(snapshot.position)] - snapshot.position
-    length = np.linalg.norm(way)
-    return ray_distances(snapshot.position, way[None] / length, snapshot.obstacles)[0] < length
+    offset = snapshot.goal[: len(snapshot.position)] - snapshot.position
+    length = np.linalg.norm(offset)
+    return ray_distances(snapshot.position, offset[None] / length, snapshot.obstacles)[0] < length
 
 
-def has_way(task, snapshot, radius):
+def has_path(task, snapshot, radius):
     field, bounds = ObstacleField(snapshot.obstacles), np.ravel(task.bounds)
     try:
         PathPlanner(field, snapshot.position, snapshot.goal[:2], Passage(radius=radius), bounds)
@@ -48,13 +48,13 @@ def test_every_ellipse_blocks_the_direct_line_and_seeds_differ(env_id, options, 
 
 
 @pytest.mark.parametrize(("env_id", "options", "count"), PARKING)
-def test_even_the_bounding_circle_has_a_way(env_id, options, count):
+def test_even_the_bounding_circle_has_a_path(env_id, options, count):
     for task, snapshot in layouts(env_id, 8, **options):
-        assert has_way(task, snapshot, task.robot.footprint.radius)
+        assert has_path(task, snapshot, task.robot.footprint.radius)
 
 
 @pytest.mark.parametrize(("env_id", "options", "count"), PARKING)
-def test_the_only_way_of_a_narrow_layout_is_between_width_and_length(env_id, options, count):
+def test_the_only_gap_of_a_narrow_layout_is_between_width_and_length(env_id, options, count):
     for seed, (task, snapshot) in enumerate(layouts(env_id, 100, narrow=True, **options)):
         length, width = task.robot.footprint.half_extents
         gate = snapshot.obstacles[-2:]
@@ -67,8 +67,8 @@ def test_the_only_way_of_a_narrow_layout_is_between_width_and_length(env_id, opt
         assert len(snapshot.obstacles) == count
         assert on_the_direct_line(snapshot)[-2:].any()
         if seed < 4:
-            assert has_way(task, snapshot, width)
-            assert not has_way(task, snapshot, length)
+            assert has_path(task, snapshot, width)
+            assert not has_path(task, snapshot, length)
 
 
 def test_ellipses_move_and_turn_as_observed():

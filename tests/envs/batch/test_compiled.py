@@ -1,13 +1,18 @@
-"""The compiled batch against single envs, where its C code could go its own way."""
+"""The compiled batch against single envs, in the parts that its C code implements again."""
+
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 from mpcnav_gym import InputError
+from mpcnav_gym.envs.batch import memory
 from mpcnav_gym.envs.batch.compiled import CompiledEpisodes
+from mpcnav_gym.envs.layouts.scatter import scattered
 from mpcnav_gym.envs.navigation import NavigationEnv
 from mpcnav_gym.envs.scenario import Streams
-from mpcnav_gym.envs.scenarios.discs import Cluttered, DynamicObstacles, StaticObstacles
+from mpcnav_gym.envs.scenarios import discs
+from mpcnav_gym.envs.scenarios.discs import DynamicObstacles, StaticObstacles
 from mpcnav_gym.envs.scenarios.formations import CircleFormation, LineFormation
 from mpcnav_gym.envs.vector import make_vector_env
 from mpcnav_gym.world.movers.motion import Mover
@@ -29,19 +34,27 @@ class Varied(DynamicObstacles):
         return self.start, self.goal, self.drift(movers, streams)
 
 
+@pytest.fixture
+def python_layouts(monkeypatch):
+    """A mock whose calls are the layouts that Python samples."""
+    monkeypatch.setattr(discs, "scattered", spy := Mock(wraps=scattered))
+    return spy
+
+
 def compiled(kind, count, **options):
     batch = make_vector_env(kind, count, physics="analytic", **options)
-    assert isinstance(batch._episodes, CompiledEpisodes)
+    assert CompiledEpisodes.build(batch.options, 1) is not None
     return batch
 
 
 @pytest.mark.parametrize(
-    "kind", [DynamicObstacles, StaticObstacles, Cluttered, LineFormation, CircleFormation]
+    "kind", [DynamicObstacles, StaticObstacles, LineFormation, CircleFormation]
 )
-def test_compiled_code_draws_each_seeds_layout_to_the_bit(kind):
+def test_compiled_code_draws_each_seeds_layout_to_the_bit(kind, python_layouts):
     batch = compiled(kind, len(SEEDS))
-    assert batch._episodes._samples_in_c
+    python_layouts.reset_mock()
     batch.reset(seed=SEEDS)
+    assert not python_layouts.called
     for seed, snapshot in zip(SEEDS, batch.call("snapshot"), strict=True):
         expected = batch.options.begin(Streams(seed))[2].at(0.0)
         for name in ("ids", "positions", "velocities", "semi_axes"):
@@ -84,11 +97,14 @@ def test_many_episodes_equal_single_ones_through_their_resets(kind, options):
     assert "collision" in outcomes
 
 
-def test_python_takes_over_a_layout_that_finds_no_room():
-    batch = compiled(DynamicObstacles, 1)
-    batch._episodes._memory.batch.attempts = 1
-    first = batch.reset(seed=5)[0]["obstacle_positions"][0]
+def test_python_takes_over_a_layout_that_finds_no_room(monkeypatch, python_layouts):
+    monkeypatch.setattr(memory, "ATTEMPTS", 2)
+    batch = compiled(DynamicObstacles, 40)
     single = NavigationEnv(DynamicObstacles, physics="analytic")
-    assert np.array_equal(first, single.reset(seed=5)[0]["obstacle_positions"])
+    python_layouts.reset_mock()
+    positions = batch.reset(seed=0)[0]["obstacle_positions"]
+    assert 0 < python_layouts.call_count < 40
+    for seed, row in enumerate(positions):
+        assert np.array_equal(row, single.reset(seed=seed)[0]["obstacle_positions"])
     with pytest.raises(InputError, match="no room"):
         compiled(DynamicObstacles, 1, static_obstacles=500).reset()

@@ -62,7 +62,8 @@ def test_alone_a_person_keeps_to_the_track_and_loses_no_time(model):
     seen = watch(motion, [50.0, 50.0], 9)
     assert seen[49].positions[0] == pytest.approx([5, 0], abs=0.01)
     assert (len(seen[77]), len(seen[82])) == (1, 0)
-    assert motion._lost == pytest.approx(0, abs=0.05)
+    along = [each.positions[0, 0] for each in seen[:75]]
+    assert along == pytest.approx(0.1 * np.arange(1, 76), abs=0.01)
 
 
 @MODELS
