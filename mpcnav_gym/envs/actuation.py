@@ -1,4 +1,4 @@
-"""Checks, scales and delays a policy's actions on their way to the motors."""
+"""Turns a policy's action into motor inputs: checked, scaled and delayed."""
 
 import math
 from typing import Any

@@ -148,8 +148,8 @@ def _area(task: Task, snapshot: Snapshot) -> tuple[Array, Array]:
         corners = (task.map.bounds[:2], task.map.bounds[2:])
     position = snapshot.position
     lower, upper = np.array(corners) if corners else (position - 8.0, position + 8.0)
-    room = np.minimum(2 * task.robot.footprint.radius, (upper - lower) / 4)
-    shift = position - np.clip(position, lower + room, upper - room)
+    margin = np.minimum(2 * task.robot.footprint.radius, (upper - lower) / 4)
+    shift = position - np.clip(position, lower + margin, upper - margin)
     return lower + shift, upper + shift
 
 

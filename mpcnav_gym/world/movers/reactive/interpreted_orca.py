@@ -65,12 +65,12 @@ def _avoidance(offsets: Any, closing: Any, reach: Any, rates: Any, sides: Any) -
 def _best_on_edge(planes: Any, last: int, top: Any, target: Any, farthest: bool) -> Any:
     (point, along), (points, alongs) = planes[..., last], planes[..., :last]
     middle = _dot(point, along)
-    room = middle * middle + top * top - _dot(point, point)
+    discriminant = middle * middle + top * top - _dot(point, point)
     slopes, slacks = _cross(along, alongs), _cross(alongs, point[:, None] - points)
-    if room < 0 or (slacks[np.abs(slopes) <= _PARALLEL] < 0).any():
+    if discriminant < 0 or (slacks[np.abs(slopes) <= _PARALLEL] < 0).any():
         return None
-    low = (slacks / slopes).max(initial=-middle - np.sqrt(room), where=slopes < -_PARALLEL)
-    high = (slacks / slopes).min(initial=-middle + np.sqrt(room), where=slopes > _PARALLEL)
+    low = (slacks / slopes).max(initial=-middle - np.sqrt(discriminant), where=slopes < -_PARALLEL)
+    high = (slacks / slopes).min(initial=-middle + np.sqrt(discriminant), where=slopes > _PARALLEL)
     if low > high:
         return None
     if farthest:
@@ -97,9 +97,9 @@ def _least_violation(planes: Any, walls: int, kept: int, top: Any, best: Any) ->
         if _cross(along, point - best) <= worst:
             continue
         slopes = _cross(along, alongs)
-        crossing, own, way = np.abs(slopes) > _PARALLEL, point[:, None], along[:, None]
-        meetings = own + _cross(alongs, own - points) / slopes * way
-        ties = np.array([np.where(crossing, meetings, 0.5 * (own + points)), _unit(alongs - way)])
+        crossing, own, edge = np.abs(slopes) > _PARALLEL, point[:, None], along[:, None]
+        meetings = own + _cross(alongs, own - points) / slopes * edge
+        ties = np.array([np.where(crossing, meetings, 0.5 * (own + points)), _unit(alongs - edge)])
         ties = np.dstack([planes[..., :walls], ties[..., crossing | (_dot(along, alongs) <= 0)]])
         found, size = _best_within(ties, top, np.array([-along[1], along[0]]), True)
         best = found if size == ties.shape[2] else best

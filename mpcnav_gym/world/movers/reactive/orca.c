@@ -58,9 +58,9 @@ static int best_on_edge(const HalfPlane *planes, int last, float top, Vec target
                         Vec *best) {
     HalfPlane edge = planes[last];
     float middle = dot(edge.point, edge.along);
-    float room = middle * middle + top * top - dot(edge.point, edge.point);
-    if (room < 0.0f) return 0;
-    float low = -middle - sqrtf(room), high = -middle + sqrtf(room);
+    float discriminant = middle * middle + top * top - dot(edge.point, edge.point);
+    if (discriminant < 0.0f) return 0;
+    float low = -middle - sqrtf(discriminant), high = -middle + sqrtf(discriminant);
     for (int i = 0; i < last; i++) {
         float slope = cross(edge.along, planes[i].along);
         float slack = cross(planes[i].along, minus(edge.point, planes[i].point));
