@@ -156,10 +156,11 @@ def test_the_tables_of_a_command_share_their_work(tmp_path, short, monkeypatch):
     calls, whole, workspace = [], mpcnav_gym.compare, Workspace(tmp_path)
     monkeypatch.setattr(mpcnav_gym, "compare", compare)
     assert Run(workspace).once(train, 7) == Run(workspace).once(train, 7)
-    Run(workspace).compare(ENV, [POLICY], 1, **short)
-    both = Run(workspace).compare(ENV, ["orca", POLICY], 1, **short)
+    runs = [Run(workspace) for _ in range(3)]
+    for run, policy in zip(runs, [POLICY, "orca", POLICY], strict=True):
+        run.compare(ENV, [policy], 1, **short)
     assert calls == [7, [POLICY], ["orca"]]
-    assert list(both.episodes.policy) == ["orca", POLICY]
+    assert runs[0].outcomes == runs[2].outcomes != runs[1].outcomes
 
 
 def test_the_command_that_is_shown_runs_the_same_episodes(workdir, short):

@@ -26,7 +26,7 @@ class Workspace:
     """The folders that the tables of one command share, so that no work runs twice.
 
     Attributes:
-        folder: Gets a `compare` folder for each env, set of options and range of seeds.
+        folder: Gets a `compare` folder for each comparison.
         data_folder: Laid out as `MPCNAV_TEST_DATA` is.
     """
 
@@ -34,40 +34,37 @@ class Workspace:
     workers: int | None = None
     data_folder: Path | None = None
     progress: bool = True
-    _compared: dict[tuple[Path, str], str] = field(default_factory=dict)
-    _values: dict[Any, Any] = field(default_factory=dict)
+    _done: dict[Any, Any] = field(default_factory=dict)
 
     def compare(
         self, env: str, policies: Mapping[str, str], seeds: range, options: dict[str, Any]
     ) -> Results:
-        """Compare the policies that this command has not yet run, and return all, by label."""
-        out = self.folder / f"{Path(env).stem}-{_digest([env, options, seeds.start, len(seeds)])}"
-        new = {k: spec for k, spec in policies.items() if self._compared.get((out, k)) != spec}
-        if new:
+        """Return the comparison of policies, given by label, which runs once in a command."""
+        key = _digest([env, options, list(policies.items()), seeds.start, len(seeds)])
+        if key not in self._done:
             if self.progress:
-                print(f"Running {', '.join(new)} on {env} {typed(options)}", file=sys.stderr)
-            mpcnav_gym.compare(
+                print(f"Running {', '.join(policies)} on {env} {typed(options)}", file=sys.stderr)
+            self._done[key] = mpcnav_gym.compare(
                 env,
-                new,
+                policies,
                 len(seeds),
                 seed=seeds.start,
                 env_options=options,
-                out=out,
+                out=self.folder / f"{Path(env).stem}-{key}",
                 workers=self.workers,
                 progress=self.progress,
                 report=False,
             )
-            self._compared |= {(out, label): spec for label, spec in new.items()}
-        return mpcnav_gym.load_results(out, policies=list(policies))
+        return self._done[key]
 
     def once(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Return `function(empty_folder, *arguments)`, which runs once in a command."""
-        if (key := (function, arguments)) not in self._values:
+        if (key := (function, arguments)) not in self._done:
             folder = self.folder / f"{function.__name__.strip('_')}-{_digest(arguments)}"
             shutil.rmtree(folder, ignore_errors=True)
             folder.mkdir(parents=True)
-            self._values[key] = function(folder, *arguments)
-        return self._values[key]
+            self._done[key] = function(folder, *arguments)
+        return self._done[key]
 
 
 @dataclass
