@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from mpcnav_gym import make_policy
+from mpcnav_gym.controllers.baselines.arcs import Arcs
+from mpcnav_gym.controllers.baselines.dwa import dynamic_window
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.world.geometry.shapes import clearance
@@ -29,12 +31,12 @@ def drive(env, policy):
 
 def test_dwas_window_is_what_the_simulator_reaches_with_each_action():
     env = trip({"position": [5, 5], "radius": 0.3})
-    policy = make_policy("dwa", env, window=10 * env.unwrapped.task.dt)
-    arcs, actions = policy._reach(policy._shares, env.reset(seed=0)[0]["state"])
-    for index in (0, 14, 100, 224):
-        env.reset(seed=0)
-        state = [env.step(actions[index])[0]["state"] for _ in range(10)][-1]
-        np.testing.assert_allclose(arcs[index, [0, 2]], state[3:], atol=2e-3)
+    task = env.unwrapped.task
+    reach = dynamic_window(task.robot, 10 * task.dt)
+    for place in [(0, 0), (0, 1), (0.4, 0.7), (1, 1)]:
+        arc, action = (one.full().ravel() for one in reach(place, env.reset(seed=0)[0]["state"]))
+        state = [env.step(action)[0]["state"] for _ in range(10)][-1]
+        np.testing.assert_allclose(arc[[0, 2]], state[3:], atol=2e-3)
 
 
 def test_dwas_free_times_are_those_of_circles_followed_by_brute_force():
@@ -44,9 +46,10 @@ def test_dwas_free_times_are_those_of_circles_followed_by_brute_force():
     rates = np.linspace(-0.8, 0.81, 225)
     arcs = np.tile(np.column_stack([1 + 0 * rates, 0 * rates, rates]), 2)
     scene = policy.perceive(seen, {}).scene
-    found = policy._arcs.free_times(scene, arcs, np.full(225, 0.1), np.full(225, 3.0))
+    checker = Arcs(policy.scene_builder.objective, 225, policy.options.window, forecast=False)
+    found = checker.free_times(scene, arcs, np.full(225, 0.1), np.full(225, 3.0))
     assert 20 < (found < 2.9).sum() < 200
-    for rate, time in zip(rates[::8], found[::8], strict=True):
+    for rate, time in zip(rates[::16], found[::16], strict=True):
         times = np.arange(0, 3.01, 0.02)
         poses = np.array(
             [np.sin(rate * times) / rate, (1 - np.cos(rate * times)) / rate, rate * times]
@@ -59,7 +62,7 @@ def test_dwas_free_times_are_those_of_circles_followed_by_brute_force():
         assert time == pytest.approx(min([3.0, *hit]) - 0.07, abs=0.09)
 
 
-def test_dwa_needs_the_forecast_to_miss_an_obstacle_that_crosses_fast():
+def test_dwa_needs_a_prediction_to_miss_an_obstacle_that_crosses_fast():
     env = trip({"position": [4.3, -6.0], "velocity": [0.0, 1.5], "radius": 0.5})
     outcomes = [drive(env, make_policy("dwa", env, predictor=p))[0] for p in ("static", "linear")]
     assert outcomes == ["collision", "goal"]

@@ -11,32 +11,32 @@ from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.world.mapping.shape_map import ShapeMap
 
-CONSTANTS = BandParameters(
+PARAMETERS = BandParameters(
     margin=0.05, influence=1.0, repulsion=2.0, smallest=0.05, largest=0.4, speed=1.0
 )
 
 
-def room(discs=(), radius=0.5, walls=None):
+def clearance(discs=(), radius=0.5, walls=None):
     centers, each = np.array([discs], dtype=complex), np.ones(len(discs))
     return Clearance(
         0.2, walls and walls.distance, None, centers, radius * each, np.inf * each, 0.1
     )
 
 
-def settled(corners, space, constants=CONSTANTS):
-    band = Band.along(np.array(corners, dtype=complex), space, constants)
+def settled(corners, space, parameters=PARAMETERS):
+    band = Band.along(np.array(corners, dtype=complex), space, parameters)
     band.deform(corners[0], corners[-1], space, 400)
     return band
 
 
 def test_with_nothing_near_it_contracts_to_the_straight_line():
-    band = settled([0, 1 + 2j, 3 - 1j, 4], room())
+    band = settled([0, 1 + 2j, 3 - 1j, 4], clearance())
     assert np.abs(band.centers.imag).max() < 1e-3
     assert band.arcs[-1] == pytest.approx(4.0)
 
 
 def test_at_rest_contraction_balances_repulsion_and_the_bubbles_are_free_and_overlap():
-    band = settled([0, 3 + 1j, 6], room([3 - 0.1j]))
+    band = settled([0, 3 + 1j, 6], clearance([3 - 0.1j]))
     centers = band.centers
 
     def radius(points):
@@ -58,7 +58,7 @@ def test_at_rest_contraction_balances_repulsion_and_the_bubbles_are_free_and_ove
 
 
 def test_in_an_aisle_it_rests_on_the_middle_with_bubbles_as_small_as_the_gap():
-    aisle = room(walls=ShapeMap([[3, side * 0.45, 0, 1.5, 0.1] for side in (-1, 1)], []))
+    aisle = clearance(walls=ShapeMap([[3, side * 0.45, 0, 1.5, 0.1] for side in (-1, 1)], []))
     band = settled([0, 1.4 + 0.05j, 4.6 + 0.05j, 6], aisle)
     inside = band.centers[np.abs(band.centers.real - 3) < 1]
     assert np.abs(inside.imag).max() < 1e-3
@@ -66,13 +66,13 @@ def test_in_an_aisle_it_rests_on_the_middle_with_bubbles_as_small_as_the_gap():
 
 
 def test_a_disc_that_moves_in_pushes_it_along_until_a_second_one_breaks_it():
-    band = settled([0, 6], room())
+    band = settled([0, 6], clearance())
     for y in np.linspace(-2.0, 0.5, 100):
-        band.deform(0, 6, room([3 + 1j * y]), 2)
+        band.deform(0, 6, clearance([3 + 1j * y]), 2)
         assert band.broken is None
     assert band.centers.imag.max() > 0.5 + 0.75
     for y in np.linspace(4.0, 1.7, 100):
-        band.deform(0, 6, room([3 + 0.5j, 3 + 1j * y]), 2)
+        band.deform(0, 6, clearance([3 + 0.5j, 3 + 1j * y]), 2)
     assert abs(band.centers[band.broken] - (3 + 1.1j)) < 1.0
 
 

@@ -54,17 +54,18 @@ def test_the_noise_has_the_stated_covariance(env):
 
 
 def test_the_noise_follows_from_the_episode_and_the_seed_option(env):
-    def first_action(shift=0.0, **options):
+    def first_action(policy, shift=0.0):
         observation, _ = env.reset(seed=1_000_000)
         # Too far off to cost anything, so only the noise can make the actions differ.
         observation["obstacle_positions"] += 100 + shift
-        policy = make_policy("mppi", env, **options)
-        policy.predict(observation)
+        policy.predict(observation, episode_start=np.array([True]))
         return policy.last_solve.plan.actions
 
-    np.testing.assert_array_equal(first_action(), first_action())
-    assert np.abs(first_action() - first_action(shift=1.0)).max() > 0.01
-    assert np.abs(first_action() - first_action(seed=1)).max() > 0.01
+    policy = make_policy("mppi", env)
+    first = first_action(policy)
+    np.testing.assert_array_equal(first, first_action(policy))
+    assert np.abs(first - first_action(policy, shift=1.0)).max() > 0.01
+    assert np.abs(first - first_action(make_policy("mppi", env, seed=1))).max() > 0.01
 
 
 def test_it_flies_the_crazyflie_to_its_goal():

@@ -29,8 +29,11 @@ def test_it_follows_the_route_through_rooms(name):
 
 @pytest.mark.parametrize("name", ["orca:responsibility=0.5,time_horizon=5", "social-force"])
 def test_it_gets_through_a_crowd_that_a_straight_run_collides_in(name):
-    def wins(policy):
-        return sum(outcome(policy, "CrowdNav5-v0", seed) == "goal" for seed in range(10))
+    env = gym.make("CrowdNav5-v0")
+
+    def wins(spec):
+        policy = make_policy(spec, env)
+        return sum(run_episode(env, policy, seed).outcome == "goal" for seed in range(10))
 
     assert wins(name) >= 8
     assert wins(lambda obs: np.array([0.0, 1.0])) <= 2

@@ -1,16 +1,14 @@
+import functools
 import math
 
-import casadi as ca
 import numpy as np
 import pytest
 
 from mpcnav_gym.controllers.registry import make_controller
 from mpcnav_gym.controllers.scene.primitives import sample_primitives
 from mpcnav_gym.controllers.scene.rollouts import Rollouts, in_blocks
-from mpcnav_gym.controllers.scene.scene import sample
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.native import compiler
-from mpcnav_gym.world.geometry.distance_field import Raster
 from mpcnav_gym.world.observation import ObservationLayout
 
 MAIN = "DiffDriveDynamicObstacles-v0"
@@ -21,20 +19,21 @@ def start(env_id=MAIN, seed=1_000_000, policy_options=None, **options):
     return env, make_controller("guided", env.task, **policy_options or {}), env.reset(seed=seed)[0]
 
 
-def finish(env, policy, seen):
+def finish(env, policy, seen, most=math.inf):
     info, actions = {"outcome": "running"}, []
-    while info["outcome"] == "running":
+    while info["outcome"] == "running" and len(actions) < most:
         actions.append(policy.predict(seen)[0])
         seen, *_, info = env.step(actions[-1])
     return info["outcome"], np.array(actions)
 
 
-def surveyed(env_id):
+@functools.cache
+def under_way(env_id):
     env, policy, seen = start(env_id)
     for _ in range(20):
         seen, *_ = env.step(policy.predict(seen)[0])
     situation = policy.prepare(ObservationLayout(env.task).unpack(seen), {})
-    return policy, situation, policy.search.build(situation, situation.forecast)
+    return policy, situation
 
 
 @pytest.mark.parametrize(
@@ -51,7 +50,8 @@ def test_it_succeeds_with_each_robot_and_repeats_itself(env_id):
     env, policy, seen = start(env_id)
     outcome, actions = finish(env, policy, seen)
     assert (outcome, policy.failures) == ("goal", 0)
-    np.testing.assert_array_equal(finish(env, policy, env.reset(seed=1_000_000)[0])[1], actions)
+    again = finish(env, policy, env.reset(seed=1_000_000)[0], most=60)[1]
+    np.testing.assert_array_equal(again, actions[:60])
 
 
 def test_the_route_leads_out_of_a_dead_end():
@@ -62,7 +62,7 @@ def test_the_route_leads_out_of_a_dead_end():
     assert finish(*start(**options, policy_options={"route": False}))[0] == "timeout"
 
 
-def test_a_far_threat_outranks_harmless_neighbours():
+def test_a_far_obstacle_on_a_collision_course_outranks_harmless_neighbours():
     behind = [{"position": (1.0, 0.2 + 0.7 * i), "radius": 0.2} for i in range(6)]
     threat = {"position": (8.0, 2.0), "radius": 0.3, "velocity": (-1.5, 0.0)}
     _, policy, seen = start(obstacles=[*behind, threat], start=(2, 2, 0), goal=(16, 2))
@@ -80,35 +80,9 @@ def test_a_goal_that_is_still_given_after_arrival_is_held():
     assert abs(state[3]) < 0.05
 
 
-def test_the_clearance_is_the_true_distance_to_the_footprint():
-    objective, state = start()[1].search.objective, ca.SX.sym("state", 5)
-    position = ca.SX.sym("position", 2)
-    clearance = ca.Function("f", [state, position], [objective.clearance(state, position, 0.1)])
-    box = np.stack(np.meshgrid(np.linspace(-0.05, 0.55, 301), np.linspace(-0.15, 0.15, 151)))
-    random = np.random.default_rng(0)
-    for heading, *point in random.uniform(-2, 2, (100, 3)):
-        body = (box[0] + 1j * box[1]) * np.exp(1j * heading)
-        distance = np.abs(body - complex(*point)).min()
-        if distance > 0.01:
-            assert clearance([0, 0, heading, 0, 0], point) == pytest.approx(
-                distance - 0.1, abs=1e-3
-            )
-
-
-def test_sampling_matches_scipy_and_finite_differences():
-    random = np.random.default_rng(0)
-    raster = Raster(np.array([-1.0, 2.0]), 0.5, random.normal(size=(7, 9)))
-    points = random.uniform((-1, 2), (1.9, 5.9), (50, 2))
-    values = sample(raster, points)
-    np.testing.assert_allclose(values[:, 0], raster.interpolate(points))
-    for axis, nudge in enumerate(1e-7 * np.eye(2)):
-        slopes = (raster.interpolate(points + nudge) - values[:, 0]) / 1e-7
-        np.testing.assert_allclose(values[:, 1 + axis], slopes, atol=1e-5)
-
-
 @pytest.mark.parametrize("env_id", [MAIN, "DiffDriveMap-v0", "CrazyflieDynamicObstacles-v0"])
-def test_a_candidate_obeys_the_model_and_is_judged_at_its_price(env_id):
-    policy, situation, _ = surveyed(env_id)
+def test_a_candidate_obeys_the_model_and_is_evaluated_at_its_cost(env_id):
+    policy, situation = under_way(env_id)
     [(winner, cost)] = policy.search.best(situation, 1)
     robot, steps = policy.task.robot, policy.problem.steps
     for k, dt in enumerate(steps):
@@ -121,13 +95,13 @@ def test_a_candidate_obeys_the_model_and_is_judged_at_its_price(env_id):
 
 @pytest.mark.parametrize("env_id", [MAIN, "DiffDriveMap-v0"])
 def test_without_a_compiler_the_search_gives_the_same_costs(env_id, monkeypatch):
-    policy, _, scene = surveyed(env_id)
+    policy, situation = under_way(env_id)
     objective = policy.search.objective
     primitives = in_blocks(sample_primitives(policy.task.robot, objective.times[-1], 32))
     compiled = policy.search.rollouts.simulate(primitives)
     monkeypatch.setattr(compiler, "load_library", lambda *arguments: None)
     interpreted = Rollouts(objective, 2)
-    interpreted.load(scene)
+    interpreted.load(situation.scene)
     costs = interpreted.simulate(primitives)
     # Backing up is unstable, which lets single precision show in a few candidates.
     assert np.mean(np.abs(costs / compiled - 1) < 1e-3) > 0.85

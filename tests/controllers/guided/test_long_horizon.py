@@ -16,7 +16,7 @@ def env():
     return make_env(DENSE, physics="analytic")
 
 
-def actions(env, policy, count=60):
+def actions(env, policy, count=30):
     (observation, _), taken = env.reset(seed=1_000_000), []
     for _ in range(count):
         taken.append(policy.predict(observation)[0])

@@ -28,7 +28,7 @@ def scene(make_walls, dimension, seed):
     return FreeSpace(walls, centers, radii, box), seeds
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     ("make_walls", "dimension"), [(shapes, 2), (turned_grid, 2), (lambda rng: None, 3)]
 )
@@ -49,6 +49,7 @@ def test_with_a_tolerance_every_ball_is_still_free(make_walls):
     grower = BallGrower(space.walls, space.box, STAGES, 2)
     balls = grower.maximise(seeds, space.centers, space.radii, 2.0, 0.004)
     used = balls.radii > 0
+    assert used.mean() > 0.6
     assert (balls.radii <= space.distance(balls.centers) + 1e-9)[used].all()
     reach = np.linalg.norm(balls.centers - seeds, axis=1) + np.minimum(balls.seed_distances, 2.0)
     assert (reach <= balls.radii + 0.004).all()

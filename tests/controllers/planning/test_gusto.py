@@ -4,7 +4,7 @@ import pytest
 
 from mpcnav_gym.controllers.planning import offline
 from mpcnav_gym.controllers.planning.gusto import iteration
-from mpcnav_gym.controllers.planning.gusto.convex import ConvexProblem, Step
+from mpcnav_gym.controllers.planning.gusto.convex import Step
 from mpcnav_gym.controllers.planning.gusto.pieces import convex_pieces
 from mpcnav_gym.controllers.planning.offline import plan_trajectory
 from mpcnav_gym.envs.layouts.astrobee_room import draw_blocked_room
@@ -52,18 +52,18 @@ def test_it_finds_ipopts_optimum_with_an_obstacle_and_the_speed_limit_in_force()
 
 
 def test_the_astrobee_crosses_a_blocked_room_from_the_very_guess_that_ciao_gets(monkeypatch):
-    robot, room, trips = Astrobee(), draw_blocked_room(1_000_002), []
+    robot, room, problems = Astrobee(), draw_blocked_room(1_000_002), []
     make_problem = offline.make_problem
     monkeypatch.setattr(
-        offline, "make_problem", lambda *a: trips.append(make_problem(*a)) or trips[-1]
+        offline, "make_problem", lambda *a: problems.append(make_problem(*a)) or problems[-1]
     )
     grid = {"steps": 80, "duration": 100.0, "guesses": 1}
     result = plan_trajectory(robot, *room, method="gusto", **grid)
     plan_trajectory(robot, *room, iterations=1, **grid)
     assert result.success
     assert check_plan(robot, *room, result.plan) is None
-    np.testing.assert_array_equal(*(trip.guess.states for trip in trips))
-    np.testing.assert_array_equal(*(trip.guess.actions for trip in trips))
+    np.testing.assert_array_equal(*(problem.guess.states for problem in problems))
+    np.testing.assert_array_equal(*(problem.guess.actions for problem in problems))
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_the_astrobee_crosses_a_blocked_room_from_the_very_guess_that_ciao_gets(
         (Compact(), FreeSpace(), START[:2]),
     ],
 )
-def test_it_plans_for_any_robot_on_a_map_in_empty_space_and_for_no_way_at_all(robot, space, goal):
+def test_it_plans_for_any_robot_on_a_map_in_empty_space_and_for_no_distance(robot, space, goal):
     result = gusto(robot, space, goal=goal, steps=60)
     assert result.success
     assert check_plan(robot, space, START, goal, result.plan) is None
@@ -99,11 +99,15 @@ def test_the_trust_region_and_the_penalty_follow_the_published_rules(monkeypatch
     script = [(9, 0, 0), (1, 0, 0.1), (1, 0, 0.1), (1, 0, 0.03), (1, 1, 0), (1, 0, 0), (1, 0, 0)]
     asked = []
 
-    def solve(self, *settings):
-        asked.append(settings)
-        return Step(self._plan, *script.pop(0)) if script else None
+    class Scripted:
+        def __init__(self, model, plan, around):
+            self.plan = plan
 
-    monkeypatch.setattr(ConvexProblem, "solve", solve)
+        def solve(self, *settings):
+            asked.append(settings)
+            return Step(self.plan, *script.pop(0)) if script else None
+
+    monkeypatch.setattr(iteration, "ConvexProblem", Scripted)
     monkeypatch.setattr(iteration.Model, "violation", lambda *_: 1.0)
     assert not gusto(Compact(), POST, trust_region=8).success
     assert asked == [(8, 1), (8, 5), (4, 5), (2, 5), (2, 5), (4, 25), (8, 25), (8, 25)]

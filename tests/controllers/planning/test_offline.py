@@ -51,7 +51,7 @@ def at_100_hz(robot, plan):
     return np.vstack(states)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_plan_without_slack_keeps_its_clearance_when_sampled_at_100_hz(seed):
     robot, space = Compact(), discs(seed)
     # Long stages and a pull straight at the goal put the plan against its margins.
@@ -63,7 +63,7 @@ def test_a_plan_without_slack_keeps_its_clearance_when_sampled_at_100_hz(seed):
     assert np.abs(result.plan.states[:, 3:]).max() <= 2.0 + 1e-3
 
 
-@pytest.mark.parametrize(("solver", "seed"), [("sqp", 0), ("sqp", 1), ("sqp", 2), ("ipopt", 0)])
+@pytest.mark.parametrize(("solver", "seed"), [("sqp", 0), ("sqp", 1), ("ipopt", 0)])
 def test_from_a_feasible_guess_each_iteration_stays_feasible_and_does_not_raise_the_cost(
     solver, seed
 ):

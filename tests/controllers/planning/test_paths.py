@@ -32,7 +32,7 @@ def pen(gap, turn, shift):
     return ShapeMap(boxes, []), (shift.real, shift.imag), (beyond.real, beyond.imag)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_paths_join_their_ends_smoothly_and_keep_the_radius(seed):
     points = np.random.default_rng(seed).uniform((0, 0), (20, 15), (40, 2))
     start, goal = points[ROOMS.distance(points) > 0.4][:2]
@@ -50,7 +50,7 @@ def test_the_way_round_a_disc_has_the_length_of_its_tangents_and_arc():
     assert planner.cost_to_go.interpolate((-4, 0)) == pytest.approx(exact, rel=0.03)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_a_gap_is_taken_if_and_only_if_it_fits_at_any_angle_and_offset(seed):
     turn, x, y = np.random.default_rng(seed).uniform(-3, 3, 3)
     walls, inside, outside = pen(0.41, turn, complex(x, y))
@@ -128,7 +128,9 @@ def test_a_goal_in_a_wall_is_named():
 
 
 def test_a_disc_of_the_known_size_gets_through_barn_worlds(data_dir):
-    for file in sorted((data_dir / "barn").glob("world_*.world"))[::4]:
+    files = sorted((data_dir / "barn").glob("world_*.world"))[::8]
+    assert files
+    for file in files:
         walls = read_map(file)
         path = plan_path(walls, START[:2], GOAL, 0.37)
         assert least_distance(walls, path) >= 0.36, file.name

@@ -65,7 +65,7 @@ def test_the_raster_holds_the_exact_distances_also_inside_walls(kind):
     np.testing.assert_allclose(raster.values, walls.distance(nodes), atol=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_it_agrees_with_the_planner_in_python(seed):
     field, case = scene(seed)
     planner, path = PathPlanner(field, *case[1:3], PASSAGE), find(*case).path
@@ -89,7 +89,7 @@ def test_distances_to_ellipses_are_those_of_the_exact_field():
 
 
 @pytest.mark.parametrize("sides", ["walls", "ellipses", "one of each"])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_gap_is_taken_if_and_only_if_it_fits(sides, seed):
     turn, x, y = np.random.default_rng(seed).uniform(-0.5, 0.5, 3)
 

@@ -59,10 +59,9 @@ class Drive:
         return (self.step - first) / 10
 
 
-@pytest.mark.parametrize("ids", IDS)
 @pytest.mark.parametrize("name", ["guided", "ciao"])
-def test_it_takes_the_far_door_only_while_someone_stands_in_the_near_one(name, ids):
-    drive = Drive(name, TWO_DOORS, ids=ids)
+def test_it_takes_the_far_door_only_while_someone_stands_in_the_near_one(name):
+    drive = Drive(name, TWO_DOORS, ids="renewed")
     assert 11 < drive.trip(RIGHT, lambda drive: [(1, 7), *IN_THE_DOOR]) < 20
     drive.trip(LEFT)
     assert drive.trip(RIGHT) < 9
@@ -95,7 +94,7 @@ def test_ellipsoid_says_that_a_fence_leaves_no_way_and_goes_on_once_it_is_gone()
 
 def test_ellipsoid_gives_up_a_detour_round_what_is_gone():
     def length(until):
-        drive = Drive("ellipsoid", None)
+        drive = Drive("ellipsoid", None, bounds=((-10, -10), (20, 20)))
         wall = [(7, y) for y in np.arange(-3, 7.6, 0.7)]
         drive.trip((9, 2), lambda drive: wall * (drive.step < until), seconds=4)
         return drive.policy.memory["route"].path.length

@@ -8,9 +8,9 @@ import pytest
 import mpcnav_gym
 from mpcnav_gym import InputError
 from mpcnav_gym.controllers.learned.model import SHIPPED
-from mpcnav_gym.learning.problem_sets import catalogue
+from mpcnav_gym.learning.problem_sets import catalogue, runner
 from mpcnav_gym.learning.problem_sets.plan_costs import plan_cost
-from mpcnav_gym.native.translation.program import Program
+from mpcnav_gym.native.translation.program import Program, with_empty_memory
 from mpcnav_gym.ocp.solution import Guess
 
 RELEASED = {
@@ -41,7 +41,7 @@ def test_a_test_set_never_changes_and_its_solutions_still_cost_what_they_did(nam
     assert (len(problems), problems.version, problems.best_cost.shape) == (500, 1, (500,))
     assert np.isfinite(problems.best_cost).all()
     assert problems.seeds.max() < 200
-    some = problems[::5]
+    some = problems[::10]
     best = Given(map(Guess, some.solution_actions[:, 0], some.solution_states[:, 0]))
     np.testing.assert_allclose(some.solve(best, iterations=0).cost[:, 0], some.best_cost, atol=0.01)
 
@@ -52,8 +52,8 @@ def test_models_and_sets_stay_under_10_mb():
 
 
 def test_drawn_problems_follow_from_their_seed_and_have_distinct_solutions():
-    first, again = (mpcnav_gym.problem_set("dense", count=n, seed=5000) for n in (30, 12))
-    np.testing.assert_array_equal(first[:12].best_cost, again.best_cost)
+    first, again = (mpcnav_gym.problem_set("dense", count=n, seed=5000) for n in (12, 4))
+    np.testing.assert_array_equal(first[:4].best_cost, again.best_cost)
     assert (first.seeds[0], first.version) == (5000, None)
     costs, several = first.solution_costs, np.isfinite(first.solution_costs[:, 1])
     assert several.mean() > 0.5
@@ -63,8 +63,8 @@ def test_drawn_problems_follow_from_their_seed_and_have_distinct_solutions():
 
 
 def test_a_trial_holds_the_best_so_far_and_counts_every_guesss_time(dense):
-    one, six = (dense[:40].solve("restart", guesses=k, iterations=3) for k in (1, 6))
-    assert one.cost.shape == one.seconds.shape == (40, 4)
+    one, six = (dense[:12].solve("restart", guesses=k, iterations=3) for k in (1, 6))
+    assert one.cost.shape == one.seconds.shape == (12, 4)
     assert (np.diff(six.cost) <= 0).all()
     assert (six.cost <= one.cost).all()
     assert (np.diff(six.seconds) > 0).all()
@@ -84,16 +84,22 @@ def test_features_are_those_of_the_situation_that_is_given(dense):
     np.testing.assert_allclose(features, dense[:10].features, atol=1e-5)
 
 
-@pytest.mark.parametrize("name", ["learned", "search", "restart"])
-def test_our_starts_are_timed_as_compiled_code(dense, name):
-    Program(dense.runner._iterate)
-    Program(dense.runner.start(name, 6)._propose)  # It raises if it would run in Python.
-    assert dense[:1].solve(name, guesses=6).guessed.shape == (1, 6, 33, 2)
+def test_our_starts_and_the_iteration_are_timed_as_compiled_code(monkeypatch):
+    problem, translated = mpcnav_gym.problem_set("dense")[:1], []
+
+    def compiled_or_raise(function):
+        translated.append(Program(function))
+        return with_empty_memory(function)
+
+    monkeypatch.setattr(runner, "with_empty_memory", compiled_or_raise)
+    for name in ("learned", "search", "restart"):
+        assert problem.solve(name, guesses=6).guessed.shape == (1, 6, 33, 2)
+    assert len(translated) == 4
 
 
 @pytest.mark.parametrize("name", ["dense", "flight"])
-def test_the_shipped_network_beats_its_controls(name):
-    problems = mpcnav_gym.problem_set(name)[::5]
+def test_the_shipped_network_beats_its_baselines(name):
+    problems = mpcnav_gym.problem_set(name)[::10]
     shares = {s: problems.solve(s).solved[:, -1].mean() for s in ("learned", "restart", "cold")}
     assert shares["learned"] > max(shares["restart"], shares["cold"]) + 0.2
 

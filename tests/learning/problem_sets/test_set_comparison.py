@@ -18,7 +18,7 @@ class Start:
 """
 
 
-def test_the_command_compares_a_users_start_with_the_controls(workdir, capfd):
+def test_the_command_compares_a_users_start_with_the_baselines(workdir, capfd):
     (workdir / "my_net.py").write_text(START)
     line = "compare-starts dense --start learned --start mine=my_net:Start"
     line += " --problems 30 --iterations 3"
