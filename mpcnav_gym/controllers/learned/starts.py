@@ -11,7 +11,7 @@ from mpcnav_gym.controllers.guided.long_horizon import LongHorizonMPC
 from mpcnav_gym.controllers.guided.warm_start import SimulatedStart
 from mpcnav_gym.controllers.learned import command_network
 from mpcnav_gym.controllers.learned.features import Encoder, Features, Frame, view_of
-from mpcnav_gym.controllers.learned.model import Kind, Model, method_name, read_model, shipped_model
+from mpcnav_gym.controllers.learned.model import Kind, Model, read_model, shipped_model
 from mpcnav_gym.controllers.mpc import MPC
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.errors import InputError
@@ -28,7 +28,7 @@ _NEIGHBOURS = 3
 def _require_compatible(model: Model, controller: MPC[Any]) -> None:
     model.require(controller.task, "start", "nearest")
     header, problem = model.header, controller.problem
-    method = method_name(controller)
+    method = controller.display_name()
     if header.method not in (method, _problem_name(controller)):
         raise InputError(f"{model.name} was made for {header.method!r}, not for {method!r}")
     if len(header.times) != problem.horizon or not np.allclose(header.times, problem.times[1:]):
@@ -139,4 +139,4 @@ def _shipped(controller: MPC[Any], kind: Kind) -> Model:
 
 def _problem_name(controller: MPC[Any]) -> str:
     """Return the method whose problem a controller solves: `guided`'s is that of `long`."""
-    return "long" if isinstance(controller, LongHorizonMPC) else method_name(controller)
+    return "long" if isinstance(controller, LongHorizonMPC) else controller.display_name()
