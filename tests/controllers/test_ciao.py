@@ -243,5 +243,5 @@ def test_other_robots_leave_a_room_that_they_start_in_facing_away(robot):
 
 def test_a_robot_that_brakes_slowly_gets_a_horizon_that_holds_its_stop():
     robot = VelocityDrive(v_max=2.0, max_acceleration=0.4)
-    policy = make_controller("ciao", Task(robot=robot, dt=0.05))
+    policy = make_controller("ciao", Task(robot=robot, dt=0.05), solver="ipopt")
     assert policy.problem.times[-1] > 2 * robot.v_max / robot.max_acceleration

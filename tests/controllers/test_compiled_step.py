@@ -15,12 +15,6 @@ GROUND, AIR = "DiffDriveDynamicObstacles-v0", "CrazyflieDynamicObstacles-v0"
 NEAR = {"goal": (7.0, 7.0), "region": (2.0, 2.0, 9.0, 9.0), "static_obstacles": 3}
 
 
-def in_python(policy):
-    twin = copy.deepcopy(policy)
-    twin.drop_compiled_step()
-    return twin
-
-
 def steps(env, policy, count, seed=1_000_000):
     """Yield each observation before the policy sees it."""
     observation, info = env.reset(seed=seed)
@@ -50,20 +44,26 @@ def steps(env, policy, count, seed=1_000_000):
     ],
 )
 def test_each_compiled_step_is_the_one_that_python_takes(spec, env_id, options, monkeypatch):
-    if spec in ("db", "guided") and env_id == GROUND:  # These are optimised, as for users.
+    if (spec, env_id) == ("guided", GROUND):  # The largest step is optimised, as for users.
         monkeypatch.delenv("MPCNAV_QUICK_BUILD")
     env = make_env(env_id, physics="analytic", **options)
-    driver, ours = make_policy(spec, env), make_policy(spec, env)
-    plain = in_python(ours)
-    assert ours.compiled_step is not None
-    for observation in steps(env, driver, 150):
+    ours = make_policy(spec, env)
+    monkeypatch.setattr(type(ours), "translatable", False)
+    plain, (observation, info) = make_policy(spec, env), env.reset(seed=1_000_000)
+    assert plain.compiled_step is None
+    for _ in range(150):
         plain.memories = copy.deepcopy(ours.export_memories())
-        np.testing.assert_allclose(*(p.predict(observation)[0] for p in (ours, plain)), atol=1e-6)
+        action = ours.predict(observation)[0]
+        np.testing.assert_allclose(action, plain.predict(observation)[0], atol=1e-6)
         first, second = ours.last_solve, plain.last_solve
         assert (first.success, first.iterations) == (second.success, second.iterations)
         assert first.cost == pytest.approx(second.cost, rel=1e-5)
         for name in ("times", "states", "actions", "positions"):
             np.testing.assert_allclose(*(getattr(r.plan, name) for r in (first, second)), atol=1e-5)
+        observation, *_, info = env.step(action)
+        if info["outcome"] != "running":
+            break
+    assert ours.compiled_step is not None
 
 
 class Counting(ConstantVelocity):
@@ -117,6 +117,7 @@ def test_a_copy_goes_on_alike_where_its_step_is_not_compiled(monkeypatch):
     *_, observation = steps(env, policy, 60)
     monkeypatch.setattr(type(policy), "translatable", False)
     twin = pickle.loads(pickle.dumps(policy))
+    assert (policy.compiled_step is None, twin.compiled_step is None) == (False, True)
     observation["time"] += policy.task.dt
     np.testing.assert_allclose(*(p.predict(observation)[0] for p in (policy, twin)), atol=1e-6)
     np.testing.assert_allclose(*(p.last_solve.plan.states for p in (policy, twin)), atol=1e-6)

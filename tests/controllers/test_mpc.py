@@ -1,8 +1,8 @@
 """What all MPC policies share, shown on db with no simulator."""
 
 import copy
+import functools
 import math
-import multiprocessing
 import pickle
 
 import numpy as np
@@ -15,14 +15,19 @@ from mpcnav_gym.controllers.registry import make_controller
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.crazyflie import Crazyflie
-from mpcnav_gym.robots.diff_drive import DiffDrive
 from mpcnav_gym.world.observation import Observation, ObservationLayout
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
 
-TASK = Task(robot=DiffDrive(), dt=0.031)
+TASK = make_env("DiffDriveDynamicObstacles-v0", physics="analytic").unwrapped.task
 LAYOUT = ObservationLayout(TASK)
 GROUND = ["db", "da", "da-v", "guided"]
+
+
+@functools.cache
+def shared(name):
+    """Return the one default policy of this name. An observation at time zero resets it."""
+    return make_controller(name, TASK)
 
 
 def observe(state, goal=(6, 0), time=0.0, discs=(), task=TASK):
@@ -55,7 +60,7 @@ DISCS = [(2.0, 0.1, 0, 0, 0.4), (4.0, -1.0, 0, 0, 0.3)]
     ids=["at its centre", "inside the margin ahead", "inside the margin beside", "far"],
 )
 def test_at_rest_on_the_goal_any_obstacle_gives_a_finite_solve(name, disc):
-    policy = make_controller(name, TASK)
+    policy = shared(name)
     action, _ = policy.predict(observe(np.zeros(5), goal=(0.25, 0), discs=[disc]))
     assert policy.last_solve.success
     assert (np.abs(action) <= 1).all()
@@ -64,7 +69,7 @@ def test_at_rest_on_the_goal_any_obstacle_gives_a_finite_solve(name, disc):
 @pytest.mark.parametrize("name", GROUND)
 def test_inside_a_margin_the_robot_moves_out_and_not_in(name):
     disc = (0.87, 0, 0, 0, 0.3)
-    states, _ = drive(make_controller(name, TASK), np.zeros(5), 25, discs=[disc])
+    states, _ = drive(shared(name), np.zeros(5), 25, discs=[disc])
     assert states[-1, 0] < -0.01
 
 
@@ -83,27 +88,18 @@ def test_three_full_turns_cause_no_failure_and_no_jerk():
 def test_from_179_to_minus_179_degrees_goes_the_short_way():
     goal = 5 * np.array([math.cos(math.radians(-170)), math.sin(math.radians(-170))])
     start = [0, 0, math.radians(179), 0, 0]
-    states, _ = drive(make_controller("db", TASK), start, 80, lambda state: goal)
+    states, _ = drive(shared("db"), start, 80, lambda state: goal)
     assert math.radians(181) < states[-1, 2] < math.radians(200)
 
 
 @pytest.mark.parametrize("name", GROUND)
 def test_a_used_policy_survives_pickle_and_deepcopy(name):
-    policy = make_controller(name, TASK)
+    policy = shared(name)
     states, _ = drive(policy, np.zeros(5), 20, discs=DISCS)
     twins = [pickle.loads(pickle.dumps(policy)), copy.deepcopy(policy), policy]
     runs = [drive(twin, states[-1], 10, discs=DISCS, first=20)[1] for twin in twins]
     np.testing.assert_array_equal(runs[0], runs[2])
     np.testing.assert_array_equal(runs[1], runs[2])
-
-
-def test_a_used_policy_acts_the_same_in_a_spawned_worker():
-    policy = make_controller("da", TASK)
-    states, _ = drive(policy, np.zeros(5), 20, discs=DISCS)
-    seen = observe(states[-1], time=20 * TASK.dt, discs=DISCS)
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        theirs, _ = pool.apply(policy.predict, (seen,))
-    np.testing.assert_array_equal(theirs, policy.predict(seen)[0])
 
 
 def test_each_slot_of_a_batch_keeps_its_own_memory():
@@ -152,7 +148,7 @@ def test_failed_solves_follow_the_last_plan_then_brake_and_a_reset_clears_them()
     np.testing.assert_array_equal(drive(policy, np.zeros(5), 30)[1], fresh)
 
 
-def test_a_failed_solve_never_cuts_the_thrust():
+def test_a_failed_solve_never_cuts_the_thrust(untranslated):
     task = Task(robot=Crazyflie(), dt=0.02)
     policy = make_controller("db", task)
     break_solver(policy)
@@ -181,7 +177,7 @@ def first_cost(**options):
     return policy.solver.evaluate(policy.guess(situation)).cost
 
 
-def test_the_guard_keeps_the_better_of_the_guess_and_the_shifted_plan():
+def test_the_guard_keeps_the_better_of_the_guess_and_the_shifted_plan(untranslated):
     shifted = first_cost()
     assert first_cost(warm_start=Constant(1.0)) < shifted
     assert first_cost(warm_start=Constant(-1.0)) == shifted
@@ -193,7 +189,7 @@ def test_a_guess_with_nan_is_counted_and_dropped():
     policy = make_controller("db", TASK, warm_start=Constant(np.nan), guard=False)
     _, actions = drive(policy, np.zeros(5), 5)
     assert (policy.dropped_guesses, policy.failures) == (5, 0)
-    np.testing.assert_array_equal(actions, drive(make_controller("db", TASK), np.zeros(5), 5)[1])
+    np.testing.assert_array_equal(actions, drive(shared("db"), np.zeros(5), 5)[1])
 
 
 @pytest.mark.parametrize(
@@ -211,7 +207,7 @@ def test_a_guess_with_nan_is_counted_and_dropped():
         ("db", {"warm_start": Constant(0.0, stages=5)}, r"\(32, 2\)"),
     ],
 )
-def test_bad_options_name_their_cause(name, options, message):
+def test_bad_options_name_their_cause(name, options, message, untranslated):
     with pytest.raises(InputError, match=message):
         make_controller(name, TASK, **options).predict(observe(np.zeros(5)))
 

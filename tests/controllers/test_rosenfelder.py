@@ -34,7 +34,7 @@ def test_it_parks_past_ellipses(env_id, reference, layout):
 
 
 @pytest.mark.parametrize("env_id", [OMNI, UNICYCLE])
-def test_db_is_stopped_by_the_gap_and_not_by_the_task(env_id):
+def test_db_is_stopped_by_the_gap_and_not_by_the_task(env_id, untranslated):
     assert episode(env_id, "db")["outcome"] == "goal"
     assert episode(env_id, "db", narrow=True, time_limit=30)["outcome"] == "timeout"
 
@@ -115,7 +115,9 @@ def test_all_forms_find_the_same_plan():
 )
 def test_a_turning_obstacle_is_predicted_where_it_comes_to_be(env_id, obstacle):
     env = make_env(env_id, physics="analytic", obstacles=[obstacle | {"spin": 0.7}])
-    policy = make_policy("ellipsoid", env, duration=None)
+    policy = make_policy(
+        "ellipsoid", env, duration=None, **{"obstacles": 1} if env_id == FLIGHT else {}
+    )
     observation, tables = env.reset(seed=0)[0], []
     for _ in range(7):
         observation = env.step(policy.predict(observation)[0])[0]

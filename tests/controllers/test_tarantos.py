@@ -109,7 +109,7 @@ def prepared(name, state, discs, memory=None, time=0.0, policy=None):
         ("da", [0, 0, -0.1, 0.8, 0], [(2.8, 0.2, -0.4, 0, 0.3), (1.5, -1.8, 0, 0.3, 0.3)]),
     ],
 )
-def test_converged_solvers_agree_on_the_cost_and_the_whole_plan(name, state, discs):
+def test_converged_solvers_agree_on_the_cost_and_the_whole_plan(name, state, discs, untranslated):
     policy, situation = prepared(name, state, discs)
     problem, guess = policy.problem, policy.guess(situation)
     sqp, ipopt, fatrop = (
@@ -162,7 +162,7 @@ def test_the_vortex_turns_the_way_that_the_plan_already_passes():
     ],
     ids=["the hardest to brake for, not the nearest", "easy to brake for", "the plan gets past"],
 )
-def test_the_vortex_acts_only_while_both_conditions_hold(discs, chosen):
+def test_the_vortex_acts_only_while_both_conditions_hold(discs, chosen, untranslated):
     policy = make_controller("da-v", TASK, vortex_threshold=0.25)
     state, memory = [0, 0, 0, 1.2, 0], {}
     _, situation = prepared(None, state, [(50, 50, 0, 0, 0.3)], policy=policy)

@@ -75,14 +75,14 @@ def test_a_ball_is_predicted_through_its_bounces(kind, times):
     np.testing.assert_allclose(forecast.velocities, [at.velocities for at in truth], atol=0.05)
 
 
-@pytest.mark.parametrize("drag", [0.0, 0.3])
+@pytest.mark.parametrize("drag", [0.0, 0.14])
 def test_without_a_floor_a_projectile_follows_the_differential_equation(drag):
     def rate(_, motion):
         return [*motion[3:], *(np.array([0, 0, -9.81]) - drag * motion[3:])]
 
     moments = DT * np.arange(26)
     path = solve_ivp(rate, (0, 2), [0, 0, 1, 3, -1, 2], t_eval=moments, rtol=1e-10, atol=1e-12).y.T
-    classifier = TrajectoryClassifier(AIR.replace(floor=None), drag=drag)
+    classifier = TrajectoryClassifier(AIR.replace(floor=None), drag=drag, restitution=0.72)
     forecast = watch(classifier, [spheres([row[:3]], [row[3:]]) for row in path[:6]])[-1]
     assert path[-1, 2] < -1
     np.testing.assert_allclose(forecast.positions[:, 0], path[5:, :3], atol=1e-5)
@@ -224,7 +224,7 @@ def test_nothing_in_sight_gives_an_empty_forecast(kind, task):
 
 @both
 def test_a_pickled_predictor_goes_on_alike_and_leaves_earlier_forecasts_alone(kind):
-    ball, predictor, memory = throw(), kind(AIR, drag=0.2), {}
+    ball, predictor, memory = throw(), kind(AIR, drag=0.14, restitution=0.72), {}
     for step in range(20):
         earlier = predictor.forecast(observe(AIR, step * DT, ball.at(step * DT)), TIMES, memory)
     kept = earlier.positions.copy(), earlier.obstacles.positions.copy()

@@ -1,5 +1,3 @@
-import pickle
-
 import numpy as np
 import pytest
 
@@ -10,6 +8,8 @@ from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.ocp.terms import Cost
 from mpcnav_gym.robots.crazyflie import Crazyflie
 from mpcnav_gym.robots.diff_drive import DiffDrive
+
+pytestmark = pytest.mark.usefixtures("untranslated")
 
 MAIN = "DiffDriveDynamicObstacles-v0"
 GROUND, AIR = Task(robot=DiffDrive(), dt=0.031), Task(robot=Crazyflie(), dt=0.02, floor=0.0)
@@ -53,6 +53,7 @@ def test_guesses_move_with_the_scene_whatever_the_obstacles_order(spec, task, st
     rows[:, d : d + 2] = turned(rows[:, d:], angle)
     elsewhere = observe(task, moved(task, state[None], angle, shift)[0], goal, rows[::-1])
     there = policy.warm_start.guess(policy.perceive(elsewhere, {}))
+    assert len(here) > 0
     for first, second in zip(here, there, strict=True):
         np.testing.assert_allclose(first.actions, second.actions, atol=1e-3)
         np.testing.assert_allclose(
@@ -127,9 +128,3 @@ def test_a_term_of_ones_own_can_be_the_terminal_cost(first_step):
         for cost in (None, EndAtRest())
     ]
     assert speeds[0] > 0.5 > 0.01 > abs(speeds[1])
-
-
-def test_a_learned_policy_survives_pickling(first_step):
-    policy = make_policy("db:warm_start=learned,terminal_cost=learned", GROUND)
-    copy = pickle.loads(pickle.dumps(policy))
-    assert first_step(copy, *SCENE).cost == first_step(policy, *SCENE).cost

@@ -12,8 +12,11 @@ from safetensors.numpy import load_file, save_file
 import mpcnav_gym
 from mpcnav_gym import InputError, Task, make_policy
 from mpcnav_gym.controllers.learned.model import SHIPPED, read_model
+from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.robots.crazyflie import Crazyflie
 from mpcnav_gym.robots.diff_drive import DiffDrive
+
+pytestmark = pytest.mark.usefixtures("untranslated")
 
 TASK = Task(robot=DiffDrive(), dt=0.031)
 START = SHIPPED / "diff-drive_db_32.start.safetensors"
@@ -49,7 +52,7 @@ def test_other_weights_fit_and_other_robot_parameters_warn(recwarn):
     make_policy("db", TASK, warm_start=START, margin=0.3, effort_weight=1.0)
     assert not recwarn
     with pytest.warns(UserWarning, match=r"trained for v_max=1\.2, and this robot has 0\.9"):
-        make_policy("db", TASK.replace(robot=DiffDrive(v_max=0.9)), warm_start=START)
+        read_model(START).require(TASK.replace(robot=DiffDrive(v_max=0.9)), "start")
 
 
 @pytest.mark.parametrize("kept", [0, 5, 100, 0.5, -1])
@@ -102,17 +105,22 @@ def test_evaluating_on_a_training_seed_warns():
         mpcnav_gym.compare("DiffDriveDynamicObstacles-v0", "db:warm_start=learned", 2, **settings)
 
 
-def test_using_models_needs_no_torch():
+def test_a_used_policy_with_both_models_acts_the_same_in_a_process_without_torch():
+    env = make_env("DiffDriveDynamicObstacles-v0", physics="analytic")
+    policy = make_policy("db:warm_start=learned,terminal_cost=learned", env)
+    observation = env.reset(seed=0)[0]
+    for _ in range(20):
+        observation = env.step(policy.predict(observation)[0])[0]
     code = """
-import sys
+import pickle, sys
 sys.modules["torch"] = None
-import gymnasium, mpcnav_gym
-env = gymnasium.make("DiffDriveDynamicObstacles-v0", physics="analytic")
-policy = mpcnav_gym.make_policy("db:warm_start=learned,terminal_cost=learned", env)
-policy.predict(env.reset(seed=0)[0])
-assert policy.last_solve.success
+policy, observation = pickle.load(sys.stdin.buffer)
+print(policy.predict(observation)[0].tolist())
 """
-    subprocess.run([sys.executable, "-c", code], check=True)
+    given = pickle.dumps((policy, observation))
+    theirs = subprocess.check_output([sys.executable, "-c", code], input=given)
+    assert json.loads(theirs) == policy.predict(observation)[0].tolist()
+    assert policy.last_solve.success
 
 
 @pytest.mark.parametrize("kind", ["start", "nearest", "terminal-cost"])

@@ -18,7 +18,7 @@ typedef struct {
 
 typedef struct {
     double x, y, spacing; /* node (i, j) lies at (x + i spacing, y + j spacing) */
-    double cap;           /* no distance is max2 */
+    double cap;           /* no distance is larger */
     double count;         /* of the marks */
     double changes;       /* marks that have been added or removed */
 } Frame;

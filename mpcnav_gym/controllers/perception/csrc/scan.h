@@ -50,7 +50,7 @@ static int sees_through(const Scan *s, Point p) {
     double angle = bearing(dx, dy) - s->first;
     angle -= TWO_PI * floor(angle / TWO_PI);
     const double ray = angle / s->increment, spacing = range * s->increment;
-    /* Between rays this far dist there is room for an obstacle that neither hits. */
+    /* Between rays this far apart there is room for an obstacle that neither hits. */
     if (spacing > 0.1 && fabs(ray - rint(ray)) * spacing > beside) return 0;
     const int low = floor(ray - beside / spacing), high = ceil(ray + beside / spacing);
     if ((low < 0 || high >= s->count) && !is_full_circle(s)) return 0;

@@ -20,6 +20,7 @@ from mpcnav_gym.robots.kinematic import Unicycle
 from mpcnav_gym.robots.outline import Outline
 from mpcnav_gym.robots.velocity_drive import VelocityDrive
 
+SLUGGISH = VelocityDrive(v_max=3.0, v_reverse=0.0, max_acceleration=0.7)
 METHODS = ("db", "da", "da-v", "db-paper", "da-paper", "blind")
 METHODS += ("predictive", "static", "apf", "ellipsoid")
 
@@ -53,26 +54,24 @@ def trip(spec, robot, disc=(2.5, 0.1), heading=0.0, **options):
         ("ellipsoid", "delivery-cart", 0.1),
     ],
 )
-def test_it_passes_a_disc_without_a_warning(spec, robot, dt):
+def test_it_passes_a_disc_without_a_warning(spec, robot, dt, untranslated):
     assert trip(spec, robot, dt=dt) == ("goal", [])
 
 
-def test_the_lever_turns_a_robot_that_cannot_back_up_toward_a_goal_behind_it():
-    robot = VelocityDrive(v_reverse=0.0)
+def test_the_lever_turns_a_robot_that_cannot_back_up_toward_a_goal_behind_it(untranslated):
     away = {"disc": (0, 9), "heading": math.pi, "time_limit": 10, "dt": 0.1}
-    assert trip("blind", robot, **away)[0] == "goal"
-    assert trip("blind:lever=0", robot, **away)[0] == "timeout"
+    assert trip("blind", SLUGGISH, **away)[0] == "goal"
+    assert trip("blind:lever=0", SLUGGISH, **away)[0] == "timeout"
 
 
-def test_the_filter_stops_a_fast_robot_with_weak_brakes_short_of_a_disc():
-    robot = VelocityDrive(v_max=3.0, max_acceleration=0.7)
+def test_the_filter_stops_a_fast_robot_with_weak_brakes_short_of_a_disc(untranslated):
     far = {"disc": (14, 0), "goal": (20, 0), "time_limit": 12, "dt": 0.1}
-    assert trip("blind", robot, **far)[0] == "collision"
-    assert trip("blind:safety_filter=true", robot, **far)[0] != "collision"
+    assert trip("blind", SLUGGISH, **far)[0] == "collision"
+    assert trip("blind:safety_filter=true", SLUGGISH, **far)[0] != "collision"
 
 
 @pytest.mark.parametrize("ahead", [0.0, 0.2])
-def test_head_on_a_commanded_robot_needs_the_way_that_its_stop_takes(ahead):
+def test_head_on_a_commanded_robot_needs_its_stopping_distance(ahead):
     robot = VelocityDrive(outline=Outline(length=0.5, width=0.4, offset=(ahead, 0.0)), lag=0.2)
     stage, state = Stage(robot_model(robot)), [0.0, 0.0, 0.0, 1.0, 0.0, 1.0, 0.0]
     disc = ObstacleSymbols(ca.DM([3, 0]), ca.DM([0, 0]), 1.0)

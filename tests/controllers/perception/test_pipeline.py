@@ -51,7 +51,8 @@ class Backward(Controller):
 @pytest.mark.parametrize("name", ["guided", "ciao", "da"])
 def test_a_controller_avoids_what_only_the_scan_shows(name):
     things = [disc(2.5, 0.2, 0.5), disc(5, -3, 0.3, (0, 0.4))]
-    env = make(start=(0, 0, 0), goal=(7, 0), obstacles=things, time_limit=20)
+    robot = "compact" if name == "guided" else None
+    env = make(robot=robot, start=(0, 0, 0), goal=(7, 0), obstacles=things, time_limit=20)
     policy = make_policy(name, env)
     assert outcome(env, policy) == "goal"
     assert (policy.compiled_step is not None) == (name != "ciao")
@@ -83,7 +84,7 @@ def test_a_goal_that_is_walled_in_is_said_to_have_no_way():
         assert outcome(env, make_policy("guided", env)) == "timeout"
 
 
-def test_a_controller_without_a_map_gets_what_stands_as_discs():
+def test_a_controller_without_a_map_gets_static_obstacles_as_discs():
     things = [disc(3, 2, 0.6), disc(2, -3, 0.3, (0.5, 0))]
     env = make(start=(0, 0, 0), goal=(9, 0), obstacles=things, time_limit=1)
     outcome(env, policy := Straight(env.task))
@@ -102,6 +103,7 @@ def test_those_discs_cover_the_nearest_walls_and_leave_the_open_free():
         assert gaps.min(axis=1).max() < 0.05
         in_view = (center + np.linspace(0, 1, 30)[:, None, None] * (points - center)).reshape(-1, 2)
         in_the_open = in_view[env.options.task.map.distance(in_view) > 0.25]
+        assert len(in_the_open) > 100
         assert (np.linalg.norm(in_the_open[:, None] - seen.positions, axis=2) > seen.radii).all()
 
 
@@ -133,7 +135,7 @@ def test_a_pickled_controller_goes_on_as_the_original_does():
 
 
 def test_each_slot_of_a_batch_has_a_map_of_its_own():
-    envs, env = gym.make_vec(MAIN, 2, **LIDAR), make()
+    envs, env = gym.make_vec(MAIN, 2, robot="compact", **LIDAR), make(robot="compact")
     policy, single = make_policy("guided", envs), make_policy("guided", env)
     batch, observation = envs.reset(seed=4)[0], env.reset(seed=5)[0]
     for _ in range(15):
@@ -176,7 +178,9 @@ def test_a_controller_that_would_be_blind_says_so(options):
         Straight(make(**options).task)
 
 
-def test_problems_are_not_collected_without_the_map_that_they_were_solved_on(tmp_path):
+def test_problems_are_not_collected_without_the_map_that_they_were_solved_on(
+    tmp_path, untranslated
+):
     with pytest.raises(InputError, match="sensing=lidar"):
         collect(MAIN, "da", tmp_path, 1, env_options=LIDAR)
 

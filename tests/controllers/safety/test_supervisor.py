@@ -103,35 +103,34 @@ def play(env, policy):
 
 
 FLYING = ("predictive", "static", "apf")
-ONLY_WARN = ("apf", "db-paper", "da-paper", "da-v-paper")
 VARIANTS = ("da-v-paper", "static", "long")
 CASES = [
     *((name, "attitude" if name in FLYING else "heavy") for name in CONTROLLERS if name != "blind"),
     *((name, "walls") for name, entry in CONTROLLERS.items() if entry.load().uses_map),
 ]
 OTHER_ROBOTS = [("db", "drone", None), ("da", "drone", None), ("ellipsoid", "omni", None)]
+# Each top speed needs its own builds, so at 3 m/s one method stands for each way of braking.
+AT_SPEED = {("db", "heavy"), ("guided", "heavy"), ("ciao", "walls"), ("dwa", "walls")}
+AT_SPEED |= {("elastic-band", "walls"), ("orca", "heavy"), ("social-force", "walls")}
+
+
+def case(name, world, v_max):
+    is_quick = (name, world) in AT_SPEED if v_max else name not in VARIANTS
+    return pytest.param(name, world, v_max, marks=[] if is_quick else [pytest.mark.slow])
 
 
 @pytest.mark.parametrize(
-    ("name", "world", "v_max"),
-    [
-        # Each is tried at speed, where stops matter most. A variant shares its method's stops.
-        pytest.param(name, world, v, marks=[pytest.mark.slow] * (v is None or name in VARIANTS))
-        for name, world in CASES
-        for v in (None, 3.0)
-    ]
-    + OTHER_ROBOTS,
+    ("name", "world", "v_max"), [case(*one, v) for one in CASES for v in (None, 3.0)] + OTHER_ROBOTS
 )
-def test_it_arrives_or_says_why_not(name, world, v_max, tmp_path):
+def test_it_never_collides_and_arrives_or_says_why_not(name, world, v_max, tmp_path, untranslated):
     speed = {"v_max": v_max} if v_max else {}
     for seed, kind in enumerate(KINDS, 3 * bool(v_max)):
         env = make_layout(WORLDS[world], kind, seed, tmp_path, **speed)
         outcome, said = play(env, make_policy(name, env))
+        assert outcome in ("goal", "timeout"), kind
         assert all(one.startswith(f"{name}: ") for one in said)
         # The horizon's warning comes at the start, and so tells of nothing that happens.
-        events = [one for one in said if "horizon" not in one]
-        assert outcome == "goal" or events, (kind, outcome)
-        assert outcome != "collision" or v_max or name in ONLY_WARN, kind
+        assert outcome == "goal" or any("horizon" not in one for one in said), kind
 
 
 @pytest.mark.parametrize(
