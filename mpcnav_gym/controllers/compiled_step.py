@@ -39,7 +39,7 @@ class CompiledStep:
         parts = [getattr(controller, name, None) for name in _PARTS]
         self._members = [getattr(part, "__dict__", {}) for part in parts]
         self._as_translated = list(map(dict, self._members))
-        self.program = self._program = Program(self._step)
+        self.program = Program(self._step)
         self._bound: dict[int, tuple[Memory, Callable[[], float]]] = {}
 
     def __call__(self, flat: Array, slot: int, memory: Memory) -> tuple[Array, SolveRecord]:

@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from mpcnav_gym.controllers.plan import Plan, shift
-from mpcnav_gym.controllers.planner import MAX_HORIZON as MAX_HORIZON
 from mpcnav_gym.controllers.planner import HorizonOptions, Planner
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.predictors import Forecast
@@ -94,7 +93,7 @@ class MPC(Planner[OptionsT]):
         self.problem = Problem(robot_model(task.robot), self._terms, steps)
         self.use_warm_start(chosen.warm_start, chosen.guard)
         self.solver = make_solver(self.problem, chosen)
-        self.shift_start = self._shift = Shift(self)
+        self.shift_start = Shift(self)
         self._forecast_times = self.problem.times + chosen.delay
         self.supervisor = Supervisor(self)
         self.compile_step(self.problem.times)
@@ -108,7 +107,7 @@ class MPC(Planner[OptionsT]):
         self.warm_start: WarmStart = make_part(
             "warm_start", start, WARM_STARTS, "guess", self, WARM_START_FILE
         )
-        self.keeps_shifted = self._guard = start != "cold" if guard is None else guard
+        self.keeps_shifted = start != "cold" if guard is None else guard
 
     @property
     def training_seeds(self) -> frozenset[int]:
@@ -173,7 +172,7 @@ class MPC(Planner[OptionsT]):
                 guess._replace(duals=shifted.duals) if guess.duals is None else guess
                 for guess in guesses
             ]
-        return guesses[0] if len(guesses) == 1 else min(guesses, key=self._price)
+        return guesses[0] if len(guesses) == 1 else min(guesses, key=self.guess_cost)
 
     def proposals(
         self, start: WarmStart, situation: Situation, most: int | None = None
@@ -190,11 +189,6 @@ class MPC(Planner[OptionsT]):
         """Return a guess's cost in the loaded problem, or infinity if that is not finite."""
         cost = self.solver.evaluate(guess).cost
         return cost if math.isfinite(cost) else math.inf
-
-    _ask = proposals
-
-    def _price(self, guess: Guess) -> float:
-        return self.guess_cost(guess)
 
 
 def nearest_in_stable_order(forecast: Forecast, count: int, memory: Memory) -> Forecast:

@@ -58,7 +58,7 @@ class Planner(Controller[OptionsT]):
     def __init__(self, task: Task, **options: Any) -> None:
         super().__init__(task, **options)
         chosen = self.options
-        self.compensate_delay = self._compensate = DelayCompensator(task, chosen.delay)
+        self.compensate_delay = DelayCompensator(task, chosen.delay)
         self.predictor: Predictor = make_part(
             "predictor", chosen.predictor, PREDICTORS, "forecast", task
         )
@@ -102,8 +102,6 @@ class Planner(Controller[OptionsT]):
         if name not in _RUN_STATE:
             self.drop_compiled_step()
         super().__setattr__(name, value)
-
-    _compiled = property(lambda self: self.compiled_step)
 
     def export_memories(self) -> dict[int, tuple[float, Memory]]:
         memories = super().export_memories()

@@ -28,8 +28,6 @@ __all__ = ["Controller"]
 Memory: TypeAlias = dict[str, Any]
 """A controller's state within one episode. Each part keeps picklable values under its own key."""
 
-FIRST_ROBOTS = frozenset({"diff-drive", "compact", "omnidirectional", "unicycle"})
-
 OptionsT = TypeVar("OptionsT", bound=Options)
 
 
@@ -210,11 +208,6 @@ class Controller(ABC, Generic[OptionsT]):
     def __setstate__(self, state: dict[str, Any]) -> None:
         type(self).__init__(self, state["task"], **state["given_options"])
         vars(self).update(state)
-
-    _name = display_name
-    _memories = property(
-        lambda self: self.memories, lambda self, new: vars(self).update(memories=new)
-    )
 
 
 def _is_batch(observation: Any) -> bool:

@@ -155,7 +155,7 @@ def test_the_example_files_are_solved(name):
     assert episode(ROOT / "envs" / f"{name}.yaml", policy)["outcome"] == "goal"
 
 
-def test_reproducing_the_paper_leaves_its_tables_and_figures(tmp_path):
+def test_reproducing_the_paper_leaves_its_tables_and_figures(tmp_path, untranslated):
     study = Study(tmp_path, 1, SEED, {"physics": "analytic", "time_limit": 25})
     outcomes, _ = study.reproduce("rosenfelder", ["narrow"])
     assert [row[3].split()[0] for row in outcomes.rows] == ["100.0", "100.0", "0.0"] * 2

@@ -66,7 +66,7 @@ def test_da_refuses_a_robot_whose_inputs_do_not_set_its_acceleration():
 
 
 def test_db_and_da_share_their_tuning_and_have_the_papers_horizons():
-    db, da = (make_controller(name, TASK).options.model_dump() for name in ("db", "da"))
+    db, da = (CONTROLLERS[name].load().tuned_options(TASK).model_dump() for name in ("db", "da"))
     assert (db.pop("horizon"), da["horizon"], db["obstacles"]) == (32, 30, 5)
     assert db.items() <= da.items()
 

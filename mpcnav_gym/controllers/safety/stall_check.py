@@ -15,6 +15,7 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.task import Task
 
+MEMORY_KEY = "headway"
 _TIMEOUT, _TIMEOUT_IN_TRAFFIC = 5.0, 20.0
 """How long the robot may make no progress, without and with dynamic obstacles near, in s."""
 _TRAVEL_TIME = 0.75
@@ -26,7 +27,6 @@ _DETOUR, _ROUTED_DETOUR = 8.0, 60.0
 _SINCE, _DUE, _GAINED, _BEST, _PLACES = range(5)
 """The log: the times of the last progress, the next check and the last gain, the least goal
 distance, and then the position at the last progress and the goal."""
-_KEY = "headway"
 
 BLOCKED = "has stalled short of its goal: static obstacles leave no gap that fits its margins"
 WAITING = "has stalled short of its goal: moving obstacles block it"
@@ -46,7 +46,7 @@ def lacks_headway(
     now, d = observation.time, task.robot.dimension
     position, goal = task.robot.center(state.tolist()), observation.goal[:d]
     distance, travel = math.dist(position, goal), _TRAVEL_TIME * task.robot.v_max
-    log = memory.get(_KEY)
+    log = memory.get(MEMORY_KEY)
     detour = _ROUTED_DETOUR if routed else _DETOUR
     if (
         log is None
@@ -58,18 +58,18 @@ def lacks_headway(
         gained, best = log[_GAINED], log[_BEST]
     else:
         return bool(now > log[_DUE])
-    memory[_KEY] = np.array([now, now + _TIMEOUT, gained, best, *position, *goal])
+    memory[MEMORY_KEY] = np.array([now, now + _TIMEOUT, gained, best, *position, *goal])
     return False
 
 
 def reset(memory: Memory) -> None:
     """Restart the progress log."""
-    memory.pop(_KEY, None)
+    memory.pop(MEMORY_KEY, None)
 
 
 def explain(situation: Situation) -> str | None:
     """Return why the robot has stalled, or None if it has arrived or is only yielding."""
-    log, now = situation.memory[_KEY], situation.observation.time
+    log, now = situation.memory[MEMORY_KEY], situation.observation.time
     log[_DUE] = now + _TIMEOUT
     if has_arrived(situation.task, situation.state, situation.observation.goal):
         log[_SINCE] = log[_GAINED] = now

@@ -40,7 +40,7 @@ class Supervisor:
             case = situation, plan, action, may_brake
             action = in_python(self._check, *case, like=action, keys=("plan",))
         if self._mpc.seeks_goal and stall_check.is_overdue(situation, self._mpc.follows_route()):
-            in_python(self._explain_stall, situation, keys=("headway",))
+            in_python(self._explain_stall, situation, keys=(stall_check.MEMORY_KEY,))
         return action
 
     def _fall_back(self, situation: Situation) -> Array:

@@ -69,7 +69,7 @@ def test_a_dead_end_that_shows_only_from_within_is_left_again(name):
     assert any(one["state"][0] > 3 and abs(one["state"][1]) < 1 for one, _ in seen)
 
 
-def test_guided_goes_through_a_gap_whose_soft_margins_cost_more_than_waiting():
+def test_guided_goes_through_a_gap_whose_soft_margins_cost_more_than_waiting(untranslated):
     walls = [disc(x, side * 0.55, 0.3) for x in (2, 2.2, 2.4, 2.6) for side in (-1, 1)]
     walls += [disc(2, side * y, 0.3) for y in (0.9, 1.3) for side in (-1, 1)]
     ends = {"start": (0, 0, 0), "goal": (5, 0), "bounds": (-1, -1.2, 6, 1.2)}
@@ -77,7 +77,7 @@ def test_guided_goes_through_a_gap_whose_soft_margins_cost_more_than_waiting():
     assert outcome(env, make_policy("guided", env)) == "goal"
 
 
-def test_a_goal_that_is_walled_in_is_said_to_have_no_way():
+def test_a_goal_that_is_walled_in_is_said_to_have_no_way(untranslated):
     ring = [disc(2 * math.cos(a), 2 * math.sin(a), 0.3) for a in np.linspace(0, math.tau, 25)]
     env = make(robot="compact", start=(0, 0, 0), goal=(6, 0), obstacles=ring, time_limit=8)
     with pytest.warns(ControlWarning, match="has seen that there is none"):

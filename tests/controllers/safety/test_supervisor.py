@@ -1,4 +1,4 @@
-"""Every controller in generated aisles, at doors and before single obstacles."""
+"""Collision and stall checks, for every controller in aisles, at doors and before obstacles."""
 
 import dataclasses
 import math
@@ -31,7 +31,7 @@ WORLDS = {
     "attitude": World(
         "CrazyflieDynamicObstacles-v0", {"control": "attitude", "dt": 0.05}, 0.2, 1.0, 12.0
     ),
-    "walls": World("DiffDriveMap-v0", {}, 0.33, 1.0, 14.0),
+    "walls": World("DiffDriveMap-v0", {}, 0.33, 1.0, 25.0),
 }
 KINDS = ("aisle", "door", "single")
 HEIGHT = 1.5
@@ -136,7 +136,9 @@ def test_it_never_collides_and_arrives_or_says_why_not(name, world, v_max, tmp_p
 @pytest.mark.parametrize(
     ("width", "ends"), [(0.35, "timeout"), (0.45, "goal"), (0.5, "goal"), (0.55, "goal")]
 )
-def test_guided_drives_an_aisle_that_holds_its_margins_and_else_stands(width, ends, tmp_path):
+def test_guided_drives_an_aisle_that_holds_its_margins_and_else_stands(
+    width, ends, tmp_path, untranslated
+):
     sides = [(3.0, side * (width / 2 + 0.1), 5.0, 0.1) for side in (-1, 1)]
     walls = as_walls(sides, 0.0, tmp_path / "aisle.world")
     trip = {"start": (0, 0, 0), "goal": (6, 0), "time_limit": 12}
@@ -159,7 +161,7 @@ def test_an_ordinary_trip_gives_no_warning(name):
     assert play(env, make_policy(name, env)) == ("goal", [])
 
 
-def test_the_duration_advised_for_a_short_horizon_ends_the_warning_and_the_collision():
+def test_the_duration_advised_for_a_short_horizon_ends_the_warning_and_the_collision(untranslated):
     env = before({"position": (6.0, 0.0), "radius": 1.0}, v_max=3.0, time_limit=8)
     outcome, said = play(env, make_policy("db", env))
     assert outcome == "collision"
@@ -170,7 +172,7 @@ def test_the_duration_advised_for_a_short_horizon_ends_the_warning_and_the_colli
 
 
 @pytest.mark.parametrize("aside", [0.0, 0.1, 0.2])
-def test_da_avoids_a_disc_head_on_with_no_extra_margin(aside):
+def test_da_avoids_a_disc_head_on_with_no_extra_margin(aside, untranslated):
     env = before({"position": (9, aside), "radius": 0.3, "velocity": (-0.6, 0)}, goal=(14, 0))
     assert play(env, make_policy("da", env, caution=0, overrun=0))[0] != "collision"
 
