@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    """Collect, and say what the dataset holds."""
+    """Collect, and print what the dataset holds."""
     from mpcnav_gym.learning.starts.collection import collect
 
     dataset = collect(

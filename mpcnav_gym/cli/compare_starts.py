@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--start",
         action="append",
         metavar="[LABEL=]START",
-        help="a name, a model file, a dataset or module:Class, to try beside the controls; may be "
+        help="a name, a model file, a dataset or module:Class, to try beside the baselines; may be "
         "repeated; default: the shipped ones",
     )
     parser.add_argument(
@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         action="append",
         metavar="K",
-        help="on a set, the most that a start may make; may be repeated; default: 1 and 6",
+        help="on a set, the most guesses of a start; may be repeated; default: 1 and 6",
     )
     parser.add_argument("--iterations", type=int, metavar="N", help="on a set; default: 10")
     parser.add_argument(
@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--problems",
         type=int,
         metavar="N",
-        help="of a set, the first so many; of a dataset, the most ordinary steps and the most hard "
+        help="of a set, the first N; of a dataset, the most ordinary steps and the most hard "
         "ones (default: 100)",
     )
     parser.add_argument("--tolerance", type=float, help="of every solver; default: 1e-4")

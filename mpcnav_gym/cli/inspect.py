@@ -59,9 +59,9 @@ def run(args: argparse.Namespace) -> None:
             if picture.resolve() == (source.parent / str(read_yaml(source)["image"])).resolve():
                 raise InputError(f"{picture} is the map's own image; draw to another file")
         # Matplotlib takes longer to load than most files do.
-        from mpcnav_gym.reports.sketch import save_sketch
+        from mpcnav_gym.reports.file_picture import save_file_picture
 
-        save_sketch(content, Path(args.file).name, picture)
+        save_file_picture(content, Path(args.file).name, picture)
     if args.json:
         print(json.dumps(facts | {"warnings": [n.removeprefix(f"{args.file}: ") for n in notes]}))
     else:

@@ -17,8 +17,8 @@ from mpcnav_gym.formats.named.shipped import Folder, shipped_files
 from mpcnav_gym.formats.yaml_file import read_yaml
 
 _FLAGS: dict[Folder, str] = {"envs": "--env", "controllers": "--policy"}
-_MOST_NAMES = 5
-"""Of one source's data sets that are all spelt out."""
+_MAX_NAMES = 5
+"""A source with more data sets than this has its list abridged."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -109,7 +109,7 @@ def _data() -> Table:
 
 
 def _abridged(names: list[str]) -> list[str]:
-    return names if len(names) <= _MOST_NAMES else [*names[:2], "…", names[-1]]
+    return names if len(names) <= _MAX_NAMES else [*names[:2], "…", names[-1]]
 
 
 def _options(name: str, kind: Any, tunings: dict[str, Any]) -> list[Table]:

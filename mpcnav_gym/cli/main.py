@@ -27,7 +27,7 @@ COMMANDS = {
     "collect": "record a controller's problems and their solutions",
     "train": "fit a warm start or a terminal cost to recorded problems",
     "compare-starts": "solve recorded problems from each warm start, and count iterations",
-    "inspect": "say what was read from a file, and draw it",
+    "inspect": "show what was read from a file, and draw it",
     "list": "list the environments, policies, shipped files and public data",
 }
 """What each does. The module of `a-b` is `a_b`."""
@@ -52,7 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (InputError, OSError) as error:
-        _say("error", error)
+        _print_message("error", error)
         return 2
     except KeyboardInterrupt:
         print("mpcnav: interrupted; finished work is kept", file=sys.stderr)
@@ -88,7 +88,7 @@ def _dispatch(argv: list[str]) -> None:
 
 
 def _redirect(error: UnknownNameError, flags: list[str]) -> None:
-    """For a name that is right but in the wrong place, say where it goes instead of guessing."""
+    """For an option that exists elsewhere, say where it belongs instead of suggesting another."""
     from mpcnav_gym.cli.option_help import where_it_belongs
 
     option = str(error.name).removeprefix("--").replace("-", "_")
@@ -111,8 +111,8 @@ def _overview() -> argparse.ArgumentParser:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    _say("warning", message)
+    _print_message("warning", message)
 
 
-def _say(kind: str, message: object) -> None:
+def _print_message(kind: str, message: object) -> None:
     print(f"mpcnav: {kind}:", *str(message).splitlines(), file=sys.stderr)

@@ -32,7 +32,7 @@ def where_it_belongs(option: str) -> str | None:
 
 
 def _in_short(policies: list[str]) -> str:
-    """Name these policies, and the MPCs as one if none of them is missing."""
+    """List these policies, with "every MPC policy" for the MPCs if all are among them."""
     # `mpcnav list` of an env's options would otherwise load the solvers.
     from mpcnav_gym.controllers.mpc import MPC
 

@@ -10,8 +10,8 @@ from mpcnav_gym.evaluation.tables import number
 
 if TYPE_CHECKING:
     from mpcnav_gym.evaluation.results import Results
-    from mpcnav_gym.reports.animation import Film
-    from mpcnav_gym.reports.stills import Still
+    from mpcnav_gym.reports.animation import AnimationOptions
+    from mpcnav_gym.reports.stills import StillOptions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,42 +49,47 @@ def add_film(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def output(args: argparse.Namespace) -> "Film | Still":
+def output(args: argparse.Namespace) -> "AnimationOptions | StillOptions":
     """Return what the flags ask for, by the ending of the file's name."""
-    from mpcnav_gym.reports.animation import Film
-    from mpcnav_gym.reports.stills import Still
+    from mpcnav_gym.reports.animation import AnimationOptions
+    from mpcnav_gym.reports.stills import StillOptions
     from mpcnav_gym.reports.style import FORMATS
 
     path = Path(args.out).expanduser()
     shared = {"path": path, "size": args.size, "view": args.view}
     if path.suffix.lower() in FORMATS:
-        return Still(times=args.at, **shared)
+        return StillOptions(times=args.at, **shared)
     if path.suffix.lower() not in (".gif", ".mp4"):
         raise InputError(f"{path}: the name must end in .gif, .mp4, .png, .pdf or .svg")
     if args.at:
         raise InputError(f"--at makes a figure, so --out must be a .png, .pdf or .svg, not {path}")
-    return Film(speed=args.speed, **shared)
+    return AnimationOptions(speed=args.speed, **shared)
 
 
 def run(args: argparse.Namespace) -> None:
     """Save a stored episode."""
     from mpcnav_gym.evaluation.results import load_results
 
-    film, results = output(args), load_results(args.folder)
+    target, results = output(args), load_results(args.folder)
     ran = set(results.episodes.policy[results.episodes.seed == args.seed])
     usual = [label for label in results.policies if label in ran] or results.policies
-    save(results, args.seed, args.policy or usual, film)
+    save(results, args.seed, args.policy or usual, target)
 
 
-def save(results: "Results", seed: int, policies: Sequence[str], film: "Film | Still") -> None:
+def save(
+    results: "Results",
+    seed: int,
+    policies: Sequence[str],
+    target: "AnimationOptions | StillOptions",
+) -> None:
     """Write the animation or the figure, and say how each episode ended."""
-    from mpcnav_gym.reports.animation import Film, animate
+    from mpcnav_gym.reports.animation import AnimationOptions, animate
     from mpcnav_gym.reports.stills import save_still
 
-    if isinstance(film, Film):
-        animate(results, seed, policies, film)
+    if isinstance(target, AnimationOptions):
+        animate(results, seed, policies, target)
     else:
-        save_still(results, seed, policies, film)
+        save_still(results, seed, policies, target)
     rows = results.episodes
     for row in rows[(rows.seed == seed) & rows.policy.isin(policies)].itertuples():
         if row.error:
@@ -95,4 +100,4 @@ def save(results: "Results", seed: int, policies: Sequence[str], film: "Film | S
             f"least clearance {number(row.min_clearance_m)} m, "
             f"mean solve time {number(row.solve_mean_ms)} ms"
         )
-    print(f"Saved {film.path}")
+    print(f"Saved {target.path}")

@@ -1,4 +1,4 @@
-"""What `mpcnav inspect` says of a robot."""
+"""What `mpcnav inspect` prints for a robot."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from mpcnav_gym.robots.commanded import Commanded
 
 
 def robot_facts(robot: Robot) -> dict[str, Any]:
-    """Return what was read, under a robot file's keys, and how well the model fits the body."""
+    """Return what was read, under a robot file's keys, and the model mismatch of the body."""
     facts: dict[str, Any] = {"kind": "robot", "model": robot.name, "inputs": robot.input_names}
     if assembly := getattr(robot, "urdf", None):
         facts |= _read_from(assembly)

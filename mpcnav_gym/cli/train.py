@@ -9,7 +9,7 @@ from mpcnav_gym.learning.starts.dataset import is_problem_set
 from mpcnav_gym.learning.starts.training import Training, train
 
 _SETTINGS = {
-    "epochs": "passes over the examples; 0 gives an untrained network, as a control",
+    "epochs": "passes over the examples; 0 gives an untrained network, as a baseline",
     "modes": "plans that the network proposes",
     "width": "of its hidden layers",
     "batch_size": "examples in one step",
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--kind",
         choices=get_args(Kind),
         default="start",
-        help="a network of guesses (the default), a look-up table, or a terminal cost",
+        help="a network of initial guesses (the default), a look-up table, or a terminal cost",
     )
     parser.add_argument(
         "--out", required=True, metavar="FILE", help="a .safetensors file; the same command resumes"

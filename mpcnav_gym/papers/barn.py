@@ -27,8 +27,6 @@ from mpcnav_gym.papers.study import Study
 
 POLICIES = ("guided", "ciao")
 """Those that run unless the user names others."""
-
-
 SENSOR = {
     "sensing": "lidar",
     "lidar": 720,
@@ -51,7 +49,7 @@ def score(study: Study) -> Iterator[Table]:
     if sensing in (None, "lidar"):
         parts += [_runs_in(one, source, study, policies, True) for source, one in worlds.items()]
     if sensing is None:
-        policies = [policy for policy in policies if _takes_a_map(policy)]
+        policies = [policy for policy in policies if _accepts_map(policy)]
     if sensing != "lidar" and policies:
         parts += [_runs_in(one, source, study, policies, False) for source, one in worlds.items()]
     runs = pd.concat(parts, ignore_index=True)
@@ -99,7 +97,7 @@ def _worlds(data: Path | None) -> dict[str, BarnWorld]:
     return {str(world.file): world for world in find_barn_worlds(data)}
 
 
-def _takes_a_map(policy: Any) -> bool:
+def _accepts_map(policy: Any) -> bool:
     """Tell whether a policy can be built for a task with a map, as `da` cannot."""
     with closing(make_env("DiffDriveMap-v0", physics="analytic")) as env:
         try:
@@ -117,29 +115,29 @@ def _runs_in(
     def run(name: str, time_limit: float) -> pd.DataFrame:
         options = world.env_options | {"map": source, "time_limit": time_limit}
         name, options = (f"lidar_{name}", options | SENSOR) if by_lidar else (name, options)
-        # Only the lidar's noise is drawn from the seed, so one episode says nearly all.
-        return _clocked(study.compare(name, "DiffDriveMap-v0", policies, 1, **options))
+        # Only the lidar's noise is drawn from the seed, so one episode is enough.
+        return _with_challenge_clock(study.compare(name, "DiffDriveMap-v0", policies, 1, **options))
 
     rows = run(f"world_{world.number}", TIME_LIMIT)
-    # The env's limit counts from the reset. Whoever set off late is owed the time spent waiting.
-    if rows.owed.any() and "time_limit" not in study.env_options:
+    # The env's limit counts from the reset. A run that set off late is repeated with more time.
+    if rows.late.any() and "time_limit" not in study.env_options:
         longer = run(f"world_{world.number}_late", 2 * TIME_LIMIT)
         longer.loc[longer.time_s > TIME_LIMIT, "outcome"] = "timeout"
-        rows.loc[rows.owed] = longer.loc[rows.owed]
+        rows.loc[rows.late] = longer.loc[rows.late]
     scores = map(world.score, rows.outcome == "goal", rows.time_s)
     labels = rows.policy if by_lidar else rows.policy.astype(str) + _WITH_MAP
     return rows.assign(policy=labels, world=world.number, score=list(scores))
 
 
-def _clocked(results: Results) -> pd.DataFrame:
-    """Count `time_s` from the clock's start; `owed` marks time-outs that it might have saved."""
-    rows = results.episodes.assign(owed=False)
+def _with_challenge_clock(results: Results) -> pd.DataFrame:
+    """Count `time_s` from the clock's start; `late` marks time-outs that the wait may explain."""
+    rows = results.episodes.assign(late=False)
     for index, row in rows[rows.outcome != "error"].iterrows():
         run = results.trajectory(row.policy, row.seed)
         if (wait := clock_start(run.times, run.positions)) is not None:
             rows.loc[index, "time_s"] -= wait
-            way = math.dist(run.positions[-1], GOAL) - GOAL_TOLERANCE
-            rows.loc[index, "owed"] = row.outcome == "timeout" and way <= TOP_SPEED * wait
+            remaining = math.dist(run.positions[-1], GOAL) - GOAL_TOLERANCE
+            rows.loc[index, "late"] = row.outcome == "timeout" and remaining <= TOP_SPEED * wait
     return rows
 
 

@@ -12,8 +12,8 @@ POLICIES = (
     *("elastic-band", "elastic-band:predictor=linear", "dwa", "dwa:predictor=linear"),
     *("orca", "social-force", "cbf", "mppi", "long", "guided"),
 )
-"""Those that run unless the user names others. One that takes obstacles as still also runs with
-their forecast."""
+"""Those that run unless the user names others. One that takes obstacles as static also runs with
+a linear prediction."""
 EPISODES = 300
 
 

@@ -1,7 +1,7 @@
-"""Judges a stored episode again, with the robot as its bounding circle.
+"""Evaluates a stored episode again, with the robot as its bounding circle.
 
-The circle holds the robot, so it touches no later than the true shape does, and up to that moment
-the episode is the same. A goal on circles is therefore a goal in which the circle touched nothing.
+The circle contains the robot, so it touches no later than the true shape does, and up to that
+moment the episode is the same. A goal on circles is a goal in which the circle touched nothing.
 """
 
 import math

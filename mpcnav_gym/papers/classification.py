@@ -1,4 +1,4 @@
-"""How often the trajectory classifier names an obstacle's true motion."""
+"""How often the trajectory classifier picks an obstacle's true class of motion."""
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
@@ -7,7 +7,7 @@ from typing import Any
 from mpcnav_gym.controllers.estimation.classifier import MOTIONS, TrajectoryClassifier
 from mpcnav_gym.world.observation import ObservationLayout
 
-SETTLED = 5
+MIN_MEASUREMENTS = 5
 """A step counts once the obstacle has been measured this often in one motion."""
 
 
@@ -24,14 +24,19 @@ def classification_scores(env: Any, seeds: Iterable[int]) -> dict[str, Counter[b
     for seed in seeds:
         packed, info = env.reset(seed=seed)
         memory: dict[str, Any] = {}
-        pasts: dict[int, deque[dict[str, Any]]] = defaultdict(lambda: deque(maxlen=SETTLED))
+        pasts: dict[int, deque[dict[str, Any]]] = defaultdict(
+            lambda: deque(maxlen=MIN_MEASUREMENTS)
+        )
         while info["outcome"] == "running":
             observation, truths = layout.unpack(packed), core.hidden()
             named = classifier.classify(observation, memory)
             for number, motion in zip(observation.obstacles.ids.astype(int), named, strict=True):
                 truth, past = truths[number], pasts[number]
                 past.append(truth)
-                if sum(earlier["motion"] == truth["motion"] for earlier in past) == SETTLED:
+                if (
+                    sum(earlier["motion"] == truth["motion"] for earlier in past)
+                    == MIN_MEASUREMENTS
+                ):
                     right = MOTIONS[motion] == truth["motion"]
                     scores[truth["motion"]][right] += 1
                     if past[0].get("bounces") != truth.get("bounces"):

@@ -10,7 +10,7 @@ from mpcnav_gym.papers.study import Study
 
 POLICIES = ("guided", "orca", "social-force")
 """Those that run unless the user names others."""
-_PATIENT_ORCA = "orca:responsibility=0.5,time_horizon=5"
+_SLOW_ORCA = "orca:responsibility=0.5,time_horizon=5"
 """Among five it sets off so slowly that the crowd has crossed, and beats the default tuning."""
 TWENTY, FIVE = "CrowdNav20-v0", "CrowdNav5-v0"
 CASES = {TWENTY: 250, FIVE: 500}
@@ -19,7 +19,7 @@ OTHER_SEEDS = 1000
 """Seeds 0 to 999 lie below the test cases of both."""
 
 _STATE, _POSITIONS, _PREDICTED = "state", "positions", "positions, predicted"
-_VIEWS: dict[str, dict[str, Any]] = {
+_OBSERVATIONS: dict[str, dict[str, Any]] = {
     _STATE: {},
     _POSITIONS: {"estimated_velocities": True, "assumed_radius": 0.5},
 }
@@ -70,7 +70,7 @@ def published(study: Study) -> Iterator[Table]:
         [name, "published", view, success, *rest.split()]
         for name, view, success, rest in _PUBLISHED
     ]
-    ours, count = _with_each_view(study, "published", CASES[TWENTY], test_cases=True)
+    ours, count = _with_each_observation(study, "published", CASES[TWENTY], test_cases=True)
     note = (
         f"{_OBSERVED} Predicted: a forecast of 1.25 s, but no velocities or radii. True future: "
         f"the next 5 true positions. {_MEANS} Published: Table 1 of GenSafeNav (Yao et al., 2025), "
@@ -83,14 +83,14 @@ def published(study: Study) -> Iterator[Table]:
 
 def other_seeds(study: Study) -> Iterator[Table]:
     """The same crowd on seeds that no published policy was chosen on."""
-    rows, count = _with_each_view(study, "other", OTHER_SEEDS)
+    rows, count = _with_each_observation(study, "other", OTHER_SEEDS)
     title = f"{TWENTY}, seeds {study.seed} to {study.seed + count - 1}{_changes(study)}"
     yield Table(title, ["policy", "observes", *_HEADER], rows, f"{_OBSERVED} {_MEANS}", names=2)
 
 
 def five(study: Study) -> Iterator[Table]:
     """The circle crossing of five humans, on its test cases."""
-    policies = list(study.policies or (*POLICIES, _PATIENT_ORCA))
+    policies = list(study.policies or (*POLICIES, _SLOW_ORCA))
     results = study.compare("five", FIVE, policies, CASES[FIVE], test_cases=True)
     rows = [[row.Index, *_cells(row)] for row in results.summary.itertuples()]
     note = f"All observe the true positions, velocities and radii of all humans. {_MEANS}"
@@ -99,7 +99,7 @@ def five(study: Study) -> Iterator[Table]:
 
 
 def baselines(study: Study) -> Iterator[Table]:
-    """The protocols' own robots, which show whether the envs are true to them."""
+    """The protocols' own robots, which show whether the envs match the protocols."""
     rows = []
     for name, (label, robot, env, randomised, logged) in _BASELINES.items():
         policy = {label: f"{__package__}.crowdnav_robots:{robot}"}
@@ -131,21 +131,21 @@ EXPERIMENTS = {
 
 
 def _cases(study: Study, env: str, count: int) -> str:
-    """Name the episodes. Those past the last test case must not pass for test cases."""
+    """Name the episodes. Those past the last test case are not called test cases."""
     last = study.seed + count - 1
     if last < CASES[env]:
         return f"{count} test cases"
     return f"cases {study.seed} to {last}, though the test cases end at {CASES[env] - 1}"
 
 
-def _with_each_view(
+def _with_each_observation(
     study: Study, name: str, episodes: int, **options: Any
 ) -> tuple[list[Sequence[str]], int]:
-    """Return the rows of every policy under each view, and how many episodes each stands for."""
+    """Return the rows of every policy with each kind of observation, and the number of episodes."""
     policies = list(study.policies or POLICIES)
     runs = {
         view: study.compare(f"{name}_{view}", TWENTY, policies, episodes, **options, **hidden)
-        for view, hidden in _VIEWS.items()
+        for view, hidden in _OBSERVATIONS.items()
     }
     rows: list[Sequence[str]] = [
         [label, view, *_cells(next(results.summary.loc[[label]].itertuples()))]
@@ -156,7 +156,7 @@ def _with_each_view(
 
 
 def _count(results: Results) -> int:
-    return int(results.summary.episodes.max())
+    return results.episodes.seed.nunique()
 
 
 def _cells(row: Any) -> list[str]:
@@ -174,5 +174,5 @@ def _hundredths(value: float) -> str:
 
 
 def _changes(study: Study) -> str:
-    """Options of the user's make it another benchmark, and the title says so."""
+    """Return the title's note on the user's env options, which make it another benchmark."""
     return f", changed by {', '.join(study.env_options)}" if study.env_options else ""

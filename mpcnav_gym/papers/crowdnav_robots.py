@@ -1,6 +1,6 @@
 """The baseline robots of the CrowdNav protocols, with the quirks that their published logs have.
 
-They check that the envs are true to the protocols. The policies `orca` and `social-force` are the
+They check that the envs match the protocols. The policies `orca` and `social-force` are the
 methods without the quirks.
 """
 
@@ -28,10 +28,10 @@ from mpcnav_gym.world.task import Task
 _NEVER_SEEN = (15.0, 15.0, 0.0, 0.0, RADIUS)
 
 
-def _remembered(observation: Observation, memory: Memory, task: Task) -> tuple[Array, Array]:
+def _tracked_states(observation: Observation, memory: Memory, task: Task) -> tuple[Array, Array]:
     """Return the states (n, 4) and radii (n,) of the robot, then of the human in each slot.
 
-    Whoever is out of range coasts at the velocity last seen.
+    A human who is out of range keeps the velocity last seen.
     """
     slots, seen = task.max_obstacles, observation.obstacles
     if "humans" not in memory:
@@ -48,24 +48,24 @@ class SocialForceRobot(Controller[Options]):
     """CrowdNav++'s, which is pushed by all 20 remembered humans."""
 
     def act(self, observation: Observation, memory: Memory) -> Array:
-        states, radii = _remembered(observation, memory, self.task)
+        states, radii = _tracked_states(observation, memory, self.task)
         goals, speeds = observation.goal[None], np.array([SPEED])
         return crowdnav_velocities(states, goals, radii, speeds, self.task.dt)[0]
 
 
 class OrcaRobot(Controller[Options]):
-    """CrowdNav's. It does half of the avoiding, though the humans never do the other half."""
+    """CrowdNav's. It takes half the responsibility, though the humans take none."""
 
     padding, neighbours, sight = 0.01, 10, SIGHT
     radii: Array | None = None
 
     def act(self, observation: Observation, memory: Memory) -> Array:
-        states, radii = _remembered(observation, memory, self.task)
+        states, radii = _tracked_states(observation, memory, self.task)
         radii = (radii if self.radii is None else self.radii)[None] + self.padding
-        wishes = capped(observation.goal[None] - states[:1, :2], SPEED)
+        preferred = capped(observation.goal[None] - states[:1, :2], SPEED)
         limits, shares = np.array([[SPEED, self.sight]]), np.full(len(states), 0.5)
         rule = Orca(HORIZON, self.task.dt, self.neighbours)
-        return rule.velocities(states, wishes, limits, radii, shares)[0]
+        return rule.velocities(states, preferred, limits, radii, shares)[0]
 
 
 class PaddedOrcaRobot(OrcaRobot):
@@ -75,7 +75,7 @@ class PaddedOrcaRobot(OrcaRobot):
 
 
 class StaleOrcaRobot(PaddedOrcaRobot):
-    """The same among randomised humans: it keeps the radii and the sight of its very first step."""
+    """Among randomised humans, it keeps the radii and neighbour distance of its first step."""
 
     def __init__(self, task: Task, **options: Any) -> None:
         super().__init__(task, **options)

@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 
 from mpcnav_gym.envs.registration import make_env
-from mpcnav_gym.evaluation.comparison import Seeds
 from mpcnav_gym.evaluation.measures import closest_approach
 from mpcnav_gym.evaluation.tables import MISSING, Table, number
 from mpcnav_gym.evaluation.trajectory import Trajectory
-from mpcnav_gym.papers.classification import SETTLED, classification_scores
+from mpcnav_gym.papers.classification import MIN_MEASUREMENTS, classification_scores
 from mpcnav_gym.papers.study import Study
 from mpcnav_gym.papers.trials import (
     OURS,
@@ -49,15 +48,15 @@ _NOISY = (
 )
 _RADIO_DELAYS = (0.1, 0.15)
 """The range that the paper reports for its flights, in s."""
-ASIDE = (0.0, 0.0, 9.0)
-"""From here the drone watches a whole episode unhit."""
+OBSERVER_START = (0.0, 0.0, 9.0)
+"""A start at which the drone observes a whole episode without being hit."""
 
 
 def hold(study: Study, tuned: bool = True) -> Iterator[Table]:
     """Section III-B: the four experiments and the baselines, with exact sensing and no delay."""
     methods = [_published(name) for name in ("predictive", "static", "apf")]
     methods += [Method("predictive", OURS)] * tuned + [Method("blind", MISSING)]
-    trials = _everywhere(study, "", methods)
+    trials = _in_all_scenarios(study, "", methods)
     claim = "In the paper, predictive is never hit, and the projectile hits static and apf."
     yield _outcomes("Position hold", claim, trials)
     yield _distances({"no delay": trials})
@@ -72,7 +71,7 @@ def delay(study: Study) -> Iterator[Table]:
             spec = f"predictive:delay={late},predictor=kalman"
             methods.append(Method(spec, OURS, f"{late:g} s late, compensated"))
         options = {"action_delay": late, **NOISE}
-        runs[f"{late:g} s late"] = _everywhere(study, f"-late-{late}", methods, **options)
+        runs[f"{late:g} s late"] = _in_all_scenarios(study, f"-late-{late}", methods, **options)
     trials = [t for name in SCENARIOS for run in runs.values() for t in run if t.setting == name]
     remark = f"All are predictive; ours has the Kalman predictor too. {_NOISY}"
     yield _outcomes("The paper's delay", remark, trials)
@@ -85,18 +84,23 @@ def noise(study: Study) -> Iterator[Table]:
         Method(f"predictive:delay={DELAY}", OURS, "classifier"),
         Method(f"predictive:delay={DELAY},predictor=kalman", OURS, "kalman"),
     ]
-    trials = _everywhere(study, "-noisy", methods, action_delay=DELAY, **NOISE)
+    trials = _in_all_scenarios(study, "-noisy", methods, action_delay=DELAY, **NOISE)
     remark = f"Both are predictive, and compensate a delay of {DELAY:g} s. {_NOISY}"
     yield _outcomes("Compensated delay and noise", remark, trials)
 
 
 def classifier(study: Study) -> Iterator[Table]:
     """Section II-E: how often eq. 12 picks the true class."""
-    seeds = Seeds(episodes=100 if study.episodes is None else study.episodes, seed=study.seed).all
+    seeds = study.seeds(100)
     rows = []
     for sensing, options in [("exact", {}), ("noisy", NOISE)]:
         for name, env_id in SCENARIOS.items():
-            chosen = {"physics": "analytic", "start": ASIDE, **options, **study.env_options}
+            chosen = {
+                "physics": "analytic",
+                "start": OBSERVER_START,
+                **options,
+                **study.env_options,
+            }
             with closing(make_env(env_id, **chosen)) as env:
                 scores = classification_scores(env, seeds)
             total = scores["static"] + scores["linear"] + scores["projectile"]
@@ -105,8 +109,9 @@ def classifier(study: Study) -> Iterator[Table]:
             )
     header = ["sensing", "scenario", "steps", "all", "static", "linear", "projectile", "bounce"]
     note = (
-        f"A step counts once an obstacle has been measured {SETTLED} times in one motion; under "
-        "bounce, those measurements span one. A ball is watched until it rolls, which is linear."
+        f"A step counts once an obstacle has been measured {MIN_MEASUREMENTS} times in one "
+        "motion; under bounce, those measurements span one. A ball is watched until it rolls, "
+        "which is linear."
     )
     yield Table("Steps classified correctly (%)", header, rows, note, names=2)
 
@@ -134,7 +139,9 @@ def _published(name: str) -> Method:
     return Method(f"{name}:stops=false,state_limits=false", PUBLISHED, name)
 
 
-def _everywhere(study: Study, suffix: str, methods: list[Method], **options: Any) -> list[Trial]:
+def _in_all_scenarios(
+    study: Study, suffix: str, methods: list[Method], **options: Any
+) -> list[Trial]:
     return [
         trial
         for name, env in SCENARIOS.items()
@@ -151,7 +158,7 @@ def _outcomes(title: str, remark: str, trials: Sequence[Trial]) -> Table:
 
 
 def _distances(runs: Mapping[str, Sequence[Trial]]) -> Table:
-    """Set the paper's distances beside those of each scenario's first trial, in some conditions."""
+    """Return the paper's distances beside those of each scenario's first trial in each run."""
     rows = []
     for name, obstacle, which, printed in DISTANCES:
         rows.append([name, obstacle, f"{printed:.2f}"])

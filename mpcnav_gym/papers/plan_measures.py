@@ -15,10 +15,10 @@ from mpcnav_gym.world.free_space import FreeSpace
 __all__ = ["check_plan", "measure_plan"]
 
 ARRIVED = 0.5
-"""The distance ρ from the goal state below which the robot counts as there."""
-_MISS = 1e-3
+"""The distance ρ from the goal state below which the robot counts as arrived."""
+_END_TOLERANCE = 1e-3
 """By how much a valid plan may miss the start or the goal state, in SI units."""
-_DRIFT = 0.01
+_STAGE_TOLERANCE = 0.01
 """By how much it may miss a stage, in SI units, or exceed a limit, as a share of that."""
 
 
@@ -46,7 +46,7 @@ class PlanMeasures(NamedTuple):
 def check_plan(
     robot: Robot, space: FreeSpace, start: ArrayLike, goal: ArrayLike, plan: Plan
 ) -> str | None:
-    """Return what is wrong with a plan, or None if it is valid. It asks no planner.
+    """Return what is wrong with a plan, or None if it is valid. It uses no planner's code.
 
     Each stage's input is integrated at 100 Hz. That must lead to the next stage, keep the limits
     and touch nothing, from `start` to rest at `goal`. Both are as in `plan_trajectory`.
@@ -60,16 +60,16 @@ def check_plan(
     at_rest = robot.state_at_rest(last[:size], [*goal, robot.heading(last)][size])
     at_rest[:size] += goal[:size] - robot.center(at_rest)
     for name, state, wanted in (("start", plan.states[0], start), ("goal", last, at_rest)):
-        if (miss := np.abs(_differences(robot, state[None], wanted)).max()) > _MISS:
+        if (miss := np.abs(_differences(robot, state[None], wanted)).max()) > _END_TOLERANCE:
             return f"it misses the {name} state by {miss:.2g}"
     stages = oversample(robot, plan)[1]
-    if (gap := np.abs(stages[:, -1] - plan.states[1:]).max()) > _DRIFT:
+    if (gap := np.abs(stages[:, -1] - plan.states[1:]).max()) > _STAGE_TOLERANCE:
         return f"an input misses the next stage by {gap:.2g}"
     states = stages.reshape(-1, stages.shape[2])
     # The start is given, and may be beyond a limit.
     limits = robot.state_limits(states[stages.shape[1] - 1 :].T)
     for value, limit in [*limits, *robot.combined_limits(robot.to_input(plan.actions).T)]:
-        if (excess := np.abs(value).max() / limit - 1) > _DRIFT:
+        if (excess := np.abs(value).max() / limit - 1) > _STAGE_TOLERANCE:
             return f"it exceeds a limit by {excess:.1%}"
     if (clearance := _clearance(robot, space, states)) <= 0:
         return f"it enters an obstacle by {-clearance:.2g} m"

@@ -22,7 +22,7 @@ from mpcnav_gym.reports.overlap_figure import overlap_figure
 
 ROBOTS = {"omni": "OmniEllipses-v0", "diff-drive": "DiffDriveEllipses-v0"}
 POLICIES = ("ellipsoid:stops=false", "ellipsoid:reference=path", "db")
-"""The paper's form, the same on a planned path, and bounding circles."""
+"""The method as published, the same on a global path, and bounding circles."""
 SOLVERS = {
     "rti": POLICIES[0],
     "condensed": f"{POLICIES[0]},qp=daqp",

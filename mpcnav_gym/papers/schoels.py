@@ -3,30 +3,28 @@ for online motion planning with guaranteed collision freedom".
 """
 
 import math
-import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mpcnav_gym.evaluation.comparison import Seeds
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.evaluation.tables import MISSING, Table, number
 from mpcnav_gym.evaluation.versions.description import describe, provenance
 from mpcnav_gym.jobs.folder import data_path, read_rows
-from mpcnav_gym.jobs.job import Job
 from mpcnav_gym.jobs.runner import run_job
 from mpcnav_gym.jobs.store import Store
 from mpcnav_gym.papers.schoels_jobs import (
-    AMONG_PEOPLE,
-    PAPERS_FORM,
+    AS_PUBLISHED,
+    PEOPLE_POLICIES,
     PLANNERS,
     VARIANTS,
     AstrobeeJob,
     FormulationJob,
     PeopleJob,
+    SeededJob,
 )
 from mpcnav_gym.papers.study import Study
 from mpcnav_gym.reports.step_times import step_times_figure
@@ -46,7 +44,7 @@ TIMEOUT = 1.0
 """Of one step, in s of CPU time."""
 _FORM, _TUNING = "ours, paper's form", "our tuning"
 _PLANNER_ROWS = {
-    PAPERS_FORM: ("CIAO", _FORM),
+    AS_PUBLISHED: ("CIAO", _FORM),
     "ciao": ("CIAO", _TUNING),
     "gusto": ("GuSTO", "ours"),
 }
@@ -61,10 +59,10 @@ _PEOPLE = {"people": 8, "people_model": "social-force"}
 
 
 def formulations(study: Study) -> Iterator[Table]:
-    """Section VI-A: four ways to state the collision constraint."""
-    job = FormulationJob(EnvRecipe("DiffDriveMap-v0", study.env_options), _seeds(study, SCENARIOS))
-    settings = _settings(job) | {"form": PAPERS_FORM}
-    runs = _run(study, "formulations", job, job.columns, job.seeds, settings)
+    """Section VI-A: four formulations of the collision constraint."""
+    job = FormulationJob(EnvRecipe("DiffDriveMap-v0", study.env_options), study.seeds(SCENARIOS))
+    settings = _settings(job) | {"form": AS_PUBLISHED}
+    runs = _run(study, "formulations", job, settings)
     failed = runs.seed[(runs.outcome != "goal") | (runs.longest_s > TIMEOUT)]
     rows = []
     for formulation, solver in VARIANTS:
@@ -97,21 +95,21 @@ def astrobee(study: Study) -> Iterator[Table]:
     return _plans(study, "astrobee", "astrobee-blocked")
 
 
-def _astrobee_any(study: Study) -> Iterator[Table]:
-    """The same in layouts as they are drawn, many of which leave the straight line free."""
+def astrobee_any(study: Study) -> Iterator[Table]:
+    """The same in layouts as they are sampled, many of which leave the straight line free."""
     return _plans(study, "astrobee-any", "astrobee")
 
 
 def _plans(study: Study, name: str, rooms: str) -> Iterator[Table]:
-    job = AstrobeeJob(_seeds(study, LAYOUTS), rooms, tuple(PLANNERS))
-    runs = _run(study, name, job, job.columns, job.seeds, {"rooms": rooms})
+    job = AstrobeeJob(study.seeds(LAYOUTS), rooms, tuple(PLANNERS))
+    runs = _run(study, name, job, {"rooms": rooms})
     rows, firsts = [], []
     for planner, (method, source) in _PLANNER_ROWS.items():
         own = runs[(runs.planner == planner) & runs.success]
         if source != _TUNING:
             rows.append([method, "paper", "all", *TABLE_2[method]])
         cells = [own.cpu_s, own.iterations, own.cpu_s / own.iterations, own.dynamics_error]
-        rows.append([method, source, f"{len(own)} of {len(job.seeds)}", *map(_spread, cells)])
+        rows.append([method, source, f"{len(own)} of {len(job.seeds)}", *map(_mean_and_std, cells)])
         firsts.append((own["first"] == 1).sum())
     header = ["method", "source", "solved", "compute (s)", "iterations", "s / iteration"]
     note = (
@@ -124,7 +122,10 @@ def _plans(study: Study, name: str, rooms: str) -> Iterator[Table]:
 
     common = runs[runs.groupby("seed").success.transform("all")]
     rows = [
-        [label, *(_spread(common[key][common.planner == planner]) for planner in _PLANNER_ROWS)]
+        [
+            label,
+            *(_mean_and_std(common[key][common.planner == planner]) for planner in _PLANNER_ROWS),
+        ]
         for key, label in _MEASURES.items()
     ]
     note = (
@@ -135,14 +136,14 @@ def _plans(study: Study, name: str, rooms: str) -> Iterator[Table]:
     yield Table("Fig. 4, the plans", header, rows, note)
 
 
-def _people(study: Study) -> Iterator[Table]:
+def people(study: Study) -> Iterator[Table]:
     """Section VI-C: times among people who react, beside the elastic band."""
     job = PeopleJob(
-        EnvRecipe("DiffDriveMap-v0", {**_PEOPLE, **study.env_options}), _seeds(study, TRIPS)
+        EnvRecipe("DiffDriveMap-v0", {**_PEOPLE, **study.env_options}), study.seeds(TRIPS)
     )
-    runs = _run(study, "people", job, job.columns, job.seeds, _settings(job))
+    runs = _run(study, "people", job, _settings(job))
     rows, curves = [], {}
-    for policy in AMONG_PEOPLE:
+    for policy in PEOPLE_POLICIES:
         own = runs[runs.policy == policy]
         files = [
             data_path(study.out / "people", item) for item in own.index[own.outcome != "error"]
@@ -166,8 +167,8 @@ def _people(study: Study) -> Iterator[Table]:
 EXPERIMENTS = {
     "formulations": formulations,
     "astrobee": astrobee,
-    "people": _people,
-    "astrobee-any": _astrobee_any,
+    "people": people,
+    "astrobee-any": astrobee_any,
 }
 ON_REQUEST = ("astrobee-any",)
 
@@ -183,21 +184,10 @@ def _settings(job: FormulationJob | PeopleJob) -> dict[str, Any]:
         return {"env_options": describe(env.unwrapped.options), "files": job.files.digests()}
 
 
-def _seeds(study: Study, usual: int) -> range:
-    return Seeds(episodes=usual if study.episodes is None else study.episodes, seed=study.seed).all
-
-
-def _run(
-    study: Study,
-    name: str,
-    job: Job,
-    columns: Sequence[str],
-    seeds: range,
-    settings: dict[str, Any],
-) -> pd.DataFrame:
+def _run(study: Study, name: str, job: SeededJob, settings: dict[str, Any]) -> pd.DataFrame:
     """Run or resume a job in the study's folder `name`, and return its rows."""
-    if study.execution.progress:
-        print(f"Running {name}", file=sys.stderr)
+    study.announce(name)
+    seeds, columns = job.seeds, job.columns
     run = {"kind": f"schoels {name}", "seed": seeds.start, "episodes": len(seeds), **settings}
     run_job(job, Store(study.out / name, run | provenance(), columns), study.execution, name)
     rows = dict(read_rows(study.out / name))
@@ -208,5 +198,5 @@ def _ratio(total: float, count: float) -> float:
     return total / count if count else math.nan
 
 
-def _spread(values: pd.Series) -> str:
+def _mean_and_std(values: pd.Series) -> str:
     return f"{number(values.mean())} ± {number(values.std())}"

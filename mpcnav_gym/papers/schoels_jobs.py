@@ -1,9 +1,10 @@
-"""The work behind the tables of Schoels et al. Every time is CPU time of the thread."""
+"""The jobs for the tables of Schoels et al. Every time is CPU time of the thread."""
 
 import io
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -17,23 +18,47 @@ from mpcnav_gym.papers.plan_measures import PlanMeasures, check_plan, measure_pl
 from mpcnav_gym.policies.building import make_policy
 from mpcnav_gym.robots.astrobee import Astrobee
 
-PAPERS_FORM = "ciao-paper"
+AS_PUBLISHED = "ciao-paper"
 VARIANTS = [
     *((formulation, "ipopt") for formulation in ("actual", "linear", "ciao", "log-barrier")),
     ("ciao", "rti"),
 ]
-"""Those on Ipopt are in the paper's form, and the last is our tuning."""
-AMONG_PEOPLE = (PAPERS_FORM, "ciao", "elastic-band")
+"""Those on Ipopt are as published, and the last is our tuning."""
+PEOPLE_POLICIES = (AS_PUBLISHED, "ciao", "elastic-band")
 PLANNERS: dict[str, dict[str, Any]] = {
     "ciao": {},
     # The paper's problem. Ipopt, the paper's solver, takes ten times as long over it.
-    PAPERS_FORM: {"region": "ball", "margin_speed": "top"},
+    AS_PUBLISHED: {"region": "ball", "margin_speed": "top"},
     "gusto": {"method": "gusto"},
 }
 
 
-class FormulationJob:
-    """An episode for each seed and variant. It takes CPU time, as the paper does."""
+class SeededJob(ABC):
+    """An item for each seed and variant. A variant is the cells that name it in a row."""
+
+    columns: tuple[str, ...]
+
+    def __init__(self, seeds: range, variants: list[dict[str, str]], files: NamedFiles) -> None:
+        self.seeds, self.variants, self.files = seeds, variants, files
+
+    def __len__(self) -> int:
+        return len(self.seeds) * len(self.variants)
+
+    @abstractmethod
+    def start(self, locate: Locate) -> AbstractContextManager[Callable[[int], Record]]:
+        """As in `Job`."""
+
+    def lost(self, index: int, reason: str) -> Record:
+        failed = {"outcome": "error"} if "outcome" in self.columns else {"success": False}
+        return Record(self._name(index) | failed | {"error": reason})
+
+    def _name(self, index: int) -> dict[str, Any]:
+        seed, variant = divmod(index, len(self.variants))
+        return {"seed": self.seeds[seed], **self.variants[variant]}
+
+
+class FormulationJob(SeededJob):
+    """An episode for each seed and variant. It measures CPU time, as the paper does."""
 
     columns = (
         *("seed", "formulation", "solver", "outcome", "time_s", "path_m"),
@@ -41,16 +66,15 @@ class FormulationJob:
     )
 
     def __init__(self, env: EnvRecipe, seeds: range) -> None:
-        self.env, self.seeds, self.files = env, seeds, NamedFiles(env.options)
-
-    def __len__(self) -> int:
-        return len(self.seeds) * len(VARIANTS)
+        variants = [{"formulation": name, "solver": solver} for name, solver in VARIANTS]
+        super().__init__(seeds, variants, NamedFiles(env.options))
+        self.env = env
 
     @contextmanager
     def start(self, locate: Locate) -> Iterator[Callable[[int], Record]]:
         with closing(self.env.build(locate)) as env:
             policies = [
-                make_policy(PAPERS_FORM if solver == "ipopt" else "ciao", env, formulation=name)
+                make_policy(AS_PUBLISHED if solver == "ipopt" else "ciao", env, formulation=name)
                 for name, solver in VARIANTS
             ]
 
@@ -61,30 +85,21 @@ class FormulationJob:
 
             yield work
 
-    def lost(self, index: int, reason: str) -> Record:
-        return Record(self._name(index) | {"outcome": "error", "error": reason})
 
-    def _name(self, index: int) -> dict[str, Any]:
-        seed, variant = divmod(index, len(VARIANTS))
-        formulation, solver = VARIANTS[variant]
-        return {"seed": self.seeds[seed], "formulation": formulation, "solver": solver}
-
-
-class PeopleJob:
+class PeopleJob(SeededJob):
     """An episode for each seed and policy, with the times of each step and of its solver."""
 
     columns = ("seed", "policy", "outcome", "time_s", "path_m", "steps", "iterations", "error")
 
     def __init__(self, env: EnvRecipe, seeds: range) -> None:
-        self.env, self.seeds, self.files = env, seeds, NamedFiles(env.options)
-
-    def __len__(self) -> int:
-        return len(self.seeds) * len(AMONG_PEOPLE)
+        variants = [{"policy": name} for name in PEOPLE_POLICIES]
+        super().__init__(seeds, variants, NamedFiles(env.options))
+        self.env = env
 
     @contextmanager
     def start(self, locate: Locate) -> Iterator[Callable[[int], Record]]:
         with closing(self.env.build(locate)) as env:
-            policies = {name: make_policy(name, env) for name in AMONG_PEOPLE}
+            policies = {name: make_policy(name, env) for name in PEOPLE_POLICIES}
             solves: list[tuple[float, float]] = []
             for policy in policies.values():
                 if hasattr(policy, "solver"):
@@ -102,16 +117,9 @@ class PeopleJob:
 
             yield work
 
-    def lost(self, index: int, reason: str) -> Record:
-        return Record(self._name(index) | {"outcome": "error", "error": reason})
 
-    def _name(self, index: int) -> dict[str, Any]:
-        seed, policy = divmod(index, len(AMONG_PEOPLE))
-        return {"seed": self.seeds[seed], "policy": AMONG_PEOPLE[policy]}
-
-
-class AstrobeeJob:
-    """A plan by each planner through the room of each seed, from one first guess.
+class AstrobeeJob(SeededJob):
+    """A plan by each planner through the room of each seed, from one initial guess.
 
     Args:
         rooms: A name in `astrobee_room.ROOMS`.
@@ -126,21 +134,11 @@ class AstrobeeJob:
     def __init__(
         self, seeds: range, rooms: str = "astrobee", planners: tuple[str, ...] = ("ciao",)
     ) -> None:
-        self.seeds, self.rooms, self.planners, self.files = seeds, rooms, planners, NamedFiles()
+        super().__init__(seeds, [{"planner": name} for name in planners], NamedFiles())
+        self.rooms = rooms
 
-    def __len__(self) -> int:
-        return len(self.seeds) * len(self.planners)
-
-    @contextmanager
-    def start(self, locate: Locate) -> Iterator[Callable[[int], Record]]:
-        yield self._plan
-
-    def lost(self, index: int, reason: str) -> Record:
-        return Record(self._name(index) | {"success": False, "error": reason})
-
-    def _name(self, index: int) -> dict[str, Any]:
-        seed, planner = divmod(index, len(self.planners))
-        return {"seed": self.seeds[seed], "planner": self.planners[planner]}
+    def start(self, locate: Locate) -> AbstractContextManager[Callable[[int], Record]]:
+        return nullcontext(self._plan)
 
     def _plan(self, index: int) -> Record:
         robot, row = Astrobee(), self._name(index)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mpcnav_gym.errors import InputError, unknown_name
-from mpcnav_gym.evaluation.comparison import compare
+from mpcnav_gym.evaluation.comparison import Seeds, compare
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.tables import Table
 from mpcnav_gym.jobs.runner import Execution
@@ -42,8 +42,7 @@ class Study:
         self, name: str, env: str, policies: Any, /, episodes: int = 100, **env_options: Any
     ) -> Results:
         """Run or resume a comparison in the folder `name`; `episodes` is the default number."""
-        if self.execution.progress:
-            print(f"Running {name}", file=sys.stderr)
+        self.announce(name)
         return compare(
             env,
             policies,
@@ -55,12 +54,23 @@ class Study:
             **self.execution.model_dump(),
         )
 
+    def announce(self, name: str) -> None:
+        """Print which part is running, unless progress is off."""
+        if self.execution.progress:
+            print(f"Running {name}", file=sys.stderr)
+
+    def seeds(self, episodes: int) -> range:
+        """Return the seeds of an experiment whose default number of episodes is this."""
+        return Seeds(
+            episodes=episodes if self.episodes is None else self.episodes, seed=self.seed
+        ).all
+
     def save_figure(self, name: str, figure: Any) -> None:
-        """Keep a Matplotlib figure as `name.pdf`."""
+        """Save a Matplotlib figure as `name.pdf`."""
         write_files(self.out, {f"{name}.pdf": pdf_bytes(figure)})
 
     def reproduce(self, paper: str, only: Sequence[str] = ()) -> Iterator[Table]:
-        """Yield the tables of all experiments, or of some; keep each experiment's in its files."""
+        """Yield the tables of all experiments, or of some; save each experiment's in its files."""
         if paper not in PAPERS:
             raise unknown_name("paper", paper, PAPERS)
         module = import_module(f"{__package__}.{paper}")

@@ -59,7 +59,7 @@ TABLE_1 = {
     ("dynamic", 1.1, "da"): Printed(84, 29.78, 2171.06, 21.83, 28.56, 16.64),
     ("dynamic", 1.2, "da"): Printed(80, 27.19, 2510.07, 21.31, 28.85, 16.40),
 }
-_PLAIN = (Method("db-paper", PUBLISHED), Method("da-paper", PUBLISHED))
+_AS_PUBLISHED = (Method("db-paper", PUBLISHED), Method("da-paper", PUBLISHED))
 _TUNED = (Method("db", OURS), Method("da", OURS))
 _CIRCLES = "On circles, an episode also fails if the robot's bounding circle touches an obstacle."
 _MEANS = {"time (s)": mean_of("time_s"), "path (m)": mean_of("path_m"), "effort": mean_of("effort")}
@@ -71,7 +71,7 @@ def table_1(
     """Sections 6.2.1 and 6.2.2: DB and DA at three speed limits, and our tunings at some."""
     trials, rows, times = [], [], []
     for speed in SPEEDS:
-        methods = _PLAIN + _TUNED * (speed in tuned_at)
+        methods = _AS_PUBLISHED + _TUNED * (speed in tuned_at)
         count = _MAIN_EPISODES if (kind, speed) == ("dynamic", SPEEDS[-1]) else 100
         folder, setting = f"{kind}-{speed}", str(speed)
         trials += run_trials(study, folder, setting, env, methods, episodes=count, v_max=speed)
@@ -82,10 +82,10 @@ def table_1(
             names = [trial.setting, method.upper(), "as printed"]
             rows.append([*names, *_printed(printed)])
             times.append([*names, number(printed.solve_max_ms), number(printed.solve_mean_ms)])
-        played, summary = trial.episodes, trial.results.summary.loc[trial.method.spec]
-        rates = [str(len(played)), rate(len(trial.won), len(played)), _on_circles(trial)]
+        episodes, summary = trial.episodes, trial.results.summary.loc[trial.method.spec]
+        rates = [str(len(episodes)), rate(len(trial.successes), len(episodes)), _on_circles(trial)]
         rows.append([*trial.names, *rates, *(cell(trial) for cell in _MEANS.values())])
-        solves = played.solve_max_ms.mean(), summary.solve_mean_ms
+        solves = episodes.solve_max_ms.mean(), summary.solve_mean_ms
         times.append([*trial.names, *map(number, solves)])
     title, names = f"Table 1, {kind} environments", ["v_max", "policy", "form"]
     note = (
@@ -108,14 +108,14 @@ def challenging(study: Study, tuned: bool = True) -> Iterator[Table]:
         ("lines", "DiffDriveLineFormation-v0", narrow),
         ("circles", "DiffDriveCircleFormation-v0", narrow),
     ]:
-        trials += run_trials(study, name, name, env, _PLAIN + ours * tuned)
+        trials += run_trials(study, name, name, env, _AS_PUBLISHED + ours * tuned)
     claim = "The paper shows one episode of each, in which DB collides and DA arrives."
     yield from _ground("Clutter and formations", "scenario", claim, trials)
 
 
 def vortex(study: Study, tuned: bool = True) -> Iterator[Table]:
     """Section 8.2: DA with and without the vortex field."""
-    methods = [_PLAIN[1], Method("da-v-paper", PUBLISHED)]
+    methods = [_AS_PUBLISHED[1], Method("da-v-paper", PUBLISHED)]
     methods += [_TUNED[1], Method("da-v", OURS)] * tuned
     trials = run_trials(study, "vortex", "0.9", DYNAMIC, methods, v_max=0.9)
     claim = "In the paper's one episode, DA-V slows down less and arrives 5 s sooner."
@@ -125,7 +125,7 @@ def vortex(study: Study, tuned: bool = True) -> Iterator[Table]:
 def delay(study: Study, tuned: bool = True) -> Iterator[Table]:
     """Section 5: compensating a delay by prediction."""
     methods = []
-    for one in [_PLAIN[1], *[_TUNED[1]] * tuned]:
+    for one in [_AS_PUBLISHED[1], *[_TUNED[1]] * tuned]:
         methods += [one, one._replace(spec=f"{one.spec}:delay={DELAY}")]
     trials = run_trials(study, "delay", f"{1e3 * DELAY:g} ms", DYNAMIC, methods, action_delay=DELAY)
     claim = "The paper describes the compensation and gives no figure."
@@ -134,7 +134,7 @@ def delay(study: Study, tuned: bool = True) -> Iterator[Table]:
 
 def flying(study: Study) -> Iterator[Table]:
     """Section 7.2: the quadrotor."""
-    methods = [*_PLAIN, *_TUNED, Method("da-v", OURS), Method("blind", MISSING)]
+    methods = [*_AS_PUBLISHED, *_TUNED, Method("da-v", OURS), Method("blind", MISSING)]
     trials = run_trials(study, "flying", "4 spheres", "CrazyflieDynamicObstacles-v0", methods)
     columns = {
         "time (s)": mean_of("time_s"),
@@ -166,8 +166,10 @@ def _printed(column: Printed) -> list[str]:
 def _on_circles(trial: Trial) -> str:
     with closing(trial.results.env.build()) as env:
         radius = env.unwrapped.task.robot.footprint.radius
-    flights = (trial.results.trajectory(trial.method.spec, seed) for seed in trial.won.seed)
-    return rate(sum(least_gap(one, radius) > 0 for one in flights), len(trial.episodes))
+    trajectories = (
+        trial.results.trajectory(trial.method.spec, seed) for seed in trial.successes.seed
+    )
+    return rate(sum(least_gap(one, radius) > 0 for one in trajectories), len(trial.episodes))
 
 
 def _ground(title: str, heading: str, claim: str, trials: Sequence[Trial]) -> Iterator[Table]:

@@ -1,4 +1,4 @@
-"""Tables that tell a paper's own form of a method from our tuning of it."""
+"""Tables that set a method as published beside our tuning of it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -16,7 +16,7 @@ PUBLISHED, OURS = "the paper's", "our tuning"
 
 
 class Method(NamedTuple):
-    """A policy's text, whose form of the method it is, and what tables call it."""
+    """A policy's spec, whether it is as published or tuned, and its name in tables."""
 
     spec: str
     form: str
@@ -40,10 +40,10 @@ class Trial(NamedTuple):
 
     @property
     def episodes(self) -> pd.DataFrame:
-        return self.results.episodes[self.results.episodes.policy == self.method.spec]
+        return self.results.distinct[self.results.distinct.policy == self.method.spec]
 
     @property
-    def won(self) -> pd.DataFrame:
+    def successes(self) -> pd.DataFrame:
         return self.episodes[self.episodes.outcome == "goal"]
 
 
@@ -66,19 +66,19 @@ def rate(successes: int, episodes: int) -> str:
 
 def mean_of(measure: str) -> Callable[[Trial], str]:
     """Return the column of a measure's mean over the goals."""
-    return lambda trial: number(trial.won[measure].mean())
+    return lambda trial: number(trial.successes[measure].mean())
 
 
 def outcomes(
     title: str, heading: str, trials: Sequence[Trial], columns: Columns, remark: str
 ) -> Table:
-    """Return each trial's success, the ways of failing that occurred, and further columns."""
+    """Return each trial's success, the kinds of failure that occurred, and further columns."""
     counts = [trial.episodes.outcome.value_counts() for trial in trials]
     failures = sorted({name for count in counts for name in count.index} - {"goal"})
     rows = [
         [
             *trial.names,
-            rate(len(trial.won), len(trial.episodes)),
+            rate(len(trial.successes), len(trial.episodes)),
             *(str(count.get(name, 0)) for name in failures),
             *(cell(trial) for cell in columns.values()),
         ]
@@ -94,7 +94,7 @@ def paired(title: str, heading: str, trials: Sequence[Trial]) -> Table:
     """Return the test of the second trial against the first, the fourth against the third, ..."""
     pairs = list(zip(trials[1::2], trials[::2], strict=True))
     tests = pd.concat(
-        compare_pairs(a.results.episodes, [a.method.spec, b.method.spec]) for a, b in pairs
+        compare_pairs(a.results.distinct, [a.method.spec, b.method.spec]) for a, b in pairs
     )
     rows = [
         [

@@ -1,1 +1,1 @@
-"""A policy from whatever names one: a method, a file, a factory or an object."""
+"""Builds policies from names, files, code or objects, and runs one outside an env."""

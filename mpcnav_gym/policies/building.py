@@ -1,4 +1,4 @@
-"""One way to get a policy, whatever it is made from."""
+"""`make_policy`: builds a policy from a name, a file, code or an object."""
 
 import inspect
 import re
@@ -43,7 +43,7 @@ def make_policy(spec: Any, env: Any, **options: Any) -> Any:
             spec = _from_code(spec, factories.name_of(spec), env, options, named=False)
         elif options:
             raise InputError(f"a ready policy takes no options, got {', '.join(options)}")
-        return filtering.filtered(_complete(spec, env), lambda: task_of(env), asked)
+        return filtering.filtered(_with_protocol(spec, env), lambda: task_of(env), asked)
     target, written = split_spec(spec) if isinstance(spec, str) else (fspath(spec), {})
     return build_policy(target, written, env, **options)
 
@@ -57,7 +57,7 @@ def build_policy(target: str, written: dict[str, Any], env: Any, /, **options: A
 
 
 def with_controller_file(target: str, written: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    """Put the options of a controller file under those that are written."""
+    """Resolve a controller file to its method and options. The written options take precedence."""
     if is_controller_file(target):
         method, tuning = read_controller_file(Path(target).expanduser())
         if FACTORY_PATTERN.fullmatch(method):
@@ -83,7 +83,7 @@ def _build(target: str, written: dict[str, Any], env: Any, options: dict[str, An
         return trained.policy(task_of(env), target)
     if factory_module(target):
         typed = {name: literal(value) for name, value in written.items()}
-        return _complete(_from_module(target, env, typed | options), env)
+        return _with_protocol(_from_module(target, env, typed | options), env)
     if (parts := target.partition(":"))[0] in _registry().CONTROLLERS and parts[1]:
         raise InputError(f"expected an option as NAME=VALUE, got {parts[2]!r}")
     if target not in _registry().CONTROLLERS and (suffix or Path(target).is_file()):
@@ -134,7 +134,7 @@ def one_line(error: BaseException) -> str:
 
 
 class Adapted:
-    """Gives a user's object the whole protocol, however little of it the object takes.
+    """Adapts a user's object to the full policy protocol of `predict` and `reset`.
 
     Its `predict` may leave out keyword arguments and return a bare action, and `reset` is
     optional. Other attributes are the object's own.
@@ -155,9 +155,8 @@ class Adapted:
         return answer, None
 
     def reset(self, seed: int | None = None) -> None:
-        """Clear the object's memory, if it has a way to, and pass the seed, if it takes one."""
-        reset = getattr(self.wrapped, "reset", lambda: None)
-        reset(**{"seed": seed} if "seed" in inspect.signature(reset).parameters else {})
+        """Call the object's `reset`, if it has one, with the seed if it takes one."""
+        factories.reset_with_seed(getattr(self.wrapped, "reset", lambda: None), seed)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "wrapped":
@@ -172,7 +171,7 @@ def _registry() -> ModuleType:
     return registry
 
 
-def _complete(policy: Any, env: Any) -> Any:
+def _with_protocol(policy: Any, env: Any) -> Any:
     if agents.is_algorithm(policy):
         policy = agents.loading().Trained.of(policy)
     if isinstance(policy, agents.TrainedAgent):
@@ -196,6 +195,7 @@ def _keywords(predict: Callable[..., Any]) -> list[str]:
 
 
 def is_controller_file(target: str) -> bool:
+    """Tell whether a policy's name is a YAML file, or the name of a shipped one."""
     is_shipped = target not in _registry().CONTROLLERS and find_shipped("controllers", target)
     return bool(is_shipped) or Path(target).suffix.lower() in (".yaml", ".yml")
 

@@ -1,4 +1,4 @@
-"""What a robot was told and when, on a clock that keeps no period."""
+"""The commands sent to a robot, and their rate limits, on a clock with uneven steps."""
 
 import math
 from collections import deque
@@ -11,8 +11,8 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.observation import ACTION_HISTORY
 from mpcnav_gym.world.task import Task
 
-_MOST_PERIODS = 4
-"""A late command makes up for at most this many periods."""
+_MAX_CATCH_UP = 4
+"""A late command makes up for at most this many control steps."""
 
 
 class CommandLog:
@@ -28,7 +28,7 @@ class CommandLog:
         return self._sent[0][1]
 
     def resume(self, now: float, state: Array) -> None:
-        """Go on from how the robot moves, at first or after a pause: a watchdog may have acted."""
+        """Restart from the measured velocity, since a watchdog may have acted during a pause."""
         robot = self._robot
         if robot.command_indices:
             # The commands end the state, after the true values that follow them.
@@ -37,8 +37,8 @@ class CommandLog:
             self._sent = deque([(now - self._period, np.array(start))])
 
     def send(self, now: float, wanted: Array, state: Array, plan: Plan | None) -> Array:
-        """Note and return the command nearest to `wanted` that the time since the last allows."""
-        elapsed = min(now - self._sent[0][0], _MOST_PERIODS * self._period)
+        """Log and return the command nearest to `wanted` that the rate limits allow."""
+        elapsed = min(now - self._sent[0][0], _MAX_CATCH_UP * self._period)
         if self._robot.command_indices and elapsed > self._period:
             wanted = self._caught_up(wanted, state, plan, elapsed)
         command = np.array(self._robot.next_input(self.last, wanted, elapsed))
@@ -55,7 +55,7 @@ class CommandLog:
         return self._robot.to_action(np.array(held))
 
     def _caught_up(self, wanted: Array, state: Array, plan: Plan | None, elapsed: float) -> Array:
-        """Return how far the ramp to `wanted` goes on in a tick that took more than a period.
+        """Return `wanted`, advanced along the plan for a tick that took more than one period.
 
         A controller changes its command by one period's worth at most. On a slow clock the robot
         would otherwise brake and turn less than was planned.
@@ -65,7 +65,7 @@ class CommandLog:
             return wanted
         planned, step = robot.to_input(plan.actions), robot.input_rates * self._period
         ahead = np.array([np.interp(elapsed, plan.times[1:], column) for column in planned.T])
-        # An action that is not the plan's is that of a stop.
+        # An action that is not the plan's is emergency braking.
         if (np.abs(planned[0] - wanted) > 0.1 * step).any():
             ahead = robot.to_input(brake(robot, state))
         return np.where((ahead - wanted) * (wanted - self.last) > 0, ahead, wanted)

@@ -10,7 +10,7 @@ from mpcnav_gym.policies.building import factory_module, is_controller_file, pol
 
 
 def method_of(target: str) -> tuple[str, dict[str, Any]]:
-    """Return the method and the options in a controller file. Any other name stands for itself."""
+    """Return the method and the options in a controller file. Any other name is returned as is."""
     if is_controller_file(target):
         return read_controller_file(Path(target).expanduser())
     return target, {}

@@ -20,7 +20,7 @@ class FunctionPolicy:
         except TypeError as error:
             raise InputError(f"{name_of(function)}(obs) {error}") from None
         self.function, self.options = function, options
-        # Its `**keywords` may only be passed on, as those of a PyTorch module are.
+        # Only named parameters count: a PyTorch module passes its `**keywords` on.
         self._wanted = set(list(inspect.signature(function).parameters)[1:]) - set(options)
 
     def predict(self, obs: Any, **protocol: Any) -> Any:
@@ -53,7 +53,7 @@ def from_code(
     The name of a function's first parameter tells which it is. If that does not, a function that
     was `named` as `module:name` is tried as a factory first.
     """
-    first = _first_parameter(code)
+    first = next(iter(inspect.signature(code).parameters.values()), None)
     if first is None or first.name in options or first.kind is first.VAR_KEYWORD:
         return _as_policy(code(**options))
     if first.name in ("env", "task"):
@@ -93,8 +93,9 @@ def takes_any_option(code: Any) -> bool:
     return inspect.Parameter.VAR_KEYWORD in kinds and not hasattr(code, "options_type")
 
 
-def _first_parameter(code: Any) -> inspect.Parameter | None:
-    return next(iter(inspect.signature(code).parameters.values()), None)
+def reset_with_seed(reset: Callable[..., Any], seed: int | None) -> None:
+    """Call a policy's `reset`, with the seed if it takes one."""
+    reset(**{"seed": seed} if "seed" in inspect.signature(reset).parameters else {})
 
 
 def _as_policy(made: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Checks a controller file with no env at hand."""
+"""Checks a controller file without being given an env."""
 
 import pkgutil
 import re
@@ -17,7 +17,7 @@ _PYTHON_OBJECT = re.compile(r"'[A-Za-z_][\w.]*:[A-Za-z_][\w.]*'")
 
 
 def check_controller_file(path: str) -> tuple[str, dict[str, Any]]:
-    """Return the method, and the written options as it understands them."""
+    """Return the method, and the file's options as validated."""
     method, written = read_controller_file(path)
     own, filter_options = split_options(written)
     try:

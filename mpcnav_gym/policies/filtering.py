@@ -1,10 +1,10 @@
 """Any policy behind the safety filter: the option `safety_filter=true`."""
 
-import inspect
 from collections.abc import Callable
 from typing import Any
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.policies.factories import reset_with_seed
 from mpcnav_gym.policies.notation import literal
 from mpcnav_gym.world.task import Task
 
@@ -20,12 +20,12 @@ class Filtered:
 
     @property
     def last_solve(self) -> Any:
-        """The filter's. Its plan is the way out."""
+        """The filter's last solve, whose plan is the backup trajectory."""
         return self.safety_filter.last_solve
 
     @property
     def perception(self) -> Any:
-        """The filter's, under lidar."""
+        """The filter's perception pipeline, under lidar."""
         return self.safety_filter.perception
 
     @property
@@ -44,8 +44,7 @@ class Filtered:
 
     def reset(self, seed: int | None = None) -> None:
         """Forget all episodes. The seed goes to a policy that takes one."""
-        seeded = "seed" in inspect.signature(self.policy.reset).parameters
-        self.policy.reset(**{"seed": seed} if seeded else {})
+        reset_with_seed(self.policy.reset, seed)
         self.safety_filter.reset()
 
 

@@ -1,4 +1,4 @@
-"""A policy behind plain numbers, for a robot's own loop or another simulator."""
+"""Runs a policy on poses and obstacle lists, in a robot's own loop or another simulator."""
 
 import math
 from collections.abc import Mapping
@@ -40,18 +40,18 @@ _PERIODS = {2: 0.05, 3: 0.02}
 """The default period on the ground and in the air, in s."""
 _PAUSE, _PAUSE_PERIODS = 1.0, 5
 """After this many seconds and periods without a step, plans and tracks are out of date."""
-_STAYS = 1.25
+_HYSTERESIS = 1.25
 """Once it has arrived, the tolerances grow by this factor, so that noise does not restart it."""
 
 
 @dataclass(frozen=True)
 class Decision:
-    """What a `Navigator` makes of one moment.
+    """The result of one `Navigator.step`.
 
     Attributes:
         command: (inputs,) in SI units, in the order of `robot.input_names`. Send it whatever the
             status.
-        plan: (n, d) the places that the footprint's centre is to pass, in m. It has no rows if the
+        plan: (n, d) the planned positions of the footprint's centre, in m. It has no rows if the
             policy makes no plans, or has none now.
         status: `moving`, `arrived`, `blocked` or `failed`.
         reason: Why it is blocked or has failed; otherwise empty.
@@ -74,7 +74,7 @@ class Navigator:
         map: The walls: a `Map`, a map file or the name of a public one.
         tolerance: How near the footprint's centre must come to the goal, in m.
         heading_tolerance: If given, goals have a heading, to be met this closely, in rad.
-        max_obstacles: The policy is shown this many of the nearest obstacles.
+        max_obstacles: The policy observes this many of the nearest obstacles.
         lidar: To navigate by scans alone: a `Lidar`, or its fields.
         **options: Of the policy.
 
@@ -124,7 +124,7 @@ class Navigator:
     def reset(self) -> None:
         """Forget everything, as after the clock or the pose has jumped."""
         self.policy.reset()
-        self._time = self._asked = self._began = -math.inf
+        self._time = self._last_call = self._began = -math.inf
         self._last: tuple[Array, Decision] | None = None
         self._scan: Scan | None = None
         self._commands = CommandLog(self.task)
@@ -142,7 +142,7 @@ class Navigator:
         scan_time: float | None = None,
         scan_pose: ArrayLike | None = None,
     ) -> Decision:
-        """Return what to do now. Everything is in SI units, and places are in one fixed frame.
+        """Return what to do now. Everything is in SI units, and positions are in one fixed frame.
 
         Args:
             time: Of the measurements, in s on any clock that does not go back.
@@ -186,7 +186,7 @@ class Navigator:
             decision = self._stop(state, "failed", "it has no recent scan")
         else:
             named = isinstance(obstacles, Obstacles)
-            decision = self._ask(self._observe(now, state, target, seen, named, has_velocities))
+            decision = self._decide(self._observe(now, state, target, seen, named, has_velocities))
         plan = self.policy.last_solve.plan if len(decision.plan) else None
         decision = replace(
             decision, command=self._commands.send(now, decision.command, state, plan)
@@ -197,14 +197,14 @@ class Navigator:
     def _observe(
         self, now: float, state: Array, goal: Array, seen: Obstacles, named: bool, moving: bool
     ) -> Observation:
-        """Return what an env would. Its time is zero, which restarts a policy, after a pause."""
-        if self._is_pause(now - self._asked):
+        """Return an env's observation. After a pause its time is zero, which restarts a policy."""
+        if self._is_pause(now - self._last_call):
             self._began, self._memory = now, {}
-        self._asked, time, memory = now, now - self._began, self._memory
+        self._last_call, time, memory = now, now - self._began, self._memory
         gaps = gaps_from(self.robot.center(state.tolist()), seen)
         seen = seen[gaps.argsort(kind="stable")[: self.task.max_obstacles]]
         if not named:
-            # Ids that never come again, so that obstacles are told apart by their places alone.
+            # New ids at every step, so that obstacles are associated by position alone.
             first = memory.get("unnamed", 0)
             seen.ids, memory["unnamed"] = first + np.arange(len(seen)), first + len(seen)
         seen.ids = lasting_ids(seen, time, _PAUSE, memory, "ids")
@@ -215,7 +215,7 @@ class Navigator:
             ).obstacles
         return observation
 
-    def _ask(self, observation: Observation) -> Decision:
+    def _decide(self, observation: Observation) -> Decision:
         state, memory = observation.state, self._memory
         action, memory["recurrent"] = self.policy.predict(
             self._layout.pack(observation)
@@ -234,23 +234,23 @@ class Navigator:
         if self._has_arrived(state, observation.goal):
             memory.pop("headway", None)
             return Decision(command, plan, "arrived")
-        reason = self._obstruction(observation)
+        reason = self._blocked_reason(observation)
         return Decision(command, plan, "blocked" if reason else "moving", reason)
 
-    def _obstruction(self, observation: Observation) -> str:
-        """Return why the robot cannot get on, or nothing."""
+    def _blocked_reason(self, observation: Observation) -> str:
+        """Return why the robot is blocked, or an empty string."""
         routed = getattr(self.policy, "uses_map", False)
         stalled = stall_check.lacks_headway(
             self.task, observation, observation.state, self._memory, routed
         )
         route = self.policy.memory.get("route") if isinstance(self.policy, Controller) else None
         trouble = getattr(route, "trouble", None)
-        return trouble or ("it makes no headway" if stalled else "")
+        return trouble or ("it makes no progress" if stalled else "")
 
     def _has_arrived(self, state: Array, goal: Array) -> bool:
         last = self._last
         stays = last and last[1].status == "arrived" and np.array_equal(goal, last[0])
-        return stall_check.has_arrived(self.task, state, goal, _STAYS if stays else 1.0)
+        return stall_check.has_arrived(self.task, state, goal, _HYSTERESIS if stays else 1.0)
 
     def _stop(self, state: Array, status: Status, reason: str = "") -> Decision:
         command = self.robot.to_input(brake(self.robot, state))

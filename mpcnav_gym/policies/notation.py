@@ -27,7 +27,7 @@ def parse_options(pairs: Iterable[str]) -> dict[str, Any]:
 
 
 def parse_sweep(pairs: Iterable[str]) -> dict[str, list[Any]]:
-    """Read `name=a,b,c` texts. A value that is a list itself stands in brackets."""
+    """Read `name=a,b,c` texts. A value that is a list itself goes in brackets."""
     sweep: dict[str, list[Any]] = {}
     for pair in pairs:
         name, equals, text = (part.strip() for part in pair.partition("="))
@@ -53,7 +53,7 @@ def split_spec(spec: str) -> tuple[str, dict[str, Any]]:
 
 
 def split_label(text: str) -> tuple[str | None, str]:
-    """Split `LABEL=SPEC`. A label holds no colon, which tells it from the start of options."""
+    """Split `LABEL=SPEC`. A label holds no colon, unlike a spec with options."""
     label, equals, spec = text.partition("=")
     if not equals or ":" in label or not label.strip():
         return None, text

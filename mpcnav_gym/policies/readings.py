@@ -12,8 +12,8 @@ from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.obstacles import ORIENTATION_SIZE, Obstacles
 from mpcnav_gym.world.task import Task
 
-_LATEST = 1e11
-"""In s: the year 5138. A clock that reads more counts in a smaller unit."""
+_MAX_TIME = 1e11
+"""In s: the year 5138. A larger reading must be in a smaller unit."""
 
 
 def numbers(name: str, value: Any, largest: float = COORDINATE) -> Array:
@@ -35,7 +35,7 @@ def read_time(time: Any, name: str = "time") -> float:
     seconds = numbers(name, time, np.inf)
     if seconds.size != 1:
         raise InputError(f"{name} must be one number of seconds, got {seconds.size}")
-    if abs(seconds.item()) > _LATEST:
+    if abs(seconds.item()) > _MAX_TIME:
         raise InputError(
             f"{name}={seconds.item():g} is not in seconds; divide ms by 1e3, ns by 1e9"
         )

@@ -12,8 +12,8 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.task import Task
 
 _FIELDS = ("ranges", "angle_min", "angle_increment")
-_AHEAD = 0.5
-"""A scan from farther ahead of its step than this is on another clock, in s."""
+_MAX_LEAD = 0.5
+"""A scan whose time is further ahead of its step than this is on another clock, in s."""
 
 
 class Scan(NamedTuple):
@@ -30,7 +30,7 @@ class Scan(NamedTuple):
     message: Any
 
     def entries(self, began: float) -> dict[str, Array]:
-        """Return them for an episode that began at this time, in s."""
+        """Return the observation's entries, for an episode that began at this time, in s."""
         taken = np.array([self.time - began, *self.place])
         return {"lidar": self.ranges.copy(), "lidar_taken": taken}
 
@@ -58,7 +58,7 @@ def read_scan(
         return last
     if last and time < last.time:
         raise InputError(f"the scan's time ran backward by {last.time - time:.3g} s, to {time!r}")
-    if time > now + _AHEAD:
+    if time > now + _MAX_LEAD:
         raise InputError(f"scan_time is {time - now:.3g} s after time; use one clock for both")
     pose = [*task.robot.center(state.tolist()), task.robot.heading(state.tolist())]
     return Scan(ranges, time, [*pose, first, increment], message)

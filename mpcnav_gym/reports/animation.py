@@ -14,8 +14,8 @@ from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.jobs.folder import check_writable
 from mpcnav_gym.options import Options
+from mpcnav_gym.reports.env_frames import OUTCOME_COLORS, EnvFrames, tiled
 from mpcnav_gym.reports.files import write_file
-from mpcnav_gym.reports.panels import ENDINGS, Panels, tiled
 from mpcnav_gym.world import drawing
 
 _FRAME_RATES = {".gif": 10, ".mp4": 25}
@@ -23,12 +23,12 @@ _HOLD_SECONDS = 1.0
 """How long the last picture stays."""
 
 
-class Film(Options):
-    """How to animate."""
+class AnimationOptions(Options):
+    """The file, speed and view of an animation."""
 
     path: Path
     speed: float = Field(default=1.0, ge=0.01, le=1000)
-    """Simulated seconds in a second of film."""
+    """Simulated seconds in a second of the animation."""
     size: int = Field(default=512, ge=64, le=2048)
     """The side of each policy's picture, in pixels."""
     view: str | None = None
@@ -40,18 +40,20 @@ class Film(Options):
         check_writable(self.path)
 
 
-def animate(results: Results, seed: int, policies: Sequence[str], film: Film) -> None:
-    """Replay one seed for these policies, and write the film."""
-    suffix = film.path.suffix.lower()
+def animate(
+    results: Results, seed: int, policies: Sequence[str], options: AnimationOptions
+) -> None:
+    """Replay one seed for these policies, and write the animation."""
+    suffix = options.path.suffix.lower()
     rate = _FRAME_RATES[suffix]
-    panels = Panels(results, seed, policies, film.size, film.view)
-    films = [panels.at(policy, count(0.0, film.speed / rate)) for policy in policies]
-    frames = _side_by_side(films, round(_HOLD_SECONDS * rate))
+    panels = EnvFrames(results, seed, policies, options.size, options.view)
+    sequences = [panels.at(policy, count(0.0, options.speed / rate)) for policy in policies]
+    frames = _side_by_side(sequences, round(_HOLD_SECONDS * rate))
     first = next(frames)
     with tempfile.TemporaryDirectory(prefix="mpcnav-") as folder:
-        draft = Path(folder) / f"film{suffix}"
+        draft = Path(folder) / f"animation{suffix}"
         (_write_gif if suffix == ".gif" else _write_mp4)(draft, first, frames, rate)
-        write_file(film.path, draft.read_bytes())
+        write_file(options.path, draft.read_bytes())
 
 
 def _side_by_side(panels: list[Iterator[Image.Image]], hold: int) -> Iterator[Image.Image]:
@@ -66,11 +68,11 @@ def _side_by_side(panels: list[Iterator[Image.Image]], hold: int) -> Iterator[Im
 
 def _write_gif(path: Path, first: Image.Image, rest: Iterator[Image.Image], rate: int) -> None:
     # One palette for all frames keeps them from flickering, and lets each store only its changes.
-    inks = [drawing.MOVING, drawing.MOVING_EDGE, drawing.STILL, drawing.TRAIL, drawing.PLAN]
-    inks += [drawing.SCAN, drawing.BUILT, drawing.TRACK, *ENDINGS.values()]
+    colors = [drawing.MOVING, drawing.MOVING_EDGE, drawing.STILL, drawing.TRAIL, drawing.PLAN]
+    colors += [drawing.SCAN, drawing.BUILT, drawing.TRACK, *OUTCOME_COLORS.values()]
     later = [
         round(paper + (ink - paper) * level / 6)
-        for color in inks
+        for color in colors
         for level in range(1, 7)
         for paper, ink in zip(drawing.PAPER, color, strict=True)
     ]

@@ -20,16 +20,16 @@ from mpcnav_gym.world.geometry.shapes import rotations
 BYTE_BUDGET = 4_000_000
 MAX_EPISODES = 120
 _PLAN_POINTS, _RAYS = 12, 240
-_LONGEST_CURVE = 2500
-_FARTHEST = 1e9
+_MAX_CURVE_POINTS = 2500
+_MAX_VALUE = 1e9
 
 
-def telling_seeds(episodes: pd.DataFrame) -> list[int]:
-    """Return all seeds, the most telling first.
+def seeds_by_interest(episodes: pd.DataFrame) -> list[int]:
+    """Return all seeds, the most informative first.
 
     Seeds are grouped by how each policy ended, and the groups take turns, those where policies
     disagree first. Within a group, a wider spread of times comes first. Seeds that some policy
-    has not run go behind the others, and an error tells less than another failure.
+    has not run go behind the others, and errors behind other failures.
     """
     if episodes.empty:
         return []
@@ -50,9 +50,11 @@ def telling_seeds(episodes: pd.DataFrame) -> list[int]:
 
 
 def pack_clips(results: Results) -> dict[int, str]:
-    """Return, for the most telling seeds that fit, every policy's episode as gzip in base64."""
+    """Return, for the most informative seeds that fit, every policy's episode as gzip in base64."""
     clips, room = {}, BYTE_BUDGET
-    for seed in telling_seeds(results.episodes)[: max(3, MAX_EPISODES // len(results.policies))]:
+    for seed in seeds_by_interest(results.episodes)[
+        : max(3, MAX_EPISODES // len(results.policies))
+    ]:
         try:
             trajectories = results.trajectories(seed)
         except InputError as error:
@@ -78,7 +80,7 @@ def pack_clips(results: Results) -> dict[int, str]:
 
 
 def _pack(trajectory: Trajectory) -> dict[str, Any]:
-    """Entries other than plain lists are series for `_series`; `player.js` undoes this."""
+    """Return an episode for `player.js`, with its tables encoded by `_series`."""
     frames, d = trajectory.frames, trajectory.positions.shape[1]
     rows = trajectory.obstacle_rows.astype(float)
     # An obstacle is the image of the unit ball under its matrix of scaled axes.
@@ -99,7 +101,7 @@ def _pack(trajectory: Trajectory) -> dict[str, Any]:
     starts, counts = trajectory.plan_starts[planned], np.diff(trajectory.plan_starts)[planned]
     picks = starts[:, None] + np.rint(np.outer(counts - 1, np.linspace(0, 1, _PLAN_POINTS)))
     plans = trajectory.plan_rows[picks.astype(int)].reshape(len(planned), _PLAN_POINTS * d)
-    every = slice(None, None, 1 + len(trajectory.inputs) // _LONGEST_CURVE)
+    every = slice(None, None, 1 + len(trajectory.inputs) // _MAX_CURVE_POINTS)
     pose = np.column_stack([trajectory.times, np.unwrap(trajectory.headings), trajectory.positions])
     return {
         "goal": trajectory.goal.tolist(),
@@ -130,6 +132,6 @@ def _pack_lidar(record: LidarRecord) -> dict[str, Any]:
 
 
 def _series(table: ArrayLike) -> list[list[int]]:
-    """Return each column in thousandths, as steps from row to row, which compress well."""
-    whole = np.rint(1000 * np.nan_to_num(table).clip(-_FARTHEST, _FARTHEST)).astype(np.int64)
+    """Return each column in thousandths, as differences between rows, which compress well."""
+    whole = np.rint(1000 * np.nan_to_num(table).clip(-_MAX_VALUE, _MAX_VALUE)).astype(np.int64)
     return np.diff(whole, axis=0, prepend=0).T.tolist()

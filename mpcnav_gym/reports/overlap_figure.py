@@ -10,7 +10,7 @@ from matplotlib.patches import Ellipse
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.trajectory import Trajectory
 from mpcnav_gym.reports import style
-from mpcnav_gym.reports.episode.legend import LOOKS
+from mpcnav_gym.reports.episode.legend import STYLES
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.overlap import overlap, planar_frame
 
@@ -75,12 +75,12 @@ def _draw_poses(axes: Any, trajectory: Trajectory, semi_axes: Array, shade: str)
     for number, center, sizes, (yaw,) in zip(
         seen.ids.tolist(), seen.positions, seen.semi_axes, seen.orientations, strict=True
     ):
-        ellipse(center, sizes, float(yaw), **LOOKS["still obstacle"])
+        ellipse(center, sizes, float(yaw), **STYLES["still obstacle"])
         axes.text(*center, str(number + 1), ha="center", va="center", size=style.SMALL_FONT)
     for step in np.linspace(0, len(trajectory.times) - 1, _OUTLINES).astype(int):
         center, yaw = trajectory.positions[step], trajectory.headings[step]
         ellipse(center, semi_axes, float(yaw), fill=False, color=shade, linewidth=0.4)
     axes.plot(*trajectory.positions.T, color=shade)
-    axes.plot(*trajectory.goal[:2], **LOOKS["goal"])
+    axes.plot(*trajectory.goal[:2], **STYLES["goal"])
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")

@@ -9,8 +9,8 @@ from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.task_description import MAP_FILE
 from mpcnav_gym.reports import figures, style
 from mpcnav_gym.reports.clips import pack_clips
+from mpcnav_gym.reports.descriptions import describe_inputs, describe_policy
 from mpcnav_gym.reports.episode.moments import TAIL_SECONDS
-from mpcnav_gym.reports.explanations import explain_policy, name_inputs
 from mpcnav_gym.reports.files import asset, check_report_folder, picture_uri, render, write_files
 from mpcnav_gym.reports.style import svg_bytes
 
@@ -19,11 +19,11 @@ _GRID_CELLS = 20_000
 ERRORS_LISTED = 20
 _MARKS = dict(zip(OUTCOMES, ("", "×", "↗", "–", "!"), strict=True))
 """Outcomes differ by more than colour."""
-_OBSTACLE_INKS = {
+_OBSTACLE_COLORS = {
     "still": (style.STILL, style.STILL_EDGE),
     "moving": (style.MOVING, style.MOVING_EDGE),
 }
-_LIDAR_INKS = {"scan": style.SCAN, "map": style.BUILT, "track": style.TRACK}
+_LIDAR_COLORS = {"scan": style.SCAN, "map": style.BUILT, "track": style.TRACK}
 
 
 def write_report(results: Results, folder: Path) -> Path:
@@ -51,18 +51,18 @@ def _page(results: Results, clips: dict[int, str], pictures: dict[str, str]) -> 
     data = {
         "policies": results.policies,
         "colors": [style.color(index) for index in range(len(results.policies))],
-        "inks": _OBSTACLE_INKS,
-        "lidar": _LIDAR_INKS if results.run["env_options"].get("sensing") == "lidar" else None,
+        "inks": _OBSTACLE_COLORS,
+        "lidar": _LIDAR_COLORS if results.run["env_options"].get("sensing") == "lidar" else None,
         "tail": TAIL_SECONDS[scene["dimension"]],
         "scene": scene,
-        "inputs": name_inputs(scene),
+        "inputs": describe_inputs(scene),
         "map": scene["map_bounds"] and picture_uri("png", (results.folder / MAP_FILE).read_bytes()),
         "first": next(iter(clips), None),
         "clips": clips,
     }
     return render(
         results=results,
-        explanations={entry["label"]: explain_policy(entry) for entry in results.run["policies"]},
+        explanations={entry["label"]: describe_policy(entry) for entry in results.run["policies"]},
         tables=results.tables(),
         pictures=pictures,
         marks=_MARKS,

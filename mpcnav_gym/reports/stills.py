@@ -11,14 +11,14 @@ from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.jobs.folder import check_writable
 from mpcnav_gym.options import Options
+from mpcnav_gym.reports.env_frames import EnvFrames, tiled
 from mpcnav_gym.reports.episode.figures import check_times, moments_figure, path_figure
 from mpcnav_gym.reports.files import write_file
-from mpcnav_gym.reports.panels import Panels, tiled
 from mpcnav_gym.reports.style import FORMATS, save_figure
 
 
-class Still(Options):
-    """What to picture."""
+class StillOptions(Options):
+    """The file, moments and view of a still picture."""
 
     path: Path
     times: tuple[float, ...] = ()
@@ -38,7 +38,7 @@ class Still(Options):
             check_times(self.times)
 
 
-def save_still(results: Results, seed: int, policies: Sequence[str], still: Still) -> None:
+def save_still(results: Results, seed: int, policies: Sequence[str], still: StillOptions) -> None:
     """Draw one seed for these policies, and write the file."""
     times = sorted(still.times)
     if still.view:
@@ -50,9 +50,13 @@ def save_still(results: Results, seed: int, policies: Sequence[str], still: Stil
 
 
 def _save_frames(
-    results: Results, seed: int, policies: Sequence[str], still: Still, times: Sequence[float]
+    results: Results,
+    seed: int,
+    policies: Sequence[str],
+    still: StillOptions,
+    times: Sequence[float],
 ) -> None:
-    panels, pictures = Panels(results, seed, policies, still.size, still.view), []
+    panels, pictures = EnvFrames(results, seed, policies, still.size, still.view), []
     for policy in policies:
         row = list(panels.at(policy, times))
         if not row:

@@ -59,7 +59,7 @@ _STYLE: Any = {
 }
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _DPI = 300
-_MOST_COLUMNS = 4
+_MAX_COLUMNS = 4
 
 
 def color(index: int) -> str:
@@ -69,13 +69,13 @@ def color(index: int) -> str:
 
 def even_columns(panels: int) -> int:
     """Return the columns that put panels in the fewest rows, as evenly as can be."""
-    return math.ceil(panels / math.ceil(panels / _MOST_COLUMNS))
+    return math.ceil(panels / math.ceil(panels / _MAX_COLUMNS))
 
 
 @contextmanager
 def paper_style() -> Iterator[None]:
-    """Give what is drawn inside the sizes for print at full scale. It is a decorator too."""
-    with mpl.rc_context(_STYLE), _quiet_about_glyphs():
+    """Use the font sizes and line widths of a printed paper. It is a decorator too."""
+    with mpl.rc_context(_STYLE), _ignore_missing_glyphs():
         yield
 
 
@@ -118,13 +118,13 @@ def save_figure(figure: Figure, path: Path, **settings: Any) -> None:
 
 def _render(figure: Figure, kind: str, dpi: int = _DPI, **settings: Any) -> bytes:
     file = io.BytesIO()
-    with mpl.rc_context({"pdf.fonttype": 42, "svg.hashsalt": ""}), _quiet_about_glyphs():
+    with mpl.rc_context({"pdf.fonttype": 42, "svg.hashsalt": ""}), _ignore_missing_glyphs():
         figure.savefig(file, format=kind, dpi=dpi, metadata=_UNDATED.get(kind), **settings)
     return file.getvalue()
 
 
 @contextmanager
-def _quiet_about_glyphs() -> Iterator[None]:
+def _ignore_missing_glyphs() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from mpcnav_gym.cli import arguments
 from mpcnav_gym.cli.main import COMMANDS, main
 from mpcnav_gym.cli.option_help import where_it_belongs
 from mpcnav_gym.controllers.registry import CONTROLLERS
@@ -22,14 +23,20 @@ BRIEF = "--env-option physics=analytic --env-option time_limit=1"
 
 @pytest.fixture
 def mpcnav(tmp_path, monkeypatch, capfd):
-    """Run a command line; give its exit code, output and errors."""
+    """Run a command line; give its exit code, output and errors. Only `--workers` starts any."""
+
+    def add_execution(parser, add=arguments.add_execution):
+        add(parser)
+        parser.set_defaults(workers=None)
+
+    monkeypatch.setattr(arguments, "add_execution", add_execution)
     monkeypatch.chdir(tmp_path)
     return lambda line: (main(line.split()), *capfd.readouterr())
 
 
 def test_compare_then_report_then_replay(mpcnav, tmp_path):
     line = f"compare {BRIEF} --policy blind --policy mine=blind:margin=0.1 --episodes 2"
-    code, out, err = mpcnav(line)
+    code, out, err = mpcnav(f"{line} --workers 1")
     assert (code, err) == (0, "")
     assert "blind and mine never succeed" in out
     [folder] = (tmp_path / "results").iterdir()

@@ -22,7 +22,7 @@ def test_every_experiment_runs_and_its_distances_are_those_of_the_episodes(tmp_p
 
 
 def test_the_classifier_is_right_in_every_class_and_across_bounces():
-    env = make_env("CrazyflieBouncingBall-v0", physics="analytic", start=lindqvist.ASIDE)
+    env = make_env("CrazyflieBouncingBall-v0", physics="analytic", start=lindqvist.OBSERVER_START)
     for name, count in classification_scores(env, range(5)).items():
         assert count.total() > 20, name
         assert count[True] >= 0.95 * count.total(), name

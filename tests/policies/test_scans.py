@@ -19,9 +19,15 @@ def message(pose, first=FIRST, step=STEP):
     return SimpleNamespace(ranges=ranges.tolist(), angle_min=first, angle_increment=step)
 
 
-@pytest.fixture
-def navigator():
+@pytest.fixture(scope="module")
+def shared():
     return Navigator("jackal", "guided", lidar=LIDAR)
+
+
+@pytest.fixture
+def navigator(shared):
+    shared.reset()
+    return shared
 
 
 @pytest.mark.parametrize(("first", "step"), [(FIRST, STEP), (-FIRST, -STEP)])
@@ -78,7 +84,8 @@ def test_it_brakes_before_the_first_scan_and_once_scans_have_ceased(navigator):
         ({"obstacles": [(1, 1, 0.3)]}, "no obstacles"),
     ],
 )
-def test_a_bad_scan_is_named(navigator, given, cause):
+def test_a_bad_scan_is_named(given, cause):
+    navigator = Navigator("jackal", lambda obs: np.zeros(2), lidar=LIDAR)
     navigator.step(1.0, (0, 0, 0), (0, 0), (6, 0), scan=OPEN)
     with pytest.raises(InputError, match=cause):
         navigator.step(1.05, (0, 0, 0), (0, 0), (6, 0), **given)
@@ -87,4 +94,4 @@ def test_a_bad_scan_is_named(navigator, given, cause):
 
 def test_a_scan_needs_a_lidar():
     with pytest.raises(InputError, match="lidar="):
-        Navigator("jackal", "guided").step(0.0, (0, 0, 0), (0, 0), (6, 0), scan=OPEN)
+        Navigator("jackal", lambda obs: np.zeros(2)).step(0.0, (0, 0, 0), (0, 0), (6, 0), scan=OPEN)

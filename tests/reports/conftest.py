@@ -1,6 +1,9 @@
 import shutil
 
 import pytest
+from matplotlib.figure import Figure
+
+from mpcnav_gym.reports import figures
 
 
 @pytest.fixture(scope="module")
@@ -14,3 +17,12 @@ def browser():
         driver.chromium.launch(executable_path=path) as app,
     ):
         yield app
+
+
+@pytest.fixture(scope="module")
+def blank_figures():
+    """Drawing takes most of a report's time, so tests of the page do with empty figures."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("success_figure", "solve_time_figure", "path_figure"):
+            patch.setattr(figures, name, lambda *_: Figure((3.4, 1)))
+        yield

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from mpcnav_gym.reports.animation import Film, animate
+from mpcnav_gym.reports.animation import AnimationOptions, animate
 
 
 class Broken:
@@ -14,7 +14,7 @@ def test_a_policy_that_left_no_record_keeps_its_place_in_a_film(quick, workdir):
     policies = {"broken": Broken(), "a long label " * 9: "simple_policies:Straight"}
     with pytest.warns(UserWarning, match="with an error"):
         results = quick(policies, 1, {"time_limit": 1})
-    animate(results, 0, results.policies, Film(path=workdir / "a.gif", size=200))
+    animate(results, 0, results.policies, AnimationOptions(path=workdir / "a.gif", size=200))
     with Image.open("a.gif") as film:
         first = np.array(film.convert("RGB"))
         film.seek(film.n_frames - 1)

@@ -156,3 +156,9 @@ def test_a_policy_without_a_record_gets_a_panel_and_one_without_the_seed_none(qu
         figures.path_figure(results, 1, ["a"])
     with pytest.raises(InputError, match="no policy has an episode with seed 7"):
         figures.path_figure(results, 7)
+
+
+def test_a_report_of_no_episodes_is_still_drawn(quick):
+    folder = quick(STRAIGHT, 2, {"time_limit": 0.1}).folder
+    (folder / "journal.jsonl").write_text("")
+    assert "unfinished: 0 of 2" in mpcnav_gym.load_results(folder).write_report().read_text()

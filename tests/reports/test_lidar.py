@@ -7,7 +7,7 @@ from PIL import Image
 
 from mpcnav_gym import InputError, compare
 from mpcnav_gym.evaluation.tracking import tracking_errors
-from mpcnav_gym.reports.stills import Still, save_still
+from mpcnav_gym.reports.stills import StillOptions, save_still
 from mpcnav_gym.world import drawing
 
 THINGS = [
@@ -18,7 +18,7 @@ OPTIONS = {"physics": "analytic", "start": (0, 0, 0), "goal": (6, 0), "obstacles
 
 
 @pytest.fixture(scope="module")
-def results(tmp_path_factory):
+def results(tmp_path_factory, blank_figures):
     options = OPTIONS | {"sensing": "lidar", "lidar_fov": 1.5 * math.pi, "time_limit": 5}
     out = tmp_path_factory.mktemp("lidar")
     return compare("DiffDriveDynamicObstacles-v0", ["guided"], 1, env_options=options, out=out)
@@ -55,7 +55,7 @@ def test_tracks_that_are_spoilt_count_as_wrong_missed_or_false(results):
 
 
 def test_a_frame_shows_the_scan_the_map_and_the_track(results, tmp_path):
-    still = Still(path=tmp_path / "a.png", view="top", times=(4.0,), size=900)
+    still = StillOptions(path=tmp_path / "a.png", view="top", times=(4.0,), size=900)
     save_still(results, 0, ["guided"], still)
     pixels = np.array(Image.open(still.path).convert("RGB"), int)[100:-50]
     for ink in (drawing.SCAN, drawing.BUILT, drawing.TRACK):

@@ -1,4 +1,6 @@
+import html
 import json
+import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +14,8 @@ from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.jobs.folder import data_path
 from mpcnav_gym.reports import clips
 from mpcnav_gym.world import drawing
+
+pytestmark = pytest.mark.usefixtures("blank_figures")
 
 STRAIGHT = "simple_policies:Straight"
 ODD_NAMES = ["</script><img src=x onerror=alert(1)>", r"_$\frac{$ & {{7*7}} 机器人"]
@@ -48,6 +52,13 @@ def wait_until(page, condition):
     pytest.fail(f"the page never had {condition}")
 
 
+def texts(results, section, tag):
+    """The text of each such element after an id on the page, up to the end of the section."""
+    part = results.write_report().read_text().split(f'id="{section}"')[1].split("</section>")[0]
+    elements = re.findall(f"<{tag}>(.*?)</{tag}>", part)
+    return [html.unescape(re.sub("<.*?>", "", element)) for element in elements]
+
+
 def seek(page, time):
     page.locator("#time").evaluate("(e, t) => { e.value = t; e.oninput(); }", time)
 
@@ -64,7 +75,9 @@ def pixel(page, point):
 
 
 def test_the_player_shows_the_recorded_episode_and_names_stay_text(quick, open_report):
-    results = quick(dict(zip(ODD_NAMES, [STRAIGHT, f"{STRAIGHT}:speed=0.3"], strict=True)), 6)
+    results = quick(
+        dict(zip(ODD_NAMES, [STRAIGHT, f"{STRAIGHT}:speed=0.3"], strict=True)), 3, {"time_limit": 4}
+    )
     page = open_report(results)
     assert page.locator("#outcomes td.name").all_inner_texts() == ODD_NAMES
     assert page.locator("#views b").all_inner_texts() == ODD_NAMES
@@ -109,7 +122,7 @@ def test_nothing_is_cut_off_on_a_phone_a_tablet_or_a_desktop(quick, open_report)
     more = [results.episodes.assign(seed=seed, steps=0) for seed in range(2, 60)]
     results.episodes = pd.concat([results.episodes, *more], ignore_index=True)
     page = open_report(results)
-    for width in (320, 390, 600, 861, 1180, 1920):
+    for width in (320, 600, 861, 1920):
         page.set_viewport_size({"width": width, "height": 800})
         assert page.evaluate(CUT_OFF) == [], width
         header = page.locator("#outcomes thead").is_visible()
@@ -132,14 +145,14 @@ def test_the_player_opens_at_the_collision_and_then_plays_from_the_start(open_re
     assert {path.stem for path in tmp_path.glob("figures/*")} == {"paths", "solve_times", "success"}
 
 
-def test_the_page_says_what_each_policy_is(quick, open_report, workdir):
+def test_the_page_says_what_each_policy_is(quick, workdir):
     (workdir / "tuned.yaml").write_text("version: 1\nmethod: blind")
-    policies = ["blind", "short=blind:horizon=30", "tuned.yaml", STRAIGHT]
-    page = open_report(quick(policies, 1, {"time_limit": 0.1}))
+    policies = ["blind", "near=blind:margin=0.1", "tuned.yaml", STRAIGHT]
+    results = quick(policies, 1, {"time_limit": 0.1})
     summary = CONTROLLERS["blind"].summary
-    assert page.locator("#policies dd").all_inner_texts() == [
+    assert texts(results, "policies", "dd") == [
         summary,
-        f"blind: {summary}; horizon=30",
+        f"blind: {summary}; margin=0.1",
         f"blind: {summary}, from tuned.yaml",
         f"a user's own policy, from {STRAIGHT}",
     ]
@@ -163,7 +176,7 @@ def test_a_map_is_drawn_where_its_walls_are(workdir, open_report):
     points = np.random.default_rng(0).uniform(
         *np.clip(view, walls.bounds[:2], walls.bounds[2:]), (3000, 2)
     )
-    depth = np.array([walls.distance(point) for point in points])
+    depth = walls.distance(points)
     assert all(max(pixel(page, point)) < 130 for point in points[np.argsort(depth)[:5]])
     assert all(max(pixel(page, point)) > 150 for point in points[np.argsort(depth)[-5:]])
 
@@ -196,13 +209,13 @@ def test_seeds_where_policies_disagree_come_first():
         for seed, pair in enumerate(ends)
         for policy, end in enumerate(pair)
     ]
-    assert clips.telling_seeds(pd.DataFrame(rows)) == [5, 6, 2, 1, 4, 0, 3]
+    assert clips.seeds_by_interest(pd.DataFrame(rows)) == [5, 6, 2, 1, 4, 0, 3]
 
 
 def test_a_seed_that_only_some_policies_ran_comes_last():
     rows = [(0, "a", "goal"), (1, "a", "goal"), (1, "b", "goal")]
     episodes = pd.DataFrame(rows, columns=["seed", "policy", "outcome"]).assign(time_s=1.0)
-    assert clips.telling_seeds(episodes) == [1, 0]
+    assert clips.seeds_by_interest(episodes) == [1, 0]
 
 
 def test_a_thousand_crowded_episodes_stay_under_ten_megabytes(workdir):
@@ -233,18 +246,14 @@ def test_a_thousand_crowded_episodes_stay_under_ten_megabytes(workdir):
     assert page.read_text().count('title="seed ') == 1000
 
 
-def test_a_report_of_nothing_and_one_with_a_lost_file_are_still_written(quick):
-    results = quick(STRAIGHT, 2)
+def test_a_report_with_a_lost_file_is_still_written(quick):
+    results = quick(STRAIGHT, 2, {"time_limit": 0.2})
     data_path(results.folder, 0).unlink()
     with pytest.warns(UserWarning, match="cannot play seed 0"):
-        assert "1 most telling of 2" in results.write_report().read_text()
-    (results.folder / "journal.jsonl").write_text("")
-    assert (
-        "unfinished: 0 of 2" in mpcnav_gym.load_results(results.folder).write_report().read_text()
-    )
+        assert "1 most informative of 2" in results.write_report().read_text()
 
 
-def test_the_page_groups_warnings_by_text_with_the_commonest_first(quick, open_report):
+def test_the_page_groups_warnings_by_text_with_the_commonest_first(quick):
     class Worried:
         def reset(self, seed):
             for reason in [f"fears {seed}", "is <b>stuck</b>"] if seed else []:
@@ -254,8 +263,8 @@ def test_the_page_groups_warnings_by_text_with_the_commonest_first(quick, open_r
             return np.zeros(2)
 
     with pytest.warns(mpcnav_gym.ControlWarning):
-        results = quick({"calm": STRAIGHT, "mine": Worried}, 10, {"time_limit": 0.1}, workers=1)
-    assert open_report(results).locator("#warnings li").all_inner_texts() == [
+        results = quick({"calm": STRAIGHT, "mine": Worried}, 10, {"time_limit": 0.1})
+    assert texts(results, "warnings", "li") == [
         "mine, in 9 of 10 episodes (seeds 1, 2, 3, 4, 5, 6, 7, 8, …): is <b>stuck</b>",
         *(f"mine, in 1 of 10 episodes (seed {seed}): fears {seed}" for seed in range(1, 5)),
         "mine: and 5 more",

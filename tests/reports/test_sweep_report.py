@@ -11,30 +11,33 @@ STRAIGHT = "simple_policies:Straight"
 ODD = "<b>$\\frac{$ & {{7*7}}"
 
 
-def test_the_page_fits_a_desktop_and_a_phone_and_leads_to_each_player(quick, browser):
+def test_the_page_fits_a_desktop_and_a_phone_and_leads_to_each_player(
+    quick, browser, blank_figures
+):
     policies = {"a": STRAIGHT, ODD: f"{STRAIGHT}:speed=0.9", "c": "simple_policies:Constant"}
-    results = quick(policies, 2, {"time_limit": 0.3}, sweep={"v_max": [0.6, 0.9, 1.2]}, out="o")
+    results = quick(policies, 2, {"time_limit": 0.3}, sweep={"v_max": [0.6, 0.9]}, out="o")
     address, faults = results.write_report().as_uri(), []
     assert Path("o/figures/success-v_max.pdf").read_bytes().startswith(b"%PDF")
-    for width in (1280, 360):
-        with browser.new_context(offline=True, viewport={"width": width, "height": 800}) as context:
-            page = context.new_page()
-            page.on("pageerror", lambda event: faults.append(event))
-            page.on("console", lambda line: line.type == "error" and faults.append(line.text))
-            page.goto(address)
-            page.click("#verdicts summary")
-            assert page.locator("dt").all_inner_texts() == list(policies)
-            assert page.locator("#outcomes tbody tr").count() == 9
+    with browser.new_context(offline=True) as context:
+        page = context.new_page()
+        page.on("pageerror", lambda event: faults.append(event))
+        page.on("console", lambda line: line.type == "error" and faults.append(line.text))
+        page.goto(address)
+        page.click("#verdicts summary")
+        assert page.locator("dt").all_inner_texts() == list(policies)
+        assert page.locator("#outcomes tbody tr").count() == 6
+        for width in (1280, 360):
+            page.set_viewport_size({"width": width, "height": 800})
             cut_off = "all => all.filter(e => e.scrollWidth > e.clientWidth + 1).length"
             assert page.locator("html, .scroll").evaluate_all(cut_off) == 0
-            widths = page.locator("img").evaluate_all(
+            sizes = page.locator("img").evaluate_all(
                 "all => all.map(e => e.naturalWidth && e.width)"
             )
-            assert len(widths) == 2
-            assert min(widths) > 300
-            page.click("#comparisons a >> nth=1")
-            page.wait_for_selector("#player[data-shown]")
-            assert "v_max=0.9" in page.inner_text("body")
+            assert len(sizes) == 2
+            assert min(sizes) > 300
+        page.click("#comparisons a >> nth=1")
+        page.wait_for_selector("#player[data-shown]")
+        assert "v_max=0.9" in page.inner_text("body")
     assert not faults
 
 

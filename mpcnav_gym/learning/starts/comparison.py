@@ -25,7 +25,7 @@ from mpcnav_gym.reports.files import check_report_folder
 
 SHIPPED_STARTS = ("nearest", "untrained", "learned")
 ORACLE = "oracle"
-"""Starts from the best solution that the others found: what a perfect network would propose."""
+"""Starts from the best solution that the others found: what a perfect network would give."""
 _ON_A_SET = "mpcnav_gym.learning.problem_sets.comparison:compare_on_set"
 _BASELINES = ("cold", "shift")
 
@@ -50,9 +50,9 @@ def compare_starts(
 ) -> Any:
     """Solve a dataset's problems from `cold`, from `shift`, and from each start.
 
-    Each start runs alone and with the guard. The shifted plan is the same solver's converged
-    solution of the step before, with its multipliers, as it would be in closed loop. The last
-    row, `oracle`, starts from the solution itself.
+    Each start runs alone and with the guard, the fallback to the shifted solution. That is the
+    same solver's converged solution of the step before, with its multipliers, as in closed loop.
+    The last row, `oracle`, starts from the solution itself.
 
     Args:
         dataset: A folder that `collect` wrote. It needs no solutions. For a `ProblemSet` or a test
@@ -82,7 +82,7 @@ def compare_starts(
     if not settings.solvers or "rti" in settings.solvers:
         raise InputError("name solvers that iterate to a tolerance, such as sqp and ipopt")
     data = Dataset(dataset)
-    student = _student(data, policy)
+    student = _student_policy(data, policy)
     contenders = _build(student, starts, data.seeds)
     replicas = {
         solver: Replica(student, solver=solver, tolerance=settings.tolerance)
@@ -100,7 +100,7 @@ def compare_starts(
     return results
 
 
-def _student(data: Dataset, policy: Any) -> Any:
+def _student_policy(data: Dataset, policy: Any) -> Any:
     task, given = data.task(), data.run["arguments"]
     if policy is None and "policy" not in given:
         raise InputError(f"{data.folder} was collected with a ready policy; name it as policy=")
@@ -150,14 +150,14 @@ def _build(student: Any, starts: Any, seeds: list[int]) -> dict[str, tuple[Any, 
         contenders[f"{label} + guard"] = builder.warm_start, True
         if seen := len(builder.training_seeds.intersection(seeds)):
             warnings.warn(
-                f"{label} was trained on {seen} of these {len(seeds)} seeds, which flatters it",
+                f"{label} was trained on {seen} of these {len(seeds)} seeds, which favours it",
                 stacklevel=3,
             )
     return contenders
 
 
 def _sample(data: Dataset, count: int) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
-    """Yield the facts and arrays of each chosen problem. Its weight is the steps it stands for."""
+    """Yield each sampled problem's row and arrays. Its weight is the steps it represents."""
     kinds = data.arrays("kind")["kind"].astype(int)
     weights, random = np.zeros(len(kinds)), np.random.default_rng(0)
     for group, every in [(kinds == 0, data.run["recording"]["every"]), (kinds > 0, 1)]:

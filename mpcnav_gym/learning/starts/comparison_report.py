@@ -1,4 +1,4 @@
-"""What a comparison of warm starts found, as tables and a plot."""
+"""The results of a comparison of warm starts, as tables and a plot."""
 
 import io
 from pathlib import Path
@@ -24,7 +24,7 @@ class StartResults:
 
     Attributes:
         solves: A row for each problem, solver and start. `weight` is the number of control steps
-            that the problem stands for, and `costs` holds the cost before and after each iteration.
+            that the problem represents, and `costs` holds the cost before and after each iteration.
         summary: Indexed by solver, steps and start, where steps is `all`, `hard` or a kind of step.
             Means are weighted. `no_worse` is the share of final costs within 1% of `cold`'s or
             below; `failures` and `unconverged` count solves.
@@ -144,7 +144,7 @@ def _main_table(title: str, summary: pd.DataFrame) -> Table:
 
 
 def _gaps(rows: pd.DataFrame, length: int) -> np.ndarray:
-    """Return the relative gaps' geometric mean at each iteration. Ended solves stand still."""
+    """Return the relative gaps' geometric mean by iteration. A finished solve keeps its last."""
     curves = [
         np.abs(np.take(row.costs, range(length), mode="clip") - row.best_cost)
         / (1 + abs(row.best_cost))

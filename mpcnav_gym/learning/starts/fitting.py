@@ -19,18 +19,18 @@ from mpcnav_gym.jobs.folder import write_whole
 from mpcnav_gym.learning.starts.training_options import Training
 from mpcnav_gym.learning.starts.training_pairs import Examples
 
-_RATING = 0.02
-"""The weight of rating the plans, beside that of the best plan's error."""
-_HARD = 2.0
-"""The weight of a hard step beside an ordinary one."""
+_SCORE_WEIGHT = 0.02
+"""The weight of the scores' cross-entropy, relative to the best plan's error."""
+_HARD_WEIGHT = 2.0
+"""The weight of a hard step relative to an ordinary one."""
 _CHUNK = 4096
 """Examples at a time outside of training, which bounds the memory."""
-_CAUTION = 3.0
-"""The weight of a long plan's passing an obstacle 1 m closer than the teacher, at one moment."""
-_ROOM = 3.0
-"""Passing closer than the teacher is free beyond this many of the robot's radii."""
-_WATCHED = 4
-"""That is checked for this many obstacles: those that the teacher passes closest."""
+_CLEARANCE_WEIGHT = 3.0
+"""A terminal cost's loss for passing an obstacle 1 m closer than the teacher, at one moment."""
+_MAX_CLEARANCE = 3.0
+"""In robot radii. Beyond this gap, passing closer than the teacher adds no loss."""
+_CHECKED_OBSTACLES = 4
+"""Clearance is checked for this many obstacles: those that the teacher passes closest."""
 
 
 class _Batch(NamedTuple):
@@ -39,8 +39,8 @@ class _Batch(NamedTuple):
     Attributes:
         importance: (n,) the weight in the loss.
         labels: (n, plan size) the standardised plans.
-        watched: (n, watched, 2 d + 2) obstacles as in `Examples`. Only for a terminal cost.
-        room: (n, 1, moments, watched) the gap to keep from each, in m. Likewise.
+        checked: (n, checked, 2 d + 2) obstacles as in `Examples`. Only for a terminal cost.
+        clearance: (n, 1, moments, checked) the gap to keep from each, in m. Likewise.
     """
 
     own: torch.Tensor
@@ -48,8 +48,8 @@ class _Batch(NamedTuple):
     mask: torch.Tensor
     importance: torch.Tensor
     labels: torch.Tensor
-    watched: torch.Tensor | None = None
-    room: torch.Tensor | None = None
+    checked: torch.Tensor | None = None
+    clearance: torch.Tensor | None = None
 
     def take(self, which: torch.Tensor) -> "_Batch":
         return _Batch(*(part[which] for part in self if part is not None))
@@ -62,33 +62,33 @@ def fit_network(
     on_epoch: Callable[[int, float, float], None] | None,
 ) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
     """Return a network's arrays, and notes on its training."""
-    taught, held = examples.split(training.validation, training.seed)
+    fitted, held_out = examples.split(training.validation, training.seed)
     with one_thread():
-        fitter = Fitter(taught, training)
-        for epoch in range(fitter.resume(checkpoint), training.epochs):
-            loss = fitter.run_epoch(epoch)
-            write_whole(checkpoint, [fitter.checkpoint(epoch + 1)])
+        trainer = Trainer(fitted, training)
+        for epoch in range(trainer.resume(checkpoint), training.epochs):
+            loss = trainer.run_epoch(epoch)
+            write_whole(checkpoint, [trainer.checkpoint(epoch + 1)])
             if on_epoch:
-                on_epoch(epoch + 1, loss, fitter.validate(held)[0])
-        loss, errors = fitter.validate(held)
-    arrays = {name: tensor.detach().numpy() for name, tensor in fitter.weights.items()}
+                on_epoch(epoch + 1, loss, trainer.validate(held_out)[0])
+        loss, errors = trainer.validate(held_out)
+    arrays = {name: tensor.detach().numpy() for name, tensor in trainer.weights.items()}
     if not all(np.abs(array).max() < np.finfo(np.float16).max for array in arrays.values()):
         checkpoint.unlink(missing_ok=True)
         raise InputError(f"training diverged; lower learning_rate={training.learning_rate:g}")
     if training.kind == "terminal-cost":
-        arrays["spread"] = _pool(errors.reshape(held.plans.shape[1:]), examples).ravel() + 1e-3
+        arrays["spread"] = _pool(errors.reshape(held_out.plans.shape[1:]), examples).ravel() + 1e-3
     notes = training.model_dump(exclude={"kind", "entries"}) | {
-        "examples": len(taught),
-        "validation_seeds": np.unique(held.seeds).tolist(),
+        "examples": len(fitted),
+        "validation_seeds": np.unique(held_out.seeds).tolist(),
         "validation_loss": round(loss, 5),
     }
     return arrays, notes
 
 
-class Fitter:
-    """Only the plan nearest to a label learns from it, so left and right are not averaged.
+class Trainer:
+    """Trains with a winner-takes-all loss, so that passing left and right are not averaged.
 
-    The scores learn which plan that is.
+    Only the plan nearest to a label learns from it, and the scores learn which plan that is.
     """
 
     def __init__(self, examples: Examples, training: Training) -> None:
@@ -127,7 +127,7 @@ class Fitter:
         self._identity = torch.tensor(list(identity.digest()))
 
     def run_epoch(self, epoch: int) -> float:
-        """Take every example once, and return the mean loss."""
+        """Train on every example once, and return the mean loss."""
         training, count = self._training, len(self._data.labels)
         order = torch.tensor(np.random.default_rng([training.seed, epoch]).permutation(count))
         batches, total = order.split(training.batch_size), 0.0
@@ -144,7 +144,7 @@ class Fitter:
         return total / count
 
     def validate(self, examples: Examples) -> tuple[float, NDArray[Any]]:
-        """Return the loss, and the best-rated plan's mean absolute errors, in SI units."""
+        """Return the loss, and the best-scored plan's mean absolute errors, in SI units."""
         total, errors = 0.0, 0.0 * self.weights["plan.scale"]
         with torch.no_grad():
             data = self._tensors(examples)
@@ -163,7 +163,7 @@ class Fitter:
         return save(tensors)
 
     def resume(self, path: Path) -> int:
-        """Take up a checkpoint, if there is one, and return the number of finished epochs."""
+        """Load a checkpoint, if there is one, and return the number of finished epochs."""
         if not path.exists():
             return 0
         try:
@@ -189,28 +189,30 @@ class Fitter:
         return (flat - self.weights["plan.mean"]) / self.weights["plan.scale"]
 
     def _tensors(self, examples: Examples) -> _Batch:
-        importance = np.where(examples.hard & (examples.inputs > 0), _HARD, 1.0).astype(np.float32)
+        importance = np.where(examples.hard & (examples.inputs > 0), _HARD_WEIGHT, 1.0).astype(
+            np.float32
+        )
         own, seen, mask = map(torch.from_numpy, examples.features)
         labels = self._standardise(examples.plans)
         data = _Batch(own, seen, mask, torch.from_numpy(importance), labels)
         if examples.inputs:
             return data
-        watched, rooms = [], []
+        checked, clearances = [], []
         arrays = (examples.plans, examples.obstacles)
         chunks = (torch.from_numpy(array).split(_CHUNK) for array in arrays)
         for plans, obstacles in zip(*chunks, strict=True):
             kept = self._gaps(plans[:, None], obstacles)
-            closest = kept.amin((1, 2)).argsort(dim=1, stable=True)[:, :_WATCHED]
-            watched.append(obstacles.take_along_dim(closest[..., None], 1))
-            rooms.append(kept.take_along_dim(closest[:, None, None], 3))
-        room = torch.cat(rooms).clamp(max=_ROOM * self._robot.footprint.radius)
-        return data._replace(watched=torch.cat(watched), room=room)
+            closest = kept.amin((1, 2)).argsort(dim=1, stable=True)[:, :_CHECKED_OBSTACLES]
+            checked.append(obstacles.take_along_dim(closest[..., None], 1))
+            clearances.append(kept.take_along_dim(closest[:, None, None], 3))
+        clearance = torch.cat(clearances).clamp(max=_MAX_CLEARANCE * self._robot.footprint.radius)
+        return data._replace(checked=torch.cat(checked), clearance=clearance)
 
     def _gaps(self, plans: torch.Tensor, obstacles: torch.Tensor) -> torch.Tensor:
         return gaps(plans[:, :, 1::2, : self._robot.dimension], self._times[1::2], obstacles)
 
     def _loss(self, data: _Batch, sharing: float) -> tuple[torch.Tensor, torch.Tensor]:
-        """Return the loss, and the standardised absolute errors of each best-rated plan.
+        """Return the loss, and the standardised absolute errors of each best-scored plan.
 
         Args:
             sharing: The share of the imitation loss that goes to all plans, not just the nearest.
@@ -222,22 +224,22 @@ class Fitter:
         least = torch.where(labels > upper - 0.01, 0.0, torch.inf)
         most = torch.where(labels < lower + 0.01, 0.0, -torch.inf)
         errors = (plans - labels).clamp(most, least).abs()
-        misses = errors.mean(-1)
-        best, winner = misses.min(-1)
-        rating = torch.nn.functional.cross_entropy(scores, winner, reduction="none")
-        losses = (1 - sharing) * best + sharing * misses.mean(-1) + _RATING * rating
-        if data.watched is not None and data.room is not None:
+        mean_errors = errors.mean(-1)
+        best, winner = mean_errors.min(-1)
+        score_loss = torch.nn.functional.cross_entropy(scores, winner, reduction="none")
+        losses = (1 - sharing) * best + sharing * mean_errors.mean(-1) + _SCORE_WEIGHT * score_loss
+        if data.checked is not None and data.clearance is not None:
             # A near miss in imitation can be a collision, so the likely plans must keep clear too.
             states = plans * self.weights["plan.scale"] + self.weights["plan.mean"]
-            kept = self._gaps(states.unflatten(-1, (len(self._times), -1)), data.watched)
-            intrusions = (data.room - kept).relu().sum(-1).mean(-1)
-            losses = losses + _CAUTION * (scores.softmax(-1) * intrusions).sum(-1)
+            kept = self._gaps(states.unflatten(-1, (len(self._times), -1)), data.checked)
+            intrusions = (data.clearance - kept).relu().sum(-1).mean(-1)
+            losses = losses + _CLEARANCE_WEIGHT * (scores.softmax(-1) * intrusions).sum(-1)
         chosen = errors.detach()[torch.arange(len(errors)), scores.argmax(-1)]
         return (data.importance * losses).mean(), chosen
 
 
 def _pool(spread: NDArray[Any], examples: Examples) -> NDArray[Any]:
-    """Give both axes of a level vector one spread (stages, columns), which holds in any frame."""
+    """Average a spread (stages, columns) over x and y of each vector, to hold in any frame."""
     pooled = spread.copy()
     states = pooled[:, examples.inputs :]
     for part in level_vectors(examples.task.robot):
@@ -247,7 +249,7 @@ def _pool(spread: NDArray[Any], examples: Examples) -> NDArray[Any]:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """So small a network gains little from more, and its weights would depend on their number."""
+    """Run PyTorch on one thread: more gain little here, and would change the weights."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

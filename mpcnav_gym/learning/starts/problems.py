@@ -16,9 +16,9 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.observation import Observation, ObservationLayout
 
 KINDS = ("ordinary", "first", "turned", "appeared")
-"""Of steps. All but the ordinary ones are hard: the last plan is missing, or had wrong facts."""
+"""Of steps. All but ordinary ones are hard: the last plan is missing, or mispredicted."""
 STEP_ARRAYS = ("observation", "previous_observation", "previous_actions", "previous_states")
-"""What a stored `Step` consists of."""
+"""The arrays of a stored `Step`."""
 _TURN = 0.2
 """A change of an obstacle's velocity within one step that counts as a turn, in m/s."""
 
@@ -28,7 +28,7 @@ class Step(NamedTuple):
 
     Attributes:
         before: The observation one step earlier. None at an episode's first step.
-        plan: What the driver planned then. None at the first step and after a failed solve.
+        plan: The driving policy's plan then. None at the first step and after a failed solve.
     """
 
     observation: Observation
@@ -37,7 +37,7 @@ class Step(NamedTuple):
 
 
 class Replica:
-    """A second controller with a policy's problem, which solves recorded steps to convergence.
+    """A copy of a policy's MPC, which solves recorded steps to convergence.
 
     A predictor that filters over many steps sees only the two observations of a `Step`.
 
@@ -141,7 +141,7 @@ class Replica:
 
 
 def resample(plan: Plan, times: Array) -> Guess:
-    """Return a plan on another grid of times (N + 1,), in s. Beyond its end it holds still."""
+    """Return a plan on another grid of times (N + 1,), in s. Beyond its end the state is held."""
     if np.array_equal(plan.times, times):
         return Guess(plan.actions, plan.states)
     stages = np.searchsorted(plan.times[1:-1], (times[:-1] + times[1:]) / 2)
@@ -155,7 +155,7 @@ def rank(solution: Solution) -> tuple[bool, float]:
 
 
 class Given(NamedTuple):
-    """The warm start that always proposes one guess."""
+    """The warm start that always proposes the same initial guess."""
 
     given: Guess | None
 

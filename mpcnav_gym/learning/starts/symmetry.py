@@ -1,4 +1,4 @@
-"""The mirror image of a problem is a problem too, which doubles a dataset."""
+"""Data augmentation: the mirror image of each problem, which doubles a dataset."""
 
 from typing import NamedTuple
 

@@ -36,7 +36,7 @@ def train(
     start for `long` on the true cost instead. That does not resume.
 
     Args:
-        on_epoch: Is given each finished epoch's number, training loss and validation loss.
+        on_epoch: Called with each finished epoch's number, training loss and validation loss.
         options: See `Training`.
     """
     path = Path(out).expanduser()

@@ -11,7 +11,7 @@ class Training(Options):
 
     kind: Kind = "start"
     epochs: NonNegativeInt = 60
-    """Passes over the examples. With 0 the network stays untrained, as a control."""
+    """Passes over the examples. With 0 the network stays untrained, as a baseline."""
     modes: int = Field(default=4, ge=1, le=64)
     """How many plans the network proposes."""
     width: int = Field(default=160, ge=1, le=4096)
@@ -23,4 +23,4 @@ class Training(Options):
     seed: NonNegativeInt = 0
     """Of the split, the first weights and the order of the examples."""
     entries: PositiveInt = 20_000
-    """The most problems in a look-up table. Of more, it keeps a random choice."""
+    """The most problems in a look-up table. If there are more, it keeps a random subset."""

@@ -16,7 +16,7 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.task import Task
 
 _KNOTS = 16
-"""A terminal cost knows the teacher's state at this many moments in the first half of its plan."""
+"""A terminal cost predicts the teacher's state at this many times in the first half of its plan."""
 _KEY_OBSTACLES = 3
 """A look-up compares this many obstacles. Further ones would only blur the distance."""
 
@@ -52,7 +52,7 @@ class Examples:
         return Examples(self.header, self.task, self.inputs, features, *rest)
 
     def split(self, share: float, seed: int) -> tuple["Examples", "Examples"]:
-        """Return training and validation examples, by whole episodes, whose steps are alike."""
+        """Return training and validation examples, split by episode since its steps correlate."""
         episodes = np.random.default_rng(seed).permutation(np.unique(self.seeds))
         if len(episodes) < 2:
             raise InputError("training needs at least 2 episodes: validation takes whole ones")
@@ -104,7 +104,9 @@ def _local_obstacles(view: View, frame: Frame, d: int) -> Array:
 def _header(datasets: Sequence[Dataset], tasks: Sequence[Task], kind: Kind) -> Header:
     seeds = np.unique([seed for dataset in datasets for seed in dataset.seeds]).astype(int)
     runs = np.split(seeds, np.flatnonzero(np.diff(seeds) > 1) + 1)
-    fits = [_fit(dataset, task, kind) for dataset, task in zip(datasets, tasks, strict=True)]
+    fits = [
+        _header_fields(dataset, task, kind) for dataset, task in zip(datasets, tasks, strict=True)
+    ]
     for dataset, fit in zip(datasets, fits, strict=True):
         for name in ("robot", "goal_size", "method", "times"):
             if fit[name] != fits[0][name]:
@@ -114,7 +116,7 @@ def _header(datasets: Sequence[Dataset], tasks: Sequence[Task], kind: Kind) -> H
     return Header(kind=kind, training_seeds=spans, **fits[0])
 
 
-def _fit(dataset: Dataset, task: Task, kind: Kind) -> dict[str, Any]:
+def _header_fields(dataset: Dataset, task: Task, kind: Kind) -> dict[str, Any]:
     source = dataset.run["teacher" if kind == "terminal-cost" else "student"]
     if source is None:
         raise InputError(f"{dataset.folder} was collected without a teacher's plans")

@@ -1,1 +1,1 @@
-"""Figures of one episode: which moments to show, how to draw them, and the sheet they go on."""
+"""Figures of one episode: which moments to show, how to draw them, and their grid of panels."""

@@ -1,4 +1,4 @@
-"""How each thing in a figure of an episode looks, and the legend that says so."""
+"""The style of each element in a figure of an episode, and the legend."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from mpcnav_gym.reports.style import INK, MOVING, MOVING_EDGE, STILL, STILL_EDGE
 
 _MARKER = {"linestyle": "none", "color": "black", "markeredgewidth": 0.7}
-LOOKS: dict[str, dict[str, Any]] = {
+STYLES: dict[str, dict[str, Any]] = {
     "start": _MARKER | {"marker": "o", "markersize": 4, "markerfacecolor": "white"},
     "goal": _MARKER | {"marker": "*", "markersize": 9, "markerfacecolor": "white"},
     "path": {"color": INK, "linewidth": 1.1},
@@ -27,16 +27,16 @@ LOOKS: dict[str, dict[str, Any]] = {
     "same moment": {"color": "black", "linewidth": 0.5, "linestyle": (0, (2, 1.5))},
 }
 """In the legend's order."""
-WALL_SHADES = LinearSegmentedColormap.from_list("walls", [LOOKS["wall"]["facecolor"], "white"])
+WALL_COLORMAP = LinearSegmentedColormap.from_list("walls", [STYLES["wall"]["facecolor"], "white"])
 """For a map's cells, from occupied to free."""
 
 
 def legend_keys(names: set[str], shade: str, tail_seconds: float) -> dict[str, Artist]:
-    """Return a sample of each of these things, with the robot's own in a colour."""
+    """Return the legend's handles for these elements, with the robot's in the colour `shade`."""
     keys: dict[str, Artist] = {}
-    for name in filter(names.__contains__, LOOKS):
+    for name in filter(names.__contains__, STYLES):
         look: dict[str, Any] = {
-            key: shade if value == INK else value for key, value in LOOKS[name].items()
+            key: shade if value == INK else value for key, value in STYLES[name].items()
         }
         if name.endswith("obstacle"):
             rim: dict[str, Any] = {"mec": look["edgecolor"], "mew": look["linewidth"]}

@@ -1,4 +1,4 @@
-"""The moments of an episode that are worth drawing."""
+"""Chooses the moments of an episode to draw: the closest passes, and the contact."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from mpcnav_gym.evaluation.trajectory import Trajectory
-from mpcnav_gym.reports.episode.setting import Setting
+from mpcnav_gym.reports.episode.static_scene import StaticScene
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Footprint
 from mpcnav_gym.world.contact import gaps_from
@@ -20,8 +20,8 @@ from mpcnav_gym.world.obstacles import Obstacles
 
 TAIL_SECONDS = {2: 2.0, 3: 0.5}
 """The length of the tail behind a moving obstacle, by dimension."""
-_MOST_PASSES, _FEWEST_PASSES = 5, 3
-"""Passes of walls and still obstacles make up the fewest."""
+_MAX_PASSES, _MIN_PASSES = 5, 3
+"""Passes of walls and static obstacles are added only up to the minimum."""
 _CONTACT_SAMPLES = 41
 """Within the last step, in which a thrown ball can pass right through a drone."""
 
@@ -53,11 +53,11 @@ class Moment:
 
 
 @dataclass(frozen=True)
-class Story:
-    """One policy's episode, read for a picture."""
+class StoredEpisode:
+    """One policy's stored episode, with what a figure derives from it."""
 
     trajectory: Trajectory
-    setting: Setting
+    scene: StaticScene
     outcome: str
 
     @cached_property
@@ -75,7 +75,7 @@ class Story:
 
     @cached_property
     def end(self) -> Moment:
-        """The last moment. After a collision with an obstacle, that of the first touch."""
+        """The last moment. After a collision with an obstacle, that of first contact."""
         last, one = self.at_frame(-1), self.trajectory
         if self.outcome != "collision" or not len(last.obstacles):
             return last
@@ -98,17 +98,17 @@ class Story:
         """(d,) the point of the footprint that touches something after a collision, in m."""
         if self.outcome != "collision":
             return None
-        end, footprint = self.end, self.setting.footprint
+        end, footprint = self.end, self.scene.footprint
         surface, seen = end.center + _surface(footprint, end.heading), end.obstacles
         if self._touches(end):
             # In its own frame and semi-axes, each obstacle is the unit ball.
             local = (surface - seen.positions[:, None]) @ rotations(seen.orientations)
             depths = np.linalg.norm(local / seen.semi_axes[:, None], axis=2)
             return surface[depths.min(axis=0).argmin()]
-        floor, reach = self.setting.floor, 1.5 * footprint.radius
+        floor, reach = self.scene.floor, 1.5 * footprint.radius
         if floor is not None and end.center[2] - reach < floor:
             return surface[surface[:, 2].argmin()]
-        walls = self.setting.wall_points(end.center[:2] + np.array([[-reach], [reach]]))
+        walls = self.scene.wall_points(end.center[:2] + np.array([[-reach], [reach]]))
         return surface[cdist(surface, walls).min(axis=1).argmin()] if len(walls) else None
 
     def at_frame(self, frame: int) -> Moment:
@@ -124,8 +124,8 @@ class Story:
         return np.isin(moment.obstacles.ids, list(self.tracks))
 
     def tails(self, moment: Moment) -> list[Array]:
-        """Return the (n, d) way by which each of a moment's moving obstacles has just come."""
-        since, tails = moment.time - TAIL_SECONDS[self.setting.dimension], []
+        """Return the recent path (n, d) of each of a moment's moving obstacles."""
+        since, tails = moment.time - TAIL_SECONDS[self.scene.dimension], []
         for number, place in zip(moment.obstacles.ids, moment.obstacles.positions, strict=True):
             track = self.tracks[number]
             recent = (since <= track[:, 0]) & (track[:, 0] < moment.time)
@@ -133,14 +133,16 @@ class Story:
         return tails
 
     def highlights(self, apart: float, reach: float) -> list[Moment]:
-        """Return the closest passes, of moving obstacles first, and the end if it tells anything.
+        """Return the closest passes, of moving obstacles first, and the end.
+
+        The end of a success is left out, unless the goal has a heading or there is no pass.
 
         Args:
             apart: The least distance between the robot's places at any two of them, in m.
-            reach: What stays farther off than this is not passed, in m. Each moment keeps its
+            reach: The largest gap that counts as a pass, in m. Each moment keeps its
                 nearest moving obstacle within this gap, and any that is right beside the robot.
         """
-        radius = self.setting.footprint.radius
+        radius = self.scene.footprint.radius
 
         def nearest(moment: Moment, reach: float = reach) -> Moment:
             moment = moment.only(self.moving(moment))
@@ -154,13 +156,13 @@ class Story:
 
         one = self.trajectory
         moments = [nearest(self.at_frame(frame)) for frame in range(len(one.frames))]
-        from_movers = np.array([moment.gaps.min(initial=np.inf) for moment in moments])
+        from_moving = np.array([moment.gaps.min(initial=np.inf) for moment in moments])
         from_anything = one.clearances[np.maximum(one.frames - 1, 0)]
-        parks = len(one.goal) > self.setting.dimension
+        parks = len(one.goal) > self.scene.dimension
         end = nearest(self.end, 0.0 if self.outcome == "collision" else reach)
         ending = [end] if self.outcome != "goal" or parks else []
         passes: list[Moment] = []
-        for gaps, most in ((from_movers, _MOST_PASSES), (from_anything, _FEWEST_PASSES)):
+        for gaps, most in ((from_moving, _MAX_PASSES), (from_anything, _MIN_PASSES)):
             inner = gaps[1:-1]
             dips = 1 + np.flatnonzero((inner < gaps[:-2]) & (inner <= gaps[2:]) & (inner < reach))
             for moment in (moments[dip] for dip in dips[gaps[dips].argsort()]):
@@ -169,7 +171,7 @@ class Story:
         return [*sorted(passes, key=lambda moment: moment.time), *ending] or [end]
 
     def _touches(self, moment: Moment) -> bool:
-        footprint, center = self.setting.footprint, moment.center.tolist()
+        footprint, center = self.scene.footprint, moment.center.tolist()
         return any(
             clearance(footprint, center, moment.heading, moment.obstacles, index) <= 0
             for index in np.flatnonzero(moment.gaps <= footprint.radius).tolist()

@@ -8,7 +8,7 @@ const camera = { azimuth: 0.35, elevation: 0.5 };
 const walls = data.map && Object.assign(new Image(), { src: data.map, onload: () => draw() });
 let shown = null;
 let playing = null;
-let previewing = false; // Until the time is first changed, it is that of `tellingTime`.
+let previewing = false; // Until the time is first changed, it is that of `previewTime`.
 
 function rowsOf(series) {
   const sums = series.map(() => 0);
@@ -90,8 +90,8 @@ function boxOf(episodes) {
   return box;
 }
 
-// The first collision, or else the middle of the quickest episode that ran its course.
-function tellingTime(episodes) {
+// The first collision, or else the middle of the quickest episode that ended without an error.
+function previewTime(episodes) {
   const first = (test) => Math.min(...episodes.filter(({ outcome }) => test(outcome)).map(({ end }) => end));
   const times = [first((outcome) => outcome === "collision"), first((outcome) => outcome !== "error") / 2, first(() => true)];
   return times.find(Number.isFinite) ?? 0;
@@ -137,7 +137,7 @@ async function show(seed) {
   }
   const episodes = clip.filter((episode) => episode.robot);
   shown = { episodes, box: boxOf(episodes), plots: plotsOf(episodes), duration: Math.max(scene.dt, ...episodes.map(({ end }) => end)) };
-  Object.assign(byId("time"), { max: shown.duration, value: playing === null ? tellingTime(episodes) : 0 });
+  Object.assign(byId("time"), { max: shown.duration, value: playing === null ? previewTime(episodes) : 0 });
   previewing = playing === null;
   for (const button of document.querySelectorAll("button[data-seed]")) button.classList.toggle("chosen", button.dataset.seed === String(seed));
   draw();

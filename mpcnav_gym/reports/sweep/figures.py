@@ -26,9 +26,9 @@ _MARKERS = "osD^vP<X>"
 """One more than there are colours, so that policies differ in print and beyond the eighth."""
 _LOGARITHMIC_FROM = 30
 """Values that span this ratio, in steps that are not even, get a logarithmic axis."""
-_MOST_TICKS = 8
+_MAX_TICKS = 8
 _DODGE = 0.014
-"""Policies stand this share of the axis apart, so that their intervals do not hide each other."""
+"""Policies are offset by this share of the axis, so that their intervals do not hide each other."""
 _TEXT_INCHES, _NAME_INCHES = style.COLUMN - 0.3, 1.15
 
 
@@ -120,7 +120,7 @@ def _draw_curves(
             axes.axhspan(low, high, color=color(index), alpha=0.12, linewidth=0)
     room = 0.07 * np.ptp(spots)
     axes.set(xscale="log" if wide else "linear", xlim=back([spots[0] - room, spots[-1] + room]))
-    if len(values) <= _MOST_TICKS and np.diff(spots).min() > 0.09 * np.ptp(spots):
+    if len(values) <= _MAX_TICKS and np.diff(spots).min() > 0.09 * np.ptp(spots):
         axes.set_xticks(values)
         axes.xaxis.set_minor_locator(NullLocator())
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
@@ -135,7 +135,7 @@ def _draw_curves(
 def _draw_rows(
     axes: Any, sweep: SweepResults, rows: Any, option: str, values: list[Any], measure: _Measure
 ) -> float:
-    """Draw a row of points for each value, since no line joins names; return the height."""
+    """Draw a row of points for each value, for values that are not numbers; return the height."""
     count = len(sweep.policies)
     for place, value in enumerate(values):
         here = _rows(sweep, {option: value}, rows)
@@ -208,7 +208,7 @@ def _setting(sweep: SweepResults, name: str, value: Any) -> str:
 
 
 def _name(value: Any, values: Sequence[Any]) -> str:
-    """Return a value for a label. A file goes without its folder, unless that tells it apart."""
+    """Return a value for a label. A file goes without its folder, unless two have one name."""
     distinct = len({PurePath(as_typed(one)).name for one in values}) == len(values)
     return PurePath(as_typed(value)).name if distinct else as_typed(value)
 

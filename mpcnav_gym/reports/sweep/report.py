@@ -8,7 +8,7 @@ from mpcnav_gym.evaluation.presentation import as_options
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.sweeps.grid import folder_name
 from mpcnav_gym.evaluation.sweeps.results import SweepResults
-from mpcnav_gym.reports.explanations import explain_policy
+from mpcnav_gym.reports.descriptions import describe_policy
 from mpcnav_gym.reports.files import asset, check_report_folder, picture_uri, render, write_files
 from mpcnav_gym.reports.report import ERRORS_LISTED
 from mpcnav_gym.reports.style import color, pdf_bytes, svg_bytes
@@ -54,7 +54,7 @@ def _page(sweep: SweepResults, pictures: dict[str, str], comparisons: dict[str, 
 
 
 def _explanations(sweep: SweepResults, comparisons: dict[str, Results]) -> dict[str, str]:
-    """Only the comparisons record what a policy was built into."""
+    """Describe each policy. Only the comparisons record its class and settings."""
     built: dict[str, Any] = {
         entry["label"]: entry["settings"]
         for results in comparisons.values()
@@ -63,6 +63,6 @@ def _explanations(sweep: SweepResults, comparisons: dict[str, Results]) -> dict[
     points = [point for point in sweep.run["points"] if point["label"] in built]
     settings = {point["policy"]: built[point["label"]] for point in points}
     return {
-        entry["label"]: explain_policy(entry | {"settings": settings.get(entry["label"])})
+        entry["label"]: describe_policy(entry | {"settings": settings.get(entry["label"])})
         for entry in sweep.run["policies"]
     }

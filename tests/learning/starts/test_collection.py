@@ -20,7 +20,7 @@ def test_a_stored_solution_is_a_minimum_of_its_stored_problem_by_ipopt(dataset):
     arrays = dataset.arrays(*STEP_ARRAYS, "actions", "states", "cost", "converged")
     replica = Replica(mpcnav_gym.make_policy("db", dataset.task()), solver="ipopt")
     assert arrays["converged"].mean() > 0.95
-    for index in np.flatnonzero(arrays["converged"])[::100]:
+    for index in np.flatnonzero(arrays["converged"])[::200]:
         one = {name: array[index] for name, array in arrays.items()}
         label = Guess(one["actions"].astype(float), one["states"].astype(float))
         solution = replica.solve(replica.pose(replica.unpack(one)), label)

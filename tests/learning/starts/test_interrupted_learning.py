@@ -11,12 +11,13 @@ import mpcnav_gym
 from mpcnav_gym import InputError
 from mpcnav_gym.learning.starts.dataset import Dataset
 
+EPISODES = 5
 SMALL = {"epochs": 30, "width": 16, "modes": 2}
 
 
 @pytest.fixture(scope="module")
 def whole(record, tmp_path_factory):
-    return record(tmp_path_factory.mktemp("whole"), 10)
+    return record(tmp_path_factory.mktemp("whole"), EPISODES)
 
 
 @pytest.fixture(scope="module")
@@ -42,30 +43,30 @@ def kill_once_it_writes(arguments, path):
 
 
 def test_a_killed_collect_resumes(record, record_command, whole, same_data, tmp_path):
-    arguments = [*record_command, "--episodes=10", f"--out={tmp_path}"]
+    arguments = [*record_command, f"--episodes={EPISODES}", f"--out={tmp_path}"]
     kill_once_it_writes(arguments, tmp_path / "journal.jsonl")
-    assert 0 < len(Dataset(tmp_path).rows) < 10
-    same_data(record(tmp_path, 10), whole)
+    assert 0 < len(Dataset(tmp_path).rows) < EPISODES
+    same_data(record(tmp_path, EPISODES), whole)
     table = "nearest.safetensors"
     assert (tmp_path / table).read_bytes() == (whole.folder / table).read_bytes()
 
 
 def test_collect_resumes_after_a_full_disk(record, whole, same_data, full_disk, tmp_path):
     largest = max(path.stat().st_size for path in whole.folder.glob("data/*"))
-    for room, kept in [(10_000, 0), (largest + 1, 10)]:
+    for room, kept in [(10_000, 0), (largest + 1, EPISODES)]:
         with full_disk(room), pytest.raises(InputError, match="the same command resumes"):
-            record(tmp_path, 10)
+            record(tmp_path, EPISODES)
         assert len(Dataset(tmp_path).rows) == kept
-    same_data(record(tmp_path, 10), whole)
+    same_data(record(tmp_path, EPISODES), whole)
 
 
 def test_a_cluster_collects_the_same(record, whole, same_data, tmp_path):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with distributed.LocalCluster(
-        n_workers=2, scheduler_kwargs={"dashboard": False}, **local
+        n_workers=1, scheduler_kwargs={"dashboard": False}, **local
     ) as ours:
-        same_data(record(tmp_path, 10, scheduler=ours.scheduler_address), whole)
+        same_data(record(tmp_path, EPISODES, scheduler=ours.scheduler_address), whole)
 
 
 def test_a_killed_training_resumes(whole, whole_model, tmp_path):

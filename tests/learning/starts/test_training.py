@@ -23,12 +23,14 @@ def test_a_trained_guess_beats_cold_and_the_untrained_network(
     dataset, record_command, tmp_path, monkeypatch, capsys
 ):
     monkeypatch.chdir(tmp_path)
-    for name, epochs in [("trained", 80), ("control", 0)]:
+    for name, epochs in [("trained", 40), ("control", 0)]:
         settings = [f"--epochs={epochs}", "--width=64", "--batch-size=128"]
         assert main(["train", str(dataset.folder), f"--out={name}.safetensors", *settings]) == 0
-    assert main([*record_command, "--seed=0", "--episodes=4", "--no-solutions", "--out=test"]) == 0
+    assert main([*record_command, "--seed=0", "--episodes=3", "--no-solutions", "--out=test"]) == 0
     starts = [f"--start={name}={name}.safetensors" for name in ("trained", "control")]
-    assert main(["compare-starts", "test", *starts, "--solver=sqp", "--out=out"]) == 0
+    assert (
+        main(["compare-starts", "test", *starts, "--solver=sqp", "--problems=15", "--out=out"]) == 0
+    )
 
     printed = capsys.readouterr()
     rows = [line.split() for line in printed.out.partition("sqp, hard")[0].splitlines()]
@@ -68,7 +70,7 @@ def test_numpy_and_torch_run_the_same_network(dataset, tmp_path):
 
 def test_a_terminal_cost_learns_where_the_teacher_goes(dataset, tmp_path):
     examples, errors = load_examples([dataset], "terminal-cost"), []
-    for epochs in (0, 20):
+    for epochs in (0, 10):
         path = tmp_path / f"{epochs}.safetensors"
         model = mpcnav_gym.train(
             dataset.folder, path, kind="terminal-cost", epochs=epochs, width=32

@@ -1,4 +1,4 @@
-"""Pictures of what a file holds, on axes in metres from which to read off a start and a goal."""
+"""Pictures for `mpcnav inspect`, with axes in metres to read a start and a goal from."""
 
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from mpcnav_gym.world.movers.tracks import Tracks
 _INCHES, _DPI = 8.0, 150
 
 
-def save_sketch(content: Any, title: str, target: Path) -> None:
+def save_file_picture(content: Any, title: str, target: Path) -> None:
     """Draw a `Map`, `Tracks`, a `Robot`, waypoints (n, 2), or the first moment of an env."""
     figure = Figure(figsize=(_INCHES, _INCHES))
     axes = figure.add_subplot(xlabel="x (m)", ylabel="y (m)", aspect="equal")

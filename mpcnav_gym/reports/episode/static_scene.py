@@ -1,4 +1,4 @@
-"""What all episodes of a comparison share, as it was stored with them."""
+"""The part of the scene that is the same in all episodes of a stored comparison."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from mpcnav_gym.robots.base import Footprint
 from mpcnav_gym.world.mapping.maps import FREE
 
 
-class Setting:
+class StaticScene:
     """The robot's shape, the floor and the walls.
 
     Attributes:
@@ -35,7 +35,7 @@ class Setting:
             self._cell_size = (highest - self._corner) / picture.size
 
     def map_within(self, box: Array) -> tuple[NDArray[np.uint8], Array]:
-        """Return the map's cells (y, x) that cover (2, 2) corners in m, and their own corners."""
+        """Return the map's cells (y, x) that cover (2, 2) corners in m, and the cells' corners."""
         ends = np.floor((box - self._corner) / self._cell_size) + np.array([[0], [1]])
         (left, bottom), (right, top) = ends = ends.clip(0, self._cells.shape[::-1]).astype(int)
         return self._cells[bottom:top, left:right], self._corner + ends * self._cell_size

@@ -1,4 +1,4 @@
-"""An env's own frames of a stored episode, under the policy's name, and sheets of them."""
+"""An env's own frames of a stored episode, titled with the policy's name, and grids of them."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,13 +10,13 @@ from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.reports import style
 from mpcnav_gym.world import drawing
 
-ENDINGS = {True: drawing.GOAL, False: (193, 46, 12)}
+OUTCOME_COLORS = {True: drawing.GOAL, False: (193, 46, 12)}
 """The colour of an outcome's name, by whether it is a success."""
 _GAP = 6
-_WIDEST_ENDING = "out of bounds"
+_WIDEST_OUTCOME = "out of bounds"
 
 
-class Panels:
+class EnvFrames:
     """Pictures of one seed, all of one size.
 
     Args:
@@ -36,7 +36,7 @@ class Panels:
         pixels = max(size // 28, 9)
         # The figures' font, since Pillow's own has no Greek or accented letters.
         self._font = ImageFont.truetype(font_manager.findfont("DejaVu Sans"), pixels)
-        room = max(size - self._font.getlength(_WIDEST_ENDING) - 2 * pixels, size / 2)
+        room = max(size - self._font.getlength(_WIDEST_OUTCOME) - 2 * pixels, size / 2)
         inches = room / pixels * style.FONT / 72
         with style.paper_style():
             self._names = {label: style.wrapped(label, inches, most=3) for label in policies}
@@ -80,7 +80,7 @@ class Panels:
                 self._font,
                 "ls",
             )
-        text, shade = outcome.replace("_", " "), ENDINGS[outcome == "goal"]
+        text, shade = outcome.replace("_", " "), OUTCOME_COLORS[outcome == "goal"]
         pen.text((self._size - margin, baseline), text, shade, self._font, "rs")
         return picture
 

@@ -1,4 +1,4 @@
-"""Words for a reader who did not run the comparison: what its policies and inputs are."""
+"""Describes a comparison's policies and inputs, for a reader who did not run it."""
 
 from typing import Any
 
@@ -10,8 +10,8 @@ _METHODS = {entry.home.partition(":")[2]: name for name, entry in reversed(CONTR
 """By the name of the class, which is all that is stored of a file's method, or of an object."""
 
 
-def explain_policy(entry: dict[str, Any]) -> str:
-    """Return a line on one of the `policies` of a `run.json`."""
+def describe_policy(entry: dict[str, Any]) -> str:
+    """Return a one-line description of one of the `policies` of a `run.json`."""
     target, options = entry.get("spec") or (None, {})
     settings = entry.get("settings") or {}
     while isinstance(settings.get("wrapped"), dict) and settings.get("class") == "Adapted":
@@ -32,7 +32,7 @@ def explain_policy(entry: dict[str, Any]) -> str:
     return what + source + (f"; {given}" if given else "")
 
 
-def name_inputs(scene: dict[str, Any]) -> list[str]:
+def describe_inputs(scene: dict[str, Any]) -> list[str]:
     """Return each input of a stored scene in words, with its unit."""
     return [
         f"{name.replace('_', ' ')} ({unit})"

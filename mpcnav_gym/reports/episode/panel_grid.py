@@ -21,9 +21,9 @@ _LEFT, _RIGHT, _BELOW, _GAP, _LINE = 0.47, 0.08, 0.32, 0.09, 0.135
 """Margins, the gap between panels, and the height of a line of text, in inches."""
 _TICK_SPACING = 0.3
 """The least, in inches."""
-_TALLEST = 2.9
+_MAX_HEIGHT = 2.9
 """Of a panel's views together, in inches."""
-_FLATTEST = 0.42
+_MIN_ASPECT = 0.42
 """A view's least height, as a share of its width."""
 
 
@@ -35,14 +35,14 @@ class Title(NamedTuple):
     shade: str = "black"
 
 
-class Sheet:
+class PanelGrid:
     """Panels in rows. A panel has one view on the ground, and two in the air.
 
     Args:
         titles: One for each panel.
         columns: Panels in a row.
         box: (2, d) the lowest and the highest corner of what must show, in m.
-        heading: Stands above all panels.
+        heading: The text above all panels.
 
     Attributes:
         panels: For each title, the axes of each view by the world's axis that points up in it.
@@ -54,7 +54,7 @@ class Sheet:
         self._page = style.COLUMN if columns == 1 else style.PAGE
         width = (self._page - _LEFT - _RIGHT - (columns - 1) * _GAP) / columns
         self._ticks = round(width / _TICK_SPACING)
-        box = _fitted(box, _TALLEST / width)
+        box = _fitted(box, _MAX_HEIGHT / width)
         heights = width * np.ptp(box, axis=0)[1:] / np.ptp(box[:, 0])
         # The height is known only at the end, so places are inches down from the top until then.
         self.figure = Figure(figsize=(self._page, 1.0))
@@ -79,7 +79,7 @@ class Sheet:
                     top += height + _GAP
             self._depth = top - _GAP
         self._depth += _BELOW
-        self._settle()
+        self._place_artists()
 
     def finish(self, keys: dict[str, Artist]) -> Figure:
         """Put a legend below the panels, in as few rows as fit, and return the figure."""
@@ -93,7 +93,7 @@ class Sheet:
                     keys.values(), keys, loc="lower center", ncols=len(parts), **look
                 )
                 break
-        self._settle()
+        self._place_artists()
         return self.figure
 
     def _add_view(self, box: Array, up: int, with_x: bool, with_y: bool) -> Any:
@@ -112,7 +112,7 @@ class Sheet:
         words = self.figure.text(0, 0, text, va="bottom", **look, **style.PLAIN)
         self._places[words] = (left, bottom, 0.0, 0.0)
 
-    def _settle(self) -> None:
+    def _place_artists(self) -> None:
         """Give the figure its height so far, and move everything to its place."""
         size = np.array([self._page, self._depth])
         self.figure.set_size_inches(*size)
@@ -122,7 +122,7 @@ class Sheet:
 
 
 def name_view(axes: Any, up: int) -> Array:
-    """Say in its top left corner where a view is seen from; return the room taken, in points."""
+    """Label a view's direction in its top left corner; return the label's size, in points."""
     text, size = VIEW_NAMES[up], style.SMALL_FONT
     place = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "top"}
     axes.annotate(text, (0, 1), (3, -3), size=size, style="italic", color="0.3", zorder=8, **place)
@@ -133,5 +133,5 @@ def _fitted(box: Array, tallest: float) -> Array:
     """Widen a box until its views are neither too flat nor, together, `tallest` times its width."""
     spans = np.ptp(box, axis=0)
     spans[0] = max(spans[0], spans[1:].sum() / min(tallest, 0.5 + 0.7 * len(spans[1:])))
-    spans[1:] = np.maximum(spans[1:], _FLATTEST * spans[0])
+    spans[1:] = np.maximum(spans[1:], _MIN_ASPECT * spans[0])
     return box.mean(axis=0) + np.outer([-0.5, 0.5], spans)
