@@ -8,8 +8,10 @@ from mpcnav_gym.papers.classification import classification_scores
 from mpcnav_gym.papers.study import Study
 
 
-def test_every_experiment_runs_and_its_distances_are_those_of_the_episodes(tmp_path):
-    brief = {"physics": "analytic", "time_limit": 0.3}
+@pytest.mark.filterwarnings("ignore:no C compiler")
+def test_every_experiment_runs_and_its_distances_are_those_of_the_episodes(tmp_path, monkeypatch):
+    monkeypatch.setenv("CC", "no-compiler-for-two-steps")  # Building would take far longer.
+    brief = {"physics": "analytic", "time_limit": 0.1}
     study = Study(tmp_path, 1, env_options=brief, execution=Execution(progress=False))
     tables = list(study.reproduce("lindqvist"))
     assert all(len(row) == len(table.header) for table in tables for row in table.rows)

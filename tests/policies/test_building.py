@@ -14,7 +14,9 @@ def env(short):
         yield env
 
 
-def test_keywords_beat_the_spec_which_beats_the_file(env, workdir):
+@pytest.mark.filterwarnings("ignore:no C compiler")
+def test_keywords_beat_the_spec_which_beats_the_file(env, workdir, monkeypatch):
+    monkeypatch.setenv("CC", "no-compiler-for-options")  # It never takes a step.
     text = "version: 1\nmethod: blind\noptions:\n  horizon: 7\n  margin: 0.3\n  delay: 0.031\n"
     (workdir / "tuned.yaml").write_text(text)
     options = make_policy("tuned.yaml:margin=0.4,delay=0.062", env, delay=0).options
@@ -77,7 +79,7 @@ def test_a_class_or_a_function_is_a_policy_itself(env, quick):
     assert make_policy(coast, env, push=1.0).predict({})[0].tolist() == [1.0, 1.0]
     with pytest.raises(InputError, match="pish"):
         make_policy(coast, env, pish=1.0)
-    results = quick([Straight, coast, lambda obs: np.ones(2)], 1, {"time_limit": 0.2}, workers=1)
+    results = quick([Straight, coast, lambda obs: np.ones(2)], 1, {"time_limit": 0.2})
     assert results.policies == ["Straight", "coast", "lambda"]
     assert (results.episodes.path_m > 0).tolist() == [True, False, True]
 

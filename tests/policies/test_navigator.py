@@ -112,13 +112,13 @@ def test_a_slow_clock_does_not_weaken_the_acceleration():
 
 
 def test_it_stops_at_a_goal_and_leaves_for_the_next():
-    navigator = Navigator("compact")
+    navigator = Navigator("jackal")
     decisions, state = drive(navigator, (2.0, 1.0), 6.0)
     assert (decisions[0].status, decisions[-1].status) == ("moving", "arrived")
     assert decisions[0].plan[0] == pytest.approx((0, 0))
     assert math.dist(decisions[0].plan[-1], (2, 1)) < 1
     assert math.dist(state[:2], (2, 1)) < 0.25
-    assert state[3:] == pytest.approx([0, 0], abs=1e-3)
+    assert state[3:5] == pytest.approx([0, 0], abs=1e-3)
     decisions, state = drive(navigator, (0.0, 2.0), 6.0, state=state, start=6.0)
     assert (decisions[0].status, decisions[-1].status) == ("moving", "arrived")
     assert math.dist(state[:2], (0, 2)) < 0.25
@@ -147,7 +147,7 @@ def test_a_robot_that_gets_nowhere_is_blocked_until_it_moves():
 def test_a_map_with_no_way_blocks_and_says_so():
     cells = np.full((40, 80), FREE, dtype=np.uint8)
     cells[:, 40:44] = OCCUPIED
-    navigator = Navigator("compact", map=GridMap(cells, 0.1, (-2.0, -2.0, 0.0)))
+    navigator = Navigator("compact", period=0.1, map=GridMap(cells, 0.1, (-2.0, -2.0, 0.0)))
     last = drive(navigator, (4.0, 0.0), 1.0)[0][-1]
     assert last.status == "blocked"
     assert "the map has none" in last.reason

@@ -159,6 +159,6 @@ def test_a_policy_without_a_record_gets_a_panel_and_one_without_the_seed_none(qu
 
 
 def test_a_report_of_no_episodes_is_still_drawn(quick):
-    folder = quick(STRAIGHT, 2, {"time_limit": 0.1}).folder
+    folder = quick(STRAIGHT, 2, {"time_limit": 0.1}, out="out").folder
     (folder / "journal.jsonl").write_text("")
     assert "unfinished: 0 of 2" in mpcnav_gym.load_results(folder).write_report().read_text()
