@@ -19,12 +19,14 @@ plugins:
           options:
             heading_level: 3
             show_root_heading: true
-            show_root_full_path: false
+            show_root_full_path: true
             show_source: false
             show_bases: false
             merge_init_into_class: true
-            members_order: source
-            filters: ["!^_"]
+            # api.md lists the public members of each class.
+            members: false
+            inherited_members: true
+            show_if_no_docstring: true
             docstring_section_style: list
             docstring_options: {warn_missing_types: false}
 validation:
@@ -97,3 +99,4 @@ nav:
   - Reference:
       - Python API: api.md
       - Papers and data: references.md
+      - Changelog: changelog.md

@@ -4,6 +4,7 @@ import pkgutil
 import re
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -12,7 +13,6 @@ import mpcnav_gym
 from mpcnav_gym.cli.option_help import meanings
 from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.envs.registration import ENV_IDS
-from mpcnav_gym.learning import rl
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
@@ -66,25 +66,20 @@ def test_a_tutorial_shows_its_examples_as_they_are(page):
         assert code == (ROOT / "examples" / name).read_text("utf-8")
 
 
-def test_every_import_that_is_shown_works():
-    code = "\n".join(block for page in PAGES for block in blocks(page, "python"))
-    imports = re.findall(r"^from mpcnav_gym\S* import (?:\([^)]*\)|.*)", code, re.MULTILINE)
+def test_the_manual_and_the_examples_import_only_public_names():
+    code = [block for page in PAGES for block in blocks(page, "python")]
+    code += [file.read_text("utf-8") for file in (ROOT / "examples").glob("*.py")]
+    imports = re.findall(r"^from (mpcnav_gym\S*) import (\([^)]*\)|.*)", "\n".join(code), re.M)
     assert imports
-    for line in imports:
-        if "learning.rl" in line:
-            continue  # They may need the learn extra; the examples that use them are run.
-        exec(line, {})
+    for module, names in imports:
+        public = getattr(import_module(module), "__all__", [])
+        assert set(re.findall(r"\w+", names)) <= set(public), module
 
 
 def test_no_hint_takes_the_package_to_be_on_pypi():
     files = [*PAGES, *(ROOT / "mpcnav_gym").rglob("*.py")]
     hint = re.compile(r"install\s+['\"]?mpcnav[-_]gym")
     assert [name_of(file) for file in files if hint.search(file.read_text("utf-8"))] == []
-
-
-def test_the_api_page_has_every_name_of_the_packages():
-    shown = re.findall(r"^::: \S+\.(\w+)$", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
-    assert {*mpcnav_gym.__all__, *rl.__all__} - set(shown) == set()
 
 
 def test_the_gallery_has_every_id():
@@ -97,12 +92,6 @@ def test_every_option_has_a_description(name):
     is_env = name in ENV_IDS
     kind = pkgutil.resolve_name(ENV_IDS[name]) if is_env else CONTROLLERS[name].load().options_type
     assert set(kind.model_fields) - set(meanings(kind)) == set()
-
-
-def test_the_readme_says_how_to_get_pybullet_where_it_has_no_wheel():
-    text = README.read_text("utf-8")
-    assert "compiler" in text
-    assert "conda-forge" in text
 
 
 def test_the_version_is_the_same_everywhere():

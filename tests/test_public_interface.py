@@ -1,61 +1,44 @@
-"""What has been released keeps working. Additions pass; removals and changes don't.
+"""The public names are those of `__all__` and of the API page, and released ones keep working.
 
-Run this file to add today's names to tests/stored/interface.json.
+Additions pass; removals and changes don't. Run this file to add today's names to
+tests/stored/interface.json.
 """
 
 import argparse
-import dataclasses
 import inspect
 import json
 import pkgutil
+import re
 from importlib import import_module
 from pathlib import Path
 
 import pytest
+from ruamel.yaml import YAML
 
-import mpcnav_gym
 from mpcnav_gym.cli.main import COMMANDS
 from mpcnav_gym.controllers import registry
 from mpcnav_gym.envs.registration import ENV_IDS, make_env
-from mpcnav_gym.learning import rl
 from mpcnav_gym.options import Options
 
-STORED = Path(__file__).parent / "stored" / "interface.json"
-DOCUMENTED = {
-    "controllers.estimation.classifier": "TrajectoryClassifier",
-    "controllers.estimation.kalman": "KalmanFilter",
-    "controllers.mpc": "MPC MPCOptions",
-    "controllers.planning.offline": "plan_trajectory",
-    "controllers.planning.paths": "Passage PathPlanner plan_path",
-    "controllers.plan": "Plan SolveRecord",
-    "controllers.predictors": "Forecast",
-    "controllers.safety_filter": "SafetyFilter",
-    "controllers.situation": "Situation",
-    "controllers.tarantos": "DistanceBasedMPC DynamicsAwareMPC DynamicsAwareOptions",
-    "controllers.terms.base": "ObstacleTerm Term robot_inputs smooth_norm",
-    "envs.navigation": "NavigationEnv",
-    "envs.registration": "make_env register_env",
-    "envs.scenario": "Episode Scenario Streams",
-    "envs.scenarios.discs": "DynamicObstacles OpenField",
-    "evaluation.plan_measures": "measure_plan",
-    "evaluation.results": "Results",
-    "formats.barn": "find_barn_worlds",
-    "formats.maps": "read_map",
-    "ocp.solution": "Guess",
-    "ocp.terms": "Constraint Cost Stage",
-    "physics.body": "Body",
-    "robots.base": "Footprint Limit Robot",
-    "robots.compact": "Compact",
-    "robots.diff_drive": "DiffDrive",
-    "world.free_space": "FreeSpace",
-    "world.motion": "Motion Mover",
-    "world.observation": "Observation ObservationLayout",
-    "world.obstacles": "Obstacles",
-    "world.overlap": "overlap planar_frame separation",
-    "world.placement": "Placer",
-    "world.snapshot": "Snapshot",
-}
-"""What the manual uses from below the top level, by the module that it was released in."""
+ROOT = Path(__file__).parents[1]
+STORED = ROOT / "tests" / "stored" / "interface.json"
+
+
+def declared_names():
+    """Return the dotted paths of all that is in some module's `__all__`."""
+    files = (ROOT / "mpcnav_gym").rglob("*.py")
+    declaring = [file for file in files if re.search("^__all__", file.read_text("utf-8"), re.M)]
+    paths = [".".join(file.relative_to(ROOT).with_suffix("").parts) for file in declaring]
+    modules = [import_module(path.removesuffix(".__init__")) for path in paths]
+    return {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
+
+
+def documented_members():
+    """Return the API page as dotted path → the methods and attributes that it shows."""
+    page = (ROOT / "docs" / "api.md").read_text("utf-8")
+    entries = re.findall(r"^::: (\S+)\n(?:    options: (.*))?", page, re.MULTILINE)
+    options = {home: YAML(typ="safe").load(text) or {} for home, text in entries}
+    return {one.get("heading", home): one.get("members", []) for home, one in options.items()}
 
 
 def parameters(function):
@@ -80,38 +63,24 @@ def accepts_every_call_of(new, old):
     return kept and in_order and demanded <= set(old)
 
 
-def public_objects():
-    yield from ((name, getattr(mpcnav_gym, name)) for name in mpcnav_gym.__all__)
-    yield from ((f"learning.rl.{name}", getattr(rl, name)) for name in rl.__all__)
-    for module, names in DOCUMENTED.items():
-        for name in names.split():
-            yield f"{module}.{name}", pkgutil.resolve_name(f"mpcnav_gym.{module}:{name}")
-
-
-def members(kind):
-    """Return the public attributes that this package, not a library's base class, gives."""
-    ours = [base for base in kind.__mro__ if base.__module__.startswith("mpcnav_gym")]
-    found = {name for base in ours for name in vars(base) if not name.startswith(("_", "model_"))}
-    if issubclass(kind, Options):
-        found |= set(kind.model_fields)
-    elif dataclasses.is_dataclass(kind):
-        found |= {field.name for field in dataclasses.fields(kind)}
-    return sorted(found)
+def has_member(kind, name):
+    return hasattr(kind, name) or any(name in inspect.get_annotations(one) for one in kind.__mro__)
 
 
 def todays_interface():
     """Return the sets of names, and the signatures."""
     names, calls = {}, {}
-    for name, thing in public_objects():
-        if not inspect.isclass(thing):
-            calls[name] = parameters(thing)
-            continue
-        names[name] = members(thing)
-        if not issubclass(thing, Options | Exception):
-            calls[name] = parameters(thing)
-        for member in names[name]:
+    for path, members in documented_members().items():
+        thing = pkgutil.resolve_name(path)
+        assert [member for member in members if not has_member(thing, member)] == [], path
+        names[path] = sorted(members)
+        if inspect.isclass(thing) and issubclass(thing, Options):
+            names[path] = sorted({*members, *thing.model_fields})
+        elif callable(thing) and not (inspect.isclass(thing) and issubclass(thing, Exception)):
+            calls[path] = parameters(thing)
+        for member in members:
             if inspect.isroutine(method := getattr(thing, member, None)) and callable(method):
-                calls[f"{name}.{member}"] = parameters(method)
+                calls[f"{path}.{member}"] = parameters(method)
     for env_id, home in ENV_IDS.items():
         if home.startswith("mpcnav_gym."):
             names[f"env {env_id}"] = sorted(pkgutil.resolve_name(home).model_fields)
@@ -141,9 +110,12 @@ def broken_promises(released, today):
             yield f"{name} took {old}, and now takes {new}"
 
 
-def test_released_names_and_signatures_still_work():
+def test_the_declared_names_are_documented_and_work_as_they_were_released():
     pytest.importorskip("stable_baselines3")
-    assert list(broken_promises(json.loads(STORED.read_text()), todays_interface())) == []
+    released, declared = json.loads(STORED.read_text()), declared_names()
+    assert declared == set(documented_members())
+    assert declared == {name for name in released["names"] if name.startswith("mpcnav_gym.")}
+    assert list(broken_promises(released, todays_interface())) == []
 
 
 @pytest.mark.parametrize(
