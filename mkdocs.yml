@@ -99,4 +99,3 @@ nav:
   - Reference:
       - Python API: api.md
       - Papers and data: references.md
-      - Changelog: changelog.md

@@ -18,7 +18,7 @@ GENERATED = "generated.c"
 UNOPTIMISED = "unoptimised.c"
 """The name under which a source is compiled as quickly as can be."""
 
-_COMMON_FLAGS = ["-fno-math-errno", "-fno-trapping-math", "-w", "-g0"]
+_COMMON_FLAGS = ["-fno-math-errno", "-fno-trapping-math", "-g0"]
 _TUNED_FLAGS = ["-O3", "-fopenmp-simd"]
 # CasADi's straight-line code gains little from more, and would take several times as long.
 _GENERATED_FLAGS = ["-O1"]
@@ -35,11 +35,13 @@ class Toolchain:
         command: The program's path, and any arguments that always follow it.
         system: What it builds for, as `platform.system` names it.
         native: Whether to tune for this machine's CPU.
+        flags: More options for each source. They come last, and so override the others.
     """
 
     command: tuple[str, ...]
     system: str = field(default_factory=platform.system)
     native: bool = True
+    flags: tuple[str, ...] = ("-w",)
 
     @property
     def suffix(self) -> str:
@@ -49,7 +51,7 @@ class Toolchain:
     def identity(self) -> list[str]:
         """Return what decides the machine code, beside the sources and the CPU."""
         flags = [*self._compile_flags(), *_TUNED_FLAGS, *_GENERATED_FLAGS, *self._link_flags()]
-        return [*self.command, self._version(), *flags]
+        return [*self.command, self._version(), *flags, *self.flags]
 
     def build(self, folder: Path, sources: Mapping[str, str]) -> Path:
         """Compile file name → text in an empty folder, and return the library.
@@ -69,7 +71,7 @@ class Toolchain:
         tuning = self._cpu_flags()
         for name, target in objects.items():
             level = _LEVELS.get(name, _TUNED_FLAGS)
-            arguments = [*self._compile_flags(), *level, "-c", name, "-o", target]
+            arguments = [*self._compile_flags(), *level, *self.flags, "-c", name, "-o", target]
             try:
                 self._run(folder, *arguments, *tuning)
             except subprocess.CalledProcessError:

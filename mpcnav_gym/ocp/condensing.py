@@ -107,10 +107,10 @@ def _solve_in_basis(work: Workspace, slope: Array, rows: Array) -> Array:
             dual_start=-work.multipliers[chosen] * scale,
         )
         if flag >= 0:
-            price = np.minimum(penalty, HARD) * scale
+            linear = np.minimum(penalty, HARD) * scale
             # DAQP adds a quadratic penalty. Keep it slight also for rows that actions barely move.
-            give = 1e4 * np.maximum(1.0, 10 / (price * scale))
-            model.soft_weights(give, give, price, price)
+            quadratic = 1e4 * np.maximum(1.0, 10 / (linear * scale))
+            model.soft_weights(quadratic, quadratic, linear, linear)
             variables, _, flag, info = model.solve()
         if flag <= 0:
             raise np.linalg.LinAlgError(f"DAQP stopped with flag {flag}")

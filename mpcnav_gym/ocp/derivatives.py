@@ -68,9 +68,9 @@ def final_derivative(problem: Problem) -> ca.Function:
 
 
 def _quadratic_model(
-    costs: list[Cost], point: ca.SX, others: ca.SX, prices: ca.SX
+    costs: list[Cost], point: ca.SX, others: ca.SX, multipliers: ca.SX
 ) -> tuple[ca.SX, ca.SX]:
-    """Return the costs' Hessian and gradient; `prices · others` adds only its curvature."""
+    """Return the costs' Hessian and gradient; `multipliers · others` adds only its curvature."""
     stand_ins = [ca.SX.sym("residual", cost.residual.numel()) for cost in costs]
     stand_in = ca.vertcat(ca.SX(0, 1), *stand_ins)
     residuals = ca.vertcat(ca.SX(0, 1), *[cost.residual for cost in costs])
@@ -81,7 +81,7 @@ def _quadratic_model(
     functions = ca.vertcat(residuals, others)
     factors = ca.SX.sym("factors", functions.numel())
     curvature = ca.diag(ca.hessian(ca.dot(factors, functions), point)[0])
-    curvature = ca.substitute(curvature, factors, ca.densify(ca.vertcat(slope, prices)))
+    curvature = ca.substitute(curvature, factors, ca.densify(ca.vertcat(slope, multipliers)))
     hessian = ca.triu2symm(ca.triu(jacobian.T @ bend @ jacobian))
     return hessian + ca.diag(ca.fmax(curvature, 0)), jacobian.T @ slope
 

@@ -100,13 +100,13 @@ def _differentiate(function: ca.Function, costs: list[int]) -> list[ca.Function]
     """Return the value, the gradient of weighted `costs`, the Jacobian, and a weighted Hessian."""
     point, row = function.sx_in()
     value = function(point, row)
-    prices, weights = ca.SX.sym("prices", len(costs)), ca.SX.sym("weights", value.numel())
+    factors, weights = ca.SX.sym("factors", len(costs)), ca.SX.sym("weights", value.numel())
     second, first = ca.hessian(ca.dot(weights, value), point)
     return [
         ca.Function(name, [point, row, *more], outputs, {"cse": True})
         for name, more, outputs in [
             ("piece_value", [], [value]),
-            ("piece_slope", [prices], [ca.gradient(ca.dot(prices, value[costs]), point)]),
+            ("piece_slope", [factors], [ca.gradient(ca.dot(factors, value[costs]), point)]),
             ("piece_tangent", [], [ca.jacobian(value, point)]),
             ("piece_curvature", [weights], [first, second]),
         ]

@@ -94,8 +94,8 @@ def _merit(problem: Problem) -> tuple[ca.Function, ca.Function]:
     following, cost, values, _ = problem.stage_function(problem.point, problem.row)
     excess = ca.fmax(ca.fmax(lower - values, values - upper), 0.0)
     quadratic = ca.fmin(excess, penalty / stiffness)
-    prices = stiffness * quadratic * (excess - quadratic / 2)
-    cost += ca.sum1(prices[problem.inputs :, 0])  # PANOC itself keeps the action bounds.
+    penalties = stiffness * quadratic * (excess - quadratic / 2)
+    cost += ca.sum1(penalties[problem.inputs :, 0])  # PANOC itself keeps the action bounds.
     stage = ca.Function("stage", [state, action, row, stiffness], [following, cost], {"cse": True})
 
     actions = ca.MX.sym("actions", problem.horizon * problem.inputs)

@@ -94,7 +94,7 @@ class Cost:
 
 @dataclass(frozen=True)
 class Constraint:
-    """lower ≤ expression ≤ upper, at the price of `penalty` for each unit of violation.
+    """lower ≤ expression ≤ upper, with a cost of `penalty` for each unit of violation.
 
     The penalty is exact: if it is high enough, the constraint holds wherever it can. Scale the
     expression so that a change of 1 is large but not absurd, as metres or actions are.

@@ -37,7 +37,7 @@ class Emitter:
         table: The 64-bit words that the function reads as `table[i]`.
         kept: The objects whose addresses are among them.
         scratch: Holds temporary arrays.
-        lifted: The traced twins of NumPy's arrays, by their ids.
+        lifted: The traced copies of NumPy's arrays, by their ids.
     """
 
     def __init__(self) -> None:
@@ -98,15 +98,15 @@ class Emitter:
         self.block.append("}")
 
     @contextmanager
-    def loops(self, sizes: Sequence[Any], apart: bool = False) -> Iterator[list[str]]:
+    def loops(self, sizes: Sequence[Any], independent: bool = False) -> Iterator[list[str]]:
         """Add lines to nested loops, and give their indices.
 
-        `apart` promises that the rounds of the innermost one are independent.
+        `independent` promises that no round of the innermost loop reads what another writes.
         """
         indices = ["0" if str(size) == "1" else self.name("i") for size in sizes]
         with ExitStack() as stack:
             for index, size in zip(indices, sizes, strict=True):
-                if apart and index is indices[-1] and isinstance(size, int) and size >= _LONG:
+                if independent and index is indices[-1] and isinstance(size, int) and size >= _LONG:
                     self.block.append("#pragma omp simd")
                 if index != "0":
                     stack.enter_context(self.nested(f"FOR({index}, {size})"))

@@ -139,7 +139,7 @@ def _reduce(code: Emitter, ufunc: Any, array: Any, axis: int | None = 0) -> Trac
     start = _NEUTRAL[ufunc].format("INFINITY" if dtype == REAL else f"{2**62}LL")
     if axis == 0 and array.ndim > 1:  # Row by row, so that the innermost loop is contiguous.
         totals = _full(code, array.shape[1:], number(code, start, dtype))
-        with code.loops(array.shape, apart=True) as index:
+        with code.loops(array.shape, independent=True) as index:
             code.line(f"{totals.at(index)} = {form.format(totals.at(index), array.at(index))}")
         return totals
 
@@ -174,7 +174,10 @@ def _matmul(code: Emitter, left: Traced, right: Traced) -> Traced:
     result = _full(code, (*left.shape[:-1], columns), 0, dtype)
     with code.loops(left.shape) as (*rows, inner):
         factor = code.variable(C_TYPES[dtype], left.at([*rows, inner]))
-        with code.nested(f"if ({factor} != 0)"), code.loops([columns], apart=True) as [column]:
+        with (
+            code.nested(f"if ({factor} != 0)"),
+            code.loops([columns], independent=True) as [column],
+        ):
             code.line(f"{result.at([*rows, column])} += {factor} * {right.at([inner, column])}")
     return result
 

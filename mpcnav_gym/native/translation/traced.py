@@ -86,7 +86,7 @@ class Traced(NDArrayOperatorsMixin):
                 f"move({self.pointer}, {source.pointer}, {size} * {self.dtype.itemsize})"
             )
             return
-        with self.code.loops(self.shape, apart=self.pointer is not None) as index:
+        with self.code.loops(self.shape, independent=self.pointer is not None) as index:
             self.code.line(f"{self.at(index)} = {source.at(index)}")
 
     def __getitem__(self, key: Any) -> "Traced":

@@ -71,14 +71,14 @@ static void centre_sides(const Barrier b, double scale) {
 
 /* Start from the last multipliers. Returns the scale of the duals. */
 static double initialise(const Workspace *w, const Barrier b, double slope) {
-    double largest = 0.0, dearest = 0.0;
+    double largest = 0.0, worst_penalty = 0.0;
     FOR(k, w->horizon + 1) FOR(row, NC) {
         const double penalty = w->penalty[k][row] < HARD ? w->penalty[k][row] : 0.0;
         largest = larger(largest, fabs(w->multipliers[k][row]));
-        dearest = larger(dearest, penalty * excess(w, k, row, w->values[k][row]));
+        worst_penalty = larger(worst_penalty, penalty * excess(w, k, row, w->values[k][row]));
     }
     /* A robot at rest at its goal has neither slope nor multipliers when a threat appears. */
-    const double scale = slope + 0.2 * largest + 2.0 * dearest;
+    const double scale = slope + 0.2 * largest + 2.0 * worst_penalty;
     FOR(entry, NNZ) FOR(k, w->horizon + 1) {
         const int used = w->penalty[k][ENTRY_ROW[entry]] > 0.0;
         b.jacobian[entry * b.stages + k] = used ? w->jacobian[k][entry] : 0.0;
