@@ -103,6 +103,11 @@ def is_script(code):
 def run_python(code, names):
     if re.search(r"stable_baselines3|torch", code):
         pytest.importorskip("stable_baselines3")
+        # One rollout, and one pass over it.
+        code = re.sub(r"\.learn\([\d_]+\)", ".learn(1)", code).replace("PPO(", "quick_ppo(")
+        names["quick_ppo"] = lambda *given, **named: names["PPO"](
+            *given, **named | {"n_steps": 8, "batch_size": 8, "n_epochs": 1}
+        )
     exec(code, names)
 
 

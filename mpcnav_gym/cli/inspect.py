@@ -127,13 +127,13 @@ def _barn_path(path: str) -> Reading:
 
 def _scenario(path: str) -> Reading:
     # The other kinds of file need no env, which is slow to load.
-    from mpcnav_gym.envs.file_check import id_that_takes
+    from mpcnav_gym.envs.file_check import matching_env_id
     from mpcnav_gym.envs.registration import make_env
 
     env_id, written = read_scenario_file(path)
     facts: dict[str, Any] = {"kind": "scenario file", "env": env_id}
     if env_id is None:
-        fitting = id_that_takes(path, written)
+        fitting = matching_env_id(path, written)
         warn(path, f"has no `env:` line, so its options were checked on {fitting} only")
         return facts | {"options": written}, None
     env: Any = make_env(path).unwrapped

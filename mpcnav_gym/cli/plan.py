@@ -85,7 +85,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _failure(result: "PlanResult") -> str:
-    from mpcnav_gym.controllers.planning.trip import FEASIBLE
+    from mpcnav_gym.controllers.planning.problem import FEASIBLE
 
     count, missed = result.iterations, result.violations[-1]
     if missed <= FEASIBLE:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mpcnav_gym.physics.model_mismatch import straying
+from mpcnav_gym.physics.model_mismatch import measure_mismatch
 from mpcnav_gym.robots.assembly import Assembly
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.robots.commanded import Commanded
@@ -18,7 +18,7 @@ def robot_facts(robot: Robot) -> dict[str, Any]:
     facts |= robot.model_dump(exclude={"label", "outline", "urdf"}, exclude_none=True)
     if isinstance(robot, Commanded):
         facts["v_reverse"] = robot.agility.reverse_speed
-    position, heading = straying(robot)
+    position, heading = measure_mismatch(robot)
     return facts | {"strays_m": round(position, 3), "strays_rad": round(heading, 3)}
 
 

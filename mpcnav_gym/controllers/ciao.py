@@ -12,8 +12,8 @@ from mpcnav_gym.controllers.mpc import MPC, MPCOptions
 from mpcnav_gym.controllers.planner import MAX_HORIZON
 from mpcnav_gym.controllers.planning.ball_growth import BallGrower
 from mpcnav_gym.controllers.policy import Memory
-from mpcnav_gym.controllers.routes.astar.wayfinding import prepare
-from mpcnav_gym.controllers.routes.route_keeper import RouteKeeper
+from mpcnav_gym.controllers.routes.astar.planner import prepare
+from mpcnav_gym.controllers.routes.route_replanner import RouteReplanner
 from mpcnav_gym.controllers.routes.timed_route import Route, braking, passages
 from mpcnav_gym.controllers.safety.wall_priority import Stages, WallPriority
 from mpcnav_gym.controllers.scales import scales
@@ -165,7 +165,7 @@ class FreeBallMPC(MPC[CiaoOptions]):
             self._stay_at_rest(now.shifted, observation.time, memory)
             seeds = np.column_stack(self.task.robot.center(now.shifted.states.T))
             seeds[0] = position
-            if "route" in memory and memory["route"].turns_back:
+            if "route" in memory and memory["route"].was_diverted:
                 # Local steps cannot move a plan from in front of a person to behind them.
                 stop = self._stopping_stage(now.state)
                 seeds[stop:] = seeds[stop]
@@ -298,10 +298,10 @@ class FreeBallMPC(MPC[CiaoOptions]):
         memory, chosen = now.memory, self.options
         if "route" not in memory:
             margin = chosen.margin - chosen.wall_margin
-            memory["route"] = RouteKeeper(
+            memory["route"] = RouteReplanner(
                 self._route_clearance, margin, self._speed, chosen.lookahead, chosen.safeguards
             )
-        keeper: RouteKeeper = memory["route"]
+        keeper: RouteReplanner = memory["route"]
         route = keeper.update(now, position, plan_end)
         if keeper.trouble:
             self.warn_once(memory, keeper.trouble)

@@ -10,7 +10,7 @@ from mpcnav_gym.envs.scenario import Scenario
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.physics.base import Physics
 from mpcnav_gym.physics.bullet import BulletPhysics
-from mpcnav_gym.physics.camera import Guides
+from mpcnav_gym.physics.camera import Overlay
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.drawing import draw
 from mpcnav_gym.world.obstacles import Obstacles
@@ -66,13 +66,13 @@ class Display:
                 sensed = sensed._replace(movers=sensed.movers.after(age))
             task, plan = scenario.task, self._plan
             return draw(task, snapshot, plan=plan, trail=self._trail, size=size, sensed=sensed)
-        guides = Guides(scenario.task, self._trail, self._plan)
+        guides = Overlay(scenario.task, self._trail, self._plan)
         if isinstance(self._physics, BulletPhysics):
-            return self._physics.photograph(snapshot, size, guides)
+            return self._physics.render_camera(snapshot, size, guides)
         if self._camera_world is None:
             self._camera_world = BulletPhysics(self._physics.plant, scenario.task.map)
         self._camera_world.reset(snapshot.state.tolist())
-        return self._camera_world.photograph(snapshot, size, guides)
+        return self._camera_world.render_camera(snapshot, size, guides)
 
     def show(self, snapshot: Snapshot) -> None:
         """Show a frame in the window, at least one time step after the previous frame."""

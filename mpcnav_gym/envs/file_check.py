@@ -7,7 +7,7 @@ from mpcnav_gym.envs.registration import ENV_IDS, make_env
 from mpcnav_gym.errors import InputError
 
 
-def id_that_takes(path: str, written: dict[str, Any]) -> str:
+def matching_env_id(path: str, written: dict[str, Any]) -> str:
     """Return the first env id that accepts the file, or raise the closest match's error."""
 
     def unknown_options(env_id: str) -> int:

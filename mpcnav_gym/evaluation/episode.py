@@ -12,7 +12,7 @@ import numpy as np
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.lidar_record import LidarRecorder
-from mpcnav_gym.evaluation.social_metrics import SocialWatch
+from mpcnav_gym.evaluation.social_metrics import SocialMetrics
 from mpcnav_gym.evaluation.trajectory import Trajectory
 from mpcnav_gym.policies.building import one_line
 from mpcnav_gym.robots.algebra import Array
@@ -116,7 +116,7 @@ def run_episode(env: Any, policy: Any, seed: int) -> Episode:
     except InputError as error:
         raise InputError(f"seed {seed}: {error}") from None
     episode = Episode(env.unwrapped.task, snapshots=[env.unwrapped.snapshot()])
-    failures, watch = 0, SocialWatch(env.unwrapped, seed)
+    failures, watch = 0, SocialMetrics(env.unwrapped, seed)
     try:
         seeded = "seed" in inspect.signature(policy.reset).parameters
         policy.reset(**{"seed": seed} if seeded else {})
@@ -132,7 +132,7 @@ def run_episode(env: Any, policy: Any, seed: int) -> Episode:
     return episode
 
 
-def _drive(env: Any, policy: Any, obs: Any, episode: Episode, watch: SocialWatch) -> None:
+def _drive(env: Any, policy: Any, obs: Any, episode: Episode, watch: SocialMetrics) -> None:
     snapshot, stride = env.unwrapped.snapshot, episode.frame_stride
     predict, advance = policy.predict, env.step
     memory, step, ended = None, 0, False

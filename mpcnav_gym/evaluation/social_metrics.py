@@ -17,7 +17,7 @@ _SPACING, _HORIZON = 0.25, 1.25
 """People's future positions are sampled at this interval and up to this horizon, in s."""
 
 
-class SocialWatch:
+class SocialMetrics:
     """Computes the metrics of the episode that an env has just begun, without changing it."""
 
     def __init__(self, env: Any, seed: int) -> None:

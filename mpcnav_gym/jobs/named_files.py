@@ -66,7 +66,7 @@ class NamedFiles:
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Only a worker unpickles this.
         self.__dict__.update(state)
-        public_data.take_as_credited(self._public)
+        public_data.mark_credited(self._public)
 
     @classmethod
     def union(cls, parts: Sequence["NamedFiles"]) -> "NamedFiles":
@@ -114,7 +114,7 @@ class NamedFiles:
             if self._references.get(path):
                 renamed = _rename(read_yaml(moved(path)), places(self._references[path]))
                 moved(path).write_text(dump_yaml(renamed), encoding="utf-8")
-        public_data.borrow(map(moved, contents.keys() - self.paths.values()))
+        public_data.use_local_copies(map(moved, contents.keys() - self.paths.values()))
         locate = partial(_rename, places=places(self.paths | self._folders))
         return locate, moved(self._working_folder)
 

@@ -15,7 +15,7 @@ from mpcnav_gym.physics.bodies.rolling import CarBody, VelocityDriveBody
 from mpcnav_gym.physics.bodies.urdf import UrdfBody
 from mpcnav_gym.physics.bodies.wheeled import WheeledBody
 from mpcnav_gym.physics.body import Body, substep_weights
-from mpcnav_gym.physics.camera import CameraImage, Guides
+from mpcnav_gym.physics.camera import CameraImage, Overlay
 from mpcnav_gym.physics.client import Client
 from mpcnav_gym.physics.scenery import Scenery
 from mpcnav_gym.physics.walls import WallBodies
@@ -114,8 +114,8 @@ class BulletPhysics(Physics):
         self._pending.clear()
         self._client.close()
 
-    def photograph(
-        self, snapshot: Snapshot, size: int, overlay: Guides | None = None
+    def render_camera(
+        self, snapshot: Snapshot, size: int, overlay: Overlay | None = None
     ) -> NDArray[np.uint8]:
         """Return (size, size, 3) pixels from a camera that follows the robot, with an overlay."""
         client, target = self.client, [*snapshot.position.tolist(), 0.0][:3]

@@ -28,7 +28,7 @@ _HIDDEN_ALPHA = 70
 _RING = np.array([(math.cos(a), math.sin(a), 0.0) for a in np.linspace(0, math.tau, 41)])
 
 
-class Guides(NamedTuple):
+class Overlay(NamedTuple):
     """What is drawn over the image: the task's goal, and paths of (n, d) positions in m."""
 
     task: Task
@@ -61,7 +61,7 @@ class CameraImage:
         self._layer = Image.new("RGBA", (_OVERSAMPLING * size,) * 2)
         self._pen = ImageDraw.Draw(self._layer)
 
-    def with_overlay(self, snapshot: Snapshot, overlay: Guides) -> NDArray[np.uint8]:
+    def with_overlay(self, snapshot: Snapshot, overlay: Overlay) -> NDArray[np.uint8]:
         """Return the pixels with the overlay and the time. A goal out of view gets a pointer."""
         task = overlay.task
         goal = _as_3d([snapshot.goal[: task.robot.dimension]])[0]

@@ -30,7 +30,7 @@ class Mismatch(NamedTuple):
     heading: float
 
 
-def straying(robot: Robot) -> Mismatch:
+def measure_mismatch(robot: Robot) -> Mismatch:
     """Give body and model the same inputs, from rest: a stop, a slalom, turns and reversing."""
     model, body = AnalyticPhysics(Plant(robot)), BulletPhysics(Plant(robot))
     start, errors = robot.state_at_rest((0.0, 0.0), 0.0).tolist(), []

@@ -36,10 +36,10 @@ def test_a_build_of_pybullet_that_returns_tuples_gives_the_same_frame(monkeypatc
     env = gym.make("DiffDriveCrowd-v0", render_mode="rgb_array", view="camera", render_size=32)
     env.reset(seed=1)
     usual, client = env.render(), env.unwrapped.physics.client
-    photograph = client.getCameraImage
+    render_camera = client.getCameraImage
 
     def as_tuples(*arguments, **keywords):
-        return [tuple(np.ravel(part).tolist()) for part in photograph(*arguments, **keywords)]
+        return [tuple(np.ravel(part).tolist()) for part in render_camera(*arguments, **keywords)]
 
     monkeypatch.setattr(client, "getCameraImage", as_tuples)
     frame = env.render()

@@ -9,7 +9,7 @@ from pydantic import Field, PositiveFloat
 from mpcnav_gym.controllers.baselines.reactive import Agents, Reactive, ReactiveOptions
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.movers.reactive.orca import MOST_NEIGHBOURS, Orca
+from mpcnav_gym.world.movers.reactive.orca import MAX_NEIGHBOURS, Orca
 from mpcnav_gym.world.task import Task
 
 
@@ -22,7 +22,7 @@ class OrcaOptions(ReactiveOptions):
     """The same for walls, in s."""
     responsibility: float = Field(default=1.0, gt=0, le=1)
     """The robot's share of each avoidance. The paper's 0.5 relies on the other agent's half."""
-    neighbours: int = Field(default=20, ge=1, le=MOST_NEIGHBOURS)
+    neighbours: int = Field(default=20, ge=1, le=MAX_NEIGHBOURS)
     """How many of the nearest obstacles are considered."""
 
 

@@ -15,7 +15,7 @@ from mpcnav_gym.controllers.plan import Plan
 from mpcnav_gym.controllers.planning.first_guess import LIMIT_RESERVE, reference_along
 from mpcnav_gym.controllers.planning.gusto.iteration import optimise_by_gusto
 from mpcnav_gym.controllers.planning.gusto.options import GustoOptions
-from mpcnav_gym.controllers.planning.trip import (
+from mpcnav_gym.controllers.planning.problem import (
     FEASIBLE,
     MethodResult,
     PlanningProblem,

@@ -111,7 +111,7 @@ class PathPlanner:
     def replan(self, start: ArrayLike) -> Path:
         """Return the path from another start. It searches again only if that is out of reach."""
         field, goal, passage = self._field, self._tree.root, self._passage
-        corners = self._tree.way_from(start)
+        corners = self._tree.path_from(start)
         if corners is None:
             self._tree, corners = search_between(field, start, goal, passage, self._bounds)
             self._cost_to_go = None

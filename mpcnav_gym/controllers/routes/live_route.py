@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from mpcnav_gym.controllers.perception.built_map import BuiltMap
+from mpcnav_gym.controllers.routes.astar.planner import IncrementalPlanner
 from mpcnav_gym.controllers.routes.astar.search import Budget, PathQuery
-from mpcnav_gym.controllers.routes.astar.wayfinding import IncrementalPlanner
 from mpcnav_gym.controllers.routes.replanning import GOAL_JUMP, ReplanTrigger, with_narrow_fallback
 from mpcnav_gym.controllers.routes.route import footprint_passages
 from mpcnav_gym.controllers.routes.static_obstacles import NO_ELLIPSES

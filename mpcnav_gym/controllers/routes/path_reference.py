@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpcnav_gym.controllers.planning.paths import Passage, Path
+from mpcnav_gym.controllers.routes.astar.planner import IncrementalPlanner, distances_to, prepare
 from mpcnav_gym.controllers.routes.astar.search import Budget, PathQuery
-from mpcnav_gym.controllers.routes.astar.wayfinding import IncrementalPlanner, distances_to, prepare
 from mpcnav_gym.controllers.routes.static_obstacles import StaticObstacles, ellipses_of
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.robots.algebra import Array

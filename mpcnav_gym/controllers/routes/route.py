@@ -7,8 +7,8 @@ import numpy as np
 
 from mpcnav_gym.controllers.planning.paths import Passage
 from mpcnav_gym.controllers.routes.astar.grids import CELL, grids_of
+from mpcnav_gym.controllers.routes.astar.planner import IncrementalPlanner, prepare
 from mpcnav_gym.controllers.routes.astar.search import Budget, PathQuery
-from mpcnav_gym.controllers.routes.astar.wayfinding import IncrementalPlanner, prepare
 from mpcnav_gym.controllers.routes.replanning import GOAL_JUMP
 from mpcnav_gym.controllers.routes.static_obstacles import NO_ELLIPSES, StaticObstacles
 from mpcnav_gym.robots.algebra import Array

@@ -10,8 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from mpcnav_gym.controllers.perception.built_map import BuiltMap
 from mpcnav_gym.controllers.planning.paths import Passage
 from mpcnav_gym.controllers.planning.rrt import RrtConnect, arc_lengths, points_at
+from mpcnav_gym.controllers.routes.astar.planner import IncrementalPlanner
 from mpcnav_gym.controllers.routes.astar.search import Budget, PathQuery
-from mpcnav_gym.controllers.routes.astar.wayfinding import IncrementalPlanner
 from mpcnav_gym.controllers.routes.replanning import with_narrow_fallback
 from mpcnav_gym.controllers.routes.static_obstacles import NO_ELLIPSES
 from mpcnav_gym.controllers.terms.clearance import motion_bounds

@@ -69,12 +69,12 @@ def fetch_barn_worlds(names: Iterable[str] = BARN_TEST_SET) -> dict[str, BarnWor
     return worlds
 
 
-def take_as_credited(names: Iterable[str]) -> None:
+def mark_credited(names: Iterable[str]) -> None:
     """Suppress the attribution on a worker, since the main process prints it."""
     _credited.update(DATASETS[name].source.credit for name in names)
 
 
-def borrow(files: Iterable[Path]) -> None:
+def use_local_copies(files: Iterable[Path]) -> None:
     """On a remote worker, use these copies that came with a run, for as long as they exist."""
     _local_copies.update({file.name: file for file in files})
 

@@ -33,7 +33,7 @@ class SearchTree:
         costs.flat[nodes] = found[: len(nodes)]
         self.costs = Raster(lattice.distances.origin, spacing, costs)
 
-    def way_from(self, start: ArrayLike) -> Array | None:
+    def path_from(self, start: ArrayLike) -> Array | None:
         """Return the waypoints (n, 2) of the path from a point to the root, or None."""
         start = np.asarray(start, dtype=float)
         ends, gap = np.array([start, self.root]), math.dist(start, self.root)
@@ -65,7 +65,7 @@ def search_between(
     while True:
         lattice, margin = connect(field, start, goal, passage, bounds, needed)
         tree = SearchTree(lattice, goal)
-        path = tree.way_from(start)
+        path = tree.path_from(start)
         assert path is not None
         # Any shorter path lies in an ellipse whose foci are the two ends.
         length = np.linalg.norm(np.diff(path, axis=0), axis=1).sum()

@@ -74,7 +74,7 @@ class Lattice:
             )
         rim = _RIM * spacing
         self.distances = field.raster((xmin - rim, ymin - rim, xmax + rim, ymax + rim), spacing)
-        self.unit_costs = node_prices(field, self.distances, passage)
+        self.unit_costs = node_costs(field, self.distances, passage)
 
     def positions(self, nodes: NDArray[np.intp]) -> Array:
         """Return the positions (n, 2) of nodes (n,)."""
@@ -112,7 +112,7 @@ class Lattice:
         return connected_parts(self.unit_costs)
 
 
-def node_prices(field: DistanceField, distances: Raster, passage: Passage) -> Array:
+def node_costs(field: DistanceField, distances: Raster, passage: Passage) -> Array:
     """Return the cost per metre at each node, which is infinite on the rim and near walls."""
     clearances = _with_ridges(field, distances, passage.radius)
     squeeze = np.maximum(1 - (clearances - passage.radius) / passage.comfort, 0)

@@ -6,8 +6,8 @@ import pytest
 from mpcnav_gym.controllers.planning.paths import Passage, PathPlanner
 from mpcnav_gym.controllers.routes.astar import native
 from mpcnav_gym.controllers.routes.astar.grids import grids_of
+from mpcnav_gym.controllers.routes.astar.planner import IncrementalPlanner, distances_to
 from mpcnav_gym.controllers.routes.astar.search import Budget, PathQuery
-from mpcnav_gym.controllers.routes.astar.wayfinding import IncrementalPlanner, distances_to
 from mpcnav_gym.envs.layouts.rooms import generate_rooms
 from mpcnav_gym.robots.compact import Compact
 from mpcnav_gym.world.mapping.grid_map import GridMap

@@ -12,7 +12,7 @@ import trimesh
 from mpcnav_gym import InputError
 from mpcnav_gym.formats.named.robot_names import load_robot, robot_files
 from mpcnav_gym.formats.text import FileWarning
-from mpcnav_gym.physics.model_mismatch import straying
+from mpcnav_gym.physics.model_mismatch import measure_mismatch
 
 DATA = Path(pybullet_data.getDataPath())
 BOX = '<box size="0.6 0.3 0.1"/>'
@@ -124,7 +124,7 @@ def test_the_footprint_holds_every_shape_closely(read):
 def test_wheels_are_told_by_geometry_and_the_body_follows_the_model(read, text, expected):
     robot = read(text)
     assert (robot.name, len(robot.urdf.wheels), robot.urdf.casters) == expected
-    assert max(straying(robot)) < 0.05
+    assert max(measure_mismatch(robot)) < 0.05
 
 
 @pytest.mark.parametrize("limit", ["", 'lower="-1.5708" upper="1.5708"', 'lower="-4" upper="4"'])

@@ -9,7 +9,7 @@ import pytest
 from mpcnav_gym import make_policy
 from mpcnav_gym.formats.named.robot_names import load_robot
 from mpcnav_gym.physics.bullet import BulletPhysics
-from mpcnav_gym.physics.model_mismatch import straying
+from mpcnav_gym.physics.model_mismatch import measure_mismatch
 from mpcnav_gym.robots.plant import Plant
 
 START = [1.0, 2.0, 0.7, 0.0, 0.0, 0.0, 0.0]
@@ -36,7 +36,7 @@ def test_the_engine_has_the_files_mass_times_the_scale_and_says_nothing(robot, c
 
 
 def test_the_body_stays_near_its_model(robot):
-    position, heading = straying(robot)
+    position, heading = measure_mismatch(robot)
     assert position < (0.2 if robot.urdf.skid > 1 else 0.03)
     assert heading < 0.05
 

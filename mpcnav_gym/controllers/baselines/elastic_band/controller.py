@@ -14,7 +14,7 @@ from mpcnav_gym.controllers.baselines.elastic_band.replanning import STATIC_SPEE
 from mpcnav_gym.controllers.planner import Planner
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.routes.astar.grids import grids_of
-from mpcnav_gym.controllers.routes.astar.wayfinding import prepare
+from mpcnav_gym.controllers.routes.astar.planner import prepare
 from mpcnav_gym.controllers.safety import stall_check
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.controllers.situation import Situation

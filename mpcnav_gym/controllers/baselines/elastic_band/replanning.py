@@ -9,8 +9,8 @@ from mpcnav_gym.controllers.baselines.elastic_band.band import Band, BandParamet
 from mpcnav_gym.controllers.baselines.elastic_band.clearance import Clearance
 from mpcnav_gym.controllers.perception.walls import with_known_walls
 from mpcnav_gym.controllers.planning.paths import Path
+from mpcnav_gym.controllers.routes.astar.planner import IncrementalPlanner
 from mpcnav_gym.controllers.routes.astar.search import Budget, PathQuery
-from mpcnav_gym.controllers.routes.astar.wayfinding import IncrementalPlanner
 from mpcnav_gym.controllers.routes.replanning import GOAL_JUMP
 from mpcnav_gym.controllers.routes.static_obstacles import StaticObstacles
 from mpcnav_gym.controllers.situation import Situation

@@ -9,7 +9,7 @@ from mpcnav_gym.controllers.plan import Plan
 from mpcnav_gym.controllers.planning.gusto.cones import Columns, ConeProgram
 from mpcnav_gym.controllers.planning.gusto.pieces import convex_pieces
 from mpcnav_gym.controllers.planning.oversampling import oversample
-from mpcnav_gym.controllers.planning.trip import PlanningProblem
+from mpcnav_gym.controllers.planning.problem import PlanningProblem
 from mpcnav_gym.controllers.terms.base import robot_inputs
 from mpcnav_gym.controllers.terms.tracking import motion_errors
 from mpcnav_gym.ocp.terms import column

@@ -7,7 +7,7 @@ import numpy as np
 
 from mpcnav_gym.controllers.planning.gusto.convex import ConvexProblem, Model, Step
 from mpcnav_gym.controllers.planning.gusto.options import GustoOptions
-from mpcnav_gym.controllers.planning.trip import FEASIBLE, MethodResult, PlanningProblem
+from mpcnav_gym.controllers.planning.problem import FEASIBLE, MethodResult, PlanningProblem
 
 _EDGE_TOLERANCE = 1e-4
 """A step may leave the trust region by this share, since the solver only nearly stops at it."""

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
-from mpcnav_gym.controllers.planning.trip import ProblemOptions
+from mpcnav_gym.controllers.planning.problem import ProblemOptions
 
 
 class GustoOptions(ProblemOptions):

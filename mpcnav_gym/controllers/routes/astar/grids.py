@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mpcnav_gym.controllers.routes.astar import native
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.distance_field import Raster
-from mpcnav_gym.world.mapping.lattice import MAX_NODES, Passage, connected_parts, node_prices
+from mpcnav_gym.world.mapping.lattice import MAX_NODES, Passage, connected_parts, node_costs
 from mpcnav_gym.world.mapping.maps import Map
 
 CELL = 0.05
@@ -47,7 +47,7 @@ class MapGrids:
         if passage not in self._cost_grids:
             grid, distances = _rasterised(walls, passage.spacing)
             rim, inner = native.RIM, slice(native.RIM, -native.RIM)
-            weights = node_prices(walls, distances, passage)[inner, inner].astype(np.float32)
+            weights = node_costs(walls, distances, passage)[inner, inner].astype(np.float32)
             corner = distances.positions((rim, rim))
             grid = native.Grid(*corner, grid.spacing, *weights.shape)
             self._cost_grids[passage] = CostGrid(grid, weights, connected_parts(weights)[0])

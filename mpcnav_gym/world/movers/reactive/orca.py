@@ -11,7 +11,7 @@ from mpcnav_gym.native import compiler
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.movers.reactive import interpreted_orca
 
-MOST_NEIGHBOURS, MAX_WALLS = 64, 32
+MAX_NEIGHBOURS, MAX_WALLS = 64, 32
 """The sizes of the arrays in orca.c."""
 
 _ARGUMENTS = [*[c_void_p] * 6, *[c_int] * 4, c_float, c_float, c_void_p]
@@ -32,7 +32,7 @@ class Orca:
 
     horizon: float
     dt: float
-    neighbours: int = MOST_NEIGHBOURS
+    neighbours: int = MAX_NEIGHBOURS
 
     def velocities(
         self,
@@ -55,7 +55,7 @@ class Orca:
             walls: (m, k, 3) unit normals, and the least speed along each in m/s. Rows of zeros
                 are left out.
         """
-        count, choosers, most = len(states), len(preferred), min(self.neighbours, MOST_NEIGHBOURS)
+        count, choosers, most = len(states), len(preferred), min(self.neighbours, MAX_NEIGHBOURS)
         walls = np.empty((choosers, 0, 3)) if walls is None else walls[:, :MAX_WALLS]
         arrays = states, preferred, limits, radii, shares, walls
         if (library := _library()) is None:

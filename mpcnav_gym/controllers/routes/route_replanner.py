@@ -31,7 +31,7 @@ _WORK, _BUILT_MAP_WORK = 450_000, 2_000_000
 """The planner's `Budget` for one step: as a rule, and on a map that is built from scans."""
 
 
-class RouteKeeper:
+class RouteReplanner:
     """One episode's route. A new one is planned over several steps, while the last stays in use.
 
     Args:
@@ -43,7 +43,7 @@ class RouteKeeper:
 
     Attributes:
         trouble: Why there is no path to the goal, or None.
-        turns_back: The last `update` gave a new route because the robot was diverted.
+        was_diverted: The last `update` gave a new route because the robot was diverted.
     """
 
     def __init__(
@@ -58,13 +58,13 @@ class RouteKeeper:
         self._static = StaticObstacles(_STATIC_SPEED)
         self._trigger: ReplanTrigger | None = None
         self._is_map_replan = False
-        self.turns_back = self._was_stuck = self._was_diverted = self._is_provisional = False
+        self.was_diverted = self._was_stuck = self._was_diverted = self._is_provisional = False
         self._farthest, self._advanced, self._least_to_go = 0, 0.0, math.inf
 
     def update(self, now: Situation, position: Array, plan_end: Array) -> Route:
         """Return the route, moved on to the robot's position (d,) and its plan's end (d,)."""
         time, route = now.observation.time, self._route
-        self.turns_back = False
+        self.was_diverted = False
         if self._trigger is None and isinstance(walls := now.walls, BuiltMap):
             self._trigger = ReplanTrigger(walls)
         if route is None or math.dist(self._goal, now.goal) > GOAL_JUMP:
@@ -148,7 +148,7 @@ class RouteKeeper:
 
     def _finish(self, time: float, position: Array, planning: RoutePlanning) -> None:
         self._planning, self.trouble = None, None
-        self.turns_back = self._was_diverted
+        self.was_diverted = self._was_diverted
         if planning.blocked and (not self._trigger or self._trigger.fail(time, position)):
             width = 2 * passages(self._clearance)[-1].radius
             self.trouble = f"it needs a way {width:.2f} m wide and the map has none to the goal"
