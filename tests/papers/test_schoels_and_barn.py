@@ -87,9 +87,7 @@ def test_barn_scores_any_policy_by_the_challenges_rule(tmp_path, capsys):
     assert scores == pytest.approx(expected, abs=3e-3)
 
 
-@pytest.mark.filterwarnings("ignore:no C compiler")
-def test_barn_gives_no_map_row_to_a_method_that_cannot_use_a_map(tmp_path, monkeypatch):
-    monkeypatch.setenv("CC", "no-compiler-for-one-step")
+def test_barn_gives_no_map_row_to_a_method_that_cannot_use_a_map(tmp_path):
     (tmp_path / "world_7.world").write_text(WORLD)
     np.save(tmp_path / "path_7.npy", np.array([[15, 0], [15, 30]]))
     options = {"physics": "analytic", "time_limit": 0.1}

@@ -23,13 +23,13 @@ def test_a_trained_guess_beats_cold_and_the_untrained_network(
     dataset, record_command, tmp_path, monkeypatch, capsys
 ):
     monkeypatch.chdir(tmp_path)
-    for name, epochs in [("trained", 40), ("control", 0)]:
+    for name, epochs in [("trained", 80), ("control", 0)]:
         settings = [f"--epochs={epochs}", "--width=64", "--batch-size=128"]
         assert main(["train", str(dataset.folder), f"--out={name}.safetensors", *settings]) == 0
-    assert main([*record_command, "--seed=0", "--episodes=3", "--no-solutions", "--out=test"]) == 0
+    assert main([*record_command, "--seed=0", "--episodes=4", "--no-solutions", "--out=test"]) == 0
     starts = [f"--start={name}={name}.safetensors" for name in ("trained", "control")]
     assert (
-        main(["compare-starts", "test", *starts, "--solver=sqp", "--problems=15", "--out=out"]) == 0
+        main(["compare-starts", "test", *starts, "--solver=sqp", "--problems=40", "--out=out"]) == 0
     )
 
     printed = capsys.readouterr()
