@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpcnav_gym.controllers.estimation.association import lasting_ids
+from mpcnav_gym.controllers.estimation.association import stable_ids
 from mpcnav_gym.controllers.estimation.kalman import KalmanFilter
 from mpcnav_gym.controllers.policy import Controller, Memory
 from mpcnav_gym.controllers.safety import stall_check
@@ -207,7 +207,7 @@ class Navigator:
             # New ids at every step, so that obstacles are associated by position alone.
             first = memory.get("unnamed", 0)
             seen.ids, memory["unnamed"] = first + np.arange(len(seen)), first + len(seen)
-        seen.ids = lasting_ids(seen, time, _PAUSE, memory, "ids")
+        seen.ids = stable_ids(seen, time, _PAUSE, memory, "ids")
         observation = Observation(state, goal, time, self._commands.actions(now), seen)
         if self._filter is not None and (not moving or "kalman" in memory):
             observation.obstacles = self._filter.forecast(
@@ -240,7 +240,7 @@ class Navigator:
     def _blocked_reason(self, observation: Observation) -> str:
         """Return why the robot is blocked, or an empty string."""
         routed = getattr(self.policy, "uses_map", False)
-        stalled = stall_check.lacks_headway(
+        stalled = stall_check.lacks_progress(
             self.task, observation, observation.state, self._memory, routed
         )
         route = self.policy.memory.get("route") if isinstance(self.policy, Controller) else None

@@ -13,7 +13,7 @@ from mpcnav_gym.controllers.perception.walls import known_walls
 from mpcnav_gym.controllers.plan import Plan, SolveRecord
 from mpcnav_gym.controllers.policy import Controller, Memory
 from mpcnav_gym.controllers.routes.route_link import RouteLink
-from mpcnav_gym.controllers.safety.stall_check import has_arrived, lacks_headway
+from mpcnav_gym.controllers.safety.stall_check import has_arrived, lacks_progress
 from mpcnav_gym.controllers.safety.stopping import brake
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.controllers.scene.scene import sample
@@ -128,7 +128,7 @@ class Reactive(Controller[OptionsT]):
         if now.states[1:, 2:].any() or math.dist(mark, here[1]) >= enough:
             since, _ = memory["mark"] = here
         creeps = observation.time > since + _STALL_TIME
-        stuck = lacks_headway(self.task, observation, state, memory, self._route is not None)
+        stuck = lacks_progress(self.task, observation, state, memory, self._route is not None)
         if not stuck:
             memory["last progress"] = observation.time
         elif now.states[1:, 2:].any():

@@ -81,7 +81,7 @@ def _match(
     return np.concatenate([tracks[best_track] * paired[:, None], tracks[hidden]])
 
 
-def lasting_ids(seen: Obstacles, time: float, patience: float, memory: Memory, key: str) -> Array:
+def stable_ids(seen: Obstacles, time: float, patience: float, memory: Memory, key: str) -> Array:
     """Return distinct ids (n,) that each stay with one obstacle, whatever the tracker's ids do."""
     nothing = np.zeros((0, header_size(seen.positions.shape[1]) + 1))
     tracks, issued = memory.get(key, (nothing, 0))

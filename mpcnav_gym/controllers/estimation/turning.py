@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mpcnav_gym.controllers.estimation.association import lasting_ids
+from mpcnav_gym.controllers.estimation.association import stable_ids
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.shapes import rotations
@@ -20,7 +20,7 @@ def forecast_axes(seen: Obstacles, now: float, times: Array, memory: Memory) -> 
     Returns:
         (T, n, d, d), or (1, n, d, d) if none turns.
     """
-    ids = lasting_ids(seen, now, 0.0, memory, "turning ids").tolist()
+    ids = stable_ids(seen, now, 0.0, memory, "turning ids").tolist()
     present = seen.orientations.tolist()
     then, before = memory.get("orientations", (now, {}))
     axes = rotations(seen.orientations)[None]

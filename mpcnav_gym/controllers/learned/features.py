@@ -128,7 +128,7 @@ def gaps(paths: Any, times: Any, obstacles: Any) -> Any:
     return squares**0.5 - (table[..., -2] + FAR * (table[..., -1] - 1))
 
 
-def level_vectors(robot: Robot) -> list[slice]:
+def planar_vectors(robot: Robot) -> list[slice]:
     """Return the parts of a state that are (x, y) of a vector in the world frame."""
     names = robot.state_names
     return [slice(x, x + 2) for x, name in enumerate(names) if x == 0 or name == "vx"]
@@ -144,7 +144,7 @@ def _feature_function(task: Task, slots: int) -> ca.Function:
     origin = ca.gradient(heading, state) * heading
     origin[:d] = state[:d]
     cos, sin, turn = ca.cos(heading), ca.sin(heading), ca.SX.eye(size)
-    for part in level_vectors(robot):
+    for part in planar_vectors(robot):
         turn[part, part] = ca.blockcat([[cos, sin], [-sin, cos]])
     rotation, local = turn[:d, :d], turn @ (state - origin)
     center = column(robot.center(state))

@@ -1,6 +1,6 @@
 """Detects a robot that makes no progress.
 
-`is_overdue` is a quick test for every step. `explain` runs only when that is true.
+`is_stalled` is a quick test for every step. `explain` runs only when that is true.
 """
 
 import math
@@ -33,16 +33,16 @@ WAITING = "has stalled short of its goal: moving obstacles block it"
 SETTLED = "has stalled short of its goal with nothing in the way: it is in a local minimum"
 
 
-def is_overdue(situation: Situation, routed: bool) -> bool:
+def is_stalled(situation: Situation, routed: bool) -> bool:
     """Log the robot's position, and tell whether it has stalled. `routed`: it has a global path."""
     task, observation = situation.task, situation.observation
-    return lacks_headway(task, observation, situation.state, situation.memory, routed)
+    return lacks_progress(task, observation, situation.state, situation.memory, routed)
 
 
-def lacks_headway(
+def lacks_progress(
     task: Task, observation: Observation, state: Array, memory: Memory, routed: bool
 ) -> bool:
-    """`is_overdue` for a policy that has no `Situation`."""
+    """`is_stalled` for a policy that has no `Situation`."""
     now, d = observation.time, task.robot.dimension
     position, goal = task.robot.center(state.tolist()), observation.goal[:d]
     distance, travel = math.dist(position, goal), _TRAVEL_TIME * task.robot.v_max

@@ -39,7 +39,7 @@ class Supervisor:
             may_brake = self._mpc.always_brakes or violation > FEASIBILITY
             case = situation, plan, action, may_brake
             action = in_python(self._check, *case, like=action, keys=("plan",))
-        if self._mpc.seeks_goal and stall_check.is_overdue(situation, self._mpc.follows_route()):
+        if self._mpc.seeks_goal and stall_check.is_stalled(situation, self._mpc.follows_route()):
             in_python(self._explain_stall, situation, keys=(stall_check.MEMORY_KEY,))
         return action
 

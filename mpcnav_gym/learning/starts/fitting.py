@@ -13,7 +13,7 @@ from safetensors import SafetensorError
 from safetensors.torch import load_file, save
 
 from mpcnav_gym.controllers.learned import network
-from mpcnav_gym.controllers.learned.features import Features, gaps, level_vectors
+from mpcnav_gym.controllers.learned.features import Features, gaps, planar_vectors
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.jobs.folder import write_whole
 from mpcnav_gym.learning.starts.training_options import Training
@@ -242,7 +242,7 @@ def _pool(spread: NDArray[Any], examples: Examples) -> NDArray[Any]:
     """Average a spread (stages, columns) over x and y of each vector, to hold in any frame."""
     pooled = spread.copy()
     states = pooled[:, examples.inputs :]
-    for part in level_vectors(examples.task.robot):
+    for part in planar_vectors(examples.task.robot):
         states[:, part] = states[:, part].mean(axis=1, keepdims=True)
     return pooled
 

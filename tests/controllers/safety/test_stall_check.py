@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mpcnav_gym import Task
-from mpcnav_gym.controllers.safety.stall_check import is_overdue
+from mpcnav_gym.controllers.safety.stall_check import is_stalled
 from mpcnav_gym.robots.compact import Compact
 
 
@@ -16,6 +16,6 @@ def test_a_robot_that_circles_its_goal_at_speed_is_noticed(routed, earliest, lat
         state = np.array([2 * math.cos(time), 2 * math.sin(time), 0, 2, 1])
         observation = SimpleNamespace(time=time, goal=np.zeros(2))
         now = SimpleNamespace(task=task, state=state, observation=observation, memory=memory)
-        if is_overdue(now, routed):
+        if is_stalled(now, routed):
             break
     assert earliest < time < latest

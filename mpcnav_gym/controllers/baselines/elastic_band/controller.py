@@ -93,7 +93,7 @@ class ElasticBand(Planner[ElasticBandOptions]):
         band = replanner.update(now, clearance, functools.partial(self._follower.length, velocity))
         memory["input"] = inputs = self._follower.follow(now, velocity, band, clearance)
         action = np.minimum(np.maximum(robot.to_action(inputs), -1.0), 1.0)
-        stall = stall_check.is_overdue(now, routed=True) and stall_check.explain(now)
+        stall = stall_check.is_stalled(now, routed=True) and stall_check.explain(now)
         if reason := replanner.trouble or stall:
             self.warn_once(memory, reason)
         ahead = np.interp(self._times * self._parameters.speed, band.arcs, band.centers)

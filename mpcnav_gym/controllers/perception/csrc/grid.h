@@ -141,7 +141,7 @@ static void clear_free_space(const Grid *g, const Scan *s) {
 
 /* Let entry (i, j) of a square array take that of (i + di, j + dj), or else `blank`. */
 static void slide(void *array, int size, int side, int di, int dj, const void *blank) {
-    const int first = max2(-dj, 0), kept = max2(side - fabs(dj), 0);
+    const int first = max2(-dj, 0), kept = max2(side - abs(dj), 0);
     FOR(n, side) {
         const int i = di >= 0 ? n : side - 1 - n, has_source = kept && i + di >= 0 && i + di < side;
         char *row = (char *)array + (long long)i * side * size;

@@ -1,6 +1,7 @@
 /* One scan with its pose, and the free space that it shows. Lengths are in m and angles in rad. */
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #define FOR(i, n) for (int i = 0; i < (n); i++)
