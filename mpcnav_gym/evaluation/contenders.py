@@ -16,6 +16,7 @@ from mpcnav_gym.policies.building import (
     factory_module,
     make_policy,
     policy_code,
+    with_controller_file,
 )
 from mpcnav_gym.policies.factories import name_of
 from mpcnav_gym.policies.notation import split_label, split_spec
@@ -69,7 +70,10 @@ class Contender:
 
     def import_modules(self) -> list[str]:
         """Import the modules that the policy or a part of it is named from; return their names."""
-        options = self.options | self.values
+        options = self.options
+        if isinstance(self.target, str):
+            options = with_controller_file(self.target, options)[1]
+        options = options | self.values
         parts = [options.get(part) for part in ("predictor", "warm_start", "terminal_cost")]
         named = [part for part in parts if isinstance(part, str) and not os.path.exists(part)]  # noqa: PTH110
         named += [self.target] if isinstance(self.target, str) else []

@@ -19,6 +19,7 @@ _KNOWN_UNITS = {
     (robot.name, *robot.input_names): robot.input_units
     for robot in (DiffDrive, Compact, Crazyflie, CrazyflieAttitude, Omnidirectional, Unicycle)
 }
+"""Earlier releases did not store the units of these robots."""
 
 
 def describe_scene(task: Task) -> tuple[dict[str, Any], dict[str, bytes]]:
@@ -40,8 +41,7 @@ def describe_scene(task: Task) -> tuple[dict[str, Any], dict[str, bytes]]:
     }
     if robot.footprint.corners:
         scene["footprint"] |= {"corners": robot.footprint.corners}
-    # Units that can be looked up are left out, so the scene equals that of an older folder.
-    if len(robot.input_units) == len(robot.input_names) and input_units(scene) != robot.input_units:
+    if len(robot.input_units) == len(robot.input_names):
         scene["input_units"] = robot.input_units
     if walls is None:
         return describe(scene), {}

@@ -10,7 +10,9 @@ import pytest
 import mpcnav_gym
 from mpcnav_gym import InputError
 from mpcnav_gym.cli.main import main
+from mpcnav_gym.evaluation.contenders import Contender
 from mpcnav_gym.evaluation.tuning.race import Race, Trial, score
+from mpcnav_gym.evaluation.tuning.space import search_space
 from mpcnav_gym.formats.yaml_file import read_yaml
 
 pytest.importorskip("optuna")
@@ -115,15 +117,19 @@ def test_a_search_ends_when_it_has_tried_every_choice(tune):
 
 
 def test_the_command_writes_a_controller_file_that_keeps_the_given_options(workdir, capsys):
-    Path("base.yaml").write_text("version: 1\nmethod: blind\noptions: {horizon: 9}\n")
+    Path("base.yaml").write_text("version: 1\nmethod: blind\noptions: {terminal_factor: 30}\n")
     line = "tune --policy base.yaml:margin=0.1 --env-option physics=analytic,time_limit=0.2"
-    assert main([*line.split(), "--budget", "4"]) == 0
+    assert main([*line.split(), "--budget", "2", "--search", "effort_weight"]) == 0
     assert "--policy tuned.yaml" in capsys.readouterr().out
-    searched = set(read_yaml("tuned.tuning/run.json")["search"])
+    options = mpcnav_gym.make_policy("tuned.yaml", gym.make(ENV)).options
+    assert (options.terminal_factor, options.margin) == (30, 0.1)
+
+
+def test_by_default_the_positive_reals_that_were_not_given_are_searched():
+    policy = Contender.of("blind:margin=0.1")
+    searched = set(search_space(policy, policy.build(gym.make(ENV, **NEAR)), None))
     assert "effort_weight" in searched
     assert not searched & {"margin", "horizon", "tolerance"}
-    options = mpcnav_gym.make_policy("tuned.yaml", gym.make(ENV)).options
-    assert (options.horizon, options.margin) == (9, 0.1)
 
 
 @pytest.mark.filterwarnings("ignore:.*was begun with other versions")

@@ -3,9 +3,7 @@
 import heapq
 import sys
 import warnings
-import zipfile
 from collections.abc import Callable, Iterable, Sequence
-from io import BytesIO
 from itertools import islice
 from pathlib import Path
 from typing import Any, Self
@@ -36,10 +34,9 @@ def _rank(row: dict[str, Any]) -> tuple[bool, int, int]:
 
 
 def stored_record(folder: Path, item: int, row: dict[str, Any]) -> Record:
-    """Return a stored row with its arrays, unless their file is missing or damaged."""
+    """Return a stored row, with its arrays if it has a file."""
     path = data_path(folder, item)
-    data = path.read_bytes() if path.is_file() else b""
-    return Record(row, data if zipfile.is_zipfile(BytesIO(data)) else b"")
+    return Record(row, path.read_bytes() if path.is_file() else b"")
 
 
 def run_again(jobs: Sequence[Job], execution: Execution) -> list[list[Record]]:

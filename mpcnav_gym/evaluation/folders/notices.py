@@ -11,16 +11,12 @@ _CALLER = 4
 
 def warn_of_trouble(results: Any, labels: Sequence[str]) -> None:
     """Warn of these policies' errors and warnings, and of any that does not repeat itself."""
-    for entry in results.run["policies"]:
-        if entry["label"] in labels:
-            _warn_of_errors(results, entry["label"])
-            _warn_of_warnings(results, entry["label"])
-            if not entry.get("repeats", True):
-                warnings.warn(
-                    f"{entry['label']} does not repeat itself: one seed gave two different "
-                    "episodes; clear its memory and seed its randomness in reset(seed)",
-                    stacklevel=_CALLER - 1,
-                )
+    for label in labels:
+        _warn_of_errors(results, label)
+        _warn_of_warnings(results, label)
+    for line in results.caveats():
+        hint = "Clear its memory and seed its randomness in reset(seed)."
+        warnings.warn(f"{line} {hint}", stacklevel=_CALLER - 1)
 
 
 def _warn_of_errors(results: Any, label: str) -> None:

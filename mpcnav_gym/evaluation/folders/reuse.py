@@ -83,17 +83,17 @@ def decide_reuse(
     for check, job, records in zip(replayed, jobs, run_again(jobs, execution), strict=True):
         check.judge(dict(zip(job.seeds, records, strict=True)))
     # A second run tells a policy that has changed from one that never repeats itself.
-    failed = [check for check in replayed if check.is_named and check.mismatch]
-    jobs = [check.job([check.mismatch.row["seed"]]) for check in failed if check.mismatch]
-    for check, [again] in zip(failed, run_again(jobs, execution), strict=True):
-        check.repeats = is_same(check.mismatch or again, again)
+    failed = [(one, one.mismatch) for one in replayed if one.is_named and one.mismatch]
+    jobs = [check.job([record.row["seed"]]) for check, record in failed]
+    for (check, record), [again] in zip(failed, run_again(jobs, execution), strict=True):
+        check.repeats = is_same(record, again)
     families = defaultdict(list)
     for check in checks:
-        families[check.family].append(check)
+        families[check.contender.base_label or check.contender.label].append(check)
     for name, family in families.items():
         _settle(family)
         _report(name, family, tell)
-    return [{check.label: check.decision() for check in some} for some in by_request]
+    return [{one.contender.label: one.decision() for one in some} for some in by_request]
 
 
 @dataclass
@@ -105,7 +105,8 @@ class _Check:
         present: The version that the folder shows, if any.
         candidates: The versions that only a replay can rule out, the likeliest first.
         change: Why `present` is not reused.
-        mismatch: Today's record of an episode that the first candidate has otherwise.
+        accepted: The version that is reused, on the evidence of this many `replays`.
+        mismatch: Today's record of an episode that differs from the first candidate's.
         lacks_episodes: Whether `present` matches, and its last call did not finish.
     """
 
@@ -123,15 +124,6 @@ class _Check:
     replays: int = 0
 
     @property
-    def label(self) -> str:
-        return self.contender.label
-
-    @property
-    def family(self) -> str:
-        """The label without the values of a sweep."""
-        return self.contender.base_label or self.label
-
-    @property
     def is_changed(self) -> bool:
         """Whether episodes that the folder shows now become an earlier version."""
         return bool(self.present and self.count(self.present)) and self.accepted is not self.present
@@ -147,7 +139,7 @@ class _Check:
         return EpisodeJob(self.env, [self.contender], seeds, isolation="copy")
 
     def judge(self, today: Mapping[int, Record]) -> None:
-        """Accept the first candidate that has all of today's episodes exactly."""
+        """Accept the first candidate whose episodes equal today's, which are given by seed."""
         ignored = () if self.is_named else (*_OF_THE_POLICY, *_OF_ITS_PERCEPTION)
         for entry in self.candidates:
             pairs = [
@@ -212,7 +204,11 @@ def _unnamed(request: Request, stored: StoredComparison, entry: Entry, reuse: bo
 
 
 def _settle(family: Sequence[_Check]) -> None:
-    """Decide on a policy that does not repeat itself, and make a sweep's points of one agree."""
+    """Finish the decisions on one policy, which in a sweep has a check for each point.
+
+    If it does not repeat itself, only an interrupted run is reused. Otherwise one point that does
+    not replay shows that it has changed at all of them.
+    """
     replayed = [one for one in family if one.is_named and one.present in one.candidates[:1]]
     is_interrupted = any(check.lacks_episodes for check in family)
     change = None

@@ -141,14 +141,17 @@ class SweepResults(Presentable):
 
     def verdicts(self) -> list[str]:
         """Return the clear differences in success, in plain words."""
-        caveats = dict.fromkeys(line for one in self._settings for line in one.results.caveats())
         verdicts = [
             f"{self._name(one)}: {success_verdict(pair)}"
             for one in self._settings
             for pair in one.results.pairs.itertuples()
             if pair.p_corrected < ALPHA
         ]
-        return [*verdicts, *caveats]
+        return [*verdicts, *self.caveats()]
+
+    def caveats(self) -> list[str]:
+        """Return a line for each policy whose episodes would differ in another run."""
+        return list(dict.fromkeys(line for one in self._settings for line in one.results.caveats()))
 
     def tables(self) -> list[Table]:
         """Return the outcomes, the solve times and, if there are pairs, their differences."""

@@ -1,6 +1,8 @@
 """Whether two runs of an episode gave exactly the same result."""
 
 import io
+import zipfile
+import zlib
 from collections.abc import Collection
 
 import numpy as np
@@ -23,6 +25,9 @@ def is_same(first: Record, second: Record, ignored: Collection[str] = ()) -> boo
         return False
     if not (first.data and second.data):
         return True
-    with np.load(io.BytesIO(first.data)) as ours, np.load(io.BytesIO(second.data)) as theirs:
-        shared = (set(ours) & set(theirs)) - skipped
-        return all(np.array_equal(ours[name], theirs[name], equal_nan=True) for name in shared)
+    try:
+        with np.load(io.BytesIO(first.data)) as ours, np.load(io.BytesIO(second.data)) as theirs:
+            shared = (set(ours) & set(theirs)) - skipped
+            return all(np.array_equal(ours[name], theirs[name], equal_nan=True) for name in shared)
+    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error):  # A damaged file.
+        return False

@@ -97,6 +97,20 @@ def test_a_value_that_no_description_shows_is_found_by_replaying(grow, capsys):
     assert len(load_results("out", earlier=True).episodes) == 10
 
 
+def test_a_damaged_trajectory_is_no_evidence(grow):
+    grow(COUNTED)
+    Path("out/data/000000.npz").write_bytes(b"PK")
+    assert grow(COUNTED)[1] == [(COUNTED, 0)]
+
+
+def test_an_edit_to_a_users_warm_start_runs_the_method_again(grow):
+    source = "from mpcnav_gym.controllers.warm_starts import Cold\nclass Start(Cold): RARE = 1\n"
+    Path("a.yaml").write_text("version: 1\nmethod: blind\noptions: {warm_start: 'own:Start'}\n")
+    for text, runs in [(source, 1), (source, 0), (source.replace("1", "22"), 1)]:
+        Path("own.py").write_text(text)
+        assert len(grow("a.yaml")[1]) == runs
+
+
 def test_failures_are_replayed_first(grow):
     from simple_policies import Counted
 
