@@ -7,8 +7,16 @@ from pathlib import Path
 import grimp
 
 PACKAGE = Path(__file__).parents[1] / "mpcnav_gym"
-OF_LIBRARIES = {"_replace", "_asdict", "_fields", "_name", "_last_obs"}
-"""What named tuples, ctypes and stable-baselines3 offer with an underscore."""
+OF_LIBRARIES = {
+    "_replace",
+    "_asdict",
+    "_fields",
+    "_name",
+    "_exit",
+    "_option_string_actions",
+    "_last_obs",
+}
+"""What the standard library and stable-baselines3 offer with an underscore."""
 
 
 def test_no_modules_import_each_other_in_a_circle():
