@@ -5,13 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.tables import number
 
 if TYPE_CHECKING:
     from mpcnav_gym.evaluation.results import Results
-    from mpcnav_gym.reports.animation import AnimationOptions
-    from mpcnav_gym.reports.stills import StillOptions
+    from mpcnav_gym.reports.replay import ReplayOptions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,21 +47,12 @@ def add_film(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def output(args: argparse.Namespace) -> "AnimationOptions | StillOptions":
-    """Return what the flags ask for, by the ending of the file's name."""
-    from mpcnav_gym.reports.animation import AnimationOptions
-    from mpcnav_gym.reports.stills import StillOptions
-    from mpcnav_gym.reports.style import FORMATS
+def output(args: argparse.Namespace) -> "ReplayOptions":
+    """Return what the flags ask for."""
+    from mpcnav_gym.reports.replay import ReplayOptions
 
     path = Path(args.out).expanduser()
-    shared = {"path": path, "size": args.size, "view": args.view}
-    if path.suffix.lower() in FORMATS:
-        return StillOptions(times=args.at, **shared)
-    if path.suffix.lower() not in (".gif", ".mp4"):
-        raise InputError(f"{path}: the name must end in .gif, .mp4, .png, .pdf or .svg")
-    if args.at:
-        raise InputError(f"--at makes a figure, so --out must be a .png, .pdf or .svg, not {path}")
-    return AnimationOptions(speed=args.speed, **shared)
+    return ReplayOptions(path=path, times=args.at, speed=args.speed, view=args.view, size=args.size)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -76,20 +65,11 @@ def run(args: argparse.Namespace) -> None:
     save(results, args.seed, args.policy or usual, target)
 
 
-def save(
-    results: "Results",
-    seed: int,
-    policies: Sequence[str],
-    target: "AnimationOptions | StillOptions",
-) -> None:
-    """Write the animation or the figure, and say how each episode ended."""
-    from mpcnav_gym.reports.animation import AnimationOptions, animate
-    from mpcnav_gym.reports.stills import save_still
+def save(results: "Results", seed: int, policies: Sequence[str], target: "ReplayOptions") -> None:
+    """Write the animation or the figure, and print how each episode ended."""
+    from mpcnav_gym.reports.replay import save_replay
 
-    if isinstance(target, AnimationOptions):
-        animate(results, seed, policies, target)
-    else:
-        save_still(results, seed, policies, target)
+    save_replay(results, seed, policies, target)
     rows = results.episodes
     for row in rows[(rows.seed == seed) & rows.policy.isin(policies)].itertuples():
         if row.error:

@@ -180,7 +180,7 @@ class Navigator:
         if self.robot.command_indices:
             state[list(self.robot.command_indices)] = self._commands.last
         if self._has_arrived(state, target) and self.robot.dimension == 2:
-            self._memory.pop("headway", None)
+            self._memory.pop(stall_check.MEMORY_KEY, None)
             decision = self._stop(state, "arrived")
         elif self.task.lidar and (self._scan is None or self._is_pause(now - self._scan.time)):
             decision = self._stop(state, "failed", "it has no recent scan")
@@ -232,7 +232,7 @@ class Navigator:
             return Decision(command, plan, "failed", "the solver found no plan")
         plan = plan if solve is None else solve.plan.positions
         if self._has_arrived(state, observation.goal):
-            memory.pop("headway", None)
+            memory.pop(stall_check.MEMORY_KEY, None)
             return Decision(command, plan, "arrived")
         reason = self._blocked_reason(observation)
         return Decision(command, plan, "blocked" if reason else "moving", reason)

@@ -7,7 +7,7 @@ from PIL import Image
 
 from mpcnav_gym import InputError, compare
 from mpcnav_gym.evaluation.tracking import tracking_errors
-from mpcnav_gym.reports.stills import StillOptions, save_still
+from mpcnav_gym.reports.replay import ReplayOptions, save_replay
 from mpcnav_gym.world import drawing
 
 THINGS = [
@@ -55,8 +55,8 @@ def test_tracks_that_are_spoilt_count_as_wrong_missed_or_false(results):
 
 
 def test_a_frame_shows_the_scan_the_map_and_the_track(results, tmp_path):
-    still = StillOptions(path=tmp_path / "a.png", view="top", times=(4.0,), size=900)
-    save_still(results, 0, ["guided"], still)
+    still = ReplayOptions(path=tmp_path / "a.png", view="top", times=(4.0,), size=900)
+    save_replay(results, 0, ["guided"], still)
     pixels = np.array(Image.open(still.path).convert("RGB"), int)[100:-50]
     for ink in (drawing.SCAN, drawing.BUILT, drawing.TRACK):
         assert (np.abs(pixels - ink).max(axis=2) < 20).sum() > 10

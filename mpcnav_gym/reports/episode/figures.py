@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
+from itertools import product
 from pathlib import PurePath
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -36,26 +39,16 @@ def path_figure(results: Results, seed: int, policies: Sequence[str] | None = No
     episodes = _load_episodes(results, scene, seed, policies)
     box = around_paths(scene, episodes.values())
     span, radius = np.ptp(box, axis=0).max(), scene.footprint.radius
-    highlights = {}
+    apart, reach = max(0.14 * span, 2 * radius), 0.1 * span + 4 * radius
+    titles, draws = [], []
     for label, episode in episodes.items():
+        moments = episode.highlights(apart, reach) if episode else []
         if episode:
-            highlights[label] = episode.highlights(
-                max(0.14 * span, 2 * radius), 0.1 * span + 4 * radius
-            )
-            for moment in highlights[label]:
-                box = with_moving_obstacles(box, episode, moment)
-    titles = [
-        _title(results, label, _ending(episode) + _least_gap(results, label, seed))
-        for label, episode in episodes.items()
-    ]
-    grid, views = PanelGrid(titles, even_columns(len(titles)), box, _heading(results, seed)), []
-    for (label, episode), title, panel in zip(episodes.items(), titles, grid.panels, strict=True):
-        for up, axes in panel.items():
-            views.append(view := View(axes, up, scene, title.shade))
-            view.name()
-            if episode:
-                _draw_episode(view, episode, highlights[label])
-    return _finish(grid, scene, views, titles)
+            box = with_moving_obstacles(box, episode, moments)
+        titles.append(_title(results, label, _ending(episode) + _least_gap(results, label, seed)))
+        draws.append(partial(_draw_episode, episode, moments) if episode else None)
+    grid = PanelGrid(titles, even_columns(len(titles)), box, _heading(results, seed))
+    return _fill(grid, scene, titles, draws)
 
 
 @paper_style()
@@ -69,30 +62,17 @@ def moments_figure(
     check_times(times)
     scene = StaticScene(results)
     episodes = _load_episodes(results, scene, seed, policies)
-    cells = [
-        (label, episode, _frame_at(episode, time))
-        for label, episode in episodes.items()
-        for time in times
-    ]
-    titles = []
-    for place, (label, episode, frame) in enumerate(cells):
-        note = (
-            _ending(episode)
-            if not episode or frame == -1
-            else f"{episode.at_frame(frame).time:.1f} s"
-        )
+    titles, draws = [], []
+    for (label, episode), (column, time) in product(episodes.items(), enumerate(times)):
+        frame, note = _frame_at(episode, time), _ending(episode)
+        if episode and frame != -1:
+            note = f"{episode.at_frame(frame).time:.1f} s"
         title = _title(results, label, note)
-        titles.append(title._replace(name="") if place % len(times) else title)
+        titles.append(title._replace(name="") if column else title)
+        draws.append(partial(_draw_frame, episode, frame) if episode else None)
     columns = len(times) if len(times) > 1 else even_columns(len(titles))
     box = around_paths(scene, episodes.values())
-    grid, views = PanelGrid(titles, columns, box, _heading(results, seed)), []
-    for (_, episode, frame), title, panel in zip(cells, titles, grid.panels, strict=True):
-        for up, axes in panel.items():
-            views.append(view := View(axes, up, scene, title.shade))
-            view.name()
-            if episode:
-                _draw_frame(view, episode, frame)
-    return _finish(grid, scene, views, titles)
+    return _fill(PanelGrid(titles, columns, box, _heading(results, seed)), scene, titles, draws)
 
 
 def check_times(times: Sequence[float]) -> None:
@@ -101,7 +81,7 @@ def check_times(times: Sequence[float]) -> None:
         raise InputError(f"a figure takes 1 to {_MAX_TIMES} times, from 0 s up, not {list(times)}")
 
 
-def _draw_episode(view: View, episode: StoredEpisode, highlights: list[Moment]) -> None:
+def _draw_episode(episode: StoredEpisode, highlights: list[Moment], view: View) -> None:
     _draw_static(view, episode, episode.end)
     view.tracks([track[:, 1:] for track in episode.tracks.values()], "obstacles' tracks")
     passes = [moment for moment in highlights if moment.time < episode.end.time]
@@ -114,7 +94,7 @@ def _draw_episode(view: View, episode: StoredEpisode, highlights: list[Moment]) 
         view.label(moment.center, f"{moment.time:.1f} s")
 
 
-def _draw_frame(view: View, episode: StoredEpisode, frame: int) -> None:
+def _draw_frame(episode: StoredEpisode, frame: int, view: View) -> None:
     moment = episode.end if frame == -1 else episode.at_frame(frame)
     moving = moment.only(episode.moving(moment))
     _draw_static(view, episode, moment)
@@ -204,8 +184,16 @@ def _heading(results: Results, seed: int) -> str:
     return f"{PurePath(results.run['env']).name}, seed {seed}"
 
 
-def _finish(grid: PanelGrid, scene: StaticScene, views: list[View], titles: list[Title]) -> Figure:
+def _fill(grid: PanelGrid, scene: StaticScene, titles: list[Title], draws: list[Any]) -> Figure:
+    """Call each panel's function, if it has one, on each of its views, and add the legend."""
+    names = set()
+    for title, draw, panel in zip(titles, draws, grid.panels, strict=True):
+        for up, axes in panel.items():
+            view = View(axes, up, scene, title.shade)
+            view.name()
+            if draw:
+                draw(view)
+            names |= view.keys
     shades = {title.shade for title in titles}
     shade = shades.pop() if len(shades) == 1 else INK
-    names = {name for view in views for name in view.keys}
     return grid.finish(legend_keys(names, shade, TAIL_SECONDS[scene.dimension]))

@@ -27,12 +27,14 @@ def around_paths(scene: StaticScene, episodes: Iterable[StoredEpisode | None]) -
     return box
 
 
-def with_moving_obstacles(box: Array, episode: StoredEpisode, moment: Moment) -> Array:
-    """Widen a box to hold a moment's obstacles, and up to a metre of their tails."""
-    places = moment.obstacles.positions
-    for place, tail in zip(places, episode.tails(moment), strict=True):
-        box = _enclosing(box, tail.clip(place - 1, place + 1), 0.0)
-    return _enclosing(box, places, 1.3 * moment.obstacles.radii[:, None])
+def with_moving_obstacles(box: Array, episode: StoredEpisode, moments: list[Moment]) -> Array:
+    """Widen a box to hold the obstacles of some moments, and up to a metre of their tails."""
+    for moment in moments:
+        places = moment.obstacles.positions
+        for place, tail in zip(places, episode.tails(moment), strict=True):
+            box = _enclosing(box, tail.clip(place - 1, place + 1), 0.0)
+        box = _enclosing(box, places, 1.3 * moment.obstacles.radii[:, None])
+    return box
 
 
 def _enclosing(box: Array, points: Array, room: Array | float) -> Array:

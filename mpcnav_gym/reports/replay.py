@@ -1,5 +1,7 @@
-"""One seed as a GIF or an MP4, with the policies side by side."""
+"""One seed as an animation or a figure, with the policies side by side."""
 
+import io
+import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -15,7 +17,9 @@ from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.jobs.folder import check_writable
 from mpcnav_gym.options import Options
 from mpcnav_gym.reports.env_frames import OUTCOME_COLORS, EnvFrames, tiled
+from mpcnav_gym.reports.episode.figures import check_times, moments_figure, path_figure
 from mpcnav_gym.reports.files import write_file
+from mpcnav_gym.reports.style import FORMATS, save_figure
 from mpcnav_gym.world import drawing
 
 _FRAME_RATES = {".gif": 10, ".mp4": 25}
@@ -23,30 +27,64 @@ _HOLD_SECONDS = 1.0
 """How long the last picture stays."""
 
 
-class AnimationOptions(Options):
-    """The file, speed and view of an animation."""
+class ReplayOptions(Options):
+    """What to save. The suffix of `path` chooses between an animation and a figure."""
 
     path: Path
+    times: tuple[float, ...] = ()
+    """The moments that a figure shows, in s. By default all, or with a `view` the end."""
     speed: float = Field(default=1.0, ge=0.01, le=1000)
-    """Simulated seconds in a second of the animation."""
-    size: int = Field(default=512, ge=64, le=2048)
-    """The side of each policy's picture, in pixels."""
+    """Simulated seconds in a second of an animation."""
     view: str | None = None
-    """The env's option of that name; by default, as in the comparison."""
+    """The env's option of that name. It makes a figure of the env's own frames."""
+    size: int = Field(default=512, ge=64, le=2048)
+    """The side of each of the env's frames, in pixels."""
 
     def model_post_init(self, _: object) -> None:
-        if self.path.suffix.lower() not in _FRAME_RATES:
-            raise InputError(f"{self.path}: an animation is a .gif or an .mp4")
-        check_writable(self.path)
+        path, suffix = self.path, self.path.suffix.lower()
+        if suffix not in (*_FRAME_RATES, *FORMATS):
+            raise InputError(f"{path}: the name must end in .gif, .mp4, .png, .pdf or .svg")
+        if self.times and suffix in _FRAME_RATES:
+            raise InputError(f"{path}: --at makes a figure, which is a .png, .pdf or .svg")
+        if self.view and suffix in (".pdf", ".svg"):
+            raise InputError(f"{path}: the {self.view} view is made of pixels; save a .png")
+        if self.times:
+            check_times(self.times)
+        check_writable(path)
 
 
-def animate(
-    results: Results, seed: int, policies: Sequence[str], options: AnimationOptions
+def save_replay(
+    results: Results, seed: int, policies: Sequence[str], options: ReplayOptions
 ) -> None:
-    """Replay one seed for these policies, and write the animation."""
+    """Draw one seed for these policies, and write the file."""
+    times, path = sorted(options.times), options.path
+    if path.suffix.lower() in _FRAME_RATES:
+        _animate(EnvFrames(results, seed, policies, options.size, options.view), policies, options)
+    elif options.view:
+        frames = EnvFrames(results, seed, policies, options.size, options.view)
+        _save_frames(frames, policies, times or [sys.maxsize], path)
+    elif times:
+        save_figure(moments_figure(results, seed, times, policies), path)
+    else:
+        save_figure(path_figure(results, seed, policies), path)
+
+
+def _save_frames(
+    frames: EnvFrames, policies: Sequence[str], times: Sequence[float], path: Path
+) -> None:
+    pictures, file = [], io.BytesIO()
+    for policy in policies:
+        row = list(frames.at(policy, times))
+        if not row:
+            raise InputError(f"the replay of {policy} ended before its record; save a figure")
+        pictures += row + row[-1:] * (len(times) - len(row))
+    tiled(pictures, len(times) if len(times) > 1 else None).save(file, "PNG")
+    write_file(path, file.getvalue())
+
+
+def _animate(panels: EnvFrames, policies: Sequence[str], options: ReplayOptions) -> None:
     suffix = options.path.suffix.lower()
     rate = _FRAME_RATES[suffix]
-    panels = EnvFrames(results, seed, policies, options.size, options.view)
     sequences = [panels.at(policy, count(0.0, options.speed / rate)) for policy in policies]
     frames = _side_by_side(sequences, round(_HOLD_SECONDS * rate))
     first = next(frames)
