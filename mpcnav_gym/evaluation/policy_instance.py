@@ -88,8 +88,8 @@ class PolicyInstance:
             if is_same(self._run(used, second), record):
                 raise InputError(
                     f"{self._label} carries memory from one episode into the next: seed {second} "
-                    f"ends differently after seed {first} than alone; give it a reset() or "
-                    "reset(seed) that clears all of its memory, or pass a class that has none"
+                    f"ends differently after seed {first} than alone; give it a reset() that "
+                    "clears all of its memory, or pass a class without reset to have it rebuilt"
                 )
         record.row["repeats"] = False
 

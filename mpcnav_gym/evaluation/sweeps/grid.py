@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import BaseModel
 
 from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.evaluation.contenders import Contender
@@ -190,6 +191,9 @@ def keys_of(choices: Choices) -> dict[str, Any]:
 
 def canonical(value: Any) -> Any:
     """Return the key of a value: JSON in which 1.0 is 1, and an object is a line of text."""
+    if isinstance(value, BaseModel):
+        given = {name: one for name, one in value if name in value.model_fields_set}
+        value = {"class": type(value).__name__} | given
     return _key(describe(value))
 
 
