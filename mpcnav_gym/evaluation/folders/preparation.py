@@ -144,6 +144,6 @@ def _warn_of_training_seeds(label: str, policy: Any, seeds: range) -> None:
     known = trained if isinstance(trained, range) else set(map(int, trained))
     if count := sum(seed in known for seed in seeds):
         warnings.warn(
-            f"{label} was trained on {count} of these {len(seeds)} seeds, so its results are biased",
+            f"{label} was trained on {count} of these {len(seeds)} seeds, which biases it",
             stacklevel=5,
         )

@@ -58,7 +58,7 @@ class Request(NamedTuple):
     folder: Path
     env: EnvRecipe
     contenders: Sequence[Contender]
-    run: Mapping[str, Any]
+    run: dict[str, Any]
 
 
 Decide = Callable[[Sequence[Request]], list[dict[str, Decision]]]

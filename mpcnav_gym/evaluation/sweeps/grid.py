@@ -6,7 +6,6 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -123,8 +122,10 @@ class Grid:
         values = {name: choice.value for name, choice in by_option.items()}
         # A controller file is read together with the options that are written after the name.
         written = {"tuning": values.pop("tuning")} if _is_file(values.get("tuning")) else {}
-        changes = {"label": label, "options": base.options | written, "values": values}
-        return Variant(base, own, replace(base, **changes, base_label=base.label if own else None))
+        contender = Contender(
+            label, base.target, base.options | written, values, base.label if own else None
+        )
+        return Variant(base, own, contender)
 
     def _own(self, choices: Choices, owner: str) -> Choices:
         names = [axis.name for axis in self.axes if axis.of == owner]
