@@ -25,7 +25,7 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 def test_the_ppo_example_learns_to_head_for_the_goal_in_seconds(run, make, drive):
-    assert "ppo+filter" in run("train_ppo.py", 120_000)
+    assert "ppo+filter" in run("train_ppo.py", 65_000)
     env = make(obstacles=[], time_limit=10.0, start=(2, 2, -0.5))
     drive(env, make_policy("ppo.zip", env))
     snapshot = env.unwrapped.snapshot()
