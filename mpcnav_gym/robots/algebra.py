@@ -81,6 +81,12 @@ def bearing(ahead: Scalar, left: Scalar) -> Scalar:
     return atan2(left, ahead + 1e-9)
 
 
+def to_face(heading: Scalar, direction: Vector) -> tuple[Scalar, Scalar]:
+    """Return a direction's forward component, and its `bearing` in rad, from a heading."""
+    ahead, left = seen_from(heading, direction)
+    return ahead, bearing(ahead, left)
+
+
 def runge_kutta(
     rate: Callable[[Sequence[Scalar]], Sequence[Scalar]], state: Sequence[Scalar], dt: Scalar
 ) -> list[Scalar]:

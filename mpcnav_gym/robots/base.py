@@ -249,6 +249,19 @@ class Robot(Options, ABC):
         return (2 * inputs - upper - lower) / (upper - lower)
 
 
+class PlanarRobot(Robot):
+    """A ground robot whose state starts with (x, y, θ). By default its state has no limits."""
+
+    dimension = 2
+    angle_indices = (2,)
+
+    def heading(self, state: Vector) -> Scalar:
+        return state[2]
+
+    def state_limits(self, state: Vector) -> list[Limit]:
+        return []
+
+
 def limit_change(action: Array, last: Array, steps: Array) -> Array:
     """Return the actions (..., inputs) nearest to `action` within `Robot.action_steps` of `last`.
 

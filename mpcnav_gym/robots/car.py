@@ -4,18 +4,7 @@ import math
 
 from pydantic import Field, PositiveFloat
 
-from mpcnav_gym.robots.algebra import (
-    Scalar,
-    Vector,
-    bearing,
-    clip,
-    cos,
-    maximum,
-    seen_from,
-    sin,
-    sqrt,
-    where,
-)
+from mpcnav_gym.robots.algebra import Scalar, Vector, clip, cos, maximum, sin, sqrt, to_face, where
 from mpcnav_gym.robots.base import Agility
 from mpcnav_gym.robots.commanded import Commanded
 from mpcnav_gym.robots.outline import Outline
@@ -75,8 +64,7 @@ class Car(Commanded):
         A goal within the turning circle falls behind as the car rounds it, so it is reached too.
         """
         settled = state[2] + (self.lag + _RAMP) * self.yaw_rate(state[3], state[4])
-        ahead, left = seen_from(settled, direction)
-        turn = bearing(ahead, left)
+        ahead, turn = to_face(settled, direction)
         error, wanted = maximum(turn, -turn), self.clip_speed(speed)
         # Slower in a sharp turn, so that the steering angle is reached within a short distance.
         v = wanted * clip(0.6 + 0.5 * ahead, 0.4, 1.0)

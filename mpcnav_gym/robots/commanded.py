@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from mpcnav_gym.robots.algebra import Array, Scalar, Vector, clip, cos, exp, maximum, sin
-from mpcnav_gym.robots.base import Footprint, Limit, Robot
+from mpcnav_gym.robots.base import Footprint, PlanarRobot
 from mpcnav_gym.robots.outline import Outline
 
 __all__ = ["Commanded"]
@@ -23,16 +23,15 @@ _RAMP_TIME = 0.05
 _footprint = functools.lru_cache(maxsize=64)(lambda outline: outline.footprint)
 
 
-class Commanded(Robot):
+class Commanded(PlanarRobot):
     """Input: the commands (v, w), where w is a turning rate or a steering angle.
 
     State: (x, y, θ) of the axle's midpoint, the true (v, w), and the last commands. Over a step the
     drives ramp their targets evenly from the last commands to the new ones, and the true values
-    follow with a first-order lag. So the body never changes speed faster than the commands may.
+    follow with a first-order lag. So the body never changes speed faster than the commands may,
+    nor leaves their range, and the state needs no limits.
     """
 
-    dimension = 2
-    angle_indices = (2,)
     command_indices = (5, 6)
 
     label: str = ""
@@ -125,13 +124,6 @@ class Commanded(Robot):
     def velocity(self, state: Vector, inputs: Vector) -> list[Scalar]:
         (x, y), rate = self._center_offset(state), self.yaw_rate(state[3], state[4])
         return [state[3] * cos(state[2]) - rate * y, state[3] * sin(state[2]) + rate * x]
-
-    def heading(self, state: Vector) -> Scalar:
-        return state[2]
-
-    def state_limits(self, state: Vector) -> list[Limit]:
-        """Return none: the true values never leave the range of the commands."""
-        return []
 
     def govern(self, state: Vector, inputs: Vector, dt: float) -> list[Scalar]:
         return self.reachable(state, inputs, dt)

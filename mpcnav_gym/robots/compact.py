@@ -5,18 +5,7 @@ from typing import Self
 import numpy as np
 from pydantic import PositiveFloat
 
-from mpcnav_gym.robots.algebra import (
-    Array,
-    Scalar,
-    Vector,
-    bearing,
-    clip,
-    cos,
-    maximum,
-    seen_from,
-    sin,
-    sqrt,
-)
+from mpcnav_gym.robots.algebra import Array, Scalar, Vector, clip, cos, maximum, sin, sqrt, to_face
 from mpcnav_gym.robots.two_wheeled import TwoWheeled
 
 __all__ = ["Compact"]
@@ -64,8 +53,7 @@ class Compact(TwoWheeled):
         return [state[3] * cos(state[2]), state[3] * sin(state[2])]
 
     def steer(self, state: Vector, direction: Vector, speed: Scalar) -> list[Scalar]:
-        ahead, left = seen_from(state[2], direction)
-        turn = bearing(ahead, left)
+        ahead, turn = to_face(state[2], direction)
         # Proportional near the heading; farther off, a rate that can still be stopped in time.
         braking = self.max_angular_acceleration / self.load
         rate = turn / sqrt(1 / _HEADING_GAIN**2 + maximum(turn, -turn) / (2 * braking))

@@ -3,17 +3,7 @@
 import numpy as np
 from pydantic import PositiveFloat
 
-from mpcnav_gym.robots.algebra import (
-    Array,
-    Scalar,
-    Vector,
-    bearing,
-    clip,
-    cos,
-    maximum,
-    seen_from,
-    sin,
-)
+from mpcnav_gym.robots.algebra import Array, Scalar, Vector, clip, cos, maximum, sin, to_face
 from mpcnav_gym.robots.two_wheeled import TwoWheeled
 
 __all__ = ["DiffDrive"]
@@ -80,8 +70,7 @@ class DiffDrive(TwoWheeled):
         return [state[3] * c - sideways * s, state[3] * s + sideways * c]
 
     def steer(self, state: Vector, direction: Vector, speed: Scalar) -> list[Scalar]:
-        ahead, left = seen_from(state[2], direction)
-        turn = bearing(ahead, left)
+        ahead, turn = to_face(state[2], direction)
         v_drift, omega_drift = self._drift(state)
         v_gain, omega_gain = self._gains
         common = (_SPEED_GAIN * (speed * clip(ahead, 0.0, 1.0) - state[3]) - v_drift) / v_gain

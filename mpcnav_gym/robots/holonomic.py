@@ -4,21 +4,19 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from mpcnav_gym.robots.algebra import Array, Scalar, Vector, clip, maximum, sqrt
-from mpcnav_gym.robots.base import Footprint, Limit, Robot
+from mpcnav_gym.robots.base import Footprint, Limit, PlanarRobot
 
 
-class Holonomic(Robot):
+class Holonomic(PlanarRobot):
     """State: (x, y, θ) of the centre, where θ never changes. Input: the velocity in the world.
 
     Its speed is limited as a norm: a longer command is scaled down to `v_max`.
     """
 
     name = "holonomic"
-    dimension = 2
     state_names = ("x", "y", "theta")
     input_names = ("vx", "vy")
     input_units = ("m/s", "m/s")
-    angle_indices = (2,)
 
     v_max: PositiveFloat = 1.0
     radius: PositiveFloat = 0.3
@@ -43,12 +41,6 @@ class Holonomic(Robot):
     def velocity(self, state: Vector, inputs: Vector) -> list[Scalar]:
         scale = self.v_max / sqrt(maximum(inputs[0] ** 2 + inputs[1] ** 2, self.v_max**2))
         return [scale * inputs[0], scale * inputs[1]]
-
-    def heading(self, state: Vector) -> Scalar:
-        return state[2]
-
-    def state_limits(self, state: Vector) -> list[Limit]:
-        return []
 
     def govern(self, state: Vector, inputs: Vector, dt: float) -> list[Scalar]:
         return self.velocity(state, inputs)

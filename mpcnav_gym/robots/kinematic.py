@@ -16,18 +16,16 @@ from mpcnav_gym.robots.algebra import (
     seen_from,
     sin,
 )
-from mpcnav_gym.robots.base import Footprint, Limit, Robot
+from mpcnav_gym.robots.base import Footprint, PlanarRobot
 
 _TURN_GAIN = 4.0
 """The heading gain of `steer`, in 1/s. An input held for up to 0.25 s does not overshoot."""
 
 
-class Kinematic(Robot):
+class Kinematic(PlanarRobot):
     """State: (x, y, θ) of the footprint's centre. The inputs are velocities, with ω last."""
 
-    dimension = 2
     state_names = ("x", "y", "theta")
-    angle_indices = (2,)
 
     v_max: PositiveFloat = 0.2
     """The limit of each linear input, in m/s."""
@@ -49,12 +47,6 @@ class Kinematic(Robot):
 
     def dynamics(self, state: Vector, inputs: Vector) -> list[Scalar]:
         return [*self.velocity(state, inputs), inputs[len(self.input_names) - 1]]
-
-    def heading(self, state: Vector) -> Scalar:
-        return state[2]
-
-    def state_limits(self, state: Vector) -> list[Limit]:
-        return []
 
     def _turn_rate(self, angle: Scalar) -> Scalar:
         return clip(_TURN_GAIN * angle, -self.omega_max, self.omega_max)

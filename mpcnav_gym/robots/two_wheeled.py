@@ -2,16 +2,14 @@
 
 from pydantic import PositiveFloat
 
-from mpcnav_gym.robots.algebra import Scalar, Vector
-from mpcnav_gym.robots.base import Footprint, Limit, Robot
+from mpcnav_gym.robots.algebra import Vector
+from mpcnav_gym.robots.base import Footprint, Limit, PlanarRobot
 
 
-class TwoWheeled(Robot):
+class TwoWheeled(PlanarRobot):
     """State: (x, y, θ, v, ω) of the axle's midpoint. Each robot has an `omega_max`, in rad/s."""
 
-    dimension = 2
     state_names = ("x", "y", "theta", "v", "omega")
-    angle_indices = (2,)
 
     length: PositiveFloat
     """The footprint's size along the heading, in m."""
@@ -21,9 +19,6 @@ class TwoWheeled(Robot):
     @property
     def footprint(self) -> Footprint:
         return Footprint("box", (self.length / 2, self.width / 2))
-
-    def heading(self, state: Vector) -> Scalar:
-        return state[2]
 
     def state_limits(self, state: Vector) -> list[Limit]:
         return [Limit(state[3], self.v_max), Limit(state[4], self.omega_max)]  # type: ignore[attr-defined]

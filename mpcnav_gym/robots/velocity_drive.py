@@ -2,7 +2,7 @@
 
 from pydantic import PositiveFloat
 
-from mpcnav_gym.robots.algebra import Scalar, Vector, bearing, clip, maximum, seen_from, sqrt
+from mpcnav_gym.robots.algebra import Scalar, Vector, clip, maximum, sqrt, to_face
 from mpcnav_gym.robots.base import Agility
 from mpcnav_gym.robots.commanded import Commanded
 from mpcnav_gym.robots.outline import Outline
@@ -49,8 +49,7 @@ class VelocityDrive(Commanded):
 
     def steer(self, state: Vector, direction: Vector, speed: Scalar) -> list[Scalar]:
         # Steering the heading at which it would come to rest takes the lag out of the loop.
-        ahead, left = seen_from(state[2] + self.lag * state[4] + _RAMP * state[6], direction)
-        turn = bearing(ahead, left)
+        ahead, turn = to_face(state[2] + self.lag * state[4] + _RAMP * state[6], direction)
         # Proportional near the heading; farther off, a rate that can still be stopped in time.
         stopping = maximum(turn, -turn) / (1.5 * self.max_angular_acceleration)
         omega = clip(turn / sqrt(1 / _HEADING_GAIN**2 + stopping), -self.omega_max, self.omega_max)
