@@ -18,6 +18,7 @@ class Body(ABC):
 
     Attributes:
         id: PyBullet's id of the body, once it is built.
+        robot: The plant's, with the true mass.
     """
 
     id: int
@@ -29,7 +30,7 @@ class Body(ABC):
     """If false, the engine holds no contact history, so `write` alone can start an episode."""
 
     def __init__(self, client: Client, plant: Any) -> None:
-        self.client, self.plant = client, plant
+        self.client, self.plant, self.robot = client, plant, plant.robot
 
     @abstractmethod
     def build(self) -> None:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mpcnav_gym.physics.base import Physics
 from mpcnav_gym.physics.bodies.compact import CompactBody
-from mpcnav_gym.physics.bodies.kinematic import HolonomicBody, OmnidirectionalBody, UnicycleBody
+from mpcnav_gym.physics.bodies.kinematic import OmnidirectionalBody, UnicycleBody
 from mpcnav_gym.physics.bodies.placeholder import PlaceholderBody
 from mpcnav_gym.physics.bodies.quadrotor import QuadrotorBody
 from mpcnav_gym.physics.bodies.rolling import CarBody, VelocityDriveBody
@@ -42,7 +42,7 @@ BODIES: dict[type, type[Body]] = {
     Airframe: QuadrotorBody,
     Omnidirectional: OmnidirectionalBody,
     Unicycle: UnicycleBody,
-    Holonomic: HolonomicBody,
+    Holonomic: OmnidirectionalBody,
     VelocityDrive: VelocityDriveBody,
     Car: CarBody,
     UrdfDrive: UrdfBody,
@@ -114,9 +114,7 @@ class BulletPhysics(Physics):
         self._pending.clear()
         self._client.close()
 
-    def render_camera(
-        self, snapshot: Snapshot, size: int, overlay: Overlay | None = None
-    ) -> NDArray[np.uint8]:
+    def render_camera(self, snapshot: Snapshot, size: int, overlay: Overlay) -> NDArray[np.uint8]:
         """Return (size, size, 3) pixels from a camera that follows the robot, with an overlay."""
         client, target = self.client, [*snapshot.position.tolist(), 0.0][:3]
         self.body.dress()
@@ -128,8 +126,7 @@ class BulletPhysics(Physics):
         view = client.computeViewMatrixFromYawPitchRoll(
             target, self.body.camera_distance, -55, pitch, 0, 2
         )
-        shot = CameraImage(client, view, size)
-        return shot.pixels if overlay is None else shot.with_overlay(snapshot, overlay)
+        return CameraImage(client, view, size).with_overlay(snapshot, overlay)
 
     def _place(self) -> None:
         for obstacles, indices in self._pending:

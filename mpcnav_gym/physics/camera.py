@@ -37,11 +37,7 @@ class Overlay(NamedTuple):
 
 
 class CameraImage:
-    """One square image, rendered with a PyBullet view matrix.
-
-    Attributes:
-        pixels: (size, size, 3).
-    """
+    """One square image, rendered with a PyBullet view matrix."""
 
     def __init__(self, client: Client, view: tuple[float, ...], size: int) -> None:
         _, _, colors, depths, _ = client.getCameraImage(
@@ -54,7 +50,7 @@ class CameraImage:
             flags=client.ER_NO_SEGMENTATION_MASK,
         )
         # Builds without NumPy support return flat tuples.
-        self.pixels = np.asarray(colors, dtype=np.uint8).reshape(size, size, 4)[..., :3].copy()
+        self._pixels = np.asarray(colors, dtype=np.uint8).reshape(size, size, 4)[..., :3].copy()
         buffer = np.asarray(depths, dtype=float).reshape(size, size)
         self._depths = _FAR_PLANE * _NEAR_PLANE / (_FAR_PLANE - (_FAR_PLANE - _NEAR_PLANE) * buffer)
         self._view, self._size = np.reshape(view, (4, 4)), size
@@ -69,7 +65,7 @@ class CameraImage:
         self._line(overlay.plan, drawing.PLAN)
         self._goal(task, goal, heading=snapshot.goal[-1])
         tip = self._pointer(goal)
-        picture, layer = Image.fromarray(self.pixels), self._layer.reduce(_OVERSAMPLING)
+        picture, layer = Image.fromarray(self._pixels), self._layer.reduce(_OVERSAMPLING)
         picture.paste(layer, mask=layer)
         drawing.write(picture, (self._size // 100,) * 2, f"{snapshot.time:.1f} s")
         if tip is not None:

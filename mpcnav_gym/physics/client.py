@@ -4,25 +4,20 @@ import os
 import sys
 import weakref
 from functools import cache, partial
+from importlib import import_module
 from typing import Any
-
-
-def _import() -> Any:
-    import pybullet
-
-    return pybullet
 
 
 @cache
 def _import_quietly() -> Any:
     """Import PyBullet without the banner that its C code writes to standard error."""
     if sys.stderr is None:
-        return _import()
+        return import_module("pybullet")
     sys.stderr.flush()
     saved, sink = os.dup(2), os.open(os.devnull, os.O_WRONLY)
     try:
         os.dup2(sink, 2)
-        return _import()
+        return import_module("pybullet")
     finally:
         os.dup2(saved, 2)
         os.close(saved)
@@ -34,7 +29,7 @@ class Client:
 
     Attributes:
         raw: The module and the world's id, for inner loops: PyBullet is slow to parse keywords.
-            It is gone once the world is closed, so visual it up for each use.
+            It is gone once the world is closed, so look it up for each use.
     """
 
     def __init__(self) -> None:

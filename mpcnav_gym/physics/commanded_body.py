@@ -2,11 +2,9 @@
 
 import math
 from abc import abstractmethod
-from typing import Any
 
 from mpcnav_gym.physics.body import Body
 from mpcnav_gym.physics.client import Client
-from mpcnav_gym.robots.commanded import Commanded
 from mpcnav_gym.robots.plant import Plant
 
 __all__ = ["CommandedBody"]
@@ -23,8 +21,6 @@ class CommandedBody(Body):
 
     def __init__(self, client: Client, plant: Plant) -> None:
         super().__init__(client, plant)
-        self.robot: Any = plant.robot
-        assert isinstance(self.robot, Commanded)
         self.camera_distance = max(16 * self.robot.footprint.radius, 2.5)
 
     @abstractmethod

@@ -1,7 +1,7 @@
 """The model mismatch between a robot's PyBullet body and the equations that controllers use."""
 
 import math
-from typing import NamedTuple
+from contextlib import closing
 
 import numpy as np
 
@@ -23,29 +23,22 @@ _TRIALS = (
 """For each half of a trial: the share of top speed, and the turn to the left in units of 60°."""
 
 
-class Mismatch(NamedTuple):
-    """The largest differences of the footprint's centre in m, and of the heading in rad."""
+def measure_mismatch(robot: Robot) -> list[float]:
+    """Return the largest differences of the footprint's centre in m, and of the heading in rad.
 
-    position: float
-    heading: float
-
-
-def measure_mismatch(robot: Robot) -> Mismatch:
-    """Give body and model the same inputs, from rest: a stop, a slalom, turns and reversing."""
-    model, body = AnalyticPhysics(Plant(robot)), BulletPhysics(Plant(robot))
+    Body and model get the same inputs, from rest: a stop, a slalom, turns and reversing.
+    """
     start, errors = robot.state_at_rest((0.0, 0.0), 0.0).tolist(), []
-    try:
+    model = AnalyticPhysics(Plant(robot))
+    with closing(BulletPhysics(Plant(robot))) as body:
         for halves in _TRIALS:
             ideal = model.reset(start)
             body.reset(start)
             for speed, turn in np.repeat(halves, round(HORIZON / 2 / _TIME_STEP), axis=0).tolist():
                 aim = ideal.pose.heading + turn * math.pi / 3
-                inputs = robot.steer(
-                    ideal.state, (math.cos(aim), math.sin(aim)), speed * robot.v_max
-                )
+                direction = math.cos(aim), math.sin(aim)
+                inputs = robot.steer(ideal.state, direction, speed * robot.v_max)
                 ideal, true = model.step(inputs, _TIME_STEP), body.step(inputs, _TIME_STEP).pose
                 heading_error = math.remainder(true.heading - ideal.pose.heading, math.tau)
                 errors.append((math.dist(true.center, ideal.pose.center), abs(heading_error)))
-    finally:
-        body.close()
-    return Mismatch(*np.max(errors, axis=0).tolist())
+    return np.max(errors, axis=0).tolist()

@@ -1,5 +1,6 @@
 """The compact robot: a wheeled multibody whose drives control the wheels' speeds."""
 
+from mpcnav_gym.physics.bodies.parts import set_speeds
 from mpcnav_gym.physics.bodies.wheeled import WHEELS, WheeledBody
 from mpcnav_gym.physics.client import Client
 from mpcnav_gym.robots.compact import Compact
@@ -54,13 +55,6 @@ class CompactBody(WheeledBody):
         return full
 
     def push(self, inputs: list[float], substep: float, weight: float) -> None:
-        time, chassis = weight * substep / self._load, self.robot
-        v, omega = self._speeds = [a + time * b for a, b in zip(self._speeds, inputs, strict=True)]
-        rates = [(v + side * omega * chassis.track / 2) / chassis.wheel_radius for side in (1, -1)]
-        self.client.setJointMotorControlArray(
-            self.id,
-            WHEELS,
-            self.client.VELOCITY_CONTROL,
-            targetVelocities=rates,
-            forces=(TORQUE, TORQUE),
-        )
+        time = weight * substep / self._load
+        self._speeds = [a + time * b for a, b in zip(self._speeds, inputs, strict=True)]
+        set_speeds(self, self._wheel_rates(*self._speeds), (TORQUE, TORQUE))

@@ -4,11 +4,11 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
-from mpcnav_gym.physics.bodies.parts import Link, assemble, yaw_quaternion
+from mpcnav_gym.physics.bodies import parts
+from mpcnav_gym.physics.bodies.parts import Link
 from mpcnav_gym.physics.bodies.wheeled import GRIP, ITERATIONS
-from mpcnav_gym.physics.body import DARK, ROBOT_COLOR, Body
+from mpcnav_gym.physics.body import DARK, Body
 from mpcnav_gym.physics.client import Client
-from mpcnav_gym.physics.scenery import ellipse_visual
 from mpcnav_gym.robots.kinematic import Kinematic
 from mpcnav_gym.robots.plant import Plant
 
@@ -27,22 +27,19 @@ class KinematicBody(Body):
         efforts: The limit of each motor, in N or N m.
     """
 
+    robot: Kinematic
     longest_substep = 0.01
     efforts: Sequence[float]
     _command: list[float] | None
 
     def __init__(self, client: Client, plant: Plant) -> None:
         super().__init__(client, plant)
-        self.robot: Kinematic = self.plant.robot
         length, width = self.robot.footprint.half_extents
         self.camera_distance = 10 * length
         self._gyration = (length**2 + width**2) / 4
         self._force = self.plant.model.mass * self.robot.v_max / RISE_TIME
-        self._torque = self.plant.model.mass * self._gyration * self._omega_max / RISE_TIME
-
-    @property
-    def _omega_max(self) -> float:
-        return self.robot.omega_max
+        omega_max = getattr(self.robot, "omega_max", 1.0)  # A `Holonomic` has none.
+        self._torque = self.plant.model.mass * self._gyration * omega_max / RISE_TIME
 
     @abstractmethod
     def joint_speeds(self, inputs: list[float]) -> Sequence[float]:
@@ -52,19 +49,13 @@ class KinematicBody(Body):
         # A motor keeps its command, and solves for its own force, so there is nothing to weight.
         if inputs != self._command:
             self._command = inputs
-            self.client.setJointMotorControlArray(
-                self.id,
-                range(len(self.efforts)),
-                self.client.VELOCITY_CONTROL,
-                targetVelocities=self.joint_speeds(inputs),
-                forces=self.efforts,
-            )
+            parts.set_speeds(self, self.joint_speeds(inputs), self.efforts)
 
     def _assemble(self, links: Sequence[Link], chassis: int, **base: Any) -> None:
         """Create the body. `chassis` is the link with the slab's inertia, or −1 for the base."""
         client = self.client
         client.setPhysicsEngineParameter(numSolverIterations=ITERATIONS)
-        self.id = assemble(client, links, **base)
+        self.id = parts.assemble(client, links, **base)
         inertia = self.robot.mass * self._gyration
         client.changeDynamics(self.id, -1, linearDamping=0.0, angularDamping=0.0)
         client.changeDynamics(self.id, chassis, localInertiaDiagonal=(inertia,) * 3)
@@ -72,10 +63,9 @@ class KinematicBody(Body):
 
     def _chassis_visual(self, lift: float) -> int:
         """Return the visual of the slab, whose middle is `lift` m above the chassis's origin."""
-        length, width = self.robot.footprint.half_extents
-        return ellipse_visual(
-            self.client, (length, width, 0.3 * width), 2, ROBOT_COLOR, (0, 0, lift)
-        )
+        footprint = self.robot.footprint
+        half_height = 0.3 * footprint.half_extents[1]
+        return parts.footprint_visual(self.client, footprint, half_height, (0, 0, lift))
 
 
 class OmnidirectionalBody(KinematicBody):
@@ -101,16 +91,7 @@ class OmnidirectionalBody(KinematicBody):
         return [joint[0] for joint in self.client.getJointStates(self.id, range(3))]
 
     def joint_speeds(self, inputs: list[float]) -> Sequence[float]:
-        return inputs
-
-
-class HolonomicBody(OmnidirectionalBody):
-    """An `OmnidirectionalBody` whose yaw joint is held still."""
-
-    _omega_max = 1.0
-
-    def joint_speeds(self, inputs: list[float]) -> Sequence[float]:
-        return [*inputs, 0.0]
+        return [*inputs, 0.0][:3]  # With no input for ω, the yaw joint is held still.
 
 
 class UnicycleBody(KinematicBody):
@@ -149,7 +130,7 @@ class UnicycleBody(KinematicBody):
 
     def write(self, full: list[float]) -> None:
         x, y, theta = full
-        turn = yaw_quaternion(theta)
+        turn = parts.yaw_quaternion(theta)
         self.client.resetBasePositionAndOrientation(self.id, (x, y, self._height), turn)
 
     def read(self) -> list[float]:
@@ -157,5 +138,4 @@ class UnicycleBody(KinematicBody):
         return [x, y, self.client.getEulerFromQuaternion(turn)[2]]
 
     def joint_speeds(self, inputs: list[float]) -> Sequence[float]:
-        v, omega = inputs
-        return [(v + side * omega * self._half_track) / self._radius for side in (1, -1)]
+        return parts.wheel_rates(inputs[0], inputs[1], self._half_track, self._radius)

@@ -1,4 +1,4 @@
-"""Links, visuals and base poses that several bodies share."""
+"""Links, motors, visuals and base poses that several bodies share."""
 
 import math
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from mpcnav_gym.physics.meshes import prism_mesh
 from mpcnav_gym.physics.scenery import ellipse_visual
 from mpcnav_gym.robots.base import Footprint
 
+Place = tuple[float, float, float]
 _IDENTITY = (0.0, 0.0, 0.0, 1.0)
 LOSSLESS = {"lateralFriction": 0, "linearDamping": 0, "angularDamping": 0, "maxJointVelocity": 1e6}
 """The arguments of `changeDynamics` for a base that slides on its casters without loss."""
@@ -22,7 +23,7 @@ class Link(NamedTuple):
     joint: int
     axis: tuple[float, float, float]
     mass: float
-    position: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    position: Place = (0.0, 0.0, 0.0)
     shape: int = -1
     visual: int = -1
 
@@ -64,6 +65,35 @@ def place_base(body: Body, state: Sequence[float], ahead: float, height: float) 
     body.client.resetBaseVelocity(body.id, velocity, (0, 0, omega))
 
 
+def read_base(body: Body, ahead: float, substep: float = 0.0) -> list[float]:
+    """Return the axle's (x, y, θ, v, ω), for a base that lies `ahead` m in front of it.
+
+    The engine's velocity still points along the heading that its last step began with. Given that
+    `substep` in s, v is taken along that heading.
+    """
+    engine, world = body.client.raw
+    (x, y, _), turn = engine.getBasePositionAndOrientation(body.id, world)
+    (vx, vy, _), (_, _, omega) = engine.getBaseVelocity(body.id, world)
+    theta = yaw_of(*turn)
+    before = theta - omega * substep
+    v = vx * math.cos(before) + vy * math.sin(before)
+    return [x - ahead * math.cos(theta), y - ahead * math.sin(theta), theta, v, omega]
+
+
+def wheel_rates(v: float, omega: float, half_track: float, radius: float) -> list[float]:
+    """Return the rates of the right and the left wheel of an axle, in rad/s."""
+    return [(v + omega * half_track) / radius, (v - omega * half_track) / radius]
+
+
+def set_speeds(body: Body, speeds: Sequence[float], efforts: Sequence[float]) -> None:
+    """Make the first joints' motors hold speeds, with at most `efforts` in N or N m."""
+    (engine, world), joints = body.client.raw, range(len(speeds))
+    mode = engine.VELOCITY_CONTROL
+    engine.setJointMotorControlArray(
+        body.id, joints, mode, targetVelocities=speeds, forces=efforts, physicsClientId=world
+    )
+
+
 def footprint_visual(
     client: Client, footprint: Footprint, half_height: float, middle: Sequence[float]
 ) -> int:
@@ -80,12 +110,14 @@ def footprint_visual(
     )
 
 
-def wheel_visual(client: Client, radius: float) -> int:
-    """Return the visual of a wheel that turns about y."""
-    return client.createVisualShape(
+def wheel(client: Client, radius: float, mass: float, place: Place, parent: int = 0) -> Link:
+    """Return a wheel that turns about y. As a sphere it touches the ground at one point."""
+    ball = client.createCollisionShape(client.GEOM_SPHERE, radius=radius)
+    tyre = client.createVisualShape(
         client.GEOM_CYLINDER,
         radius=radius,
         length=0.4 * radius,
         visualFrameOrientation=(math.sqrt(0.5), 0, 0, math.sqrt(0.5)),
         rgbaColor=DARK,
     )
+    return Link(parent, client.JOINT_REVOLUTE, (0, 1, 0), mass, place, ball, tyre)

@@ -21,14 +21,14 @@ class PlaceholderBody(Body):
         self._stepper = traced_steps(plant)
 
     def build(self) -> None:
-        footprint = self.plant.robot.footprint
+        footprint = self.robot.footprint
         height = min(footprint.half_extents) / 2
-        middle = (0, 0, height if self.plant.robot.dimension == 2 else 0)
+        middle = (0, 0, height if self.robot.dimension == 2 else 0)
         shell = footprint_visual(self.client, footprint, height, middle)
         self.id = self.client.createMultiBody(0, -1, shell, useMaximalCoordinates=True)
 
     def write(self, full: list[float]) -> None:
-        robot, state, self._full = self.plant.robot, self.plant.observe(full), full
+        robot, state, self._full = self.robot, self.plant.observe(full), full
         position, turn = [*robot.center(state), 0.0][:3], yaw_quaternion(robot.heading(state))
         self.client.resetBasePositionAndOrientation(self.id, position, turn)
 

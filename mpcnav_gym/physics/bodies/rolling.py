@@ -19,7 +19,7 @@ _PART_SHARE = 0.02
 """The share of the robot's mass in each wheel and each steering knuckle."""
 _MAX_ACCELERATION = 100.0
 """The acceleration at a motor's torque limit, in m/s². The commands' limits lie far below it."""
-_AXLE, _UP = (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+_UP = (0.0, 0.0, 1.0)
 _SIDES = (-1, 1)
 """Right, then left."""
 
@@ -67,20 +67,14 @@ class _Chassis(CommandedBody):
             self.id, wheel, lateralFriction=_GRIP, localInertiaDiagonal=inertia
         )
 
-    def _hub(self, ahead: float, side: int) -> tuple[float, float, float]:
+    def _hub(self, ahead: float, side: int) -> parts.Place:
         return ahead - self._ahead, side * self._half_track, self._radius - self._height
 
-    def _wheel(self, parent: int, place: tuple[float, float, float]) -> parts.Link:
-        client, mass = self.client, _PART_SHARE * self.robot.mass
-        # A sphere touches the ground at one point, as the model's wheel does.
-        ball = client.createCollisionShape(client.GEOM_SPHERE, radius=self._radius)
-        tyre = parts.wheel_visual(client, self._radius)
-        return parts.Link(parent, client.JOINT_REVOLUTE, _AXLE, mass, place, ball, tyre)
+    def _wheel(self, parent: int, place: parts.Place) -> parts.Link:
+        return parts.wheel(self.client, self._radius, _PART_SHARE * self.robot.mass, place, parent)
 
     def _wheel_rates(self, v: float, omega: float) -> list[float]:
-        """Return the driven wheels' rates, in rad/s."""
-        difference = omega * self._half_track
-        return [(v + difference) / self._radius, (v - difference) / self._radius]
+        return parts.wheel_rates(v, omega, self._half_track, self._radius)
 
     def place(self, x: float, y: float, theta: float, v: float, w: float) -> None:
         omega = self.robot.yaw_rate(v, w)
@@ -89,15 +83,7 @@ class _Chassis(CommandedBody):
             self.client.resetJointState(self.id, joint, 0.0, spin)
 
     def measure(self) -> list[float]:
-        engine, world = self.client.raw
-        (x, y, _), turn = engine.getBasePositionAndOrientation(self.id, world)
-        (vx, vy, _), (_, _, omega) = engine.getBaseVelocity(self.id, world)
-        theta = parts.yaw_of(*turn)
-        c, s = math.cos(theta), math.sin(theta)
-        # The velocity still points along the heading that the last engine step began with.
-        lagging = omega * self._substep
-        v = vx * math.cos(theta - lagging) + vy * math.sin(theta - lagging)
-        return [x - self._ahead * c, y - self._ahead * s, theta, v, omega]
+        return parts.read_base(self, self._ahead, self._substep)
 
 
 class VelocityDriveBody(_Chassis):
@@ -113,15 +99,8 @@ class VelocityDriveBody(_Chassis):
         self._assemble([], skids)
 
     def drive(self, v: float, w: float, substep: float) -> None:
-        (engine, world), self._substep = self.client.raw, substep
-        engine.setJointMotorControlArray(
-            self.id,
-            (0, 1),
-            engine.VELOCITY_CONTROL,
-            targetVelocities=self._wheel_rates(v, w),
-            forces=(self._torque,) * 2,
-            physicsClientId=world,
-        )
+        self._substep = substep
+        parts.set_speeds(self, self._wheel_rates(v, w), (self._torque,) * 2)
 
 
 class CarBody(_Chassis):
@@ -159,16 +138,13 @@ class CarBody(_Chassis):
 
     def drive(self, v: float, w: float, substep: float) -> None:
         (engine, world), self._substep = self.client.raw, substep
+        rates = self._wheel_rates(v, v * math.tan(w) / self.robot.wheelbase)
         engine.setJointMotorControlArray(
             self.id,
             (0, 1, 2, 4),
             engine.POSITION_CONTROL,
             targetPositions=[0.0, 0.0, *self._angles(self.next_turn(w))],
-            targetVelocities=[
-                *self._wheel_rates(v, v * math.tan(w) / self.robot.wheelbase),
-                0.0,
-                0.0,
-            ],
+            targetVelocities=[*rates, 0.0, 0.0],
             positionGains=(0.0, 0.0, 1.0, 1.0),
             forces=(self._torque,) * 4,
             physicsClientId=world,

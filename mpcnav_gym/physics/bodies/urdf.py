@@ -7,7 +7,6 @@ import weakref
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -17,7 +16,7 @@ from mpcnav_gym.physics.bodies.urdf_writer import write_body, write_visuals
 from mpcnav_gym.physics.client import Client
 from mpcnav_gym.physics.commanded_body import CommandedBody
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.robots.assembly import GEARING, Assembly, Wheel
+from mpcnav_gym.robots.assembly import GEARING, Assembly
 from mpcnav_gym.robots.plant import Plant
 
 _ITERATIONS = 30
@@ -30,21 +29,6 @@ _MAX_TRIM = 0.4
 """The largest correction, as a share of `omega_max`. More would spin the tyres."""
 _SETTLING_STEPS = 60
 """The engine steps in which the robot comes to rest on its wheels and casters."""
-
-
-class _WheelGeometry(NamedTuple):
-    """A wheel in plain floats: (x, y) of its knuckle or else its hub, and the y of its hub."""
-
-    x: float
-    y: float
-    hub: float
-    radius: float
-    steered: bool
-
-    @classmethod
-    def of(cls, wheel: Wheel) -> "_WheelGeometry":
-        x, y, _ = (wheel.knuckle or wheel.hub).place.tolist()
-        return cls(x, y, float(wheel.hub.place[1]), wheel.radius, wheel.knuckle is not None)
 
 
 class UrdfBody(CommandedBody):
@@ -66,8 +50,9 @@ class UrdfBody(CommandedBody):
         self._gains = [float(joint not in self._hubs) for joint in self._joints]
         strongest = _MAX_ACCELERATION * self.robot.mass * self.robot.wheel_radius
         self._efforts = [min(hinge.effort, strongest) for hinge in hinges]
-        self._places = list(map(_WheelGeometry.of, wheels))
-        self._is_car = len(hinges) > len(wheels)
+        knuckles = [(i, hinges[i].place) for i in self._joints if i not in self._hubs]
+        # The knuckle farthest from the axle gives a car's steering angle.
+        self._lead = max(knuckles, key=lambda knuckle: abs(knuckle[1][0]), default=None)
         self._rest: tuple[Array, Rotation] | None = None
 
     def build(self) -> None:
@@ -120,7 +105,8 @@ class UrdfBody(CommandedBody):
         theta = yaw_of(*attitude)
         vx, vy = vx - omega * y, vy + omega * x
         v = vx * math.cos(theta) + vy * math.sin(theta)
-        return [center[0] + x, center[1] + y, theta, v, self._steering() if self._is_car else omega]
+        w = self._steering(*self._lead) if self._lead else omega
+        return [center[0] + x, center[1] + y, theta, v, w]
 
     def drive(self, v: float, w: float, substep: float) -> None:
         if self._assembly.skid > 1:
@@ -173,14 +159,16 @@ class UrdfBody(CommandedBody):
         omega = self._assembly.skid * self.robot.yaw_rate(v, w)
         angles: list[float] = []
         rates: list[float] = []
-        for x, y, hub, radius, steered in self._places:
+        for wheel in self._assembly.wheels:
+            hub = wheel.hub.place.item(1)
             speed = v - omega * hub
-            if steered:
+            if wheel.knuckle:
+                x, y, _ = wheel.knuckle.place.tolist()
                 bend = self.robot.yaw_rate(1.0, coming)
                 angle = math.atan2(bend * x, 1 - bend * y)
                 speed = (v - omega * y) * math.cos(angle) + omega * (x * math.sin(angle) + y - hub)
                 angles, rates = [*angles, angle], [*rates, 0.0]
-            angles, rates = [*angles, 0.0], [*rates, speed / radius]
+            angles, rates = [*angles, 0.0], [*rates, speed / wheel.radius]
         return angles, rates
 
     def _set_motors(self, angles: list[float], rates: list[float]) -> None:
@@ -196,10 +184,8 @@ class UrdfBody(CommandedBody):
             physicsClientId=world,
         )
 
-    def _steering(self) -> float:
-        """Return the model's steering angle for that of the knuckle farthest from the axle."""
-        engine, world = self.client.raw
-        wheels = zip(self._places, self._hubs, strict=True)
-        (x, y, *_), hub = max(wheels, key=lambda one: one[0].steered * abs(one[0].x))
-        slope = math.tan(engine.getJointState(self.id, hub - 1, world)[0])
+    def _steering(self, joint: int, place: Array) -> float:
+        """Return the model's steering angle for that of the knuckle at a place (3,)."""
+        (engine, world), (x, y, _) = self.client.raw, place.tolist()
+        slope = math.tan(engine.getJointState(self.id, joint, world)[0])
         return math.atan(self.robot.wheelbase * slope / (x + y * slope))

@@ -127,20 +127,16 @@ class _Writer:
 
     def _mesh(self, shape: Shape, hull: bool) -> str:
         """Write a binary STL. The engine collides with the convex hull of whatever it holds."""
+        import trimesh  # Slow to import, and many robots have no mesh.
+
         assert shape.mesh is not None
         vertices, faces, outermost = shape.mesh
         if hull:
             corners = np.resize(outermost, (-(-len(outermost) // 3), 3, 3)) * shape.size
         else:
             corners = vertices[faces[:, :: 1 if np.prod(shape.size) > 0 else -1]] * shape.size
-        normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-30
-        rows = np.zeros(
-            len(corners), [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("", "<u2")]
-        )
-        rows["normal"], rows["corners"] = normals, corners
         file = self._urdf.with_name(f"{self._urdf.stem}{self._count}.stl")
-        file.write_bytes(bytes(80) + len(rows).to_bytes(4, "little") + rows.tobytes())
+        trimesh.Trimesh(**trimesh.triangles.to_kwargs(corners), process=False).export(file)
         return file.name
 
 

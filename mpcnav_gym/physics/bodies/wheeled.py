@@ -1,18 +1,10 @@
 """The diff-drive as a multibody: a chassis with a caster, on two wheels that grip the ground."""
 
-import math
+from dataclasses import replace
 
-from mpcnav_gym.physics.bodies.parts import (
-    LOSSLESS,
-    Link,
-    assemble,
-    place_base,
-    wheel_visual,
-    yaw_of,
-)
-from mpcnav_gym.physics.body import ROBOT_COLOR, Body
+from mpcnav_gym.physics.bodies import parts
+from mpcnav_gym.physics.body import Body
 from mpcnav_gym.physics.client import Client
-from mpcnav_gym.physics.scenery import ellipse_visual
 from mpcnav_gym.robots.diff_drive import DiffDrive
 from mpcnav_gym.robots.plant import Plant
 
@@ -29,12 +21,12 @@ ITERATIONS = 50
 class WheeledBody(Body):
     """Chassis and wheels together have the model's mass, centre of mass and yaw inertia."""
 
+    robot: DiffDrive
     longest_substep = 0.008
     camera_distance = 6.0
 
     def __init__(self, client: Client, plant: Plant) -> None:
         super().__init__(client, plant)
-        self.robot: DiffDrive = self.plant.robot
         self._ahead = self.robot.offset / (1 - 2 * WHEEL_SHARE)
         # The model is planar, and a low centre of mass keeps sharp turns from lifting a wheel.
         self._height = self.robot.wheel_radius / 5
@@ -58,22 +50,17 @@ class WheeledBody(Body):
             radius=radius / 2,
             collisionFramePosition=(robot.offset, 0, radius / 2 - self._height),
         )
-        shell = self._chassis_visual()
-        # A sphere touches the ground at one point, as the model's wheel does.
-        wheel = client.createCollisionShape(client.GEOM_SPHERE, radius=radius)
-        tyre = wheel_visual(client, radius)
+        slimmer = replace(robot.footprint, half_extents=(robot.length / 2, 0.85 * robot.width / 2))
+        middle = (robot.offset - self._ahead, 0, 1.3 * radius - self._height)
         hubs = [(-self._ahead, side * half_track, radius - self._height) for side in (-1, 1)]
-        self.id = assemble(
+        self.id = parts.assemble(
             client,
-            [
-                Link(0, client.JOINT_REVOLUTE, (0, 1, 0), wheel_mass, hub, wheel, tyre)
-                for hub in hubs
-            ],
+            [parts.wheel(client, radius, wheel_mass, hub) for hub in hubs],
             baseMass=mass,
             baseCollisionShapeIndex=caster,
-            baseVisualShapeIndex=shell,
+            baseVisualShapeIndex=parts.footprint_visual(client, slimmer, 0.8 * radius, middle),
         )
-        client.changeDynamics(self.id, -1, localInertiaDiagonal=(inertia,) * 3, **LOSSLESS)
+        client.changeDynamics(self.id, -1, localInertiaDiagonal=(inertia,) * 3, **parts.LOSSLESS)
         for joint in WHEELS:
             client.changeDynamics(
                 self.id, joint, localInertiaDiagonal=(wheel_inertia,) * 3, lateralFriction=GRIP
@@ -82,19 +69,12 @@ class WheeledBody(Body):
             client.setJointMotorControl2(self.id, joint, client.VELOCITY_CONTROL, force=0.0)
 
     def write(self, full: list[float]) -> None:
-        place_base(self, full, self._ahead, self._height)
-        v, omega = full[3:]
-        for joint, side in zip(WHEELS, (1, -1), strict=True):
-            rim_speed = v + side * omega * self.robot.track / 2
-            self.client.resetJointState(self.id, joint, 0.0, rim_speed / self.robot.wheel_radius)
+        parts.place_base(self, full, self._ahead, self._height)
+        for joint, rate in zip(WHEELS, self._wheel_rates(*full[3:]), strict=True):
+            self.client.resetJointState(self.id, joint, 0.0, rate)
 
     def read(self) -> list[float]:
-        engine, world = self.client.raw
-        (x, y, _), turn = engine.getBasePositionAndOrientation(self.id, world)
-        (vx, vy, _), (_, _, omega) = engine.getBaseVelocity(self.id, world)
-        theta = yaw_of(*turn)
-        c, s = math.cos(theta), math.sin(theta)
-        return [x - self._ahead * c, y - self._ahead * s, theta, vx * c + vy * s, omega]
+        return parts.read_base(self, self._ahead)
 
     def push(self, inputs: list[float], substep: float, weight: float) -> None:
         (engine, world), torques = self.client.raw, (weight * inputs[0], weight * inputs[1])
@@ -102,13 +82,5 @@ class WheeledBody(Body):
             self.id, WHEELS, engine.TORQUE_CONTROL, forces=torques, physicsClientId=world
         )
 
-    def _chassis_visual(self) -> int:
-        """Return the visual of the chassis, in the footprint's shape."""
-        client, robot, radius = self.client, self.robot, self.robot.wheel_radius
-        size = (robot.length / 2, 0.85 * robot.width / 2, 0.8 * radius)
-        middle = (robot.offset - self._ahead, 0, 1.3 * radius - self._height)
-        if robot.footprint.kind == "box":
-            return client.createVisualShape(
-                client.GEOM_BOX, halfExtents=size, visualFramePosition=middle, rgbaColor=ROBOT_COLOR
-            )
-        return ellipse_visual(client, size, 2, ROBOT_COLOR, middle)
+    def _wheel_rates(self, v: float, omega: float) -> list[float]:
+        return parts.wheel_rates(v, omega, self.robot.track / 2, self.robot.wheel_radius)
