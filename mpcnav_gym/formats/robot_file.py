@@ -32,6 +32,7 @@ MODELS: dict[str, Any] = {
 """The `Robot` class of each `model:`. Its fields are the file's other keys."""
 
 _OWN_KEYS = ("version", "description", "model")
+_NO_FIELDS = (*_OWN_KEYS, "urdf", "packages")
 _REQUIRED = ("footprint", "wheelbase", "v_max")
 """Required of a model with a `footprint`, if it has the field: no default fits a user's robot."""
 _WHEEL_SIZES = ("wheelbase", "track", "wheel_radius")
@@ -77,11 +78,10 @@ def urdf_named_in(path: FilePath, content: dict[str, Any]) -> tuple[Path, dict[s
 
 def _from_urdf(path: FilePath, content: dict[str, Any]) -> Robot:
     urdf = Urdf(*urdf_named_in(path, content))
-    for key in content.keys() & {"model", *urdf.sizes}:
+    for key in content.keys() & {"model", *urdf.assembly.sizes}:
         raise InputError(f"{path}: {key!r} is read from the URDF; remove the line")
     check_keys(path, content, (), {*_OWN_KEYS, "packages", *_keys(urdf.kind)})
-    fields = {key: value for key, value in content.items() if key not in ("urdf", "packages")}
-    return _build(path, urdf.kind, fields, urdf.robot)
+    return _build(path, urdf.kind, content, urdf.robot)
 
 
 def _keys(kind: type[Robot]) -> list[str]:
@@ -91,7 +91,7 @@ def _keys(kind: type[Robot]) -> list[str]:
 def _build(
     path: FilePath, kind: type[Robot], content: dict[str, Any], make: Callable[..., Robot]
 ) -> Robot:
-    fields = {key: value for key, value in content.items() if key not in _OWN_KEYS}
+    fields = {key: value for key, value in content.items() if key not in _NO_FIELDS}
     with prefix_errors(path):
         for key, value in fields.items():
             _check_value(key, value)

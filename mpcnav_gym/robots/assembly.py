@@ -19,6 +19,7 @@ from mpcnav_gym.robots.velocity_drive import VelocityDrive
 
 GEARING = 0.25
 """The least reflected inertia of the wheels and drives, as a share of the robot's mass."""
+_UNITS = {"v_max": "m/s", "omega_max": "rad/s", "max_steering": "rad", "max_steering_rate": "rad/s"}
 
 
 class Mesh(NamedTuple):
@@ -42,10 +43,6 @@ class Shape:
     pose: Array
     mesh: Mesh | None = None
     color: tuple[float, ...] | None = None
-
-    def moved(self, motion: Array) -> "Shape":
-        """Return it after a homogeneous transform (4, 4)."""
-        return replace(self, pose=motion @ self.pose)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +82,8 @@ class Part:
             self.mass,
             turn @ self.center + motion[:3, 3],
             turn @ self.inertia @ turn.T,
-            tuple(shape.moved(motion) for shape in self.solids),
-            tuple(shape.moved(motion) for shape in self.looks),
+            tuple(replace(shape, pose=motion @ shape.pose) for shape in self.solids),
+            tuple(replace(shape, pose=motion @ shape.pose) for shape in self.looks),
         )
 
 
@@ -155,47 +152,48 @@ class Assembly:
         return Part.joined([self.chassis, *(hinge.part for hinge in self.hinges)])
 
     @property
-    def top_speed(self) -> float:
-        """The speed at the wheel joints' velocity limits, in m/s."""
-        return min(wheel.hub.speed * wheel.radius for wheel in self.wheels)
+    def track(self) -> float:
+        """The distance between the outermost wheels' centres."""
+        return float(np.ptp([wheel.hub.place[1] for wheel in self.wheels]))
 
     @property
-    def top_turn_rate(self) -> float:
-        """The yaw rate on the spot at the wheel joints' velocity limits, in rad/s."""
-        track = np.ptp([wheel.hub.place[1] for wheel in self.wheels])
-        return float(2 * self.top_speed / (self.skid * track))
+    def sizes(self) -> dict[str, float]:
+        """The model's fields that follow from the geometry. Only a car has a `wheelbase`."""
+        sizes = {"wheel_radius": max(wheel.radius for wheel in self.wheels), "track": self.track}
+        if leads := [abs(float(wheel.knuckle.place[0])) for wheel in self.wheels if wheel.knuckle]:
+            sizes["wheelbase"] = max(leads)
+        return {name: round(size, 6) for name, size in sizes.items()}
 
     @property
-    def top_steering_rate(self) -> float:
-        """The lowest velocity limit of the steering joints, in rad/s."""
-        return min(wheel.knuckle.speed for wheel in self.wheels if wheel.knuckle)
-
-    @property
-    def tightest_turn(self) -> float:
-        """The largest curvature that the knuckles' limits allow, in 1/m."""
-        bends = [
+    def joint_limits(self) -> dict[str, float]:
+        """The most that the joints allow of the model's limits, by field. ω is on the spot."""
+        speed = min(wheel.hub.speed * wheel.radius for wheel in self.wheels)
+        if not (knuckles := [wheel.knuckle for wheel in self.wheels if wheel.knuckle]):
+            return {"v_max": speed, "omega_max": 2 * speed / (self.skid * self.track)}
+        curvatures = [
             1 / (abs(one.place[0]) / math.tan(one.reach) + abs(one.place[1]))
-            for wheel in self.wheels
-            if (one := wheel.knuckle) and one.reach < math.pi / 2
+            for one in knuckles
+            if one.reach < math.pi / 2
         ]
-        return float(min(bends, default=math.inf))
+        return {
+            "v_max": speed,
+            "max_steering": math.atan(self.sizes["wheelbase"] * min(curvatures, default=math.inf)),
+            "max_steering_rate": min(one.speed for one in knuckles),
+        }
 
 
 class _Assembled(Commanded):
     urdf: Assembly
     """What PyBullet simulates, with its masses scaled to add up to `mass`."""
 
-    def _joint_limits(self) -> list[tuple[str, float, str, str]]:
-        """Return each field that joints limit, with its maximum, its unit and the cause."""
-        return [("v_max", self.urdf.top_speed, "m/s", "wheels reach")]
-
     @model_validator(mode="after")
     def _check_joints(self) -> Self:
-        for name, most, unit, cause in self._joint_limits():
+        for name, most in self.urdf.joint_limits.items():
             if (value := getattr(self, name)) > 1.001 * most:
+                cause = "steering joints allow" if "steering" in name else "wheels reach"
                 raise ValueError(
-                    f"{name}={value:g} {unit} is above the {most:.3g} {unit} that the URDF's "
-                    f"{cause}; lower {name}, or raise those joints' <limit>"
+                    f"{name}={value:g} {_UNITS[name]} is above the {most:.3g} {_UNITS[name]} that "
+                    f"the URDF's {cause}; lower {name}, or raise those joints' <limit>"
                 )
         return self
 
@@ -207,18 +205,6 @@ class _Assembled(Commanded):
 class UrdfDrive(_Assembled, VelocityDrive):
     """A differential or skid-steer drive that was read from a URDF."""
 
-    def _joint_limits(self) -> list[tuple[str, float, str, str]]:
-        turning = "omega_max", self.urdf.top_turn_rate, "rad/s", "wheels reach"
-        return [*super()._joint_limits(), turning]
-
 
 class UrdfCar(_Assembled, Car):
     """A car that was read from a URDF."""
-
-    def _joint_limits(self) -> list[tuple[str, float, str, str]]:
-        lock, cause = math.atan(self.wheelbase * self.urdf.tightest_turn), "steering joints allow"
-        return [
-            *super()._joint_limits(),
-            ("max_steering", lock, "rad", cause),
-            ("max_steering_rate", self.urdf.top_steering_rate, "rad/s", cause),
-        ]

@@ -44,9 +44,8 @@ def assemble(root: Link, digest: str) -> tuple[Assembly, Array]:
     if steered.any():
         ahead, skid = float(hubs[steered.all() | ~steered, 0].mean()), 1.0
     else:
-        ahead, skid = _skid_steer_fit(
-            hubs[:, 0], hubs[:, 1] - middle, float(whole.center @ forward)
-        )
+        weight_at = float(whole.center @ forward)
+        ahead, skid = _skid_steer_fit(hubs[:, 0], hubs[:, 1] - middle, weight_at)
     motion = np.eye(4)
     motion[:3] = np.column_stack([turn, [-ahead, -middle, -min(one.bottom for one in rollers)]])
 
@@ -55,16 +54,15 @@ def assemble(root: Link, digest: str) -> tuple[Assembly, Array]:
         at = motion[:3] @ [*place, 1]
         return Hinge(link.joint, part, at, link.effort, link.speed, link.reach)
 
-    wheels, rest = [], dict.fromkeys(links)
-    for roller in rollers:
-        for link in roller.link.subtree():
-            del rest[link]
+    rolling = {link for roller in rollers for link in roller.link.subtree()}
+    wheels, rest = [], [link for link in links if link not in rolling]
     for roller in rollers:
         contact = {k: v for one in roller.link.subtree() for k, v in one.contact.items()}
         knuckle = None
         if pivot := roller.pivot:
             # Wheels on one pivot each get a knuckle of their own, and the first its links.
-            members = [link for link in pivot.subtree() if rest.pop(link, 0) is None]
+            members = [link for link in pivot.subtree() if link in rest]
+            rest = [link for link in rest if link not in members]
             knuckle = hinge(pivot, members, _kingpin(roller, pivot))
         soft = contact.get("stiffness", 0) > 0 and contact.get("damping", 0) > 0
         wheels.append(
@@ -131,21 +129,14 @@ def outline_of(points: Array) -> Outline:
     return Outline(shape="polygon", corners=(hull(crossings.round(4)) + 0.0).tolist())
 
 
-def sizes_of(assembly: Assembly) -> dict[str, float]:
-    """Return the model's fields that follow from the geometry."""
-    wheels = assembly.wheels
-    sizes = {
-        "wheel_radius": max(wheel.radius for wheel in wheels),
-        "track": float(np.ptp([wheel.hub.place[1] for wheel in wheels])),
-    }
-    if leads := [abs(float(wheel.knuckle.place[0])) for wheel in wheels if wheel.knuckle]:
-        if max(leads) < 0.1 * sizes["track"]:
-            raise InputError(
-                "its steered wheels lie on the axle that it would turn about; for a base that "
-                "moves sideways, write a robot file with `model: omni`"
-            )
-        sizes["wheelbase"] = max(leads)
-    return {name: round(size, 6) for name, size in sizes.items()}
+def check_drivable(assembly: Assembly) -> None:
+    """Refuse a robot that cannot steer as a car does, or that would fall over."""
+    if assembly.sizes.get("wheelbase", math.inf) < 0.1 * assembly.track:
+        raise InputError(
+            "its steered wheels lie on the axle that it would turn about; for a base that "
+            "moves sideways, write a robot file with `model: omni`"
+        )
+    max_accelerations(assembly, 1.0)
 
 
 def max_accelerations(assembly: Assembly, mass: float) -> dict[str, float]:
@@ -155,8 +146,8 @@ def max_accelerations(assembly: Assembly, mass: float) -> dict[str, float]:
     """
     wheels, whole = assembly.wheels, assembly.whole
     hubs = np.array([wheel.hub.place for wheel in wheels])
-    half_track = np.ptp(hubs[:, 1]) / 2
-    has_one_axle = np.ptp(hubs[:, 0]) < 0.02 * np.ptp(hubs[:, 1])
+    half_track = assembly.track / 2
+    has_one_axle = np.ptp(hubs[:, 0]) < 0.02 * assembly.track
     x, _, z = np.concatenate([hubs, *map(points_of, assembly.chassis.solids)]).T
     beyond = np.maximum(x - hubs[:, 0].max(), hubs[:, 0].min() - x)
     supports = np.concatenate([hubs[:, 0], x[z < _MAX_LEAN * beyond]])
@@ -184,23 +175,18 @@ def max_accelerations(assembly: Assembly, mass: float) -> dict[str, float]:
 
 def default_limits(assembly: Assembly, given: dict[str, Any]) -> dict[str, Any]:
     """Return the defaults of its model's limits, for the `mass` and perhaps `v_max` given."""
-    sizes, most = sizes_of(assembly), max_accelerations(assembly, given["mass"])
-    found = {
-        "v_max": assembly.top_speed,
-        "max_acceleration": _SAFETY_FACTOR * most["max_acceleration"],
-    }
-    speed = given.get("v_max", min(_DEFAULT_LIMITS["v_max"], assembly.top_speed))
+    most, joints = max_accelerations(assembly, given["mass"]), assembly.joint_limits
+    speed = given.get("v_max", min(_DEFAULT_LIMITS["v_max"], joints["v_max"]))
     rate = _SAFETY_FACTOR * most["sideways"] / speed
-    if "wheelbase" in sizes:
-        bend = min(assembly.tightest_turn, rate / speed)
-        found["max_steering"] = math.atan(sizes["wheelbase"] * bend)
-        found["max_steering_rate"] = assembly.top_steering_rate
+    safe = {"max_acceleration": _SAFETY_FACTOR * most["max_acceleration"]}
+    if wheelbase := assembly.sizes.get("wheelbase"):
+        safe["max_steering"] = math.atan(wheelbase * (rate / speed))
     else:
-        found["omega_max"] = min(rate, assembly.top_turn_rate)
-        found["max_angular_acceleration"] = _SAFETY_FACTOR * most["max_angular_acceleration"]
+        safe["omega_max"] = rate
+        safe["max_angular_acceleration"] = _SAFETY_FACTOR * most["max_angular_acceleration"]
     # Tyres that slide in every turn have less grip left to brake with.
-    share = max(assembly.skid**-2, 0.5)
-    usual = {name: share * value for name, value in _DEFAULT_LIMITS.items()} | {
-        "v_max": _DEFAULT_LIMITS["v_max"]
-    }
-    return {name: float(f"{min(value, usual[name]):.4g}") for name, value in found.items()}
+    share, found = max(assembly.skid**-2, 0.5), {}
+    for name in joints | safe:
+        usual = _DEFAULT_LIMITS[name] * (1.0 if name == "v_max" else share)
+        found[name] = float(f"{min(usual, joints.get(name, usual), safe.get(name, usual)):.4g}")
+    return found

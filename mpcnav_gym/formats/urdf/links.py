@@ -35,6 +35,7 @@ class Link:
 
     Attributes:
         pose: Its transform (4, 4) in the root link's frame, as `part`, `axis` and `points` are.
+        ancestors: The links from its parent up to the root.
         moves: Whether the joint is not fixed.
         turns: Whether the joint is revolute or continuous.
         effort, speed, reach: The joint's limits in N m, rad/s and ± rad, or infinity.
@@ -46,7 +47,7 @@ class Link:
     part: Part
     pose: Array
     contact: dict[str, float]
-    parent: "Link | None" = None
+    ancestors: "list[Link]"
     children: "list[Link]" = field(default_factory=list)
     joint: str = ""
     moves: bool = False
@@ -63,13 +64,6 @@ class Link:
         for link in found:
             found += link.children
         return found
-
-    def ancestors(self) -> "list[Link]":
-        """Return the links from its parent up to the root."""
-        found = [self]
-        while (parent := found[-1].parent) is not None:
-            found.append(parent)
-        return found[1:]
 
     @cached_property
     def points(self) -> Array:
@@ -142,9 +136,9 @@ def read_links(robot: Element, meshes: Meshes) -> Link:
                 one.tag: numbers_of(one, "value", 1, "1")[0]
                 for one in elements[name].findall("contact/*")
             }
-        link = Link(
-            name, part, pose, contact, parent, actuated=parent_joints.get(name) in actuated, **facts
-        )
+        ancestors = [parent, *parent.ancestors] if parent else []
+        link = Link(name, part, pose, contact, ancestors, **facts)
+        link.actuated = link.joint in actuated
         if parent is not None:
             parent.children.append(link)
         found.append(link)

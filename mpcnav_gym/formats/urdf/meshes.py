@@ -21,6 +21,7 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.assembly import Mesh
 
 SUFFIXES = (".stl", ".obj", ".dae", ".ply")
+_MATERIAL_TAGS = ("library_images", "library_effects", "library_materials", "bind_material")
 _TOO_MANY = f"over the limit of {limits.ROBOT_TRIANGLES:,} triangles; use coarser meshes"
 _IN_PACKAGE = re.compile(r"(?:(?:package|model)://|(?:file://)?\$\(find\s+)([\w.-]+)\s*\)?/+(.*)")
 
@@ -124,12 +125,7 @@ def _plain_collada(text: str) -> tuple[bytes, float]:
     """Return COLLADA that is within the limits and has no materials, and its unit in m."""
     root = parse_xml(text)
     for parent in root.iter():
-        parent[:] = [
-            child
-            for child in parent
-            if child.tag not in ("library_images", "library_effects", "library_materials")
-            and child.tag != "bind_material"
-        ]
+        parent[:] = [child for child in parent if child.tag not in _MATERIAL_TAGS]
     named = {f"#{element.get('id')}": element for element in root.iter()}
     counts: dict[Element, int] = {}
 

@@ -15,7 +15,6 @@ from mpcnav_gym.formats.urdf.links import read_links, read_robot_element
 from mpcnav_gym.formats.urdf.meshes import Meshes, locate
 from mpcnav_gym.robots.algebra import seen_from
 from mpcnav_gym.robots.assembly import UrdfCar, UrdfDrive
-from mpcnav_gym.robots.outline import Outline
 
 
 class Urdf:
@@ -26,7 +25,6 @@ class Urdf:
 
     Attributes:
         kind: The class of its model.
-        sizes: The fields of that class that the geometry fixes.
 
     Raises:
         InputError: The file or a mesh is missing or malformed, or it has no wheels to drive on.
@@ -46,15 +44,14 @@ class Urdf:
                         'a mesh in millimetres scale="0.001 0.001 0.001"'
                     )
             self.assembly, points = fitting.assemble(root, digest)
-            self.outline: Outline = fitting.outline_of(points[:, :2])
-            self.sizes = fitting.sizes_of(self.assembly)
-            fitting.max_accelerations(self.assembly, 1.0)
-        self.kind: type[UrdfCar | UrdfDrive] = UrdfCar if "wheelbase" in self.sizes else UrdfDrive
+            self.outline = fitting.outline_of(points[:, :2])
+            fitting.check_drivable(self.assembly)
+        self.kind = UrdfCar if "wheelbase" in self.assembly.sizes else UrdfDrive
         if any(re.search("mecanum|roller", link.name, re.IGNORECASE) for link in root.subtree()):
             warn(path, "its wheels are taken as plain tyres, so it does not move sideways")
 
     def robot(self, **given: Any) -> UrdfCar | UrdfDrive:
-        """Return the model. Any field but `sizes` may be given, and the others are fitted.
+        """Return the model. Any field but the assembly's `sizes` may be given; the rest are fitted.
 
         A given `outline` lies about the root link, as a footprint does in ROS.
         """
@@ -63,7 +60,7 @@ class Urdf:
             (x, y, yaw), (ahead, left) = assembly.origin, outline.offset
             back, right = seen_from(yaw, (x, y))
             given["outline"] = outline.replace(offset=(ahead - back, left - right))
-        fields: dict[str, Any] = {"urdf": assembly, "outline": self.outline, **self.sizes}
+        fields: dict[str, Any] = {"urdf": assembly, "outline": self.outline, **assembly.sizes}
         fields |= {"label": Path(self._path).stem, "mass": round(assembly.whole.mass, 6)}
         # Built once to validate `given`, and again with the limits that follow from it.
         first = self.kind(**fields | fitting.default_limits(assembly, fields) | given)

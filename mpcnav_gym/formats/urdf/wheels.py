@@ -57,22 +57,18 @@ def find_wheels(root: Link) -> tuple[list[RollingLink], list[RollingLink], Array
     """Return the driven wheels, the casters, and the forward direction (3,)."""
     rollers = _outermost([one for link in root.subtree() if (one := _as_rolling_link(link))])
     for roller in rollers:
-        pivots = (
-            one for one in roller.link.ancestors() if one.turns and abs(one.axis[2]) > _UPRIGHT
-        )
+        pivots = (one for one in roller.link.ancestors if one.turns and abs(one.axis[2]) > _UPRIGHT)
         roller.pivot = next(pivots, None)
     for roller in rollers:
         # A joint that turns the whole robot, such as one to the world, is not a steering joint.
-        if roller.pivot and all(roller.pivot in other.link.ancestors() for other in rollers):
+        if roller.pivot and all(roller.pivot in other.link.ancestors for other in rollers):
             roller.pivot = None
     wheels = [one for one in rollers if not _is_caster(one, rollers)] or rollers
     if not wheels:
         raise InputError(_NO_WHEELS.format(_hint(root)))
     lowest = min(wheels, key=lambda one: one.bottom)
-    ground, sag = (
-        lowest.bottom,
-        _GROUND_TOLERANCE * max(one.radius for one in wheels if one.bottom < lowest.center[2]),
-    )
+    ground = lowest.bottom
+    sag = _GROUND_TOLERANCE * max(one.radius for one in wheels if one.bottom < lowest.center[2])
     wheels = [one for one in wheels if one.bottom < ground + sag]
     casters = [one for one in rollers if one not in wheels and one.bottom < ground + sag]
     main = max(wheels, key=lambda one: (one.pivot is None, one.radius))
@@ -123,14 +119,14 @@ def _outermost(rollers: list[RollingLink]) -> list[RollingLink]:
     """Leave out the gears that carry a wheel on its own axis, and the rollers on a wheel's rim."""
     by_link, left_out = {one.link: one for one in rollers}, set()
     for inner in rollers:
-        for outer in (by_link[link] for link in inner.link.ancestors() if link in by_link):
+        for outer in (by_link[link] for link in inner.link.ancestors if link in by_link):
             left_out.add(outer if inner.radius > _ROUND * outer.radius else inner)
     return [one for one in rollers if one not in left_out]
 
 
 def _is_caster(roller: RollingLink, rollers: list[RollingLink]) -> bool:
     link, pivot = roller.link, roller.pivot
-    ancestors = link.ancestors()[: link.ancestors().index(pivot) + 1] if pivot else []
+    ancestors = link.ancestors[: link.ancestors.index(pivot) + 1] if pivot else []
     names = " ".join(f"{one.name} {one.joint}" for one in [link, *ancestors])
     if link.actuated or (pivot and pivot.actuated):
         return False
@@ -138,7 +134,7 @@ def _is_caster(roller: RollingLink, rollers: list[RollingLink]) -> bool:
         return True
     if pivot is None:
         # A ball that turns on two level axes.
-        others = [one for one in link.ancestors() if one.turns and abs(one.axis @ link.axis) < 0.5]
+        others = [one for one in link.ancestors if one.turns and abs(one.axis @ link.axis) < 0.5]
         return any(
             math.dist(one.pose[:3, 3], roller.center) < 0.1 * roller.radius for one in others
         )
