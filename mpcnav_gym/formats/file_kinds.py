@@ -22,19 +22,17 @@ def kind_of(path: str) -> Kind:
     """Classify by the name, or else by the contents. A faulty file gets the closest kind."""
     if dataset_named("tracks", path):
         return "tracks"
-    if dataset_named("map", path):
+    suffix = Path(path).suffix.lower()
+    if dataset_named("map", path) or suffix in (*IMAGE_SUFFIXES, ".world", ".sdf"):
         return "map"
     if find_shipped("envs", path):
         return "scenario"
     if find_shipped("controllers", path):
         return "controller"
-    suffix = Path(path).suffix.lower()
     if path in BUILT_IN or find_shipped("robots", path) or suffix in (".urdf", ".xacro"):
         return "robot"
     if suffix == ".npy":
         return "barn path"
-    if suffix in (*IMAGE_SUFFIXES, ".world", ".sdf"):
-        return "map"
     text = read_text(path)
     if is_xml(text):
         return "robot" if "<robot" in text and "<sdf" not in text else "map"

@@ -1,11 +1,10 @@
 """The scenario, controller and robot files that come with the package."""
 
 import os
-import warnings
 from pathlib import Path
 from typing import Literal
 
-from mpcnav_gym.formats.text import FilePath, FileWarning
+from mpcnav_gym.formats.text import FilePath, warn
 
 Folder = Literal["envs", "controllers", "robots"]
 
@@ -34,6 +33,5 @@ def own_or_shipped(folder: Folder, name: FilePath) -> FilePath:
     file = find_shipped(folder, name)
     if file and file.name == os.fspath(name):
         # The user may have meant an edited copy, from the wrong working folder.
-        message = f"{name}: no such file here, so the package's {folder}/{file.name} is used"
-        warnings.warn(message, FileWarning, stacklevel=1)
+        warn(name, f"no such file here, so the package's {folder}/{file.name} is used")
     return file or name

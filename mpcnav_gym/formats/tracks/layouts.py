@@ -25,6 +25,7 @@ from mpcnav_gym.formats.tracks.table import (
     is_comment,
     is_number,
     join_quoted,
+    value_of,
 )
 
 _ONE_CELL = re.compile(r'"[^"]*"|[^"]*')
@@ -86,8 +87,8 @@ def _trajnet(lines: list[str]) -> Layout:
             if "scene" in record and "track" not in record:
                 # A scene's `fps` counts rows: the published ones say 2.5, and step by 10 frames.
                 rate = record["scene"].get("fps") if isinstance(record["scene"], dict) else None
-                if is_number(str(rate)) and _value(str(rate)):
-                    rates.append(Rate(_value(str(rate)), per_row=True, line=number))
+                if is_number(str(rate)) and value_of(str(rate)):
+                    rates.append(Rate(value_of(str(rate)), per_row=True, line=number))
                 continue
             track = record["track"]
             rows.append(Row(number, [str(track[key]).strip() for key in "fpxy"]))
@@ -138,7 +139,7 @@ def _named(header: Row, rows: list[Row]) -> Layout:
     if rates := columns.pop("fps", None):
         lines = dict(zip(rates.cells[::-1], rates.lines[::-1], strict=True))
         layout.rates += [
-            Rate(_value(cell), False, lines[cell]) for cell in lines if is_number(cell)
+            Rate(value_of(cell), False, lines[cell]) for cell in lines if is_number(cell)
         ]
     for quantity, (place, meaning) in found.items():
         if unit := meaning.unit or below.get(place):
@@ -174,9 +175,10 @@ def _unnamed(rows: list[Row], delimiter: str) -> Layout:
     elif width == 8 and all(_is_zero(row.cells[3]) and _is_zero(row.cells[6]) for row in rows):
         by_row = Layout(_pick(rows, {"frame": 0, "id": 1, "x": 2, "y": 4}))  # ETH's obsmat
     # Words are let through, so that a later message can name them.
-    leading = [cell for row in rows[:2] for cell in row.cells if is_number(cell)]
-    if len(rows) == 4 and all(map(_is_whole, leading)):
-        if by_row is None or not all(_is_whole(cell) for row in rows for cell in row.cells[:2]):
+    leading = [value_of(cell) for row in rows[:2] for cell in row.cells if is_number(cell)]
+    if len(rows) == 4 and all(map(float.is_integer, leading)):
+        frames_and_ids = [value_of(cell) for row in rows for cell in row.cells[:2]]
+        if by_row is None or not all(map(float.is_integer, frames_and_ids)):
             columns = {
                 name: Column(name, row.cells, [row.line] * width)
                 for name, row in zip(ORDER, rows, strict=True)
@@ -198,13 +200,5 @@ def _pick(rows: list[Row], places: dict[str, int]) -> dict[str, Column]:
     }
 
 
-def _value(cell: str) -> float:
-    return float(cell.replace(",", ".").replace("−", "-")) if is_number(cell) else float("nan")
-
-
 def _is_zero(cell: str) -> bool:
-    return cell.lower() in MISSING or _value(cell) == 0
-
-
-def _is_whole(cell: str) -> bool:
-    return _value(cell).is_integer()
+    return cell.lower() in MISSING or value_of(cell) == 0

@@ -52,6 +52,11 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def value_of(cell: str) -> float:
+    """Return a cell's number, or NaN if it holds none."""
+    return float(cell.replace(",", ".").replace("−", "-")) if is_number(cell) else np.nan
+
+
 def is_comment(line: str) -> bool:
     """Tell whether a line is a comment. A spreadsheet's `#N/A` or `#REF!` is not."""
     return _COMMENT.match(line) is not None
@@ -64,7 +69,8 @@ def find_delimiter(lines: Sequence[str]) -> str:
     def numbers(delimiter: str) -> int:
         rows = [split(line, delimiter) for line in sample]
         cells = [cell for row in rows if len(row) > 2 for cell in row]
-        return sum(is_number(cell) + 2 * bool(_is_spaced_thousands(cell)) for cell in cells)
+        spaced_thousands = [cell for cell in cells if " " in cell and _THOUSANDS.fullmatch(cell)]
+        return sum(map(is_number, cells)) + 2 * len(spaced_thousands)
 
     return max(DELIMITERS, key=numbers)
 
@@ -117,8 +123,7 @@ def numbers(column: Column, mark: str, whole: bool = False) -> Array:
         grouped = _THOUSANDS.fullmatch(cell) if whole else None
         if grouped and grouped[1] != mark:
             cell = cell.replace(grouped[1], "")
-        known = is_number(cell)
-        values[index] = float(cell.replace(",", ".").replace("−", "-")) if known else np.nan
+        values[index] = value_of(cell)
     wrong = ~(np.abs(values) < 2.0**63)
     if whole:
         wrong |= (values != np.round(values)) | (np.abs(values) >= 2.0**53)
@@ -129,7 +134,3 @@ def numbers(column: Column, mark: str, whole: bool = False) -> Array:
         problem = "is too large" if abs(values[index]) >= 2.0**53 else f"is not {kind}"
         raise LineError(column.lines[index], f"{column.name} {cell[:40]!r} {problem}")
     return values
-
-
-def _is_spaced_thousands(cell: str) -> object:
-    return " " in cell and _THOUSANDS.fullmatch(cell)

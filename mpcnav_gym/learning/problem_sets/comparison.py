@@ -149,8 +149,6 @@ def compare_on_set(
     settings = _Settings(guesses=counts, problems=problems)
     budgets = [SolveBudget(guesses=k, iterations=iterations) for k in sorted(set(settings.guesses))]
     chosen = (problem_set(source) if isinstance(source, str) else source)[: settings.problems]
-    if out is not None and Path(out).expanduser().is_file():
-        raise InputError(f"{out} is a file; a report needs a folder")
     contenders: dict[str, Any] = {}
     for label, start in labelled_starts(("learned", "untrained") if starts is None else starts):
         if label in contenders or (label in BASELINES and start != label):

@@ -81,9 +81,8 @@ class _Fitter:
             [gradients] = torch.autograd.grad(costs.sum(), commands)
             costs = costs.detach().clamp(max=1e9)
             temperature = _TEMPERATURES[0] ** (1 - done) * _TEMPERATURES[1] ** done
-            shares = (1 - _UNIFORM_SHARE) * (-costs / temperature).softmax(
-                1
-            ) + _UNIFORM_SHARE / training.modes
+            softmin = (-costs / temperature).softmax(1)
+            shares = (1 - _UNIFORM_SHARE) * softmin + _UNIFORM_SHARE / training.modes
             lengths = gradients.norm(dim=(2, 3)).clamp(min=_MAX_GRADIENT)
             self._optimiser.zero_grad()
             commands.backward(gradients * (shares / lengths / len(batch))[..., None, None])
