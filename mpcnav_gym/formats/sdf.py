@@ -59,9 +59,8 @@ class Document:
         if element is not None:
             words = _words(element)
             if len(words) > len(default):
-                self.notes[f"<{tag}> has too many numbers, and the last are ignored, in"].append(
-                    parent.tag
-                )
+                note = f"<{tag}> has too many numbers, and the last are ignored, in"
+                self.notes[note].append(parent.tag)
             return _numbers(tag, words[: len(default)], len(default))
         text = " ".join(f"{value:g}" for value in default)
         self.notes[f"a missing <{tag}> is taken as {text}, as in Gazebo, in"].append(parent.tag)

@@ -4,20 +4,25 @@ import os
 import sys
 import weakref
 from functools import cache, partial
-from importlib import import_module
 from typing import Any
+
+
+def _import() -> Any:
+    import pybullet
+
+    return pybullet
 
 
 @cache
 def _import_quietly() -> Any:
     """Import PyBullet without the banner that its C code writes to standard error."""
     if sys.stderr is None:
-        return import_module("pybullet")
+        return _import()
     sys.stderr.flush()
     saved, sink = os.dup(2), os.open(os.devnull, os.O_WRONLY)
     try:
         os.dup2(sink, 2)
-        return import_module("pybullet")
+        return _import()
     finally:
         os.dup2(saved, 2)
         os.close(saved)

@@ -75,8 +75,12 @@ DATASETS = {
 }
 
 
-@cache
 def checksum(path: str) -> str:
     """Return the SHA-256 of the file at a path in its source's folder."""
+    return _checksums()[PurePosixPath(path).name]
+
+
+@cache
+def _checksums() -> dict[str, str]:
     lines = Path(__file__).with_name("checksums.txt").read_text(encoding="ascii").splitlines()
-    return {name: digest for digest, name in map(str.split, lines)}[PurePosixPath(path).name]
+    return {name: digest for digest, name in map(str.split, lines)}

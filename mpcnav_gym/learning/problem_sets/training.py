@@ -8,12 +8,13 @@ from pydantic import Field
 
 from mpcnav_gym.controllers.learned.model import Header, Model, read_model
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.jobs.store import write_whole, writing
+from mpcnav_gym.jobs.folder import writing
 from mpcnav_gym.lazy import load
 from mpcnav_gym.learning.problem_sets.catalogue import problem_set
 from mpcnav_gym.learning.problem_sets.problem_set import ProblemSet
 from mpcnav_gym.learning.problem_sets.sampling import SOURCES
 from mpcnav_gym.learning.starts.training_options import Training
+from mpcnav_gym.reports.files import write_file
 
 
 class CostTrainingOptions(Training):
@@ -35,8 +36,6 @@ def train_on_cost(
     training, fit = CostTrainingOptions(**settings), load(f"{__package__}.fitting:fit", "training")
     if training.kind != "start":
         raise InputError(f"a problem set trains a start; kind={training.kind} needs a dataset")
-    with writing(path.parent):
-        path.parent.mkdir(parents=True, exist_ok=True)
     problems = source
     if isinstance(problems, str):
         spacing = SOURCES[problems].spacing / 4 if problems in SOURCES else None
@@ -56,5 +55,5 @@ def train_on_cost(
         training=notes,
     )
     with writing(path.parent):
-        write_whole(path, [Model(str(path), header, arrays).to_bytes()])
+        write_file(path, Model(str(path), header, arrays).to_bytes())
     return read_model(path)
