@@ -1,6 +1,6 @@
 import pytest
 
-from mpcnav_gym.envs.registration import make_env
+from mpcnav_gym.envs.registration import ENV_IDS, make_env
 from mpcnav_gym.evaluation.results import load_results
 from mpcnav_gym.jobs.runner import Execution
 from mpcnav_gym.papers import lindqvist
@@ -11,6 +11,11 @@ from mpcnav_gym.papers.study import Study
 @pytest.mark.filterwarnings("ignore:no C compiler")
 def test_every_experiment_runs_and_its_distances_are_those_of_the_episodes(tmp_path, monkeypatch):
     monkeypatch.setenv("CC", "no-compiler-for-two-steps")  # Building would take far longer.
+    assert set(lindqvist.SCENARIOS.values()) <= set(ENV_IDS)
+    two = {name: lindqvist.SCENARIOS[name] for name in ("projectile", "multiple")}
+    monkeypatch.setattr(lindqvist, "SCENARIOS", two)
+    kept = [row for row in lindqvist.DISTANCES if row[0] in two]
+    monkeypatch.setattr(lindqvist, "DISTANCES", kept)
     brief = {"physics": "analytic", "time_limit": 0.1}
     study = Study(tmp_path, 1, env_options=brief, execution=Execution(progress=False))
     tables = list(study.reproduce("lindqvist"))

@@ -73,7 +73,7 @@ def test_table_1_has_a_row_of_ours_under_each_of_the_papers(tmp_path):
 def test_barn_scores_any_policy_by_the_challenges_rule(tmp_path, capsys):
     (tmp_path / "world_7.world").write_text(WORLD)
     np.save(tmp_path / "path_7.npy", np.array([[15, 0], [15, 30]]))
-    policies = ["--policy", "ciao", "--policy", "slow=ciao:speed=0.5"]
+    policies = ["--policy", "ciao", "--policy", "slow=ciao:speed=0.75"]
     out = ["--out", str(tmp_path / "out"), "--env-option", "physics=analytic"]
     assert main(["reproduce", "barn", str(tmp_path), *policies, *out]) == 0
     rows = [line.split() for line in capsys.readouterr().out.splitlines()]
