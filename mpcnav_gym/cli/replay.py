@@ -19,10 +19,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--policy", action="append", metavar="LABEL", help="may be repeated; default: all"
     )
-    add_film(parser)
+    add_output_flags(parser)
 
 
-def add_film(parser: argparse.ArgumentParser) -> None:
+def add_output_flags(parser: argparse.ArgumentParser) -> None:
     """Add the flags of an animation or a picture, which `output` reads."""
     parser.add_argument(
         "--out",

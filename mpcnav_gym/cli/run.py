@@ -10,7 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_env(parser)
     arguments.add_policies(parser)
     parser.add_argument("--seed", type=int, default=0, help="picks the episode; default: 0")
-    replay.add_film(parser)
+    replay.add_output_flags(parser)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -17,7 +17,7 @@ from mpcnav_gym.errors import InputError
 from mpcnav_gym.lazy import load
 from mpcnav_gym.learning.starts.comparison_report import StartResults
 from mpcnav_gym.learning.starts.dataset import Dataset, is_problem_set
-from mpcnav_gym.learning.starts.problems import KINDS, STEP_ARRAYS, Given, Replica, Step, rank
+from mpcnav_gym.learning.starts.problems import KINDS, STEP_ARRAYS, Given, OfflineMPC, Step, rank
 from mpcnav_gym.ocp.solution import Guess, Solution
 from mpcnav_gym.options import Options
 from mpcnav_gym.policies.building import build_policy, make_policy
@@ -85,7 +85,7 @@ def compare_starts(
     student = _student_policy(data, policy)
     contenders = _build(student, starts, data.seeds)
     replicas = {
-        solver: Replica(student, solver=solver, tolerance=settings.tolerance)
+        solver: OfflineMPC(student, solver=solver, tolerance=settings.tolerance)
         for solver in settings.solvers
     }
     rows = []
@@ -139,7 +139,7 @@ def labelled_starts(starts: Any) -> list[tuple[str, Any]]:
 def _build(student: Any, starts: Any, seeds: list[int]) -> dict[str, tuple[Any, bool]]:
     """Return each label's start, and whether it has the guard."""
     contenders: dict[str, tuple[Any, bool]] = {name: (name, False) for name in _BASELINES}
-    builder = Replica(student).controller
+    builder = OfflineMPC(student).controller
     for label, start in labelled_starts(starts):
         if label in _BASELINES and label == start:
             continue
@@ -175,7 +175,7 @@ def _sample(data: Dataset, count: int) -> Iterator[tuple[dict[str, Any], dict[st
 
 
 def _solve(
-    replica: Replica, step: Step, contenders: Mapping[str, tuple[Any, bool]]
+    replica: OfflineMPC, step: Step, contenders: Mapping[str, tuple[Any, bool]]
 ) -> Iterator[dict[str, Any]]:
     posed, controller = replica.pose(step, converge=True), replica.controller
     # A guard's choice is one of the other guesses, whose solve need not be repeated.

@@ -36,7 +36,7 @@ class Step(NamedTuple):
     plan: Guess | None
 
 
-class Replica:
+class OfflineMPC:
     """A copy of a policy's MPC, which solves recorded steps to convergence.
 
     A predictor that filters over many steps sees only the two observations of a `Step`.

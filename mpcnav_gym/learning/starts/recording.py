@@ -17,7 +17,7 @@ from mpcnav_gym.evaluation.contenders import Contender
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.jobs.job import Record
 from mpcnav_gym.jobs.named_files import Locate, NamedFiles
-from mpcnav_gym.learning.starts.problems import KINDS, Replica, Step, rank, resample
+from mpcnav_gym.learning.starts.problems import KINDS, OfflineMPC, Step, rank, resample
 from mpcnav_gym.options import Options
 from mpcnav_gym.world.observation import ObservationLayout
 
@@ -40,7 +40,7 @@ class Recorder:
     """Runs episodes with a student, whose problems are recorded, and perhaps a teacher."""
 
     def __init__(self, env: Any, student: Any, teacher: Any, recording: Recording) -> None:
-        self.replica = Replica(student, solver="sqp")
+        self.replica = OfflineMPC(student, solver="sqp")
         if student.task.lidar is not None:
             raise InputError("problems cannot be collected under sensing=lidar: they hold no map")
         if teacher is None and recording.driver == "teacher":

@@ -8,7 +8,7 @@ import mpcnav_gym
 from mpcnav_gym import InputError
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.learning.starts.dataset import Dataset
-from mpcnav_gym.learning.starts.problems import KINDS, STEP_ARRAYS, Replica, Step
+from mpcnav_gym.learning.starts.problems import KINDS, STEP_ARRAYS, OfflineMPC, Step
 from mpcnav_gym.ocp.solution import Guess
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.obstacles import Obstacles
@@ -18,7 +18,7 @@ STORED = Path(__file__).parents[2] / "stored"
 
 def test_a_stored_solution_is_a_minimum_of_its_stored_problem_by_ipopt(dataset):
     arrays = dataset.arrays(*STEP_ARRAYS, "actions", "states", "cost", "converged")
-    replica = Replica(mpcnav_gym.make_policy("db", dataset.task()), solver="ipopt")
+    replica = OfflineMPC(mpcnav_gym.make_policy("db", dataset.task()), solver="ipopt")
     assert arrays["converged"].mean() > 0.95
     for index in np.flatnonzero(arrays["converged"])[::200]:
         one = {name: array[index] for name, array in arrays.items()}
@@ -44,7 +44,7 @@ def test_the_driver_moves_as_it_would_alone_and_the_teacher_labels(
 
 
 def test_a_step_is_hard_only_if_the_obstacle_that_changed_is_within_reach(dataset):
-    replica = Replica(mpcnav_gym.make_policy("db", dataset.task()))
+    replica = OfflineMPC(mpcnav_gym.make_policy("db", dataset.task()))
 
     def seen(*rows):
         table = np.reshape(rows, (-1, 4)).astype(float)
@@ -73,7 +73,7 @@ def test_every_first_step_is_recorded_whatever_the_stride(dataset):
 def test_a_dataset_is_a_warm_start_that_finds_its_own_solutions(dataset):
     arrays = dataset.arrays(*STEP_ARRAYS, "actions")
     policy = mpcnav_gym.make_policy("db", dataset.task(), warm_start=dataset.folder)
-    replica, one = Replica(policy), {name: array[70] for name, array in arrays.items()}
+    replica, one = OfflineMPC(policy), {name: array[70] for name, array in arrays.items()}
     guesses = policy.warm_start.guess(replica.pose(replica.unpack(one)))
     assert min(np.abs(guess.actions - one["actions"]).max() for guess in guesses) < 1e-3
     assert policy.training_seeds == set(dataset.seeds)
