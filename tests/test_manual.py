@@ -16,7 +16,12 @@ from mpcnav_gym.envs.registration import ENV_IDS
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
-PAGES = [README, ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [
+    README,
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "CHANGELOG.md",
+    *sorted((ROOT / "docs").rglob("*.md")),
+]
 
 
 def blocks(page, *languages):
@@ -35,7 +40,7 @@ def test_the_manual_builds_with_no_broken_link_or_forgotten_page(tmp_path):
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("page", PAGES[:2], ids=name_of)
+@pytest.mark.parametrize("page", PAGES[:3], ids=name_of)
 def test_links_from_outside_the_manual_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
     assert targets
