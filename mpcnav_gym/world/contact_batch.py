@@ -67,9 +67,9 @@ class ContactBatch:
         self.clearance, self.min_clearance = np.zeros(count), np.zeros(count)
         self._speeds, self._straight_until = np.zeros(count), np.zeros(count)
 
-    def begin(self, which: NDArray[np.intp], motions: list[Motion], poses: Poses) -> None:
+    def begin(self, which: list[int], motions: list[Motion], poses: Poses) -> None:
         """Start new episodes in some rows."""
-        for index, motion in zip(which.tolist(), motions, strict=True):
+        for index, motion in zip(which, motions, strict=True):
             self.motions[index] = motion
             self._copy(index, 0.0)
             self._straight_until[index] = -math.inf

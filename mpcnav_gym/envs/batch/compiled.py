@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from mpcnav_gym.envs.batch import native, sensing
-from mpcnav_gym.envs.batch.equations import Equations
+from mpcnav_gym.envs.batch.equations import Equations, Table
 from mpcnav_gym.envs.batch.memory import Memory
 from mpcnav_gym.envs.layouts.scatter import Scatter
 from mpcnav_gym.envs.scenario import Scenario, Streams
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.contact import ContactMonitor
-from mpcnav_gym.world.contact_batch import Poses
 from mpcnav_gym.world.movers.motion import Drift, Motion
 from mpcnav_gym.world.obstacles import Obstacles
 
@@ -34,9 +33,8 @@ class CompiledEpisodes:
             return None
         if (library := native.step_library(scenario.task.robot.dimension)) is None:
             return None
-        scatters = scenario.layout_scatters()
-        equations = Equations(scenario, scatters or [])
-        if (generated := native.equations_library(equations.code)) is None:
+        scatters, equations = scenario.layout_scatters(), Equations(scenario)
+        if (generated := native.equations_library(equations.code(scatters or []))) is None:
             return None
         episodes = cls(scenario, library, equations, Memory(scenario, count, equations, generated))
         if scatters is not None:
@@ -48,12 +46,7 @@ class CompiledEpisodes:
     ) -> None:
         self._scenario, self._library, self._equations = scenario, library, equations
         self._memory, self._batch = memory, ctypes.addressof(memory.batch)
-        part = {name: memory.table[span] for name, span in equations.rows.items()}
-        self.steps, self.outcomes = part["steps"][0], memory.outcomes
-        self.clearance, self.min_clearance = part["clearance"][0], part["min_clearance"][0]
-        self.states, self.applied, self.goals = part["state"].T, part["applied"].T, part["goal"].T
-        self.poses = Poses(part["center"].T, part["heading"][0], part["velocity"].T)
-        self._actions, self._rewards = part["action"].T, part["rewards"]
+        self.table, self.outcomes = Table(equations, memory.table), memory.outcomes
         self._monitors: dict[int, ContactMonitor] = {}
         self._side_rngs: dict[int, np.random.Generator] = {}
         self._samples_in_c = False
@@ -68,22 +61,21 @@ class CompiledEpisodes:
             elif not self._scenario.reactive:
                 self._side_rngs[index] = Streams(seed).motion
 
-    def advance(self, actions: Array, live: Any) -> tuple[Array, dict[str, Array]]:
-        self._actions[:], self._memory.live[:] = actions, live
+    def advance(self, live: Any) -> None:
+        table = self.table
+        self._memory.live[:] = live
         if self._side_rngs:
             self._draw_sides(live)
         self._library.batch_step(self._batch)
         self._observed = True
         for index, monitor in self._monitors.items():
             if live[index]:
-                monitor.advance(int(self.steps[index]) * self._scenario.dt, self.poses.one(index))
-                self.clearance[index] = monitor.clearance
-                self.min_clearance[index] = monitor.min_clearance
+                monitor.advance(table.steps.item(index) * self._scenario.dt, table.poses.one(index))
+                table.clearance[index] = monitor.clearance
+                table.min_clearance[index] = monitor.min_clearance
                 self._write(index, monitor.obstacles)
                 self._library.batch_finish(self._batch, index)
         self._library.batch_evaluate(self._batch)
-        terms = zip(self._equations.terms, self._rewards[1:].copy(), strict=True)
-        return self._rewards[0].copy(), dict(terms)
 
     def observe(self) -> dict[str, Array]:
         memory = self._memory
@@ -91,13 +83,13 @@ class CompiledEpisodes:
             self._library.batch_observe(self._batch)
         entries, self._observed = memory.take_observation(), False
         if self._scenario.lidar:
-            entries["lidar"] = sensing.scan(self._scenario, memory.surroundings(), self.poses)
+            entries["lidar"] = sensing.scan(self._scenario, memory.surroundings(), self.table.poses)
         return entries
 
-    def obstacles(self, index: int) -> tuple[Obstacles, Motion | None]:
+    def obstacles(self, index: int, time: float) -> tuple[Obstacles, Motion | None]:
         if index in self._monitors:
             return self._monitors[index].obstacles.copy(), self._monitors[index].motion
-        return self._memory.discs_at(index, int(self.steps[index]) * self._scenario.dt), None
+        return self._memory.discs_at(index, time), None
 
     def _try_sampling_in_c(self, scatters: list[Scatter]) -> None:
         """Sample layouts in C from now on, if that reproduces Python's layout of seed 0 exactly."""
@@ -123,20 +115,18 @@ class CompiledEpisodes:
                 self._side_rngs[index] = motion.side_rng
         else:
             memory.episodes[index] = (0, True, False, 0.0, math.inf)
-            self._monitors[index] = ContactMonitor(task, motion, self.poses.one(index))
+            self._monitors[index] = ContactMonitor(task, motion, self.table.poses.one(index))
             self._write(index, self._monitors[index].obstacles)
         self._library.batch_begin(self._batch, index)
 
     def _write(self, index: int, present: Obstacles) -> None:
-        if (
-            len(present) > self._memory.batch.capacity
-        ):  # Growing the arrays clears the lidar's data.
-            self._observed = False
+        # Growing the arrays clears the lidar's data.
+        self._observed &= len(present) <= self._memory.batch.capacity
         self._memory.write_discs(index, present)
 
     def _draw_sides(self, live: Any) -> None:
         episodes = self._memory.episodes
-        due = live & (episodes["next_turn"] <= (self.steps + 1) * self._scenario.dt)
+        due = live & (episodes["next_turn"] <= (self.table.steps + 1) * self._scenario.dt)
         for index in np.flatnonzero(due).tolist():
             if index in self._side_rngs:
                 sides = self._side_rngs[index].standard_normal(episodes["discs"][index])

@@ -12,18 +12,15 @@ from mpcnav_gym.envs import spaces
 from mpcnav_gym.envs.actuation import checked_action
 from mpcnav_gym.envs.batch.arrays import ArrayEpisodes
 from mpcnav_gym.envs.batch.compiled import CompiledEpisodes
-from mpcnav_gym.envs.batch.rules import COLLISION, GOAL, TIMEOUT
+from mpcnav_gym.envs.batch.equations import COLLISION, GOAL, TIMEOUT
 from mpcnav_gym.envs.batch.view import EnvView
 from mpcnav_gym.envs.navigation import TRAINING_SEEDS, checked_seed
 from mpcnav_gym.envs.scenario import Scenario
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import limit_change
-from mpcnav_gym.world.movers.motion import motion_classes
-from mpcnav_gym.world.snapshot import Snapshot
 
 _OUTCOMES = np.array(["running", "timeout", "goal", "out_of_bounds", "collision"], dtype=object)
-_COSTS = (np.arange(len(_OUTCOMES)) == COLLISION).astype(float)
 
 
 class BatchedEnv(VectorEnv):
@@ -33,18 +30,15 @@ class BatchedEnv(VectorEnv):
         options: The scenario.
         task: As in a single env.
         dt: The control time step, in s.
+        episodes: Their current episodes, whose `seeds` are −1 before the first reset.
         envs: A view of each env, with the attributes and methods of a single one.
     """
 
     def __init__(
-        self,
-        scenario: Scenario,
-        count: int,
-        autoreset_mode: AutoresetMode,
-        max_episode_steps: int | None = None,
+        self, scenario: Scenario, count: int, autoreset_mode: AutoresetMode, step_limit: int | None
     ) -> None:
         self.options, self.task, self.dt = scenario, scenario.task, scenario.dt
-        self.num_envs, self._limit = count, max_episode_steps
+        self.num_envs, self._limit = count, step_limit
         self.autoreset_mode = autoreset_mode
         self.metadata = {
             "autoreset_mode": autoreset_mode,
@@ -55,13 +49,10 @@ class BatchedEnv(VectorEnv):
         self.single_observation_space = spaces.observation_space(scenario)
         self.action_space = batch_space(self.single_action_space, count)
         self.observation_space = batch_space(self.single_observation_space, count)
-        self._episodes = CompiledEpisodes.build(scenario, count) or ArrayEpisodes(scenario, count)
+        self.episodes = CompiledEpisodes.build(scenario, count) or ArrayEpisodes(scenario, count)
         self._all, self._ended = np.ones(count, bool), np.zeros(count, bool)
-        self._seeds = np.full(count, -1)
-        robot = self.task.robot
-        self._action_steps = robot.action_steps(self.dt)
-        self._neutral = robot.to_action(robot.neutral_input)
-        self._last_actions = np.tile(self._neutral, (count, 1))
+        self.seeds = np.full(count, -1)
+        self._action_steps = self.task.robot.action_steps(self.dt)
         self.envs = [EnvView(self, index) for index in range(count)]
 
     def reset(
@@ -88,25 +79,28 @@ class BatchedEnv(VectorEnv):
             raise InputError("the seeds of a batch must be below 2**63")
         if len(seeds) != count or mask.shape != (count,):
             raise InputError(f"seeds and reset_mask need one entry for each of the {count} envs")
-        self._begin(mask | (self._seeds < 0), seeds)
-        return self._episodes.observe(), _masked(self._info(), mask)
+        self._begin(mask | (self.seeds < 0), seeds)
+        return self.episodes.observe(), _masked(self._info(), mask)
 
     def step(self, actions: Any) -> tuple[dict[str, Array], Array, Any, Any, dict[str, Any]]:
-        episodes, mode = self._episodes, self.autoreset_mode
+        episodes, table, mode = self.episodes, self.episodes.table, self.autoreset_mode
         actions = checked_action(actions, self.action_space.shape or ())
         waiting, live = np.count_nonzero(self._ended), ~self._ended
-        if self._seeds[0] < 0 or (waiting and mode == AutoresetMode.DISABLED):
+        if self.seeds[0] < 0 or (waiting and mode == AutoresetMode.DISABLED):
             raise gym.error.ResetNeeded("an env has no running episode; call reset() first")
         if self._action_steps is not None:
-            actions = limit_change(actions, self._last_actions, self._action_steps)
-            self._last_actions[:] = actions
-        rewards, terms = episodes.advance(actions, live)
+            last = table.past_actions[:, : actions.shape[1]]
+            actions = limit_change(actions, last, self._action_steps)
+        table.actions[:] = actions
+        episodes.advance(live)
+        rewards = table.rewards[0].copy()
+        terms = dict(zip(table.terms, table.rewards[1:].copy(), strict=True))
         if waiting:
             self._begin(self._ended)
         observations, info = episodes.observe(), self._info()
         terminated, truncated = episodes.outcomes > TIMEOUT, episodes.outcomes == TIMEOUT
         if self._limit is not None:
-            truncated |= episodes.steps >= self._limit
+            truncated |= table.steps >= self._limit
         self._ended = terminated | truncated
         if mode == AutoresetMode.SAME_STEP and self._ended.any():
             observations, info = self._same_step_reset(observations, info, terms)
@@ -148,25 +142,7 @@ class BatchedEnv(VectorEnv):
         terms = {name: np.where(ended, 0.0, value) for name, value in terms.items()}
         info = _masked(self._info(), self._all) | _reward_info(terms, ~ended)
         info |= _masked({"final_obs": last, "final_info": final}, ended)
-        return self._episodes.observe(), info
-
-    def snapshot_of(self, index: int) -> Snapshot:
-        """Return one env's `snapshot()`."""
-        if self._seeds[index] < 0:
-            raise gym.error.ResetNeeded("there is no episode yet; call reset() first")
-        episodes = self._episodes
-        return Snapshot(
-            int(episodes.steps[index]) * self.dt,
-            episodes.poses.centers[index].copy(),
-            episodes.states[index].copy(),
-            episodes.goals[index].copy(),
-            episodes.obstacles(index)[0],
-        )
-
-    def hidden_of(self, index: int) -> dict[int, dict[str, Any]]:
-        """Return one env's `hidden()`."""
-        time, (present, motion) = self.snapshot_of(index).time, self._episodes.obstacles(index)
-        return motion_classes(present) if motion is None else motion.hidden(time)
+        return self.episodes.observe(), info
 
     def _begin(self, mask: Any, seeds: Sequence[int | None] | None = None) -> None:
         which, drawn = mask.nonzero()[0].tolist(), []
@@ -177,22 +153,19 @@ class BatchedEnv(VectorEnv):
             else:
                 gym.Env.reset(self.envs[index], seed=seed)
             drawn.append(seed)
-        self._episodes.begin(which, drawn)
-        if self._action_steps is not None:
-            self._last_actions[which] = self._neutral
-        for index, seed in zip(which, drawn, strict=True):
-            self._seeds[index], self._ended[index] = seed, False
+        self.episodes.begin(which, drawn)
+        self.seeds[which], self._ended[which] = drawn, False
 
     def _info(self) -> dict[str, Any]:
-        episodes, outcomes = self._episodes, self._episodes.outcomes
+        table, outcomes = self.episodes.table, self.episodes.outcomes
         return {
             "outcome": _OUTCOMES.take(outcomes),
-            "seed": self._seeds.copy(),
+            "seed": self.seeds.copy(),
             "is_success": outcomes == GOAL,
-            "clearance": episodes.clearance.copy(),
-            "min_clearance": episodes.min_clearance.copy(),
-            "cost": _COSTS.take(outcomes),
-            "applied_input": episodes.applied.copy(),
+            "clearance": table.clearance.copy(),
+            "min_clearance": table.min_clearance.copy(),
+            "cost": (outcomes == COLLISION).astype(float),
+            "applied_input": table.applied.copy(),
         }
 
 

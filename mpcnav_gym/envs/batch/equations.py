@@ -1,5 +1,6 @@
-"""Generates the C functions that `step.c` calls: a scenario's dynamics, rules and layout."""
+"""A scenario's dynamics, outcomes and rewards, as updates of a table with a column per env."""
 
+from collections.abc import Callable
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -7,24 +8,30 @@ import casadi as ca
 
 from mpcnav_gym.envs.actuation import delay_schedule, input_scaling
 from mpcnav_gym.envs.batch.lanes import emit
-from mpcnav_gym.envs.batch.rules import StepState, evaluate, goal_distance
 from mpcnav_gym.envs.layouts.scatter import Scatter
+from mpcnav_gym.envs.navigation import HEADING_LENGTH
 from mpcnav_gym.envs.scenario import Scenario
 from mpcnav_gym.physics.analytic import AnalyticPhysics
+from mpcnav_gym.physics.traced import Traced
+from mpcnav_gym.robots.algebra import Array, Scalar, clip, maximum, sqrt, where, wrap_angle
+from mpcnav_gym.world.contact_batch import Poses
 from mpcnav_gym.world.observation import ACTION_HISTORY
+
+RUNNING, TIMEOUT, GOAL, OUT_OF_BOUNDS, COLLISION = range(5)
+UPDATES = ("move", "evaluate", "measure")
+"""The functions of batch.h's `Batch`, which describes them."""
 
 
 class Equations:
-    """The functions in batch.h's `Batch` and `Scatter`. They update a table with a column per env.
+    """The `UPDATES` as CasADi expressions, which are either compiled or interpreted.
 
     Attributes:
-        rows: The rows of each quantity in that table. The reward and its `terms` come last.
+        rows: The rows of each quantity in the table. The reward and its `terms` come last.
         height: Its number of rows.
         terms: The names of the reward's terms.
-        code: The C text of `move`, `evaluate`, `measure`, and a `shape` for each scatter.
     """
 
-    def __init__(self, scenario: Scenario, scatters: list[Scatter]) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._physics = scenario, AnalyticPhysics(scenario.make_plant())
         robot = scenario.task.robot
         states, inputs, size = len(robot.state_names), len(robot.input_names), robot.dimension
@@ -33,25 +40,42 @@ class Equations:
         sizes |= {"cosine": 1, "sine": 1, "heading": 1, "center": size, "velocity": size}
         sizes |= {"state": states, "goal": scenario.task.goal_size}
         sizes |= {"actions": (ACTION_HISTORY + 1) * inputs, "applied": inputs}
-        sizes |= {"full": len(self._physics.plant.embed([0.0] * states)), "action": inputs}
+        sizes |= {"full": self._physics.full_size, "action": inputs}
         edges = pairwise(accumulate(sizes.values(), initial=0))
         self.rows = {name: slice(*edge) for name, edge in zip(sizes, edges, strict=True)}
         self._symbols = ca.SX.sym("rows", self.rows["action"].stop)
         self._part = {name: ca.vertsplit(self._symbols[span]) for name, span in self.rows.items()}
-        self._neutral_actions = robot.to_action(robot.neutral_input).tolist() * (ACTION_HISTORY + 1)
-        shapes = [_shape(f"shape{index}", scatter) for index, scatter in enumerate(scatters)]
-        self.code = "".join([self._move(), self._evaluate(), self._measure(), *shapes])
+        self._neutral = robot.to_action(robot.neutral_input).tolist()
+        self._updates = {"move": self._move(), "evaluate": self._evaluate()}
+        self._updates["measure"] = self._by_row({"distance": [self._goal_distance()[0]]})
         self.height = self.rows["rewards"].stop
 
+    def code(self, scatters: list[Scatter]) -> str:
+        """Return the C text of the updates, and of a `shape` for each scatter."""
+        updates = [emit(name, self._symbols, self._updates[name]) for name in UPDATES]
+        shapes = [_shape(f"shape{index}", scatter) for index, scatter in enumerate(scatters)]
+        return "".join(updates + shapes)
+
+    def interpreted(self, name: str, count: int) -> Callable[[Array], None]:
+        """Return a function that applies one update to a table (height, count), in place."""
+        results, size = self._updates[name], self._symbols.numel()
+        function = ca.Function(name, [self._symbols], [ca.vertcat(*results.values())])
+        traced = Traced(lambda column: [function(ca.vertcat(*column))], size, count)
+
+        def update(table: Array) -> None:
+            table[list(results)] = traced.rows(table[:size].T).T
+
+        return update
+
     def first_column(self, state: Any, goal: Any) -> list[float]:
-        """Return an env's column at the start of an episode. `batch_begin` fills in the rest."""
+        """Return an env's column at the start of an episode. Its measures are still 0."""
         seen, pose, applied = self._physics.reset(state.tolist())
         column = [0.0] * self.rows["heading"].start + [pose.heading, *pose.center, *pose.velocity]
-        column += [*seen, *goal.tolist(), *self._neutral_actions, *applied]
+        column += [*seen, *goal.tolist(), *self._neutral * (ACTION_HISTORY + 1), *applied]
         column += self._physics.plant.embed(state.tolist())
         return column + [0.0] * (self.height - len(column))
 
-    def _move(self) -> str:
+    def _move(self) -> dict[int, Scalar]:
         scenario, part = self._scenario, self._part
         scaling = input_scaling(scenario.task.robot)
         now = {name: part[name] for name in ("state", "full")}
@@ -65,30 +89,68 @@ class Equations:
                 now[name] = [next(results) for _ in part[name]]
         [heading] = now["heading"]
         now |= {"cosine": [ca.cos(heading)], "sine": [ca.sin(heading)]}
-        return self._emit("move", now | {"steps": [part["steps"][0] + 1]})
+        return self._by_row(now | {"steps": [part["steps"][0] + 1]})
 
-    def _evaluate(self) -> str:
-        part = self._part
-        scalars = {name: part[name][0] for name in ("heading", "clearance", "steps", "distance")}
-        now = StepState(center=part["center"], goal=part["goal"], action=part["actions"], **scalars)
-        outcome, distance, terms = evaluate(self._scenario, now)
+    def _evaluate(self) -> dict[int, Scalar]:
+        scenario, task, part = self._scenario, self._scenario.task, self._part
+        distance, at_goal = self._goal_distance()
+        clearance, time_is_up = part["clearance"][0], part["steps"][0] >= scenario.max_steps
+        # Each outcome takes precedence over those before it.
+        outcome = where(time_is_up, TIMEOUT, RUNNING)
+        outcome = where(at_goal * time_is_up if task.hold else at_goal, GOAL, outcome)
+        if task.bounds is not None:
+            for center, lower, upper in zip(part["center"], *task.bounds, strict=True):
+                outcome = where((center >= lower) * (center <= upper), outcome, OUT_OF_BOUNDS)
+        outcome = where(clearance <= 0, COLLISION, outcome)
+        squares = [(part["actions"][i] - rest) ** 2 for i, rest in enumerate(self._neutral)]
+        terms = scenario.reward.terms(
+            task,
+            progress=part["distance"][0] - distance,
+            at_goal=at_goal,
+            clearance=clip(clearance, 0.0, scenario.reward.comfort),
+            effort=sum(squares) / len(squares),
+            succeeded=outcome == GOAL,
+            failed=outcome > GOAL,
+        )
         self.terms, rewards = list(terms), [sum(terms.values()), *terms.values()]
         self.rows["rewards"] = slice(self._symbols.numel(), self._symbols.numel() + len(rewards))
-        results = {"outcome": [outcome], "distance": [distance], "rewards": rewards}
-        return self._emit("evaluate", results)
+        return self._by_row({"outcome": [outcome], "distance": [distance], "rewards": rewards})
 
-    def _measure(self) -> str:
+    def _goal_distance(self) -> tuple[Scalar, Scalar]:
+        """Return the distance to the goal in m, with any heading error, and if it is reached."""
         task, center, goal = self._scenario.task, self._part["center"], self._part["goal"]
-        distance, _ = goal_distance(task, center, self._part["heading"][0], goal)
-        return self._emit("measure", {"distance": [distance]})
+        distance = sqrt(sum((at - goal[axis]) ** 2 for axis, at in enumerate(center)))
+        met = distance <= task.goal_tolerance
+        if task.heading_tolerance is None:
+            return distance, met
+        turn = wrap_angle(self._part["heading"][0] - goal[-1])
+        turn = maximum(turn, -turn)
+        return distance + HEADING_LENGTH * turn, met * (turn <= task.heading_tolerance)
 
-    def _emit(self, name: str, parts: dict[str, list[Any]]) -> str:
-        results = {
+    def _by_row(self, parts: dict[str, list[Scalar]]) -> dict[int, Scalar]:
+        return {
             row: value
             for part, values in parts.items()
             for row, value in enumerate(values, self.rows[part].start)
         }
-        return emit(name, self._symbols, results)
+
+
+class Table:
+    """Named views of the table `values` (height, count). Each has an entry or a row per env.
+
+    Attributes:
+        actions: Those for the next step. `past_actions` holds the earlier ones, newest first.
+        rewards: The reward, then each of the `terms`. This one has a column per env.
+    """
+
+    def __init__(self, equations: Equations, values: Array) -> None:
+        part = {name: values[span] for name, span in equations.rows.items()}
+        self.values, self.rewards, self.terms = values, part["rewards"], equations.terms
+        self.steps, self.outcomes = part["steps"][0], part["outcome"][0]
+        self.clearance, self.min_clearance = part["clearance"][0], part["min_clearance"][0]
+        self.states, self.applied, self.goals = part["state"].T, part["applied"].T, part["goal"].T
+        self.actions, self.past_actions = part["action"].T, part["actions"].T
+        self.poses = Poses(part["center"].T, part["heading"][0], part["velocity"].T)
 
 
 def _shape(name: str, scatter: Scatter) -> str:

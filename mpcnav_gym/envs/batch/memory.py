@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mpcnav_gym.envs.batch import native
-from mpcnav_gym.envs.batch.equations import Equations
+from mpcnav_gym.envs.batch.equations import UPDATES, Equations
 from mpcnav_gym.envs.layouts.placement import ATTEMPTS
 from mpcnav_gym.envs.layouts.scatter import Scatter
 from mpcnav_gym.envs.scenario import Scenario
@@ -29,7 +29,7 @@ class Memory:
         self._scenario, self._generated = scenario, generated
         self._size = size = scenario.task.robot.dimension
         self.batch, self._arrays = _settings(scenario, count, equations), dict[str, Any]()
-        for name in ("move", "evaluate", "measure"):
+        for name in UPDATES:
             setattr(self.batch, name, self._address(name))
         table = self._share("table", np.zeros((equations.height, self.batch.stride)))
         self.table = table[:, :count]

@@ -1,7 +1,6 @@
 """Builds a batch's two libraries, and mirrors the structures of batch.h."""
 
 import ctypes
-from functools import cache
 from importlib.resources import files
 from typing import Any
 
@@ -67,14 +66,9 @@ class Batch(ctypes.Structure):
 
 def step_library(dimension: int) -> ctypes.CDLL | None:
     """Return `step.c` for a world of this dimension, or None if there is no compiler."""
-    return load_library(_step_sources(dimension), _STEP_SIGNATURES)
-
-
-@cache
-def _step_sources(dimension: int) -> dict[str, str]:
-    names = ("batch.h", "contact.h", "discs.h", "scatter.h", "step.c")
-    texts = {name: _text(name) for name in names}
-    return texts | {"step.c": f"{_SAME_ROUNDING}#define D {dimension}\n{texts['step.c']}"}
+    sources = {name: _text(name) for name in ("batch.h", "contact.h", "discs.h", "scatter.h")}
+    sources["step.c"] = f"{_SAME_ROUNDING}#define D {dimension}\n{_text('step.c')}"
+    return load_library(sources, _STEP_SIGNATURES)
 
 
 def equations_library(code: str) -> ctypes.CDLL | None:

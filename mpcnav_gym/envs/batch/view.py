@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.world.movers.motion import motion_classes
 from mpcnav_gym.world.snapshot import Snapshot
 
 _FIXED = ("options", "task", "dt", "render_mode", "observation_space", "action_space")
@@ -39,11 +40,19 @@ class EnvView(gym.Env[Any, Any]):
 
     def snapshot(self) -> Snapshot:
         """Return a copy of the true state."""
-        return self._batch.snapshot_of(self._index)
+        episodes, index = self._batch.episodes, self._index
+        if self._batch.seeds[index] < 0:
+            raise gym.error.ResetNeeded("there is no episode yet; call reset() first")
+        table, time = episodes.table, episodes.table.steps.item(index) * self.dt
+        center, state = table.poses.centers[index].copy(), table.states[index].copy()
+        present, _ = episodes.obstacles(index, time)
+        return Snapshot(time, center, state, table.goals[index].copy(), present)
 
     def hidden(self) -> dict[int, dict[str, Any]]:
         """Return, by obstacle id, the state that no sensor shows."""
-        return self._batch.hidden_of(self._index)
+        time = self.snapshot().time
+        present, motion = self._batch.episodes.obstacles(self._index, time)
+        return motion_classes(present) if motion is None else motion.hidden(time)
 
     def show_plan(self, positions: Any) -> None:
         """Do nothing, since a batch is not rendered."""
@@ -51,6 +60,4 @@ class EnvView(gym.Env[Any, Any]):
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
         if name in _FIXED or name in type(self.options).model_fields:
             raise InputError(f"cannot set {name!r}: an env's options are fixed by make_vec")
-        if force or hasattr(self, name):
-            setattr(self, name, value)
-        return hasattr(self, name)
+        return super().set_wrapper_attr(name, value, force=force)
