@@ -7,7 +7,7 @@ from typing import Any
 from mpcnav_gym.envs.ground import GroundScenario, scaled_time_limit
 from mpcnav_gym.envs.registration import ENV_IDS
 from mpcnav_gym.envs.scenario import Scenario
-from mpcnav_gym.errors import InputError, unknown_name
+from mpcnav_gym.errors import InputError, prefix_errors, unknown_name
 from mpcnav_gym.formats.scenario_file import read_scenario_file
 
 
@@ -22,11 +22,9 @@ def configure(kind: str | type[Scenario], options: dict[str, Any]) -> Scenario:
     if not isinstance(path, str):
         return _checked(chosen, options)
     env_id, written = read_scenario_file(path)
-    try:
+    with prefix_errors(path):
         chosen = chosen if env_id is None else _scenario_class_of(env_id, chosen)
         return _checked(chosen, _adapted_to_robot(chosen, written, options) | options)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _adapted_to_robot(

@@ -12,10 +12,16 @@ from mpcnav_gym.physics.base import Physics
 from mpcnav_gym.physics.bullet import BulletPhysics
 from mpcnav_gym.physics.camera import Overlay
 from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.world.contact import Pose
 from mpcnav_gym.world.drawing import draw
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.sensed import Sensed
 from mpcnav_gym.world.snapshot import Snapshot
+
+_NO_SCREEN = (
+    "render_mode='human' needs a display and a Matplotlib toolkit such as Tk or Qt; "
+    "use render_mode='rgb_array' without them"
+)
 
 
 class Display:
@@ -33,9 +39,11 @@ class Display:
         self._plan: Array | None = None
         self._sensed, self._tracked_at = Sensed(), 0.0
 
-    def record(self, position: list[float]) -> None:
-        """Add to the trail."""
-        self._trail.append(position)
+    def record(self, pose: Pose, ranges: Array | None) -> None:
+        """Extend the trail. A robot that navigates by lidar also has its latest returns drawn."""
+        self._trail.append(pose.center)
+        if ranges is not None and (lidar := self._scenario.known_task.lidar):
+            self._sensed = self._sensed._replace(returns=lidar.points(ranges, *pose[:2]))
 
     def show_plan(self, positions: ArrayLike | None) -> None:
         """Keep (n, d) positions for the next frames."""
@@ -43,10 +51,6 @@ class Display:
         if plan is not None and plan.shape[1:] != (self._scenario.dimension,):
             raise InputError(f"a plan has shape (n, {self._scenario.dimension}), not {plan.shape}")
         self._plan = plan
-
-    def show_scan(self, returns: Array) -> None:
-        """Keep points (n, 2) for the next frames."""
-        self._sensed = self._sensed._replace(returns=returns)
 
     def show_perception(
         self, walls: ArrayLike | None, movers: Obstacles | None, time: float
@@ -98,10 +102,10 @@ class Window:
         try:
             self._figure: Any = pyplot.figure(figsize=(size / 100, size / 100), dpi=100)
         except Exception as error:  # Each toolkit has its own error for a missing display.
-            raise _no_screen() from error
+            raise InputError(_NO_SCREEN) from error
         if self._figure.canvas.required_interactive_framework is None:
             self.close()
-            raise _no_screen()
+            raise InputError(_NO_SCREEN)
         axes = self._figure.add_axes((0, 0, 1, 1))
         axes.set_axis_off()
         self._image = axes.imshow(np.zeros((size, size, 3), np.uint8))
@@ -118,12 +122,4 @@ class Window:
         self._figure.canvas.flush_events()
 
     def close(self) -> None:
-        """Remove the window."""
         self._pyplot.close(self._figure)
-
-
-def _no_screen() -> InputError:
-    return InputError(
-        "render_mode='human' needs a display and a Matplotlib toolkit such as Tk or Qt; "
-        "use render_mode='rgb_array' without them"
-    )

@@ -205,9 +205,7 @@ class NavigationEnv(gym.Env[Any, Any], EzPickle):
         if self.options.lidar:
             packed["lidar"] = self._sensor.scan(pose, self._contacts)
         if self.render_mode is not None:
-            self._display.record(pose.center)
-            if self.task.lidar is not None:
-                self._display.show_scan(self.task.lidar.points(packed["lidar"], *pose[:2]))
+            self._display.record(pose, packed.get("lidar"))
             if self.render_mode == "human":
                 self.render()
         if self._outcome != "running":

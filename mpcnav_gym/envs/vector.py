@@ -52,7 +52,7 @@ def make_vector_env(
             f"num_envs={num_envs} is over the limit of {MAX_PYBULLET_ENVS:,} on PyBullet; "
             f"physics='analytic' takes up to {MAX_ENVS:,}"
         )
-    if render_mode is None and can_batch(scenario):
+    if render_mode is None and _can_batch(scenario):
         return BatchedEnv(scenario, int(num_envs), mode, limit)
     make = partial(_single_env, kind, render_mode, limit, options)
     return SyncVectorEnv([make] * num_envs, autoreset_mode=mode)
@@ -67,8 +67,7 @@ def _single_env(kind: Any, render_mode: str | None, limit: int | None, options: 
     return env if limit is None else TimeLimit(env, int(limit))
 
 
-def can_batch(scenario: Scenario) -> bool:
-    """Tell whether `BatchedEnv` can run a scenario."""
+def _can_batch(scenario: Scenario) -> bool:
     footprint, lidar = scenario.task.robot.footprint, scenario.scanner
     noisy = scenario.position_noise or scenario.velocity_noise or scenario.estimated_velocities
     return (

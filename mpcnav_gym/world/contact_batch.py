@@ -22,7 +22,6 @@ class Poses(NamedTuple):
     velocities: Array
 
     def one(self, index: int) -> Pose:
-        """Return the pose in one episode."""
         center, velocity = self.centers[index].tolist(), self.velocities[index].tolist()
         return Pose(center, float(self.headings[index]), velocity)
 
@@ -47,6 +46,7 @@ class ContactBatch:
     Attributes:
         motions: Each episode's obstacle motion.
         table: Arrays (count, columns, ...) under the names of `Obstacles`. Spare columns are zero.
+        radii: (count, columns) in m; minus infinity if spare.
         gaps: (count, columns) from the robot's centre to each surface, in m; infinite if spare.
         clearance: (count,) as in `ContactMonitor`, and so is `min_clearance`.
     """
@@ -62,8 +62,8 @@ class ContactBatch:
             "orientations": np.zeros((count, columns, ORIENTATION_SIZE[size])),
         }
         self._anchors = np.zeros((count, columns, size))
-        self._radii = np.full((count, columns), -np.inf)
-        self.gaps = -self._radii
+        self.radii = np.full((count, columns), -np.inf)
+        self.gaps = -self.radii
         self.clearance, self.min_clearance = np.zeros(count), np.zeros(count)
         self._speeds, self._straight_until = np.zeros(count), np.zeros(count)
 
@@ -113,12 +113,12 @@ class ContactBatch:
         present = motion.at(time)
         require_round(present)
         size = len(present)
-        if size > self._radii.shape[1]:
-            self._widen(size - self._radii.shape[1])
+        if size > self.radii.shape[1]:
+            self._widen(size - self.radii.shape[1])
         for name, column in self.table.items():
             column[index, :size] = present.ids[:, None] if name == "ids" else getattr(present, name)
             column[index, size:] = 0.0
-        self._radii[index, :size], self._radii[index, size:] = present.semi_axes[:, 0], -np.inf
+        self.radii[index, :size], self.radii[index, size:] = present.semi_axes[:, 0], -np.inf
         self._anchors[index] = 0.0
         if isinstance(motion, Drift):
             self._anchors[index, :size], self._straight_until[index] = motion.segments(time)
@@ -127,13 +127,13 @@ class ContactBatch:
         more = ((0, 0), (0, extra), (0, 0))
         self.table = {name: np.pad(column, more) for name, column in self.table.items()}
         self._anchors = np.pad(self._anchors, more)
-        self._radii = np.pad(self._radii, more[:2], constant_values=-np.inf)
+        self.radii = np.pad(self.radii, more[:2], constant_values=-np.inf)
         self.gaps = np.pad(self.gaps, more[:2], constant_values=np.inf)
 
     def _measure(self, poses: Poses, which: Any) -> tuple[Array, Array]:
         """Return the gaps and the clearance in some rows."""
         footprint, floor = self._task.robot.footprint, self._task.floor
-        positions, radii = self.table["positions"][which], self._radii[which]
+        positions, radii = self.table["positions"][which], self.radii[which]
         centers = poses.centers[which]
         offsets = [positions[:, :, i] - centers[:, i, None] for i in range(centers.shape[1])]
         gaps = np.sqrt(sum(offset * offset for offset in offsets)) - radii

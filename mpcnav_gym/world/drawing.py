@@ -9,6 +9,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Footprint
+from mpcnav_gym.world.geometry.distance_field import Bounds
 from mpcnav_gym.world.geometry.shapes import rotations
 from mpcnav_gym.world.mapping.maps import Map
 from mpcnav_gym.world.obstacles import Obstacles
@@ -29,10 +30,12 @@ _SMALLEST_WITH_TEXT = 100
 _OVERSAMPLING = 2
 """Pillow draws hard edges, so pictures are drawn larger and then reduced."""
 _CIRCLE = np.array([(math.cos(a), math.sin(a)) for a in np.linspace(0, math.tau, 49)[:-1]])
+_RING = np.vstack([_CIRCLE, _CIRCLE[0]])
 _BOX = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
 _NOSE = np.array([(0.9, 0.0), (0.2, 0.5), (0.2, -0.5)])
 VIEW_NAMES = {1: "from above", 2: "from the side"}
 """Each view's name, by the world axis that points up in it."""
+_font = lru_cache(8)(ImageFont.load_default)
 
 
 def draw(
@@ -42,7 +45,6 @@ def draw(
     plan: ArrayLike | None = None,
     trail: ArrayLike | None = None,
     size: int = 512,
-    caption: str = "",
     sensed: Sensed | None = None,
 ) -> NDArray[np.uint8]:
     """Return (size, size, 3) pixels of the task's area, shifted if the robot leaves it.
@@ -53,7 +55,6 @@ def draw(
         plan: (n, d) the robot's planned positions, in m.
         trail: (n, d) its past positions.
         size: In pixels.
-        caption: Written before the time.
         sensed: Drawn over the true state. If it has a built map, the true walls are pale.
     """
     side = _OVERSAMPLING * size
@@ -78,7 +79,7 @@ def draw(
         picture.paste(view.image, (0, sum(heights[: up - 1])))
     picture = picture.reduce(_OVERSAMPLING)
     margin = size // 100
-    write(picture, (margin, margin), f"{caption}  {snapshot.time:.1f} s".strip())
+    write(picture, (margin, margin), f"{snapshot.time:.1f} s")
     write(picture, (size - margin, size - margin), f"grid {view.grid_spacing:g} m", "rd")
     if task.robot.dimension == 3:
         for up, top in ((1, 0), (2, heights[0] // _OVERSAMPLING)):
@@ -137,11 +138,6 @@ def _body_frame(footprint: Footprint, heading: float, up: int) -> Array:
     return np.array(footprint.half_extents)[[0, up], None] * [[c, s], [-s, c]]
 
 
-def _arrow(velocity: Array) -> Array:
-    """Return a velocity's arrow: the displacement in one second, but at most 0.8 m."""
-    return velocity * (0.8 / max(float(np.linalg.norm(velocity)), 0.8))
-
-
 def _area(task: Task, snapshot: Snapshot) -> tuple[Array, Array]:
     corners = task.area or task.bounds
     if corners is None and task.map is not None:
@@ -151,11 +147,6 @@ def _area(task: Task, snapshot: Snapshot) -> tuple[Array, Array]:
     margin = np.minimum(2 * task.robot.footprint.radius, (upper - lower) / 4)
     shift = position - np.clip(position, lower + margin, upper - margin)
     return lower + shift, upper + shift
-
-
-@lru_cache(8)
-def _font(pixels: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
-    return ImageFont.load_default(pixels)
 
 
 @lru_cache(16)
@@ -169,9 +160,9 @@ def _label(text: str, pixels: int) -> Image.Image:
 
 
 @lru_cache(4)
-def _wall_picture(walls: Map, box: tuple[float, ...], pixels: tuple[int, int]) -> Image.Image:
+def _wall_picture(walls: Map, box: Bounds, pixels: tuple[int, int]) -> Image.Image:
     """Return a mask that is opaque where the map is occupied."""
-    return Image.fromarray(255 - walls.image((box[0], box[1], box[2], box[3]), *pixels))
+    return Image.fromarray(255 - walls.image(box, *pixels))
 
 
 class _View:
@@ -221,7 +212,7 @@ class _View:
             # A polygon's own outline, if wider than a pixel, costs a mask of the whole picture.
             self._pen.line(corners + corners[:2], edge, _OVERSAMPLING)
             if velocity.any():
-                self._draw_arrow(center, center + _arrow(velocity)[axes], edge)
+                self._draw_arrow(center, velocity, edge)
 
     def draw_sensed(self, sensed: Sensed) -> None:
         for points, color in ((sensed.walls, BUILT), (sensed.returns, SCAN)):
@@ -230,20 +221,16 @@ class _View:
                 pixels = np.reshape(self._pixels(points), (-1, 1, 2)) + dot
                 self._pen.point(pixels.ravel().tolist(), color)
         if (movers := sensed.movers) is not None:
-            for center, velocity, radius in zip(
-                movers.positions, movers.velocities, movers.radii, strict=True
-            ):
-                # A little too wide, or it would hide the returns.
-                wider = radius + 1.5 * self._width / self._scale[0]
-                ring = wider * np.vstack([_CIRCLE, _CIRCLE[0]])
-                self._pen.line(self._pixels(center + ring), TRACK, _OVERSAMPLING)
-                self._draw_arrow(center, center + _arrow(velocity), TRACK)
+            # A little too wide, or it would hide the returns.
+            wide = movers.radii + 1.5 * self._width / self._scale[0]
+            for at, velocity, radius in zip(movers.positions, movers.velocities, wide, strict=True):
+                self._pen.line(self._pixels(at + radius * _RING), TRACK, _OVERSAMPLING)
+                self._draw_arrow(at, velocity, TRACK)
 
     def draw_goal(self, task: Task, goal: Array) -> None:
         center = goal[self._axes]
         radius = max(task.goal_tolerance, 2 * self._width / self._scale[0])
-        ring = center + radius * np.vstack([_CIRCLE, _CIRCLE[0]])
-        self._pen.line(self._pixels(ring), GOAL, self._width)
+        self._pen.line(self._pixels(center + radius * _RING), GOAL, self._width)
         if task.heading_tolerance is not None and self._axes[1] == 1:
             tip = task.robot.footprint.radius * np.array([math.cos(goal[-1]), math.sin(goal[-1])])
             self._pen.line(self._pixels([center, center + tip]), GOAL, self._width)
@@ -256,8 +243,10 @@ class _View:
         if task.robot.dimension == 2:
             self._pen.polygon(self._pixels(center + nose_outline(footprint, heading)), PAPER)
 
-    def _draw_arrow(self, start: Array, end: Array, color: tuple[int, int, int]) -> None:
-        x0, y0, x1, y1 = self._pixels([start, end])
+    def _draw_arrow(self, start: Array, velocity: Array, color: tuple[int, int, int]) -> None:
+        """Draw the displacement in one second, but at most 0.8 m."""
+        arrow = velocity * (0.8 / max(float(np.linalg.norm(velocity)), 0.8))
+        x0, y0, x1, y1 = self._pixels([start, start + arrow[self._axes]])
         self._pen.line((x0, y0, x1, y1), color, _OVERSAMPLING)
         if (length := math.hypot(x1 - x0, y1 - y0)) > 4 * self._width:
             x, y = (self._width * part / length for part in (x1 - x0, y1 - y0))

@@ -56,16 +56,17 @@ class ArrayEpisodes:
 
     def observe(self) -> dict[str, Array]:
         """Return new arrays with the entries of an observation."""
-        table = self.table
+        table, contacts = self.table, self._contacts
         entries = {
             "state": table.states.copy(),
             "goal": table.goals.copy(),
             "time": table.steps[:, None] * self._scenario.dt,
             "last_actions": table.past_actions[:, : -table.actions.shape[1]].copy(),
-            **sensing.detect(self._scenario, self._contacts),
+            **sensing.detect(self._scenario, contacts),
         }
         if self._scenario.lidar:
-            entries["lidar"] = sensing.scan(self._scenario, self._contacts, table.poses)
+            discs = contacts.table["positions"], contacts.radii, contacts.gaps
+            entries["lidar"] = sensing.scan(self._scenario, table.poses, *discs)
         return entries
 
     def obstacles(self, index: int, time: float) -> tuple[Obstacles, Motion | None]:

@@ -83,7 +83,9 @@ class CompiledEpisodes:
             self._library.batch_observe(self._batch)
         entries, self._observed = memory.take_observation(), False
         if self._scenario.lidar:
-            entries["lidar"] = sensing.scan(self._scenario, memory.surroundings(), self.table.poses)
+            entries["lidar"] = sensing.scan(
+                self._scenario, self.table.poses, *memory.surroundings()
+            )
         return entries
 
     def obstacles(self, index: int, time: float) -> tuple[Obstacles, Motion | None]:

@@ -2,7 +2,6 @@
 
 import ctypes
 import math
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -79,11 +78,10 @@ class Memory:
         velocities = rows[:, size : 2 * size].copy()
         return Obstacles.spheres(rows[:, :size] + time * velocities, velocities, rows[:, 2 * size])
 
-    def surroundings(self) -> Any:
-        """Return the attributes of a `ContactBatch` that the lidar reads."""
-        placed, radii = self._arrays["placed"], self._discs[:, 2 * self._size, :, None]
-        table = {"positions": placed[:, :-1].swapaxes(1, 2), "semi_axes": radii}
-        return SimpleNamespace(gaps=placed[:, -1], table=table)
+    def surroundings(self) -> tuple[Array, Array, Array]:
+        """Return the discs' positions, radii and gaps, as `sensing.scan` takes them."""
+        placed = self._arrays["placed"]
+        return placed[:, :-1].swapaxes(1, 2), self._discs[:, 2 * self._size], placed[:, -1]
 
     def set_layout(self, scatters: list[Scatter], start: list[float]) -> None:
         """Give the C code the scatters to sample, and an env's initial column."""

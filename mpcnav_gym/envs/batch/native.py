@@ -40,7 +40,6 @@ EPISODE = np.dtype(_fields(("i8", "discs delegated drawn_sides"), ("f8", "speed 
 
 
 def course_type(dimension: int) -> np.dtype[Any]:
-    """Return the dtype of batch.h's `Course`."""
     scalars = _fields(("f8", "due period cosine sine group side votes turned_at"))
     return np.dtype([*scalars, ("old_leg", "f8", (2 * dimension,))])
 

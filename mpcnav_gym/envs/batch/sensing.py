@@ -23,15 +23,15 @@ def detect(scenario: Scenario, contacts: ContactBatch) -> dict[str, Array]:
     return entries
 
 
-def scan(scenario: Scenario, contacts: ContactBatch, poses: Poses) -> Array:
+def scan(scenario: Scenario, poses: Poses, positions: Array, radii: Array, gaps: Array) -> Array:
     """Return (count, rays) lidar ranges, in m. Only the rays within a disc's bearings are cast."""
     rays, reach = scenario.lidar, scenario.lidar_range
-    ranges, spacing = np.full((len(contacts.gaps), rays), reach), 2 * np.pi / rays
-    rows, columns = np.nonzero(contacts.gaps < reach)
-    offsets = contacts.table["positions"][rows, columns] - poses.centers[rows]
+    ranges, spacing = np.full((len(gaps), rays), reach), 2 * np.pi / rays
+    rows, columns = np.nonzero(gaps < reach)
+    offsets = positions[rows, columns] - poses.centers[rows]
     level = np.hypot(offsets[:, 0], offsets[:, 1])
     # The square of the tangent's length, which is negative from inside.
-    tangent = np.vecdot(offsets, offsets) - contacts.table["semi_axes"][rows, columns, 0] ** 2
+    tangent = np.vecdot(offsets, offsets) - radii[rows, columns] ** 2
     bearing = np.arctan2(offsets[:, 1], offsets[:, 0]) - poses.headings[rows]
     half = np.arccos(np.minimum(np.sqrt(np.abs(tangent)) / np.maximum(level, 1e-12), 1.0))
     first = np.ceil((bearing - half) / spacing).astype(int)

@@ -39,7 +39,6 @@ class EnvView(gym.Env[Any, Any]):
         gym.logger.warn("render() does nothing without render_mode= in gym.make_vec")
 
     def snapshot(self) -> Snapshot:
-        """Return a copy of the true state."""
         episodes, index = self._batch.episodes, self._index
         if self._batch.seeds[index] < 0:
             raise gym.error.ResetNeeded("there is no episode yet; call reset() first")
@@ -49,7 +48,6 @@ class EnvView(gym.Env[Any, Any]):
         return Snapshot(time, center, state, table.goals[index].copy(), present)
 
     def hidden(self) -> dict[int, dict[str, Any]]:
-        """Return, by obstacle id, the state that no sensor shows."""
         time = self.snapshot().time
         present, motion = self._batch.episodes.obstacles(self._index, time)
         return motion_classes(present) if motion is None else motion.hidden(time)

@@ -34,28 +34,9 @@ class Room(NamedTuple):
     goal: Array
 
 
-def draw_room(seed: int) -> Room:
+def draw_room(seed: int | np.random.Generator) -> Room:
     """Return a layout of 13 boxes and 12 spheres, which may overlap."""
-    return _draw(np.random.default_rng(seed))
-
-
-def draw_blocked_room(seed: int) -> Room:
-    """Return a layout in which the straight line from the start to the goal enters an obstacle.
-
-    It is that of `draw_room` if that one's line does, and otherwise the seed's next such draw.
-    """
     rng = np.random.default_rng(seed)
-    while True:
-        room = _draw(rng)
-        if room.space.distance(np.linspace(room.start[:3], room.goal[:3], 500)).min() < 0:
-            return room
-
-
-ROOMS = {"astrobee": draw_room, "astrobee-blocked": draw_blocked_room}
-"""The two sets of layouts, by their names in `mpcnav plan --env`."""
-
-
-def _draw(rng: np.random.Generator) -> Room:
     centers = rng.uniform(*_CLUTTER, (OBSTACLES, 3))
     halves, spheres = rng.uniform(*SIZES, (OBSTACLES, 3)) / 2, OBSTACLES // 2
     boxes = Boxes(centers[spheres:], halves[spheres:])
@@ -65,3 +46,19 @@ def _draw(rng: np.random.Generator) -> Room:
     roll, pitch, yaw, final_yaw = rng.uniform(-1, 1, 4) * (1.0, 1.0, np.pi, np.pi)
     start = np.array([_END_MARGIN, y0, z0, roll, pitch, yaw, *[0.0] * 6])
     return Room(space, start, np.array([SIDE - _END_MARGIN, y1, z1, final_yaw]))
+
+
+def draw_blocked_room(seed: int) -> Room:
+    """Return a layout in which the straight line from the start to the goal enters an obstacle.
+
+    It is that of `draw_room` if that one's line does, and otherwise the seed's next such draw.
+    """
+    rng = np.random.default_rng(seed)
+    while True:
+        room = draw_room(rng)
+        if room.space.distance(np.linspace(room.start[:3], room.goal[:3], 500)).min() < 0:
+            return room
+
+
+ROOMS = {"astrobee": draw_room, "astrobee-blocked": draw_blocked_room}
+"""The two sets of layouts, by their names in `mpcnav plan --env`."""

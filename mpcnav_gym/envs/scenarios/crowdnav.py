@@ -62,8 +62,7 @@ class _CircleCrossing(Scenario):
     """If true, seed k gives the benchmark's test case k. Seeds past the last give new cases."""
 
     @abstractmethod
-    def _start_and_goal(self, rng: np.random.RandomState) -> tuple[list[float], list[float]]:
-        """Return the robot's start and goal."""
+    def _start_and_goal(self, rng: np.random.RandomState) -> tuple[list[float], list[float]]: ...
 
     def make_task(self) -> Task:
         reach = self.crowd_settings.circle + self.crowd_settings.plus_plus

@@ -1,7 +1,6 @@
 """Parking past ellipses, after Rosenfelder et al., §4, and a flight among ellipsoids."""
 
 import math
-from abc import abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
@@ -46,6 +45,7 @@ class Parking(GroundScenario):
     """Reach a pose past rotated ellipses that block the direct line."""
 
     ellipses: ClassVar[int]
+    paper_robot: ClassVar[type[Robot]]
     own_robots = ("kinematic", "heavy")
 
     robot: Any = "kinematic"
@@ -67,12 +67,9 @@ class Parking(GroundScenario):
     obstacle_spin: float = Field(default=0.0, ge=0.0, le=100.0)
     """The rate at which they rotate, each in a random direction, in rad/s."""
 
-    @abstractmethod
-    def make_robot(self) -> Robot:
-        """Return the robot, whose footprint sets the scale of the layout."""
-
     def make_task(self) -> Task:
-        robot = self.chosen_robot or self.make_robot()
+        model = EllipticDrive if self.robot == "heavy" else self.paper_robot
+        robot = self.chosen_robot or model(v_max=self.v_max)
         unit, goal = robot.footprint.radius, np.array(self.goal[:2])
         starts = goal + unit * np.array(START_BOX) if self.start is None else [self.start[:2]]
         points = [goal, *starts, *(spec.position for spec in self.obstacles or ())]
@@ -158,18 +155,14 @@ class OmniParking(Parking):
     """The omnidirectional robot and three ellipses."""
 
     ellipses = 3
-
-    def make_robot(self) -> Robot:
-        return (EllipticDrive if self.robot == "heavy" else Omnidirectional)(v_max=self.v_max)
+    paper_robot = Omnidirectional
 
 
 class DiffDriveParking(Parking):
     """A diff-drive and two ellipses."""
 
     ellipses = 2
-
-    def make_robot(self) -> Robot:
-        return (EllipticDrive if self.robot == "heavy" else Unicycle)(v_max=self.v_max)
+    paper_robot = Unicycle
 
 
 class EllipsoidFlight(Flight):

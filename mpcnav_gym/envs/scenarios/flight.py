@@ -59,7 +59,7 @@ class Flight(Scenario):
     def _area(self, margin: float) -> tuple[list[float], list[float]]:
         points = [self.start[:3], self.goal[:3], *(spec.position for spec in self.obstacles or ())]
         lower, upper = self.area_around(points, margin)
-        return [*lower[:2], -0.2], [*upper[:2], upper[2]]
+        return [*lower[:2], -0.2], upper
 
 
 class DynamicFlight(Flight):

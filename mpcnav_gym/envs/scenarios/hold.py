@@ -45,8 +45,8 @@ class Hold(Flight):
     def make_task(self) -> Task:
         return self.task_for(self._robot(), floor=0.0, hold=True, area=self._area(3.5))
 
-    def _throw(self, rng: np.random.Generator, bouncing: bool = False) -> tuple[Throw, float]:
-        """Return a ball aimed at the goal, and the time at which it arrives."""
+    def _throw(self, rng: np.random.Generator, bouncing: bool = False) -> Throw:
+        """Return a ball aimed at the goal."""
         ball = Ball(BALL_RADIUS, rng.uniform(*DRAGS), rng.uniform(*RESTITUTIONS))
         goal, height = np.array(self.goal), rng.uniform(*HAND_HEIGHTS)
         # Both the level and the straight distance lie within DISTANCES.
@@ -57,7 +57,7 @@ class Hold(Flight):
         duration, upward = (_lob_with_bounce if bouncing else _lob)(rng, ball, height, target[2])
         velocity = np.append((target - hand)[:2] / ball.coasting_time(duration), upward)
         release = rng.uniform(*RELEASE_TIMES)
-        return Throw(ball, hand, velocity, release, release + duration), release + duration
+        return Throw(ball, hand, velocity, release, release + duration)
 
     def _approach(
         self,
@@ -80,14 +80,14 @@ class Projectile(Hold):
     """A ball is thrown at the drone from 3–5 m away."""
 
     def draw(self, streams: Streams) -> Episode:
-        return Episode(self.start, self.goal, self._throw(streams.layout)[0])
+        return Episode(self.start, self.goal, self._throw(streams.layout))
 
 
 class BouncingBall(Hold):
     """A ball is thrown so that it would hit the drone after its first bounce."""
 
     def draw(self, streams: Streams) -> Episode:
-        return Episode(self.start, self.goal, self._throw(streams.layout, bouncing=True)[0])
+        return Episode(self.start, self.goal, self._throw(streams.layout, bouncing=True))
 
 
 class Pedestrian(Hold):
@@ -105,9 +105,9 @@ class MultipleObstacles(Hold):
 
     def draw(self, streams: Streams) -> Episode:
         rng = streams.layout
-        ball, arrival = self._throw(rng)
+        ball = self._throw(rng)
         speed, departure = rng.uniform(*WALKING_SPEEDS), rng.uniform(0.3, 0.8)
-        distance = speed * (arrival + rng.uniform(-0.3, 0.3) - departure)
+        distance = speed * (ball.arrival + rng.uniform(-0.3, 0.3) - departure)
         drone = self._approach(rng, DRONE_RADIUS, speed, distance, departure)
         return Episode(self.start, self.goal, CombinedMotion(ball, self.drift([drone], streams, 1)))
 

@@ -18,7 +18,7 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.robots.compact import Compact
 from mpcnav_gym.robots.diff_drive import DiffDrive
-from mpcnav_gym.world.geometry.distance_field import Bounds, DistanceField
+from mpcnav_gym.world.geometry.distance_field import Bounds, DistanceField, bounds_of
 from mpcnav_gym.world.mapping.lattice import Passage, connect
 from mpcnav_gym.world.mapping.maps import Map
 from mpcnav_gym.world.mapping.obstacle_field import ObstacleField
@@ -95,7 +95,7 @@ class OnMap(PeopleScenario):
             raise InputError(f"goal={self.goal} {self._wall_at(self.goal)}")
         if self.start is not None and self.goal is not None:
             narrowest = Passage(radius=min(footprint.half_extents))
-            box = _bounds(self.bounds) if self.bounds else None
+            box = bounds_of(np.reshape(self.bounds, (2, 2))) if self.bounds else None
             connect(walls, self._center(self.start), self.goal, narrowest, box)
         self.draw(Streams(0))
 
@@ -196,11 +196,11 @@ class OnMap(PeopleScenario):
     @cached_property
     def _region(self) -> Bounds:
         """Where starts, goals and people are drawn."""
-        free = np.reshape(self._walls.free_bounds, (2, 2))
+        free = self._walls.free_bounds
         if self.bounds is None:
-            return _bounds(free)
+            return free
         box = np.reshape(self.bounds, (2, 2))
-        return _bounds(np.clip(free, *box) if self._walls.enclosed else box)
+        return bounds_of(np.clip(np.reshape(free, (2, 2)), *box) if self._walls.enclosed else box)
 
     @model_validator(mode="before")
     @classmethod
@@ -208,8 +208,3 @@ class OnMap(PeopleScenario):
         if isinstance(values, dict) and "dt" not in values and str(values.get("robot")) in ROBOTS:
             return values | {"dt": ROBOTS[values["robot"]][1]}
         return values
-
-
-def _bounds(box: Any) -> Bounds:
-    xmin, ymin, xmax, ymax = np.ravel(box).tolist()
-    return xmin, ymin, xmax, ymax

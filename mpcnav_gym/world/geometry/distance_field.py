@@ -60,9 +60,9 @@ class DistanceField(ABC):
         """The bounding box of all walls."""
 
     @property
-    @abstractmethod
     def enclosed(self) -> bool:
         """Whether all that lies outside `bounds` is wall. Otherwise it is free."""
+        return False
 
     @abstractmethod
     def _measure(self, points: Array) -> tuple[Array, Array]:
@@ -129,6 +129,12 @@ class DistanceField(ABC):
     def __reduce__(self) -> tuple[Any, ...]:
         fields = getattr(self, "__dataclass_fields__", ())
         return type(self), tuple(getattr(self, name) for name in fields)
+
+
+def bounds_of(points: Array) -> Bounds:
+    """Return the bounding box of points (n, 2)."""
+    (xmin, ymin), (xmax, ymax) = points.min(axis=0).tolist(), points.max(axis=0).tolist()
+    return xmin, ymin, xmax, ymax
 
 
 def _checked(points: ArrayLike) -> Array:

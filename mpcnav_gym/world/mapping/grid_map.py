@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.geometry.distance_field import Bounds
+from mpcnav_gym.world.geometry.distance_field import Bounds, bounds_of
 from mpcnav_gym.world.geometry.wall_geometry import to_complex, to_points
 from mpcnav_gym.world.mapping.grid_outline import GridOutline, covering_rectangles
 from mpcnav_gym.world.mapping.maps import FREE, OCCUPIED, UNKNOWN, Map, Walls
@@ -134,8 +134,7 @@ class GridMap(Map):
 
     def _box(self, columns: tuple[int, int], rows: tuple[int, int]) -> Bounds:
         corners = self._to_world(np.array([(i, j) for i in columns for j in rows]) + 1.0)
-        xmin, ymin, xmax, ymax = np.round([*corners.min(axis=0), *corners.max(axis=0)], 9).tolist()
-        return xmin, ymin, xmax, ymax
+        return bounds_of(corners.round(9))
 
     def _to_grid(self, points: Array) -> Array:
         corner, step = self._frame

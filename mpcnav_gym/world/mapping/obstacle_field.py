@@ -7,7 +7,7 @@ import numpy as np
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.geometry.distance_field import Bounds, DistanceField, Raster
+from mpcnav_gym.world.geometry.distance_field import Bounds, DistanceField, Raster, bounds_of
 from mpcnav_gym.world.geometry.wall_geometry import ellipse_distance, to_complex, to_points
 from mpcnav_gym.world.obstacles import Obstacles
 
@@ -37,10 +37,7 @@ class ObstacleField(DistanceField):
         centers, radii = self.obstacles.positions, self.obstacles.radii[:, None]
         rim = np.reshape(self.walls.bounds if self.walls else (), (-1, 2))
         points = np.concatenate([centers - radii, centers + radii, rim])
-        if not len(points):
-            return 0.0, 0.0, 0.0, 0.0
-        (xmin, ymin), (xmax, ymax) = points.min(axis=0).tolist(), points.max(axis=0).tolist()
-        return xmin, ymin, xmax, ymax
+        return bounds_of(points) if len(points) else (0.0, 0.0, 0.0, 0.0)
 
     @property
     def enclosed(self) -> bool:

@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.algebra import Array
-from mpcnav_gym.world.geometry.distance_field import Bounds
+from mpcnav_gym.world.geometry.distance_field import Bounds, bounds_of
 from mpcnav_gym.world.geometry.wall_geometry import (
     Complex,
     box_corners,
@@ -56,13 +56,7 @@ class ShapeMap(Map):
     def bounds(self) -> Bounds:
         centers, radii = self.cylinders[:, :2], self.cylinders[:, 2:]
         corners = to_points(box_corners(self.boxes).ravel())
-        points = np.concatenate([corners, centers - radii, centers + radii])
-        xmin, ymin, xmax, ymax = np.round([*points.min(axis=0), *points.max(axis=0)], 9).tolist()
-        return xmin, ymin, xmax, ymax
-
-    @property
-    def enclosed(self) -> bool:
-        return False
+        return bounds_of(np.concatenate([corners, centers - radii, centers + radii]).round(9))
 
     @property
     def walls(self) -> Walls:

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 from scipy.spatial.transform import Rotation
 
-from mpcnav_gym.errors import InputError
+from mpcnav_gym.errors import InputError, prefix_errors
 from mpcnav_gym.options import Options
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.movers.motion import Mover
@@ -71,12 +71,11 @@ class ObstacleSpec(Options):
         return self
 
     def mover(self) -> Mover:
-        """Return this obstacle as a `Mover`."""
         semi_axes, orientation = self._shape()
         return Mover(
-            np.array(self.position),
+            self.position,
             semi_axes,
-            None if self.velocity is None else np.array(self.velocity),
+            self.velocity,
             orientation,
             self.spin,
             self.departure,
@@ -105,10 +104,8 @@ def parse_obstacles(entries: Any) -> tuple[ObstacleSpec, ...]:
     for number, entry in enumerate(entries):
         if not isinstance(entry, Mapping | ObstacleSpec):
             raise InputError(f"obstacle {number}: expected keys such as position and radius")
-        try:
+        with prefix_errors(label(number, dict(entry).get("name"))):
             specs.append(ObstacleSpec(**dict(entry)))
-        except InputError as error:
-            raise InputError(f"{label(number, dict(entry).get('name'))}: {error}") from None
     return tuple(specs)
 
 

@@ -74,14 +74,14 @@ class Throw(Motion):
         hand: (3,) the initial position, in m.
         velocity: (3,) in m/s.
         release: The time of the throw, in s.
-        arrival: When it reaches the point that it is aimed at, in s. Only `hidden` uses it.
+        arrival: When it reaches the point that it is aimed at, in s.
     """
 
     def __init__(
         self, ball: Ball, hand: Array, velocity: Array, release: float, arrival: float
     ) -> None:
         self._ball, self._hand, self._velocity = ball, hand.tolist(), velocity.tolist()
-        self._release, self._arrival = release, arrival
+        self._release, self.arrival = release, arrival
         self._ids, self._semi_axes = np.array([0]), np.full((1, 3), ball.radius)
         self._orientations = np.zeros((1, 3))
         self._arcs = arcs = [_Arc(0.0, self._hand[2], self._velocity[2])]
@@ -118,7 +118,7 @@ class Throw(Motion):
             "drag": self._ball.drag,
             "restitution": self._ball.restitution,
             "release": self._release,
-            "arrival": self._arrival,
+            "arrival": self.arrival,
             "bounces": max(arcs - 1, 0),
         }
         return {0: truth}

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.world.geometry.distance_field import Bounds, bounds_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +37,8 @@ class Tracks:
         return float(np.ptp(self.times))
 
     @property
-    def bounds(self) -> tuple[float, float, float, float]:
-        """(xmin, ymin, xmax, ymax) of all samples, in m."""
-        (xmin, ymin), (xmax, ymax) = self.positions.min(axis=0), self.positions.max(axis=0)
-        return float(xmin), float(ymin), float(xmax), float(ymax)
+    def bounds(self) -> Bounds:
+        return bounds_of(self.positions)
 
     @property
     def speeds(self) -> Array:
