@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mpcnav_gym.envs.batch import sensing
-from mpcnav_gym.envs.batch.equations import RUNNING, UPDATES, Equations, Table
+from mpcnav_gym.envs.batch.equations import UPDATES, Equations, Table
 from mpcnav_gym.envs.scenario import Scenario, Streams
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.contact_batch import ContactBatch, Poses
@@ -15,19 +15,13 @@ from mpcnav_gym.world.obstacles import Obstacles
 
 
 class ArrayEpisodes:
-    """Steps, evaluates and observes `count` episodes.
-
-    Attributes:
-        table: The robots' states, and the results of the last step.
-        outcomes: (count,) the outcome codes of `equations`.
-    """
+    """Steps and evaluates `count` episodes, whose robots and results are in `table`."""
 
     def __init__(self, scenario: Scenario, count: int) -> None:
         self._scenario, self._equations = scenario, Equations(scenario)
         self._update = {name: self._equations.interpreted(name, count) for name in UPDATES}
         self._contacts = ContactBatch(scenario.task, count)
         self.table = Table(self._equations, np.zeros((self._equations.height, count)))
-        self.outcomes = np.zeros(count, int)
 
     def begin(self, which: list[int], seeds: Sequence[int]) -> None:
         """Start the episodes of these seeds in the envs with these indices."""
@@ -39,35 +33,23 @@ class ArrayEpisodes:
         self._contacts.begin(which, motions, self.table.poses)
         self._copy_clearances()
         self._update["measure"](self.table.values)
-        self.outcomes[which] = RUNNING
 
     def advance(self, live: Any) -> None:
-        """Apply the table's `actions` for one time step.
-
-        The rewards are 0 for an env that is not `live`, which must `begin` before it is observed.
-        """
+        """Apply the table's `actions` for one step. An env that is not `live` must `begin` anew."""
         table, dt = self.table, self._scenario.dt
         before, starts = Poses(*(part.copy() for part in table.poses)), table.steps * dt
         self._update["move"](table.values)
         self._contacts.advance(starts, table.steps * dt, before, table.poses, live)
         self._copy_clearances()
         self._update["evaluate"](table.values)
-        self.outcomes[:], table.rewards[:, ~live] = table.outcomes, 0.0
 
-    def observe(self) -> dict[str, Array]:
-        """Return new arrays with the entries of an observation."""
-        table, contacts = self.table, self._contacts
-        entries = {
-            "state": table.states.copy(),
-            "goal": table.goals.copy(),
-            "time": table.steps[:, None] * self._scenario.dt,
-            "last_actions": table.past_actions[:, : -table.actions.shape[1]].copy(),
-            **sensing.detect(self._scenario, contacts),
-        }
-        if self._scenario.lidar:
-            discs = contacts.table["positions"], contacts.radii, contacts.gaps
-            entries["lidar"] = sensing.scan(self._scenario, table.poses, *discs)
-        return entries
+    def detect(self) -> dict[str, Array]:
+        """Return new arrays with an observation's obstacle entries."""
+        return sensing.detect(self._scenario, self._contacts)
+
+    def surroundings(self) -> tuple[Array, Array, Array]:
+        """Return the discs' positions, radii and gaps for `sensing.scan`, after `detect`."""
+        return self._contacts.table["positions"], self._contacts.radii, self._contacts.gaps
 
     def obstacles(self, index: int, time: float) -> tuple[Obstacles, Motion | None]:
         """Return a copy of one env's obstacles, and their motion if it may have hidden state."""

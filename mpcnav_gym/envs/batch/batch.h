@@ -11,10 +11,8 @@
 /* A function of equations.py. It updates some groups of LANES columns of a table, up to a BLOCK. */
 typedef void (*Generated)(double *rows, int64_t stride, int groups);
 
-/* The first rows of the table, which has a column for each env. The model's state starts at STATE.
-   The goal follows, and then the last actions, newest first. */
+/* The first rows of the table, which has a column for each env. The velocity follows the centre. */
 enum { STEPS, CLEARANCE, MIN_CLEARANCE, DISTANCE, OUTCOME, COSINE, SINE, HEADING, CENTER };
-enum { STATE = CENTER + 2 * D };
 
 /* The rows of an env's discs. A disc is at anchor + time * velocity, and a spare has the radius
    -infinity. The last rows count only in a delegated episode: else ids rise from 0, unturned. */
@@ -43,11 +41,11 @@ typedef struct {
 } Scatter;
 
 typedef struct {
-    int64_t count, slots, states, goal_size, past_actions, is_box;
+    int64_t count, slots, is_box;
     int64_t height, stride; /* Of the table. It has spare columns, to fill the last LANES. */
     int64_t capacity;       /* For each env's discs; a multiple of LANES. */
     int64_t lidar;          /* If 0, all envs share the first entry of `placed`. */
-    int64_t scatter_count, attempts, draws_sides, rewards_at;
+    int64_t scatter_count, attempts, draws_sides;
     double dt, radius, swing, half_length, half_width, floor, range;
     double sample_spacing, precision, tolerance, xmin, ymin, xmax, ymax;
     Generated move;     /* Applies the actions and integrates the dynamics. */
@@ -61,10 +59,7 @@ typedef struct {
     double *placed;  /* (count, D + 1, capacity): positions, then gaps from the robot's centre. */
     Course *courses; /* (count, capacity) */
     int32_t *order;  /* (count, capacity): the discs' indices, nearest first. */
-    const uint8_t *live;
-    int64_t *outcomes;
-    double *own;  /* The observation's entries up to last_actions, one after another, */
-    double *seen; /* and those of the obstacles. Each has a row for every env. */
+    double *seen; /* The observation's obstacle entries in turn. Each has a row for every env. */
 } Batch;
 
 typedef struct {

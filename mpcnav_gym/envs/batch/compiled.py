@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mpcnav_gym.envs.batch import native, sensing
+from mpcnav_gym.envs.batch import native
 from mpcnav_gym.envs.batch.equations import Equations, Table
 from mpcnav_gym.envs.batch.memory import Memory
 from mpcnav_gym.envs.layouts.scatter import Scatter
@@ -46,11 +46,11 @@ class CompiledEpisodes:
     ) -> None:
         self._scenario, self._library, self._equations = scenario, library, equations
         self._memory, self._batch = memory, ctypes.addressof(memory.batch)
-        self.table, self.outcomes = Table(equations, memory.table), memory.outcomes
+        self.table = Table(equations, memory.table)
         self._monitors: dict[int, ContactMonitor] = {}
         self._side_rngs: dict[int, np.random.Generator] = {}
         self._samples_in_c = False
-        self._observed = False  # True while the memory holds the complete current observation.
+        self._observed = False  # True while the memory holds the current obstacle entries.
 
     def begin(self, which: list[int], seeds: Sequence[int]) -> None:
         for index, seed in zip(which, seeds, strict=True):
@@ -63,9 +63,8 @@ class CompiledEpisodes:
 
     def advance(self, live: Any) -> None:
         table = self.table
-        self._memory.live[:] = live
         if self._side_rngs:
-            self._draw_sides(live)
+            self._draw_sides()
         self._library.batch_step(self._batch)
         self._observed = True
         for index, monitor in self._monitors.items():
@@ -77,16 +76,15 @@ class CompiledEpisodes:
                 self._library.batch_finish(self._batch, index)
         self._library.batch_evaluate(self._batch)
 
-    def observe(self) -> dict[str, Array]:
-        memory = self._memory
+    def detect(self) -> dict[str, Array]:
         if not self._observed:
             self._library.batch_observe(self._batch)
-        entries, self._observed = memory.take_observation(), False
-        if self._scenario.lidar:
-            entries["lidar"] = sensing.scan(
-                self._scenario, self.table.poses, *memory.surroundings()
-            )
-        return entries
+        self._observed = False
+        return self._memory.take_observation()
+
+    def surroundings(self) -> tuple[Array, Array, Array]:
+        placed, size = self._memory.placed, self._scenario.task.robot.dimension
+        return placed[:, :size].swapaxes(1, 2), self._memory.discs[:, 2 * size], placed[:, size]
 
     def obstacles(self, index: int, time: float) -> tuple[Obstacles, Motion | None]:
         if index in self._monitors:
@@ -126,9 +124,9 @@ class CompiledEpisodes:
         self._observed &= len(present) <= self._memory.batch.capacity
         self._memory.write_discs(index, present)
 
-    def _draw_sides(self, live: Any) -> None:
+    def _draw_sides(self) -> None:
         episodes = self._memory.episodes
-        due = live & (episodes["next_turn"] <= (self.table.steps + 1) * self._scenario.dt)
+        due = episodes["next_turn"] <= (self.table.steps + 1) * self._scenario.dt
         for index in np.flatnonzero(due).tolist():
             if index in self._side_rngs:
                 sides = self._side_rngs[index].standard_normal(episodes["discs"][index])

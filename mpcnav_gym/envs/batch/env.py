@@ -13,6 +13,7 @@ from mpcnav_gym.envs.actuation import checked_action
 from mpcnav_gym.envs.batch.arrays import ArrayEpisodes
 from mpcnav_gym.envs.batch.compiled import CompiledEpisodes
 from mpcnav_gym.envs.batch.equations import COLLISION, GOAL, TIMEOUT
+from mpcnav_gym.envs.batch.sensing import scan
 from mpcnav_gym.envs.batch.view import EnvView
 from mpcnav_gym.envs.navigation import TRAINING_SEEDS, checked_seed
 from mpcnav_gym.envs.scenario import Scenario
@@ -21,6 +22,7 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import limit_change
 
 _OUTCOMES = np.array(["running", "timeout", "goal", "out_of_bounds", "collision"], dtype=object)
+_COSTS = (np.arange(len(_OUTCOMES)) == COLLISION).astype(float)
 
 
 class BatchedEnv(VectorEnv):
@@ -80,25 +82,27 @@ class BatchedEnv(VectorEnv):
         if len(seeds) != count or mask.shape != (count,):
             raise InputError(f"seeds and reset_mask need one entry for each of the {count} envs")
         self._begin(mask | (self.seeds < 0), seeds)
-        return self.episodes.observe(), _masked(self._info(), mask)
+        return self._observe(), _masked(self._info(), mask)
 
     def step(self, actions: Any) -> tuple[dict[str, Array], Array, Any, Any, dict[str, Any]]:
-        episodes, table, mode = self.episodes, self.episodes.table, self.autoreset_mode
+        table, mode = self.episodes.table, self.autoreset_mode
         actions = checked_action(actions, self.action_space.shape or ())
         waiting, live = np.count_nonzero(self._ended), ~self._ended
         if self.seeds[0] < 0 or (waiting and mode == AutoresetMode.DISABLED):
             raise gym.error.ResetNeeded("an env has no running episode; call reset() first")
         if self._action_steps is not None:
-            last = table.past_actions[:, : actions.shape[1]]
+            last = table.last_actions[:, : actions.shape[1]]
             actions = limit_change(actions, last, self._action_steps)
         table.actions[:] = actions
-        episodes.advance(live)
+        self.episodes.advance(live)
+        if waiting:
+            table.rewards[:, self._ended] = 0.0
         rewards = table.rewards[0].copy()
         terms = dict(zip(table.terms, table.rewards[1:].copy(), strict=True))
         if waiting:
             self._begin(self._ended)
-        observations, info = episodes.observe(), self._info()
-        terminated, truncated = episodes.outcomes > TIMEOUT, episodes.outcomes == TIMEOUT
+        observations, info = self._observe(), self._info()
+        terminated, truncated = table.outcomes > TIMEOUT, table.outcomes == TIMEOUT
         if self._limit is not None:
             truncated |= table.steps >= self._limit
         self._ended = terminated | truncated
@@ -142,7 +146,7 @@ class BatchedEnv(VectorEnv):
         terms = {name: np.where(ended, 0.0, value) for name, value in terms.items()}
         info = _masked(self._info(), self._all) | _reward_info(terms, ~ended)
         info |= _masked({"final_obs": last, "final_info": final}, ended)
-        return self.episodes.observe(), info
+        return self._observe(), info
 
     def _begin(self, mask: Any, seeds: Sequence[int | None] | None = None) -> None:
         which, drawn = mask.nonzero()[0].tolist(), []
@@ -154,17 +158,31 @@ class BatchedEnv(VectorEnv):
                 gym.Env.reset(self.envs[index], seed=seed)
             drawn.append(seed)
         self.episodes.begin(which, drawn)
-        self.seeds[which], self._ended[which] = drawn, False
+        for index, seed in zip(which, drawn, strict=True):
+            self.seeds[index], self._ended[index] = seed, False
+
+    def _observe(self) -> dict[str, Array]:
+        episodes, table = self.episodes, self.episodes.table
+        entries = {
+            "state": table.states.copy(),
+            "goal": table.goals.copy(),
+            "time": table.steps[:, None] * self.dt,
+            "last_actions": table.last_actions.copy(),
+            **episodes.detect(),
+        }
+        if self.options.lidar:
+            entries["lidar"] = scan(self.options, table.poses, *episodes.surroundings())
+        return entries
 
     def _info(self) -> dict[str, Any]:
-        table, outcomes = self.episodes.table, self.episodes.outcomes
+        table, outcomes = self.episodes.table, self.episodes.table.outcomes.astype(int)
         return {
             "outcome": _OUTCOMES.take(outcomes),
             "seed": self.seeds.copy(),
             "is_success": outcomes == GOAL,
             "clearance": table.clearance.copy(),
             "min_clearance": table.min_clearance.copy(),
-            "cost": (outcomes == COLLISION).astype(float),
+            "cost": _COSTS.take(outcomes),
             "applied_input": table.applied.copy(),
         }
 

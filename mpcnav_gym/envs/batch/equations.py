@@ -139,7 +139,7 @@ class Table:
     """Named views of the table `values` (height, count). Each has an entry or a row per env.
 
     Attributes:
-        actions: Those for the next step. `past_actions` holds the earlier ones, newest first.
+        actions: Those for the next step. `last_actions` is as in an observation.
         rewards: The reward, then each of the `terms`. This one has a column per env.
     """
 
@@ -149,7 +149,8 @@ class Table:
         self.steps, self.outcomes = part["steps"][0], part["outcome"][0]
         self.clearance, self.min_clearance = part["clearance"][0], part["min_clearance"][0]
         self.states, self.applied, self.goals = part["state"].T, part["applied"].T, part["goal"].T
-        self.actions, self.past_actions = part["action"].T, part["actions"].T
+        self.actions = part["action"].T
+        self.last_actions = part["actions"][: -len(part["action"])].T
         self.poses = Poses(part["center"].T, part["heading"][0], part["velocity"].T)
 
 

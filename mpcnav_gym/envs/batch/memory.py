@@ -15,7 +15,7 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world import contact
 from mpcnav_gym.world.contact_batch import require_round
 from mpcnav_gym.world.movers.motion import Mover
-from mpcnav_gym.world.observation import ACTION_HISTORY, ObservationLayout
+from mpcnav_gym.world.observation import ObservationLayout
 from mpcnav_gym.world.obstacles import ORIENTATION_SIZE, Obstacles
 
 
@@ -33,26 +33,18 @@ class Memory:
         table = self._share("table", np.zeros((equations.height, self.batch.stride)))
         self.table = table[:, :count]
         self.episodes = self._share("episodes", np.zeros(count, native.EPISODE))
-        self.live = self._share("live", np.zeros(count, bool))
-        self.outcomes = self._share("outcomes", np.zeros(count, np.int64))
         sizes = ObservationLayout(scenario.task).sizes
-        entries = [(key, "f8", (count, length)) for key, length in sizes.items()]
-        seen = [each for each in entries if each[0].startswith("obstacle")]
-        self._seen_type = np.dtype(seen)
-        own = self._share("own", np.zeros((), [each for each in entries if each not in seen]))
-        self._own = [(key, own[key]) for key in own.dtype.names]
+        keys = [key for key in sizes if key.startswith("obstacle")]
+        self._seen_type = np.dtype([(key, "f8", (count, sizes[key])) for key in keys])
         self._allocate_obstacle_entries()
-        self._discs = np.zeros((count, 2 * size + 2 + ORIENTATION_SIZE[size], 0))
+        self.discs = np.zeros((count, 2 * size + 2 + ORIENTATION_SIZE[size], 0))
         self.courses = np.zeros((count, 0), native.course_type(size))
         self._order = np.zeros((count, 0), np.int32)
         self._reserve(1)
 
     def take_observation(self) -> dict[str, Array]:
-        """Return the observation that the C code wrote, and allocate memory for the next one."""
-        # The small entries are copied, so that keeping one does not keep the obstacles' too.
-        entries, seen = {key: rows.copy() for key, rows in self._own}, self._seen
-        for key in self._seen_type.names or ():
-            entries[key] = seen[key]
+        """Return the obstacle entries that the C code wrote, and allocate the next ones."""
+        entries = {key: self._seen[key] for key in self._seen_type.names or ()}
         self._allocate_obstacle_entries()
         return entries
 
@@ -63,7 +55,7 @@ class Memory:
         self._reserve(count)
         columns = [present.positions, present.velocities, present.semi_axes[:, :1]]
         columns += [present.ids[:, None], present.orientations]
-        self._discs[index, :, :count] = np.concatenate(columns, axis=1).T
+        self.discs[index, :, :count] = np.concatenate(columns, axis=1).T
 
     def write_courses(self, index: int, periods: Array, angles: Array, groups: Any) -> None:
         """Set the discs' turn periods in s, their turn angles in rad, and their groups."""
@@ -74,14 +66,9 @@ class Memory:
 
     def discs_at(self, index: int, time: float) -> Obstacles:
         """Return the discs of an episode that is not delegated, given its current time in s."""
-        size, rows = self._size, self._discs[index, :, : self.episodes["discs"][index]].T
+        size, rows = self._size, self.discs[index, :, : self.episodes["discs"][index]].T
         velocities = rows[:, size : 2 * size].copy()
         return Obstacles.spheres(rows[:, :size] + time * velocities, velocities, rows[:, 2 * size])
-
-    def surroundings(self) -> tuple[Array, Array, Array]:
-        """Return the discs' positions, radii and gaps, as `sensing.scan` takes them."""
-        placed = self._arrays["placed"]
-        return placed[:, :-1].swapaxes(1, 2), self._discs[:, 2 * self._size], placed[:, -1]
 
     def set_layout(self, scatters: list[Scatter], start: list[float]) -> None:
         """Give the C code the scatters to sample, and an env's initial column."""
@@ -118,10 +105,10 @@ class Memory:
             wide[..., :old] = narrow
             return self._share(name, wide)
 
-        self._discs, self.courses = wider("discs", self._discs), wider("courses", self.courses)
+        self.discs, self.courses = wider("discs", self.discs), wider("courses", self.courses)
         self._order, self.batch.capacity = wider("order", self._order), new
-        self._discs[:, 2 * self._size, old:] = -np.inf
-        self._share("placed", np.zeros((self.batch.count, self._size + 1, new)))
+        self.discs[:, 2 * self._size, old:] = -np.inf
+        self.placed = self._share("placed", np.zeros((self.batch.count, self._size + 1, new)))
 
     def _share(self, name: str, array: Any) -> Any:
         self._arrays[name] = array
@@ -133,19 +120,14 @@ class Memory:
 
 
 def _settings(scenario: Scenario, count: int, equations: Equations) -> native.Batch:
-    task = scenario.task
-    robot, footprint = task.robot, task.robot.footprint
+    task, footprint = scenario.task, scenario.task.robot.footprint
     return native.Batch(
         count=count,
         slots=task.max_obstacles,
-        past_actions=ACTION_HISTORY * len(robot.input_names),
-        states=len(robot.state_names),
-        goal_size=task.goal_size,
         is_box=footprint.kind == "box",
         height=equations.height,
         # An odd number of cache lines keeps a column's entries from evicting each other.
         stride=8 * (math.ceil(count / 8) | 1),
-        rewards_at=equations.rows["rewards"].start,
         lidar=scenario.lidar,
         draws_sides=not scenario.reactive,
         dt=task.dt,

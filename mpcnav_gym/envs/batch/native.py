@@ -54,12 +54,12 @@ class Scatter(ctypes.Structure):
 
 class Batch(ctypes.Structure):
     _fields_ = _fields(
-        (ctypes.c_int64, "count slots states goal_size past_actions is_box height stride"),
-        (ctypes.c_int64, "capacity lidar scatter_count attempts draws_sides rewards_at"),
+        (ctypes.c_int64, "count slots is_box height stride"),
+        (ctypes.c_int64, "capacity lidar scatter_count attempts draws_sides"),
         (ctypes.c_double, "dt radius swing half_length half_width floor range"),
         (ctypes.c_double, "sample_spacing precision tolerance xmin ymin xmax ymax"),
         (ctypes.c_void_p, "move evaluate measure table start scatters episodes"),
-        (ctypes.c_void_p, "discs placed courses order live outcomes own seen"),
+        (ctypes.c_void_p, "discs placed courses order seen"),
     )
 
 

@@ -5,28 +5,6 @@
 #include "discs.h"
 #include "scatter.h"
 
-/* Write some rows of the table into an entry, for the envs up to `end`. Return the next entry. */
-static double *observe_rows(const Batch *b, int64_t first, int64_t end, double *restrict entry,
-                            int64_t row, int64_t size) {
-    const double *restrict from = b->table + row * b->stride;
-    int64_t stride = b->stride, i = 0;
-    for (; i + 4 <= size; i += 4)
-        for (int64_t env = first; env < end; env++)
-            for (int k = 0; k < 4; k++) entry[env * size + i + k] = from[(i + k) * stride + env];
-    for (; i < size; i++)
-        for (int64_t env = first; env < end; env++) entry[env * size + i] = from[i * stride + env];
-    return entry + b->count * size;
-}
-
-static void observe_robots(const Batch *b, int64_t first, int64_t end) {
-    int64_t goal = STATE + b->states;
-    double *goals = observe_rows(b, first, end, b->own, STATE, b->states);
-    double *times = observe_rows(b, first, end, goals, goal, b->goal_size);
-    for (int64_t env = first; env < end; env++)
-        times[env] = b->table[STEPS * b->stride + env] * b->dt;
-    observe_rows(b, first, end, times + b->count, goal + b->goal_size, b->past_actions);
-}
-
 /* Write an env's rows of the obstacles' entries, once it is arranged. */
 static inline void observe_discs(const Env *env) {
     const Batch *b = env->batch;
@@ -63,15 +41,13 @@ static void arrange_from_scratch(const Env *env) {
     arrange(env);
 }
 
-/* Start an episode whose column and discs are written, and observe it. */
+/* Start an episode whose column and discs are written, and observe its discs. */
 MPCNAV_EXPORT void batch_begin(const Batch *b, int64_t index) {
     Env env = env_at(b, index);
     OWN(&env, COSINE) = cos(env.pose.heading), OWN(&env, SINE) = sin(env.pose.heading);
     arrange_from_scratch(&env);
     OWN(&env, MIN_CLEARANCE) = OWN(&env, CLEARANCE) = clearance_now(&env);
     b->measure(b->table + index - index % LANES, b->stride, 1);
-    b->outcomes[index] = 0;
-    observe_robots(b, index, index + 1);
     observe_discs(&env);
 }
 
@@ -100,16 +76,15 @@ static inline void advance_discs(const Env *env, const Pose *before) {
     OWN(env, CLEARANCE) = least <= 0 ? least : now;
 }
 
-/* Take one time step, and observe. In a delegated or ended env only the robot moves. */
+/* Take one time step, and observe the discs. In a delegated env only the robot moves. */
 MPCNAV_EXPORT void batch_step(const Batch *b) {
     for (int64_t first = 0; first < b->count; first += BLOCK) {
         Pose before[BLOCK];
         int64_t end = first + BLOCK < b->count ? first + BLOCK : b->count;
         for (int64_t index = first; index < end; index++) before[index - first] = pose_at(b, index);
         run_block(b, b->move, first);
-        observe_robots(b, first, end);
         for (int64_t index = first; index < end; index++) {
-            if (!b->live[index] || b->episodes[index].delegated) continue;
+            if (b->episodes[index].delegated) continue;
             Env env = env_at(b, index);
             /* The discs of all envs do not fit in the nearer caches. */
             const double *next = env.discs + DISC_ROWS * env.capacity;
@@ -129,15 +104,9 @@ MPCNAV_EXPORT void batch_finish(const Batch *b, int64_t index) {
 
 MPCNAV_EXPORT void batch_evaluate(const Batch *b) {
     for (int64_t first = 0; first < b->count; first += BLOCK) run_block(b, b->evaluate, first);
-    for (int64_t index = 0; index < b->count; index++) {
-        b->outcomes[index] = (int64_t)b->table[OUTCOME * b->stride + index];
-        for (int64_t row = b->rewards_at; !b->live[index] && row < b->height; row++)
-            b->table[row * b->stride + index] = 0;
-    }
 }
 
 MPCNAV_EXPORT void batch_observe(const Batch *b) {
-    observe_robots(b, 0, b->count);
     for (int64_t index = 0; index < b->count; index++) {
         Env env = env_at(b, index);
         arrange(&env);
