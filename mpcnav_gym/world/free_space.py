@@ -109,7 +109,7 @@ class FreeSpace:
             steps = np.minimum(steps, ((to_faces - kept[:, None]) / (closing + 1e-15)).min(1))
         radii = kept + steps
         if self.walls is not None:
-            _shrink_to_walls(self.walls, seeds, directions, kept, steps, radii, tolerance)
+            radii = _shrink_to_walls(self.walls, seeds, directions, kept, steps, tolerance)
         return Balls(seeds + steps[:, None] * directions, radii, directions, distances)
 
     def _query(self, points: Array) -> tuple[Array, Array, Array | None, Array]:
@@ -159,23 +159,17 @@ def _step_to_touch(squares: Array, along: Array, reach: Array) -> Array:
 
 
 def _shrink_to_walls(
-    walls: Field,
-    seeds: Array,
-    directions: Array,
-    kept: Array,
-    steps: Array,
-    radii: Array,
-    tolerance: float,
-) -> None:
-    """Shorten `steps` in place until no ball holds a piece of wall, and correct `radii`.
+    walls: Field, seeds: Array, directions: Array, kept: Array, steps: Array, tolerance: float
+) -> Array:
+    """Shorten `steps` in place until no ball holds a piece of wall, and return the radii.
 
     A ball that is too large reveals the wall's point nearest to its centre, and the next try is
     the ball that just touches that point.
     """
-    which = np.flatnonzero(steps > 0)
+    which, radii = np.flatnonzero(steps > 0), kept + steps
     for _ in range(_MAX_ITERATIONS):
         if not len(which):
-            return
+            return radii
         step, direction, first = steps[which], directions[which], kept[which]
         moves = step[:, None] * direction
         distances, gradients = walls.distance_and_gradient(seeds[which] + moves)
@@ -192,3 +186,4 @@ def _shrink_to_walls(
         which = which[too_large]
         steps[which] = np.where(shorter < step, shorter, step / 2)[too_large]
     steps[which], radii[which] = 0.0, kept[which]
+    return radii

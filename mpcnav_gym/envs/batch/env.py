@@ -97,8 +97,8 @@ class BatchedEnv(VectorEnv):
         self.episodes.advance(live)
         if waiting:
             table.rewards[:, self._ended] = 0.0
-        rewards = table.rewards[0].copy()
-        terms = dict(zip(table.terms, table.rewards[1:].copy(), strict=True))
+        rewards, *parts = table.rewards.copy()
+        terms = dict(zip(table.terms, parts, strict=True))
         if waiting:
             self._begin(self._ended)
         observations, info = self._observe(), self._info()

@@ -24,14 +24,12 @@ class SearchTree:
 
     def __init__(self, lattice: Lattice, root: ArrayLike) -> None:
         self.lattice, self.root = lattice, np.array(root, dtype=float)
-        unit_costs, spacing = lattice.unit_costs, lattice.passage.spacing
         self._nodes = nodes = np.flatnonzero(lattice.reachable_from(self.root))
-        entries, lengths = lattice.entries(self.root)
-        graph = _graph(unit_costs, nodes, spacing, entries, lengths * unit_costs.flat[entries])
+        graph = _graph(lattice, nodes, self.root)
         found, self._parents = dijkstra(graph, indices=len(nodes), return_predecessors=True)
-        costs = np.full(unit_costs.shape, np.inf)
+        costs = np.full(lattice.unit_costs.shape, np.inf)
         costs.flat[nodes] = found[: len(nodes)]
-        self.costs = Raster(lattice.distances.origin, spacing, costs)
+        self.costs = Raster(lattice.distances.origin, lattice.passage.spacing, costs)
 
     def path_from(self, start: ArrayLike) -> Array | None:
         """Return the waypoints (n, 2) of the path from a point to the root, or None."""
@@ -74,14 +72,10 @@ def search_between(
             return tree, path
 
 
-def _graph(
-    unit_costs: Array,
-    nodes: NDArray[np.intp],
-    spacing: float,
-    entries: NDArray[np.intp],
-    root_costs: Array,
-) -> csr_array:
+def _graph(lattice: Lattice, nodes: NDArray[np.intp], root: Array) -> csr_array:
     """Return the graph of open nodes. Two more nodes follow: the root, and one for all closed."""
+    unit_costs, spacing = lattice.unit_costs, lattice.passage.spacing
+    entries, lengths = lattice.entries(root)
     count, flat, stride = len(nodes), unit_costs.ravel(), np.array([unit_costs.shape[1], 1])
     numbers = np.full(unit_costs.size, count + 1, np.int32)
     numbers[nodes] = np.arange(count)
@@ -96,6 +90,6 @@ def _graph(
             unit_cost = (unit_cost + flat[nodes + first] + flat[there - first]) / 2
         targets[index : size : len(_MOVES)] = numbers[there]
         costs[index : size : len(_MOVES)] = unit_cost * (spacing * math.hypot(*move) / 2)
-    targets[size:], costs[size:] = numbers[entries], root_costs + 1e-12
+    targets[size:], costs[size:] = numbers[entries], lengths * flat[entries] + 1e-12
     starts = np.append(np.arange(count + 1) * len(_MOVES), [len(costs)] * 2).astype(np.int32)
     return csr_array((costs, targets, starts), shape=(count + 2, count + 2))

@@ -1,7 +1,6 @@
 """The lattice points of a distance field at which a disc fits, and their connectivity."""
 
 import math
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -75,6 +74,7 @@ class Lattice:
         rim = _RIM * spacing
         self.distances = field.raster((xmin - rim, ymin - rim, xmax + rim, ymax + rim), spacing)
         self.unit_costs = node_costs(field, self.distances, passage)
+        self._parts, self._count = connected_parts(self.unit_costs)
 
     def positions(self, nodes: NDArray[np.intp]) -> Array:
         """Return the positions (n, 2) of nodes (n,)."""
@@ -102,14 +102,9 @@ class Lattice:
 
     def reachable_from(self, point: Array) -> NDArray[np.bool_]:
         """Return (nx, ny) which nodes the disc can get to within the box."""
-        parts, count = self._parts
-        wanted = np.zeros(count + 1, bool)
-        wanted[parts.flat[self.entries(point)[0]]] = True
-        return wanted[parts]
-
-    @cached_property
-    def _parts(self) -> tuple[NDArray[np.int32], int]:
-        return connected_parts(self.unit_costs)
+        wanted = np.zeros(self._count + 1, bool)
+        wanted[self._parts.flat[self.entries(point)[0]]] = True
+        return wanted[self._parts]
 
 
 def node_costs(field: DistanceField, distances: Raster, passage: Passage) -> Array:
