@@ -73,12 +73,12 @@ class CompiledEpisodes:
                 table.clearance[index] = monitor.clearance
                 table.min_clearance[index] = monitor.min_clearance
                 self._write(index, monitor.obstacles)
-                self._library.batch_finish(self._batch, index)
+                self._library.batch_observe(self._batch, index, index + 1)
         self._library.batch_evaluate(self._batch)
 
     def detect(self) -> dict[str, Array]:
         if not self._observed:
-            self._library.batch_observe(self._batch)
+            self._library.batch_observe(self._batch, 0, len(self.table.steps))
         self._observed = False
         return self._memory.take_observation()
 

@@ -22,9 +22,8 @@ _STEP_SIGNATURES: Signatures = {
     "batch_begin": (None, [ctypes.c_void_p, ctypes.c_int64]),
     "batch_draw": (ctypes.c_int, [ctypes.c_void_p, ctypes.c_int64, ctypes.c_uint64]),
     "batch_step": (None, [ctypes.c_void_p]),
-    "batch_finish": (None, [ctypes.c_void_p, ctypes.c_int64]),
     "batch_evaluate": (None, [ctypes.c_void_p]),
-    "batch_observe": (None, [ctypes.c_void_p]),
+    "batch_observe": (None, [ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64]),
 }
 _EQUATIONS_SIGNATURES: Signatures = {
     "sine_mismatches": (ctypes.c_int64, [ctypes.c_int64, ctypes.c_double]),

@@ -95,21 +95,16 @@ MPCNAV_EXPORT void batch_step(const Batch *b) {
     }
 }
 
-/* Observe a delegated env, once its discs are written. */
-MPCNAV_EXPORT void batch_finish(const Batch *b, int64_t index) {
-    Env env = env_at(b, index);
-    arrange_from_scratch(&env);
-    observe_discs(&env);
-}
-
 MPCNAV_EXPORT void batch_evaluate(const Batch *b) {
     for (int64_t first = 0; first < b->count; first += BLOCK) run_block(b, b->evaluate, first);
 }
 
-MPCNAV_EXPORT void batch_observe(const Batch *b) {
-    for (int64_t index = 0; index < b->count; index++) {
+/* Observe the discs of the envs before `end`. A delegated env's may have been replaced. */
+MPCNAV_EXPORT void batch_observe(const Batch *b, int64_t first, int64_t end) {
+    for (int64_t index = first; index < end; index++) {
         Env env = env_at(b, index);
-        arrange(&env);
+        if (env.episode->delegated) arrange_from_scratch(&env);
+        else arrange(&env);
         observe_discs(&env);
     }
 }
