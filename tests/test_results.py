@@ -63,7 +63,7 @@ def test_every_mark_has_a_table_and_every_table_one_place_in_the_manual():
     blocks = Counter(found[1] for found in marks.BLOCK.findall("\n".join(manual)))
     text = "\n".join([readme, *manual])
     marked = {found[1] for mark in (marks.BLOCK, marks.FIGURE) for found in mark.findall(text)}
-    assert marked - SPEED_BLOCKS == {one.name for one in catalogue.definitions()}
+    assert marked == SPEED_BLOCKS | {one.name for one in catalogue.definitions()}
     assert marked >= set(outputs.load())
     assert max(blocks.values()) == 1
 

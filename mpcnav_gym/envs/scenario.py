@@ -128,9 +128,9 @@ class Scenario(EnvOptions, ABC):
         """Split (xmin, ymin, xmax, ymax), or its 3-D form, into two corners."""
         return box and (tuple(box[: self.dimension]), tuple(box[self.dimension :]))
 
-    def area_around(self, points: Sequence[Vector], margin: float) -> Any:
-        """Return the corners of the points' bounding box, grown by `margin` metres."""
-        lower, upper = np.min(points, axis=0) - margin, np.max(points, axis=0) + margin
+    def area_around(self, points: Sequence[Vector], room: float) -> Any:
+        """Return the corners of the points' bounding box, grown by `room` metres."""
+        lower, upper = np.min(points, axis=0) - room, np.max(points, axis=0) + room
         return lower.tolist(), upper.tolist()
 
     def drift(self, movers: Sequence[Mover], streams: Streams, first_id: int = 0) -> Drift:

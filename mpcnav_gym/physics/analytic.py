@@ -14,8 +14,8 @@ class AnalyticPhysics(Physics):
         super().__init__(plant, walls)
         self._stepper = traced_steps(plant)
 
-    def whole_step(self, duration: float, count: int) -> Traced:
-        """Return `step` as a pure function, for `count` robots at once.
+    def whole_step(self, duration: float) -> Traced:
+        """Return `step` as a pure function.
 
         It takes the model's state, the full state and the inputs. It gives the next full state, the
         applied inputs, and the model's state, the heading, the centre and its velocity.
@@ -27,7 +27,7 @@ class AnalyticPhysics(Physics):
             full = self._stepper(duration).inline(values[states:inputs] + applied)
             return full + applied + self.measure.inline(full + applied)
 
-        return Traced(step, inputs + self.input_size, count)
+        return Traced(step, inputs + self.input_size)
 
     def _restart(self, full: list[float]) -> None:
         self._now = full

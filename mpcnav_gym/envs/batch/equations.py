@@ -83,7 +83,7 @@ class Equations:
         for age, duration in delay_schedule(scenario.action_delay, scenario.dt):
             due = zip(scaling, actions[age * len(scaling) :], strict=False)
             inputs = [middle + half_range * action for (middle, half_range), action in due]
-            step = self._physics.whole_step(duration, 1)
+            step = self._physics.whole_step(duration)
             results = iter(step.inline(now["state"] + now["full"] + inputs))
             for name in ("full", "applied", "state", "heading", "center", "velocity"):
                 now[name] = [next(results) for _ in part[name]]
