@@ -11,8 +11,6 @@ from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.native.translation.program import Program
 from mpcnav_gym.robots.algebra import Array
 
-_STATISTICS = 4
-"""Success, iterations, cost and violation."""
 _PARTS = ("solver", "predictor", "warm_start", "search")
 
 
@@ -23,19 +21,14 @@ class CompiledStep:
         Untranslatable: A part is not of this package or needs Python, or there is no compiler.
     """
 
-    def __init__(self, controller: Any, times: Array) -> None:
-        robot, self._controller, self._times = controller.task.robot, controller, times
+    def __init__(self, controller: Any) -> None:
+        self._controller, self._times = controller, controller.plan_times
+        robot, stages = controller.task.robot, len(self._times)
         self._observation = np.zeros(sum(controller.observation_layout.sizes.values()))
-        # A row for each stage's state, action and position; the last has statistics and the action.
-        states, inputs = len(robot.state_names), len(robot.input_names)
-        self._results = np.zeros((len(times) + 1, _STATISTICS + states + inputs + robot.dimension))
-        self._states = np.s_[:-1, :states]
-        self._actions = np.s_[:-2, states : states + inputs]
-        self._positions = np.s_[:-1, -robot.dimension :]
-        self._statistics, self._action = (
-            self._results[-1, :_STATISTICS],
-            self._results[-1, -inputs:],
-        )
+        self._states = np.zeros((stages, len(robot.state_names)))
+        self._actions = np.zeros((stages - 1, len(robot.input_names)))
+        self._positions = np.zeros((stages, robot.dimension))
+        self._action, self._statistics = np.zeros(len(robot.input_names)), np.zeros(4)
         parts = [getattr(controller, name, None) for name in _PARTS]
         self._members = [getattr(part, "__dict__", {}) for part in parts]
         self._as_translated = list(map(dict, self._members))
@@ -50,8 +43,7 @@ class CompiledStep:
             bound = self._bound[slot] = memory, self.program.bind(memory)
         self._observation[:] = flat
         bound[1]()
-        rows = self._results.copy()
-        plan = Plan(self._times, rows[self._states], rows[self._actions], rows[self._positions])
+        plan = Plan(self._times, self._states.copy(), self._actions.copy(), self._positions.copy())
         success, iterations, cost, violation = self._statistics.tolist()
         seconds = time.perf_counter() - started
         record = SolveRecord(success > 0, int(iterations), seconds, cost, plan, violation)
@@ -71,15 +63,8 @@ class CompiledStep:
         self._bound.clear()
 
     def _step(self, memory: Memory) -> None:
-        controller, results = self._controller, self._results
-        action, solution = controller.decide(
-            controller.observation_layout.parse(self._observation), memory
-        )
-        results[self._states], results[self._actions] = solution.states, solution.actions
-        results[self._positions], self._action[:] = solution.outputs, action
-        self._statistics[:] = (
-            solution.success,
-            solution.iterations,
-            solution.cost,
-            solution.violation,
-        )
+        observation = self._controller.observation_layout.parse(self._observation)
+        action, found = self._controller.decide(observation, memory)
+        self._states[:], self._actions[:] = found.states, found.actions
+        self._positions[:], self._action[:] = found.outputs, action
+        self._statistics[:] = found.success, found.iterations, found.cost, found.violation

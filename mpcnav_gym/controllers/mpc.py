@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers.plan import Plan, shift
+from mpcnav_gym.controllers.plan import shift
 from mpcnav_gym.controllers.planner import HorizonOptions, Planner
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.predictors import Forecast
@@ -24,7 +24,7 @@ from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import Term, robot_inputs
 from mpcnav_gym.controllers.warm_starts import Shift, WarmStart, as_guesses, is_finite
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.ocp.problem import Problem
+from mpcnav_gym.ocp.problem import Problem, time_points
 from mpcnav_gym.ocp.solution import Guess, Solution
 from mpcnav_gym.ocp.solvers import SolverOptions, make_solver
 from mpcnav_gym.ocp.terms import Model, column
@@ -82,6 +82,8 @@ class MPC(Planner[OptionsT]):
     def __init__(self, task: Task, **options: Any) -> None:
         super().__init__(task, **options)
         chosen = self.options
+        steps = time_grid(task.dt, chosen.horizon, chosen.duration)
+        self.plan_times = time_points(steps)
         self._terms = self.terms()
         self.terminal_cost: Term | None = None
         if (wanted := chosen.terminal_cost) is not None:
@@ -89,14 +91,13 @@ class MPC(Planner[OptionsT]):
                 "terminal_cost", wanted, TERMINAL_COSTS, "build", self, TERMINAL_COST_FILE
             )
             self._terms = [*self._terms, term]
-        steps = time_grid(task.dt, chosen.horizon, chosen.duration)
         self.problem = Problem(robot_model(task.robot), self._terms, steps)
         self.use_warm_start(chosen.warm_start, chosen.guard)
         self.solver = make_solver(self.problem, chosen)
         self.shift_start = Shift(self)
         self._forecast_times = self.problem.times + chosen.delay
         self.supervisor = Supervisor(self)
-        self.compile_step(self.problem.times)
+        self.compile_step()
 
     @abstractmethod
     def terms(self) -> list[Term]:
@@ -122,10 +123,7 @@ class MPC(Planner[OptionsT]):
     def decide(self, observation: Observation, memory: Memory) -> tuple[Array, Solution]:
         situation = self.prepare(observation, memory)
         solution = self.optimise(situation)
-        plan = Plan(self.problem.times, solution.states, solution.actions, solution.outputs)
-        if solution.success:
-            memory["plan"] = plan, observation.time, solution.duals
-        return self.supervisor(situation, plan, solution.success, solution.violation), solution
+        return self.supervisor(situation, solution), solution
 
     def follows_route(self) -> bool:
         """Tell whether the method follows a global path, which may lead away from the goal."""

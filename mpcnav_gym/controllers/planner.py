@@ -49,36 +49,36 @@ OptionsT = TypeVar("OptionsT", bound=PlannerOptions)
 
 
 class Planner(Controller[OptionsT]):
-    """Runs `decide` and records the result. A subclass ends its `__init__` with `compile_step`."""
+    """Runs `decide` and records the result."""
 
     translatable: ClassVar[bool] = False
     """If true, `predict` is one compiled call, provided that all parts can be translated."""
     compiled_step: CompiledStep | None = None
+    plan_times: Array
+    """(N + 1,) the time grid of its plans, in s. A subclass sets it."""
 
     def __init__(self, task: Task, **options: Any) -> None:
         super().__init__(task, **options)
-        chosen = self.options
-        self.compensate_delay = DelayCompensator(task, chosen.delay)
+        self.compensate_delay = DelayCompensator(task, self.options.delay)
         self.predictor: Predictor = make_part(
-            "predictor", chosen.predictor, PREDICTORS, "forecast", task
+            "predictor", self.options.predictor, PREDICTORS, "forecast", task
         )
 
     @abstractmethod
     def decide(self, observation: Observation, memory: Memory) -> tuple[Array, Solution]:
         """Return the action, and the plan that was found."""
 
-    def compile_step(self, times: Array) -> None:
-        """Set the plans' time grid (N + 1,) in s, and translate the step to C if possible."""
-        self._plan_times = times
+    def compile_step(self) -> None:
+        """Translate the step to C if possible. Call it at the end of `__init__`."""
         # A user's subclass may change its terms between steps, which compiled code would not see.
         if self.translatable and type(self).__module__.startswith(f"{__package__}."):
             with suppress(Untranslatable):
-                self.compiled_step = CompiledStep(self, times)
+                self.compiled_step = CompiledStep(self)
 
     def act(self, observation: Observation, memory: Memory) -> Array:
         started = time.perf_counter()
         action, solution = self.decide(observation, memory)
-        plan = Plan(self._plan_times, solution.states, solution.actions, solution.outputs)
+        plan = Plan(self.plan_times, solution.states, solution.actions, solution.outputs)
         self.failures += not solution.success
         seconds = time.perf_counter() - started
         self.last_solve = SolveRecord(

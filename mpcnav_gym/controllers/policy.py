@@ -50,6 +50,8 @@ class Controller(ABC, Generic[OptionsT]):
     """The names of the robots that get `tunings` alone, and no `derived_defaults`."""
     uses_map: ClassVar[bool] = False
     """If false, a task with a map is refused, and under lidar walls come as static discs."""
+    can_fly: ClassVar[bool] = True
+    """If false, a robot that flies is refused."""
     avoids_obstacles: ClassVar[bool] = True
     """If false, the method ignores obstacles, and no safety check intervenes."""
     revision: ClassVar[int] = 0
@@ -60,6 +62,10 @@ class Controller(ABC, Generic[OptionsT]):
             raise InputError(
                 f"{type(self).__name__} cannot use a map and would drive into its walls; "
                 "use 'ciao' or 'guided'"
+            )
+        if task.robot.dimension != 2 and not self.can_fly:
+            raise InputError(
+                f"{self.display_name()} is for ground robots; in the air, use 'guided' or 'mppi'"
             )
         self.task = task
         self.options: OptionsT = self.tuned_options(task, **options)

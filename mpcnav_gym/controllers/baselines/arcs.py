@@ -1,32 +1,22 @@
 """Collision checks along constant-velocity arcs, for many velocities at once."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from mpcnav_gym.controllers.scene.objective import Objective, Weights, hinge
-from mpcnav_gym.controllers.scene.rollouts import Rollouts, open_loop_kernels
+from mpcnav_gym.controllers.scene.kernels import Symbols, open_loop_kernels
+from mpcnav_gym.controllers.scene.objective import Objective, hinge
+from mpcnav_gym.controllers.scene.rollouts import Rollouts
 from mpcnav_gym.controllers.scene.scene import Scene
 from mpcnav_gym.native.lanes import LANES
-from mpcnav_gym.ocp.terms import column
 from mpcnav_gym.robots.algebra import Array
 
 _TOLERANCE = 0.002
 """A robot that is already inside its margin may come this much nearer, for rounding, in m."""
 _TIME_SCALE, _MARGIN = 6, 7
 """An arc's row holds its two velocities, then its time scale and its margin."""
-
-
-class _Stage(NamedTuple):
-    """Symbols: the clearances from the obstacles and from the walls, and the soft margins, in m."""
-
-    time: ca.SX
-    weights: Weights
-    gaps: ca.SX
-    walls: ca.SX
-    soft_margins: ca.SX
 
 
 class Arcs:
@@ -85,29 +75,19 @@ class Arcs:
         following[robot.angle_indices[0]] += step[2]
         return following, arc[_MARGIN]
 
-    def _count_free(self, stage: _Stage, margin: ca.SX, allowed: ca.SX) -> list[ca.SX]:
+    def _count_free(self, stage: Symbols, margin: ca.SX, allowed: ca.SX) -> list[ca.SX]:
         """Score 1 while free, and carry the least gap allowed, which is huge once violated."""
         gap = ca.mmin(ca.vertcat(stage.gaps, stage.walls))
         least = ca.if_else(stage.time > 0, allowed, ca.fmin(margin, gap - _TOLERANCE))
         return [gap > least, ca.if_else(gap > least, least, 1e9)]
 
-    def _add_risk(self, stage: _Stage, margin: ca.SX, carried: ca.SX) -> list[ca.SX]:
+    def _add_risk(self, stage: Symbols, margin: ca.SX, carried: ca.SX) -> list[ca.SX]:
         depths = 1 - (stage.gaps - margin) / stage.soft_margins
         return [stage.weights.risk * ca.sum1(hinge(depths)), carried]
 
     def _rollouts(self, score: Callable[..., list[ca.SX]]) -> Rollouts:
-        objective = self._objective
-        kernels = open_loop_kernels(objective, _MARGIN + 1, self._move)
-        state, _, samples, common, row = kernels.move.sx_in()
-        margin, carried = ca.SX.sym("margin"), ca.SX.sym("carried")
-        start, fixed = state.numel() + objective.task.goal_size, 1 + len(Weights._fields)
-        walls = ca.vertcat(
-            objective.arena_clearance(state, common[start : start + 4]),
-            ca.reshape(samples, 3, -1)[0, 2:].T - ca.DM(objective.circle_radii),
-        )
-        table = ca.reshape(row[fixed:], 4, -1)
-        gaps = column([objective.clearance(state, one[:2], one[2]) for one in ca.horzsplit(table)])
-        stage = _Stage(row[0], Weights(*ca.vertsplit(row[1:fixed])), gaps, walls, table[3, :].T)
-        inputs = [state, margin, samples, common, row, carried]
+        stage, margin, carried = Symbols(self._objective), ca.SX.sym("margin"), ca.SX.sym("carried")
+        inputs = [stage.state, margin, *stage.context, carried]
         scored = ca.Function("score", inputs, score(stage, margin, carried), {"cse": True})
-        return Rollouts(objective, len(self._table), kernels._replace(score=scored))
+        kernels = open_loop_kernels(self._objective, _MARGIN + 1, self._move, scored)
+        return Rollouts(self._objective, len(self._table), kernels)

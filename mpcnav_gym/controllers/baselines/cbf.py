@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from mpcnav_gym.controllers.baselines.sampling import make_scene_builder
-from mpcnav_gym.controllers.mpc import MPC, MPCOptions, robot_model, time_grid
+from mpcnav_gym.controllers.mpc import MPC, MPCOptions, robot_model
 from mpcnav_gym.controllers.planner import MAX_HORIZON
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.controllers.scene.linearisation import descent, nearest_slots, wall_planes
@@ -20,9 +20,8 @@ from mpcnav_gym.controllers.terms.base import Term
 from mpcnav_gym.controllers.terms.goal import GoalCost, GoalWeights
 from mpcnav_gym.controllers.terms.limits import StateLimits
 from mpcnav_gym.controllers.warm_starts import Shift
-from mpcnav_gym.errors import InputError
 from mpcnav_gym.native.translation.hooks import translating
-from mpcnav_gym.ocp.problem import Problem, time_points
+from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.solution import Guess, Solution
 from mpcnav_gym.ocp.terms import Constraint, Stage, column
 from mpcnav_gym.robots.algebra import Array
@@ -81,8 +80,8 @@ class Barrier(Term):
 
     def _h(self, stage: Stage, state: ca.SX, when: str) -> ca.SX:
         objective, count = self.objective, len(self.objective.circles)
-        discs = ca.horzsplit(stage.parameter(f"discs {when}", self.options.obstacles, 3).T)
-        gaps = [objective.clearance(state, one[:2], one[2]) for one in discs]
+        discs = stage.parameter(f"discs {when}", self.options.obstacles, 3)
+        gaps = [objective.clearances(state, discs.T)]
         gaps.append(objective.arena_clearance(state, stage.parameter("arena", 4)))
         if count:
             planes = stage.parameter(f"planes {when}", count, 3)
@@ -109,9 +108,8 @@ class BarrierMPC(MPC[BarrierOptions]):
     """Drives to the goal while each clearance falls by at most the share γ in a step."""
 
     options_type = BarrierOptions
-    uses_map = True
-    revision = 1
-    knows_shapes = translatable = True
+    can_fly = False
+    uses_map = knows_shapes = translatable = True
     _scene: Scene
 
     @classmethod
@@ -127,16 +125,13 @@ class BarrierMPC(MPC[BarrierOptions]):
 
     def terms(self) -> list[Term]:
         task, chosen = self.task, self.options
-        if task.robot.dimension != 2:
-            raise InputError("cbf is for ground robots; in the air, use 'mppi' or 'guided'")
-        times = time_points(time_grid(task.dt, chosen.horizon, chosen.duration))
-        self.scene_builder = make_scene_builder(self, times, **_FIXED_MARGINS)
+        self.scene_builder = make_scene_builder(self, **_FIXED_MARGINS)
         self._barrier = Barrier(self.scene_builder.objective, chosen)
         return [GoalCost(task, chosen), StateLimits(task, chosen.limit_penalty), self._barrier]
 
     def load(self, situation: Situation) -> None:
         super().load(situation)
-        situation.scene = self.scene_builder.build(situation, situation.forecast)
+        situation.scene = self.scene_builder.build(situation)
         if not translating():
             vars(self)["_scene"] = situation.scene
         self._localise(situation.scene, self.shift_start.guess(situation))
@@ -147,7 +142,7 @@ class BarrierMPC(MPC[BarrierOptions]):
             self._localise(situation.scene, guess)
         solution = self.solver.solve(guess)
         if solution.success:
-            self.scene_builder.report_progress(situation, situation.forecast, solution.states)
+            self.scene_builder.report_progress(situation, solution.states)
         return solution
 
     def guess_cost(self, guess: Guess) -> float:

@@ -75,6 +75,7 @@ class DynamicWindow(SamplingPlanner[WindowOptions]):
     """Takes the best of the reachable velocities from which the robot can still stop."""
 
     options_type = WindowOptions
+    can_fly = False
 
     @classmethod
     def derived_defaults(cls, task: Task) -> Mapping[str, Any]:
@@ -85,8 +86,6 @@ class DynamicWindow(SamplingPlanner[WindowOptions]):
         }
 
     def __init__(self, task: Task, **options: Any) -> None:
-        if task.robot.dimension != 2:
-            raise InputError("dwa is for ground robots; in the air, use 'mppi' or 'guided'")
         if task.heading_tolerance is not None:
             raise InputError("dwa heads for a point, and cannot meet a goal's heading; use 'cbf'")
         super().__init__(task, **options)
@@ -114,7 +113,7 @@ class DynamicWindow(SamplingPlanner[WindowOptions]):
         robot, chosen, table = self.task.robot, self.options, scene.obstacles
         arcs, actions = self._reach(self._shares, scene.state)
         speeds, rates = np.hypot(arcs[:, 0], arcs[:, 1]), np.abs(arcs[:, 2])
-        stopping, length = self._stopping(arcs, speeds, rates), robot.v_max * self.times[-1]
+        stopping, length = self._stopping(arcs, speeds, rates), robot.v_max * self.plan_times[-1]
         spans = 1 / np.maximum(np.maximum(speeds / length, rates / _MAX_TURN), 1e-3)
         spans = np.maximum(spans, 1.01 * stopping)
         travels = table[-1, :, :2] - table[0, :, :2]

@@ -15,9 +15,9 @@ from mpcnav_gym.controllers.planner import HorizonOptions
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.controllers.scene.builder import SceneOptions
-from mpcnav_gym.controllers.scene.kernels import normalised
+from mpcnav_gym.controllers.scene.kernels import make_kernels, normalised, open_loop_kernels
 from mpcnav_gym.controllers.scene.objective import Objective
-from mpcnav_gym.controllers.scene.rollouts import Floats, Rollouts, open_loop_kernels
+from mpcnav_gym.controllers.scene.rollouts import Floats, Rollouts
 from mpcnav_gym.controllers.scene.scene import Scene
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import robot_inputs, smooth_norm
@@ -91,10 +91,11 @@ class MPPI(SamplingPlanner[MPPIOptions]):
         steers = chosen.controls == "velocities"
         self._rest = np.zeros(robot.dimension) if steers else robot.to_action(robot.neutral_input)
         blocks, size = -(-chosen.samples // LANES), len(self._rest)
-        self.rollouts = Rollouts(objective, blocks, open_loop_kernels(objective, size, self._move))
+        kernels = open_loop_kernels(objective, size, self._move, make_kernels(objective).score)
+        self.rollouts = Rollouts(objective, blocks, kernels)
         # Rollouts read controls at the last state too, where they have no effect.
         self._staged = np.zeros((blocks, chosen.horizon + 1, size, LANES), np.float32)
-        lags = np.abs(self.times[:-1, None] - self.times[:-1])
+        lags = np.abs(self.plan_times[:-1, None] - self.plan_times[:-1])
         covariance = chosen.noise**2 * np.exp(-lags / max(chosen.correlation, 1e-9))
         white = np.random.default_rng(0).standard_normal((_NOISE_BLOCKS, chosen.horizon, LANES))
         self._noise_blocks = (np.linalg.cholesky(covariance) @ white).astype(np.float32)
@@ -122,7 +123,7 @@ class MPPI(SamplingPlanner[MPPIOptions]):
         if "controls" in memory:
             before, made = memory["controls"]
             elapsed = round(observation.time - made, 9)
-            nominal = shift_matrices(self.times.tobytes(), elapsed)[0] @ before
+            nominal = shift_matrices(self.plan_times.tobytes(), elapsed)[0] @ before
         else:
             in_python(self._seed, memory, observation)
         self.rollouts.load(scene)

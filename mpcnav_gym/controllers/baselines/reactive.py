@@ -17,7 +17,6 @@ from mpcnav_gym.controllers.safety.stall_check import has_arrived, lacks_progres
 from mpcnav_gym.controllers.safety.stopping import brake
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.controllers.scene.scene import sample
-from mpcnav_gym.errors import InputError
 from mpcnav_gym.options import Options
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.movers.reactive.barriers import Barriers, from_box, from_walls
@@ -70,12 +69,9 @@ class Reactive(Controller[OptionsT]):
     """Heads for the goal, on a map along the global path, and tracks a velocity by `steer`."""
 
     uses_map = True
+    can_fly = False
 
     def __init__(self, task: Task, **options: Any) -> None:
-        if task.robot.dimension != 2:
-            raise InputError(
-                f"{self.display_name()} is for ground robots; in the air, use 'guided'"
-            )
         super().__init__(task, **options)
         self.compensate_delay = DelayCompensator(task, self.options.delay)
         self._scales = scales(task.robot)

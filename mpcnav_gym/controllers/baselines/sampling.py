@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mpcnav_gym.controllers.plan import Plan
 from mpcnav_gym.controllers.planner import HorizonOptions, Planner
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.safety.supervisor import Supervisor
@@ -20,23 +19,18 @@ from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.task import Task
 
 
-def make_scene_builder(controller: Any, times: Array, **fixed: Any) -> SceneBuilder:
+def make_scene_builder(controller: Any, **fixed: Any) -> SceneBuilder:
     """Return a `SceneBuilder` with the controller's own options, except for the `fixed` ones."""
     shared = {name: one for name, one in controller.options if name in SceneOptions.model_fields}
     options = SceneOptions(**shared | fixed)
-    return SceneBuilder(controller.task, options, times, controller.warn_once)
+    return SceneBuilder(controller.task, options, controller.plan_times, controller.warn_once)
 
 
 OptionsT = TypeVar("OptionsT", bound=HorizonOptions)
 
 
 class SamplingPlanner(Planner[OptionsT]):
-    """Predicts, brakes, warns and keeps records as an `MPC` does. A method overrides `choose`.
-
-    Attributes:
-        times: (N + 1,) the grid of its plans, in s.
-        scene_builder: Builds each step's scene.
-    """
+    """Predicts, brakes, warns and keeps records as an `MPC` does. A method overrides `choose`."""
 
     uses_map = True
     revision = 1
@@ -44,15 +38,15 @@ class SamplingPlanner(Planner[OptionsT]):
 
     def __init__(self, task: Task, **options: Any) -> None:
         super().__init__(task, **options)
-        self.times = self.make_grid()
-        self.scene_builder = make_scene_builder(self, self.times)
-        self.supervisor = Supervisor(self, self.times)
+        self.plan_times = self.make_grid()
+        self.scene_builder = make_scene_builder(self)
+        self.supervisor = Supervisor(self)
         self.set_up(self.scene_builder.objective)
-        self.compile_step(self.times)
+        self.compile_step()
 
     @abstractmethod
     def make_grid(self) -> Array:
-        """Return `times`."""
+        """Return `plan_times`."""
 
     @abstractmethod
     def set_up(self, objective: Objective) -> None:
@@ -71,23 +65,21 @@ class SamplingPlanner(Planner[OptionsT]):
 
     def perceive(self, observation: Observation, memory: Memory) -> Situation:
         """Compensate the delay, predict the obstacles and build the scene."""
-        task, times = self.task, self.times
+        task, times = self.task, self.plan_times
         forecast = self.predictor.forecast(observation, times + self.options.delay, memory)
         state, goal = self.compensate_delay(observation), observation.goal
         now = Situation(task, observation, state, goal, times, forecast, forecast, None, memory)
-        now.scene = self.scene_builder.build(now, forecast)
+        now.scene = self.scene_builder.build(now)
         return now
 
     def decide(self, observation: Observation, memory: Memory) -> tuple[Array, Solution]:
-        task, times, now = self.task, self.times, self.perceive(observation, memory)
+        now = self.perceive(observation, memory)
         actions, states, cost = self.choose(now, now.scene)
-        positions, success = np.array(task.robot.center(states.T)).T, math.isfinite(cost)
-        plan = Plan(times, states, actions, positions)
+        positions, success = np.array(self.task.robot.center(states.T)).T, math.isfinite(cost)
         if success:
-            memory["plan"] = plan, observation.time, None
-            self.scene_builder.report_progress(now, now.forecast, states)
-        action = self.supervisor(now, plan, success, 0.0)
-        return action, Solution(actions, states, positions, cost, 0.0, success, iterations=1)
+            self.scene_builder.report_progress(now, states)
+        solution = Solution(actions, states, positions, cost, 0.0, success, iterations=1)
+        return self.supervisor(now, solution), solution
 
     def follows_route(self) -> bool:
         return self.scene_builder.options.route or self.task.has_walls

@@ -9,14 +9,13 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from mpcnav_gym.controllers.guided.commands import Commands
 from mpcnav_gym.controllers.guided.search import MAX_GUESSES, CandidateSearch, SearchOptions
 from mpcnav_gym.controllers.guided.term import LocalObjective
-from mpcnav_gym.controllers.mpc import MPC, MPCOptions, time_grid
+from mpcnav_gym.controllers.mpc import MPC, MPCOptions
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.controllers.scene.scene import SLOTS
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import Term
 from mpcnav_gym.controllers.terms.limits import StateLimits
 from mpcnav_gym.controllers.warm_starts import Shift
-from mpcnav_gym.ocp.problem import time_points
 from mpcnav_gym.ocp.solution import Guess, Solution
 from mpcnav_gym.world.task import Task
 
@@ -109,15 +108,14 @@ class LongHorizonMPC(MPC[Any]):
 
     def terms(self) -> list[Term]:
         chosen = self.options
-        times = time_points(time_grid(self.task.dt, chosen.horizon, chosen.duration))
-        self.search = CandidateSearch(self.task, chosen, times, self.warn_once)
+        self.search = CandidateSearch(self.task, chosen, self.plan_times, self.warn_once)
         self.commands = Commands(self.search)
         self._objective = LocalObjective(self.search.objective, chosen.obstacles)
         return [self._objective, StateLimits(self.task, chosen.limit_penalty, floor_margin=None)]
 
     def load(self, situation: Situation) -> None:
         super().load(situation)
-        situation.scene = self.search.build(situation, situation.forecast)
+        situation.scene = self.search.build(situation)
 
     def guess(self, situation: Situation) -> Guess:
         """Return the shifted plan; without `guard`, the lowest-cost candidate if there is one."""
@@ -134,7 +132,7 @@ class LongHorizonMPC(MPC[Any]):
                 best = self._better_of(best, *_lowest_cost(candidates), situation)
             situation.memory["searched"] = now, best.cost
             if best.success:
-                self.search.report_progress(situation, situation.forecast, best.states)
+                self.search.report_progress(situation, best.states)
         return best
 
     def candidate_sources(self) -> list[Any]:

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from mpcnav_gym.controllers.predictors import Forecast
 from mpcnav_gym.controllers.scene.builder import SceneBuilder, SceneOptions
 from mpcnav_gym.controllers.scene.primitives import sample_primitives
 from mpcnav_gym.controllers.scene.rollouts import Rollouts, in_blocks
@@ -41,9 +40,9 @@ class CandidateSearch(SceneBuilder):
         self._library = in_blocks(library)
         self._batches = self._library.reshape(_BATCHES, blocks, -1, LANES)
 
-    def build(self, situation: Situation, forecast: Forecast) -> Scene:
+    def build(self, situation: Situation) -> Scene:
         """Return the scene, and load it into `rollouts`."""
-        scene = super().build(situation, forecast)
+        scene = super().build(situation)
         self.rollouts.load(scene)
         return scene
 

@@ -36,14 +36,13 @@ class LocalObjective(Term):
         yield self._cost([progress, heading], weights.progress)
         yield self._cost(objective.effort_residuals(state, stage.action), weights.running)
 
-        critical = ca.horzsplit(stage.parameter("obstacles", self.count, d + 2).T)
-        gaps = column([objective.clearance(state, one[:d], one[d]) for one in critical])
+        critical = stage.parameter("obstacles", self.count, d + 2)
+        gaps, soft_margins = objective.clearances(state, critical.T), critical[:, d + 1]
         walls = [objective.arena_clearance(state, stage.parameter("arena", 2 * d))]
         if len(objective.circles):
             planes = stage.parameter("planes", len(objective.circles), 3)
             walls.append(objective.plane_clearances(planes, state))
             yield self._cost(objective.wall_residuals(walls[1]), weights.wall_penalty, loss=hinge)
-        soft_margins = column([one[d + 1] for one in critical])
         wall_gaps = column(walls)
         for clearances, depths, share, penalty in [
             (gaps, 1 - gaps / soft_margins, 1.0, weights.penalty),

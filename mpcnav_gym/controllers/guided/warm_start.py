@@ -29,18 +29,15 @@ class SimulatedStart(ABC):
         self.scene_owner = controller if isinstance(controller, LongHorizonMPC) else None
         self._count = 1 if self.scene_owner is None else controller.options.guesses
         if self.scene_owner is not None:
+            self._search = self.scene_owner.search
             return
         # Under lidar, the search sees what its controller does: walls, or discs that replace them.
         task = controller.task if controller.uses_map else controller.task.replace(lidar=None)
         options = LongHorizonMPC.tuned_options(task)
         times = time_points(time_grid(task.dt, options.horizon, options.duration))
-        self._own_search = CandidateSearch(task, options, times)
+        self._search = CandidateSearch(task, options, times)
         self._predictor, self._times = controller.predictor, times + controller.options.delay
         self._on_actions, self._on_states = resampling(times, controller.problem.times)
-
-    @property
-    def _search(self) -> CandidateSearch:
-        return self._own_search if self.scene_owner is None else self.scene_owner.search
 
     @abstractmethod
     def evaluated_plans(self, situation: Situation, count: int) -> list[tuple[Guess, float]]:
@@ -53,11 +50,11 @@ class SimulatedStart(ABC):
         own = dataclasses.replace(situation, memory=situation.memory.setdefault("search", {}))
         if isinstance(walls := situation.walls, BuiltMap):
             share(walls, own.memory)
-        forecast = self._predictor.forecast(own.observation, self._times, own.memory)
-        own.scene = self._search.build(own, forecast)
+        own.forecast = self._predictor.forecast(own.observation, self._times, own.memory)
+        own.scene = self._search.build(own)
         [(plan, _)] = self.evaluated_plans(own, 1)
         assert plan.states is not None
-        self._search.report_progress(own, forecast, plan.states)
+        self._search.report_progress(own, plan.states)
         return Guess(self._on_actions @ plan.actions, self._on_states @ plan.states)
 
 

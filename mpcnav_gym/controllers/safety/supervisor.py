@@ -10,28 +10,29 @@ from mpcnav_gym.controllers.safety import collision_check, stall_check
 from mpcnav_gym.controllers.safety.stopping import brake, horizon_warning, on_grid, prepare
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.native.translation.hooks import in_python
-from mpcnav_gym.ocp.solution import FEASIBILITY, Guess
+from mpcnav_gym.ocp.solution import FEASIBILITY, Guess, Solution
 from mpcnav_gym.robots.algebra import Array
 
 
 class Supervisor:
     """Falls back after a failed solve, brakes for static obstacles, and reports stalls."""
 
-    def __init__(self, mpc: Any, times: Array | None = None) -> None:
-        """A planner that has no `problem` gives the `times` (N + 1,) of its plans, in s."""
+    def __init__(self, mpc: Any) -> None:
         self._mpc = mpc
         prepare(mpc.task.robot, mpc.task.dt)
-        duration = (mpc.problem.times if times is None else times)[-1]
-        too_short = horizon_warning(mpc.task.robot, duration, mpc.options.margin)
+        too_short = horizon_warning(mpc.task.robot, mpc.plan_times[-1], mpc.options.margin)
         self._short_horizon = too_short if mpc.avoids_obstacles else None
 
-    def __call__(self, situation: Situation, plan: Plan, success: bool, violation: float) -> Array:
-        """Return the plan's first action, or the fallback's if a check fails."""
-        action = plan.actions[0].copy()
+    def __call__(self, situation: Situation, solution: Solution) -> Array:
+        """Store a successful plan. Return its first action, or the fallback's if a check fails."""
+        plan = Plan(self._mpc.plan_times, solution.states, solution.actions, solution.outputs)
+        action, violation = plan.actions[0].copy(), solution.violation
+        if solution.success:
+            situation.memory["plan"] = plan, situation.observation.time, solution.duals
         if self._short_horizon:
             in_python(self._mpc.warn_once, situation.memory, self._short_horizon)
         verified = self._mpc.options.margin - violation if self._mpc.knows_shapes else 0.0
-        if not success:
+        if not solution.success:
             action = in_python(self._fall_back, situation, like=action, keys=("plan",))
         elif self._mpc.avoids_obstacles and collision_check.may_collide(
             situation, plan.positions, verified
@@ -52,7 +53,7 @@ class Supervisor:
         action = actions[0].copy()
         if self._mpc.avoids_obstacles:
             rest = self._mpc.solver.evaluate(Guess(actions))
-            plan = Plan(self._mpc.problem.times, rest.states, rest.actions, rest.outputs)
+            plan = Plan(self._mpc.plan_times, rest.states, rest.actions, rest.outputs)
             return self._check(situation, plan, action, may_brake=True, stale=True)
         return action
 

@@ -47,15 +47,15 @@ class SceneBuilder:
         routed = task.robot.dimension == 2 and (options.route or task.has_walls)
         self._route = RouteLink(task, options.margin, warn) if routed else None
 
-    def build(self, situation: Situation, forecast: Forecast) -> Scene:
-        """Return the scene, given the obstacles' prediction on this grid."""
-        d, memory = self.task.robot.dimension, situation.memory
+    def build(self, situation: Situation) -> Scene:
+        """Return the scene of a situation whose `forecast` is on this grid."""
+        d, memory, forecast = self.task.robot.dimension, situation.memory, situation.forecast
         position = np.array(self.task.robot.center(situation.state))
         arena, stay = self.objective.arena(position), self._must_stay(situation, position)
         scale = 1.0 if stay else self._margin_scale(situation, position)
         if self.options.crowding:
             scale *= 1 + self.options.crowding * self._crowdedness(forecast, position)
-        speeds = scale * self._recent_speeds(situation, forecast)
+        speeds = scale * self._recent_speeds(situation)
         obstacles = obstacle_table(self.objective, forecast, position, speeds)
         rasters = [None, None]
         if self._route is not None:
@@ -72,12 +72,16 @@ class SceneBuilder:
             memory["reached goal"] = goal.copy()
         return "reached goal" in memory and math.dist(memory["reached goal"], goal) == 0
 
-    def _recent_speeds(self, situation: Situation, forecast: Forecast) -> Array:
+    def _recent_speeds(self, situation: Situation) -> Array:
         """Return each obstacle's speed (n,) in m/s, or its decaying earlier speed if higher.
 
         A pedestrian who has paused is likely to walk on, and so keeps a margin.
         """
-        seen, now, memory = forecast.obstacles, situation.observation.time, situation.memory
+        seen, now, memory = (
+            situation.forecast.obstacles,
+            situation.observation.time,
+            situation.memory,
+        )
         speeds = np.sqrt(np.square(seen.velocities).sum(axis=1))
         if not self.options.recall:
             return speeds
@@ -122,7 +126,7 @@ class SceneBuilder:
         late = max(now + distance / speed - due, 0.0) / self.options.patience
         return _LEAST_MARGIN_SCALE + (1 - _LEAST_MARGIN_SCALE) * math.exp(-(late**2))
 
-    def report_progress(self, situation: Situation, forecast: Forecast, states: Array) -> None:
+    def report_progress(self, situation: Situation, states: Array) -> None:
         """Report the chosen plan's progress to the path planner, so that it detects a dead end."""
         if self._route is None or not self.options.route:
             return
@@ -133,4 +137,4 @@ class SceneBuilder:
             now, later = (now, later) + sample(detours, ends)[:, 0]
         possible = min(now, robot.v_max * self.objective.times[-1])
         progress = 1.0 if now < self.task.goal_tolerance else (now - later) / possible
-        self._route.report_progress(memory, time, ends[0], forecast.obstacles, progress)
+        self._route.report_progress(memory, time, ends[0], situation.forecast.obstacles, progress)

@@ -1,6 +1,7 @@
 """One stage of a motion primitive's simulation and cost, as CasADi functions."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import casadi as ca
 
@@ -42,52 +43,85 @@ def normalised(robot: Robot, inputs: Vector) -> ca.SX:
     return (2 * column(inputs) - upper - lower) / (upper - lower)
 
 
+class Symbols:
+    """The symbols of one stage, with `context` as (samples, common, row), and what they give in m.
+
+    Attributes:
+        gaps, soft_margins: (SLOTS,) the clearance from each obstacle, and its soft margin.
+        wall_gaps: (m,) the circles' clearances from the walls.
+        walls: (1 + m,) the clearance from the arena's bounds, followed by `wall_gaps`.
+    """
+
+    def __init__(self, objective: Objective) -> None:
+        robot, d, symbol = objective.task.robot, objective.task.robot.dimension, ca.SX.sym
+        self.state, start = (symbol(name, len(robot.state_names)) for name in ("state", "start"))
+        self.goal, arena = symbol("goal", objective.task.goal_size), symbol("arena", 2 * d)
+        self.frame, self.stay = symbol("frame", d, d), symbol("stay")
+        self.time, self.weights = symbol("time"), Weights(*map(symbol, Weights._fields))
+        self.samples, table = symbol("s", 3, 2 + len(objective.circles)), symbol("o", d + 2, SLOTS)
+        common = ca.veccat(start, self.goal, arena, self.frame, self.stay)
+        self.context = ca.vec(self.samples), common, ca.veccat(self.time, *self.weights, table)
+        self.gaps, self.soft_margins = objective.clearances(self.state, table), table[d + 1, :].T
+        self.wall_gaps = self.samples[0, 2:].T - ca.DM(objective.circle_radii)
+        self.walls = ca.vertcat(objective.arena_clearance(self.state, arena), self.wall_gaps)
+
+
 def make_kernels(objective: Objective) -> Kernels:
     """Return the kernels. Their code depends on the robot and the options, not on the grid."""
-    task, options, symbol = objective.task, objective.options, ca.SX.sym
-    robot, d = task.robot, task.robot.dimension
-    state, start = symbol("state", len(robot.state_names)), symbol("start", len(robot.state_names))
-    action, primitive = symbol("action", len(robot.input_names)), symbol("m", primitive_size(d))
-    goal, arena, frame = symbol("goal", task.goal_size), symbol("arena", 2 * d), symbol("f", d, d)
-    stay, before = symbol("stay"), symbol("remaining")
-    time, weights = symbol("time"), Weights(*map(symbol, Weights._fields))
-    obstacles, samples = symbol("o", d + 2, SLOTS), symbol("s", 3, 2 + len(objective.circles))
-    context = [ca.vec(samples), ca.veccat(start, goal, arena, frame, stay)]
-    context.append(ca.veccat(time, *weights, obstacles))
+    robot, d, stage = objective.task.robot, objective.task.robot.dimension, Symbols(objective)
+    state, goal, weights = stage.state, stage.goal, stage.weights
+    action, before = ca.SX.sym("action", len(robot.input_names)), ca.SX.sym("remaining")
+    primitive = ca.SX.sym("primitive", primitive_size(d))
 
     center = column(robot.center(state))
     ahead = center + lead_time(primitive) * column(robot.velocity(state, robot.neutral_input))
     points = ca.veccat(center[:2], ahead[:2], objective.circle_centers(state))
 
     distance = smooth_norm(goal[:d] - center, GOAL_SMOOTHING)
-    to_go = distance + samples[0, 0]
+    to_go = distance + stage.samples[0, 0]
     along = (goal[:d] - ahead) / smooth_norm(goal[:d] - ahead)
-    along[:2] -= samples[1:, 1]
+    along[:2] -= stage.samples[1:, 1]
     along /= smooth_norm(along)
-    direction, speed = command(primitive, time, frame, along, to_go - GOAL_SMOOTHING)
+    direction, speed = command(primitive, stage.time, stage.frame, along, to_go - GOAL_SMOOTHING)
     inputs = robot.reachable(state, robot.steer(state, direction, speed), weights.running)
     steered = normalised(robot, inputs)
     following = column(robot.advance(state, robot_inputs(robot, steered), weights.running))
 
-    remaining = ca.fmax(ca.fmin(before, objective.remaining(distance)), stay)
+    remaining = ca.fmax(ca.fmin(before, objective.remaining(distance)), stage.stay)
     to_go += ARRIVAL_BONUS * robot.v_max + ca.sumsqr(objective.heading_residuals(state, goal))
     cost = remaining * weights.progress * to_go
     running = ca.sumsqr(objective.effort_residuals(state, action)) + objective.limit_cost(state)
     cost += weights.running * running
-    wall_gaps = samples[0, 2:].T - ca.DM(objective.circle_radii)
-    walls = ca.vertcat(objective.arena_clearance(state, arena), wall_gaps)
-    cost += weights.wall_penalty * ca.sum1(hinge(objective.wall_residuals(wall_gaps)))
-    gaps = column([objective.clearance(state, one[:d], one[d]) for one in ca.horzsplit(obstacles)])
+    cost += weights.wall_penalty * ca.sum1(hinge(objective.wall_residuals(stage.wall_gaps)))
     for clearances, depths, share, penalty in [
-        (gaps, 1 - gaps / obstacles[d + 1, :].T, 1.0, weights.penalty),
-        (walls, objective.wall_depths(walls, state), WALL_SHARE, weights.wall_penalty),
+        (stage.gaps, 1 - stage.gaps / stage.soft_margins, 1.0, weights.penalty),
+        (stage.walls, objective.wall_depths(stage.walls, state), WALL_SHARE, weights.wall_penalty),
     ]:
         cost += remaining * share * weights.risk * ca.sum1(hinge(depths))
-        cost += penalty * ca.sum1(ca.fmax(options.margin - clearances, 0))
+        cost += penalty * ca.sum1(ca.fmax(objective.options.margin - clearances, 0))
 
     merge = {"cse": True}
     return Kernels(
         ca.Function("locate", [state, primitive], [ca.densify(points)], merge),
-        ca.Function("move", [state, primitive, *context], [following, steered], merge),
-        ca.Function("score", [state, action, *context, before], [cost, remaining], merge),
+        ca.Function("move", [state, primitive, *stage.context], [following, steered], merge),
+        ca.Function("score", [state, action, *stage.context, before], [cost, remaining], merge),
+    )
+
+
+def open_loop_kernels(
+    objective: Objective, size: int, law: Callable[..., tuple[Any, Any]], score: ca.Function
+) -> Kernels:
+    """Return kernels whose primitives are `size` open-loop controls.
+
+    Args:
+        law: (state, controls, time, dt) → the next state and the action, on symbols.
+    """
+    stage, controls = Symbols(objective), ca.SX.sym("controls", size)
+    center = column(objective.task.robot.center(stage.state))[:2]
+    places = ca.densify(ca.veccat(center, center, objective.circle_centers(stage.state)))
+    moved = [column(part) for part in law(stage.state, controls, stage.time, stage.weights.running)]
+    return Kernels(
+        ca.Function("locate", [stage.state, controls], [places], {"cse": True}),
+        ca.Function("move", [stage.state, controls, *stage.context], moved, {"cse": True}),
+        score,
     )

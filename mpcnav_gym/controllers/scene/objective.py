@@ -148,6 +148,11 @@ class Objective:
         inside = ca.fmin(ca.fmax(beyond[0], beyond[1]), 0)
         return ca.sqrt(ca.sumsqr(ca.fmax(beyond, 0)) + 1e-8) + inside - radius - self._rounding
 
+    def clearances(self, state: ca.SX, table: ca.SX) -> ca.SX:
+        """Return `clearance` (n,) for n columns that each begin with a position and a radius."""
+        d = self.task.robot.dimension
+        return column([self.clearance(state, one[:d], one[d]) for one in ca.horzsplit(table)])
+
     def circle_centers(self, state: ca.SX) -> ca.SX:
         """Return the circles' centres (2, m) in the world frame."""
         center = column(self.task.robot.center(state))[:2]

@@ -1,23 +1,20 @@
 """Simulates and scores many motion primitives at once, in SIMD code if there is a compiler."""
 
 import ctypes
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
 from mpcnav_gym.controllers.scene.kernels import Kernels, make_kernels
-from mpcnav_gym.controllers.scene.objective import Objective, Weights
+from mpcnav_gym.controllers.scene.objective import Objective
 from mpcnav_gym.controllers.scene.scene import Scene, frame_toward, goal_direction, sample
 from mpcnav_gym.native import compiler, lanes
 from mpcnav_gym.native.casadi_functions import call
 from mpcnav_gym.native.lanes import LANES
 from mpcnav_gym.native.translation.hooks import translating
 from mpcnav_gym.ocp.solution import Guess
-from mpcnav_gym.ocp.terms import column
 from mpcnav_gym.robots.algebra import Array
 
 Floats = NDArray[np.float32]
@@ -29,28 +26,6 @@ def in_blocks(primitives: Array) -> Floats:
     """Return primitives (count, size) as (count / LANES, size, LANES), as `simulate` takes them."""
     blocks = primitives.reshape(-1, LANES, primitives.shape[1]).transpose(0, 2, 1)
     return np.ascontiguousarray(blocks, dtype=np.float32)
-
-
-def open_loop_kernels(
-    objective: Objective, size: int, law: Callable[..., tuple[Any, Any]]
-) -> Kernels:
-    """Return kernels with the objective's score, whose primitives are `size` open-loop controls.
-
-    Args:
-        law: (state, controls, time, dt) → the next state and the action, on symbols.
-    """
-    score = make_kernels(objective).score
-    state, _, *context, _ = score.sx_in()
-    controls, row = ca.SX.sym("controls", size), context[-1]
-    weights = Weights(*(row[1 + index] for index in range(len(Weights._fields))))
-    center = column(objective.task.robot.center(state))[:2]
-    places = ca.densify(ca.veccat(center, center, objective.circle_centers(state)))
-    moved = [column(part) for part in law(state, controls, row[0], weights.running)]
-    return Kernels(
-        ca.Function("locate", [state, controls], [places], {"cse": True}),
-        ca.Function("move", [state, controls, *context], moved, {"cse": True}),
-        score,
-    )
 
 
 class Rollouts:

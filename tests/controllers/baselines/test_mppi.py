@@ -47,7 +47,7 @@ def test_its_update_is_pytorch_mppis_on_the_same_samples(env, temperature, monke
 def test_the_noise_has_the_stated_covariance(env):
     policy, random = make_policy("mppi", env), np.random.default_rng(0)
     draws = [flat(policy.perturbations(np.zeros((32, 2)), random))[2:] for _ in range(30)]
-    times, options = policy.times[:-1], policy.options
+    times, options = policy.plan_times[:-1], policy.options
     along = np.exp(-np.abs(times[:, None] - times) / options.correlation)
     found = np.cov(np.concatenate(draws).reshape(-1, 64).T) / options.noise**2
     np.testing.assert_allclose(found, np.kron(along, np.eye(2)), atol=0.06)

@@ -31,7 +31,7 @@ def margins(builder, memory, time, positions, velocities):
     observation = Observation(state, goal, time, np.zeros((ACTION_HISTORY, 2)), seen)
     forecast = ConstantVelocity(task).forecast(observation, times, memory)
     now = Situation(task, observation, state, goal, times, forecast, forecast, None, memory)
-    return builder.build(now, forecast).obstacles[0, :count, 3] - builder.options.comfort
+    return builder.build(now).obstacles[0, :count, 3] - builder.options.comfort
 
 
 @pytest.mark.parametrize(("recall", "share"), [(4.0, math.exp(-0.5)), (0.0, 0.0)])

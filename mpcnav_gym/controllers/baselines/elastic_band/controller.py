@@ -18,7 +18,6 @@ from mpcnav_gym.controllers.routes.astar.planner import prepare
 from mpcnav_gym.controllers.safety import stall_check
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.controllers.situation import Situation
-from mpcnav_gym.errors import InputError
 from mpcnav_gym.ocp.solution import Solution
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.wall_geometry import to_complex, to_points
@@ -41,6 +40,7 @@ class ElasticBand(Planner[ElasticBandOptions]):
 
     options_type = ElasticBandOptions
     uses_map = True
+    can_fly = False
 
     @classmethod
     def derived_defaults(cls, task: Task) -> Mapping[str, Any]:
@@ -59,15 +59,12 @@ class ElasticBand(Planner[ElasticBandOptions]):
         }
 
     def __init__(self, task: Task, **options: Any) -> None:
-        robot = task.robot
-        if robot.dimension != 2:
-            raise InputError(f"elastic-band is for ground robots; for {robot.name!r} use 'ciao'")
         super().__init__(task, **options)
-        chosen, radius = self.options, robot.footprint.radius
-        speed = min(chosen.speed or robot.v_max, robot.v_max)
-        self._times = np.linspace(0, chosen.foresight, _TIME_POINTS)
+        robot, chosen, radius = task.robot, self.options, task.robot.footprint.radius
+        self._speed = speed = min(chosen.speed or robot.v_max, robot.v_max)
+        self.plan_times = np.linspace(0, chosen.foresight, _TIME_POINTS)
         count = 1 if chosen.predictor == "static" else _TIME_POINTS
-        self._forecast_times = chosen.delay + self._times[:count]
+        self._forecast_times = chosen.delay + self.plan_times[:count]
         forces = chosen.margin, chosen.influence, chosen.repulsion
         self._parameters = BandParameters(*forces, radius / 4, 1.5 * radius, speed)
         self._follower = Follower(task, chosen, speed)
@@ -76,7 +73,6 @@ class ElasticBand(Planner[ElasticBandOptions]):
         grids = None if task.map is None else grids_of(task.map)
         # The planner's raster is many times quicker to query than the map.
         self._raster = None if grids is None else grids.distances.interpolate
-        self.compile_step(self._times)
 
     def decide(self, observation: Observation, memory: Memory) -> tuple[Array, Solution]:
         task, robot, chosen, times = self.task, self.task.robot, self.options, self._forecast_times
@@ -96,11 +92,10 @@ class ElasticBand(Planner[ElasticBandOptions]):
         stall = stall_check.is_stalled(now, routed=True) and stall_check.explain(now)
         if reason := replanner.trouble or stall:
             self.warn_once(memory, reason)
-        ahead = np.interp(self._times * self._parameters.speed, band.arcs, band.centers)
+        ahead = to_points(np.interp(self.plan_times * self._speed, band.arcs, band.centers))
         held = action[None].repeat(_TIME_POINTS - 1, 0), state[None].repeat(_TIME_POINTS, 0)
         length, violation = band.arcs[-1], max(-band.radii.min(), 0.0)
-        sweeps = chosen.sweeps
-        return action, Solution(*held, to_points(ahead), length, violation, True, iterations=sweeps)
+        return action, Solution(*held, ahead, length, violation, True, iterations=chosen.sweeps)
 
     def _clearance(self, now: Situation, unseen: Array) -> Clearance:
         """Return the clearance from the walls, the prediction and remembered ellipses (n, 5)."""
@@ -116,5 +111,5 @@ class ElasticBand(Planner[ElasticBandOptions]):
             is_static = np.concatenate([is_static, np.ones(len(unseen), bool)])
         durations = np.where(is_static, np.inf, self.options.foresight)
         distances = None if walls is None else self._raster or walls.distance
-        radius = task.robot.footprint.radius
-        return Clearance(radius, distances, task.bounds, centers, radii, durations, self._times[1])
+        radius, period = task.robot.footprint.radius, self.plan_times[1]
+        return Clearance(radius, distances, task.bounds, centers, radii, durations, period)
