@@ -14,7 +14,7 @@ from mpcnav_gym.controllers.planning.ball_growth import BallGrower
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.routes.astar.planner import prepare
 from mpcnav_gym.controllers.routes.route_replanner import RouteReplanner
-from mpcnav_gym.controllers.routes.timed_route import Route, braking, passages
+from mpcnav_gym.controllers.routes.timed_route import TimedRoute, braking, passages
 from mpcnav_gym.controllers.safety.wall_priority import Stages, WallPriority
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.controllers.situation import Situation
@@ -42,8 +42,6 @@ _BLOCKED = 0.5
 
 
 class CiaoOptions(MPCOptions, TrackingWeights):
-    """The options of `ciao`."""
-
     horizon: int = Field(default=50, ge=1, le=MAX_HORIZON)
     predictor: Any = "static"
     formulation: Literal["ciao", "actual", "linear", "log-barrier"] = "ciao"
@@ -293,7 +291,7 @@ class FreeBallMPC(MPC[CiaoOptions]):
             balls = self._grower.maximise(seeds, centers, radii, largest, _GRID_TOLERANCE)
         return balls
 
-    def _route(self, now: Situation, position: Array, plan_end: Array) -> Route:
+    def _route(self, now: Situation, position: Array, plan_end: Array) -> TimedRoute:
         """Return the global path, and warn if there is none."""
         memory, chosen = now.memory, self.options
         if "route" not in memory:

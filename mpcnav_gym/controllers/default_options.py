@@ -23,34 +23,22 @@ _TERMINAL, _PENALTY, _LIMIT_PENALTY = 2.0, 100.0, 3000.0
 
 def default_options(task: Task) -> dict[str, Any]:
     """Return the defaults that all methods share, for a cost of 1 per m² and time step."""
-    robot, count = task.robot, _time_steps(task)
+    robot, size = task.robot, scales(task.robot)
+    seconds = max(
+        _MIN_DURATION, _STOP_TIMES * size.stop_time, (_LOOKAHEAD + 2 * size.radius) / size.speed
+    )
+    # A car's horizon must also cover a U-turn, or it stalls facing an obstacle.
+    duration = round(seconds + math.pi * robot.agility.turning_radius / size.speed, 2)
+    count = max(math.ceil(duration / task.dt - 1e-9), _MIN_STAGES)
     horizon = min(count, _MAX_STAGES)
     return {
         "horizon": horizon,
         "obstacles": min(max(_ROWS // horizon, _MIN_OBSTACLES), _MAX_OBSTACLES),
         # Constraints hold only at the stages, so allow for half a time step's travel.
         "margin": max(_MIN_MARGIN, round(robot.v_max * task.dt / 2, 3)),
-        "duration": _duration(task),
+        "duration": duration,
         "lever": 0.0 if robot.agility.sideways else round(_LEVER * robot.footprint.radius, 3),
         "terminal_factor": _TERMINAL * count,
+        "penalty": _PENALTY * count,
         "limit_penalty": _LIMIT_PENALTY * count,
     }
-
-
-def penalty(task: Task) -> float:
-    """Return the collision penalty that suits `default_options`, per m and stage."""
-    return _PENALTY * _time_steps(task)
-
-
-def _time_steps(task: Task) -> int:
-    """Return how many control time steps the horizon of `default_options` lasts."""
-    return max(math.ceil(_duration(task) / task.dt - 1e-9), _MIN_STAGES)
-
-
-def _duration(task: Task) -> float:
-    size = scales(task.robot)
-    seconds = max(
-        _MIN_DURATION, _STOP_TIMES * size.stop_time, (_LOOKAHEAD + 2 * size.radius) / size.speed
-    )
-    # A car's horizon must also cover a U-turn, or it stalls facing an obstacle.
-    return round(seconds + math.pi * task.robot.agility.turning_radius / size.speed, 2)

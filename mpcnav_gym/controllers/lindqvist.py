@@ -5,7 +5,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers.default_options import default_options, penalty
+from mpcnav_gym.controllers.default_options import default_options
 from mpcnav_gym.controllers.mpc import MPC, MPCOptions
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.scales import scales
@@ -139,7 +139,7 @@ class PredictiveMPC(SetPointMPC[PredictiveOptions]):
         if not (derived := super().derived_defaults(task)):
             return {}
         margin = max(round(_MARGIN_TIME * task.robot.v_max, 3), derived["margin"])
-        return derived | {"margin": margin, "growth": margin, "penalty": penalty(task)}
+        return derived | {"margin": margin, "growth": margin}
 
     def terms(self) -> list[Term]:
         robot, chosen = self.task.robot, self.options
@@ -182,6 +182,7 @@ class PotentialField(SetPointMPC[PotentialFieldOptions]):
     def derived_defaults(cls, task: Task) -> dict[str, Any]:
         if not (derived := super().derived_defaults(task)):
             return {}
+        del derived["penalty"]  # It has no collision constraint.
         size = scales(task.robot)
         influence = round(max(size.radius + 0.2, 0.75 * size.speed, 2 * size.stop_distance), 2)
         return derived | {"between_edges": True, "influence": influence, "repulsion": 100.0}

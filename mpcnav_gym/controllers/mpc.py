@@ -39,8 +39,6 @@ MAX_OBSTACLES = 64
 
 
 class MPCOptions(HorizonOptions, SolverOptions):
-    """The options of every MPC policy."""
-
     obstacles: int = Field(default=5, ge=1, le=MAX_OBSTACLES)
     """How many obstacles get constraints."""
     margin: NonNegativeFloat = 0.2
@@ -95,7 +93,6 @@ class MPC(Planner[OptionsT]):
         self.use_warm_start(chosen.warm_start, chosen.guard)
         self.solver = make_solver(self.problem, chosen)
         self.shift_start = Shift(self)
-        self._forecast_times = self.problem.times + chosen.delay
         self.supervisor = Supervisor(self)
         self.compile_step()
 
@@ -137,16 +134,14 @@ class MPC(Planner[OptionsT]):
 
     def perceive(self, observation: Observation, memory: Memory) -> Situation:
         """Compensate the delay, predict the obstacles, take the nearest and shift the last plan."""
-        state, times = self.compensate_delay(observation), self.problem.times
-        forecast: Forecast = self.predictor.forecast(observation, self._forecast_times, memory)
-        nearby = nearest_in_stable_order(forecast, self.options.obstacles, memory)
-        shifted = None
+        now, shifted = self.situation_at(observation, self.plan_times, memory), None
         if "plan" in memory:
             plan, made, duals = memory["plan"]
             if (elapsed := observation.time - made) < plan.times[-1] - 1e-9:
-                shifted = shift(plan, elapsed, state, self.task.robot.angle_indices, duals)
-        task, goal = self.task, observation.goal
-        return Situation(task, observation, state, goal, times, forecast, nearby, shifted, memory)
+                shifted = shift(plan, elapsed, now.state, self.task.robot.angle_indices, duals)
+        now.nearby = nearest_in_stable_order(now.forecast, self.options.obstacles, memory)
+        now.shifted = shifted
+        return now
 
     def load(self, situation: Situation) -> None:
         """Write a situation into the problem's tables."""

@@ -13,6 +13,7 @@ from mpcnav_gym.controllers.plan import Plan, SolveRecord
 from mpcnav_gym.controllers.policy import Controller, Memory
 from mpcnav_gym.controllers.predictors import Predictor
 from mpcnav_gym.controllers.registry import PREDICTORS, make_part
+from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.native.translation.emitter import Untranslatable
 from mpcnav_gym.ocp.solution import Solution
 from mpcnav_gym.options import Options
@@ -67,6 +68,12 @@ class Planner(Controller[OptionsT]):
     @abstractmethod
     def decide(self, observation: Observation, memory: Memory) -> tuple[Array, Solution]:
         """Return the action, and the plan that was found."""
+
+    def situation_at(self, observation: Observation, times: Array, memory: Memory) -> Situation:
+        """Compensate the delay, and predict the obstacles for `times` (T,) after it, in s."""
+        state, goal = self.compensate_delay(observation), observation.goal
+        seen = self.predictor.forecast(observation, times + self.options.delay, memory)
+        return Situation(self.task, observation, state, goal, times, seen, seen, None, memory)
 
     def compile_step(self) -> None:
         """Translate the step to C if possible. Call it at the end of `__init__`."""

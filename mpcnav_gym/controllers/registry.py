@@ -5,7 +5,6 @@ import os
 import pkgutil
 import re
 from collections.abc import Mapping
-from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,8 +23,7 @@ class Entry(NamedTuple):
 
     def load(self) -> Any:
         """Import the class or function."""
-        module, name = self.home.split(":")
-        return getattr(import_module(f"{__package__}.{module}"), name)
+        return pkgutil.resolve_name(f"{__package__}.{self.home}")
 
 
 CONTROLLERS = {

@@ -28,8 +28,6 @@ _PERTURBATION = 0.3
 
 
 class EllipsoidOptions(RegulatorOptions, PoseWeights):
-    """The options of `ellipsoid`."""
-
     cost: Literal["quadratic", "mixed", "regulator"] = "regulator"
     """One of the paper's two, which are for the ground, or that of `db`."""
     reference: Literal["goal", "path"] = "goal"
@@ -78,10 +76,9 @@ class EllipsoidMPC(MPC[EllipsoidOptions]):
             which = "reference=path" if chosen.reference == "path" else f"cost={chosen.cost}"
             raise InputError(f"{which} is for robots on the ground, but {robot.name} flies")
         overlap = AvoidOverlap(robot, chosen.obstacles, chosen.margin, chosen.penalty, chosen.delay)
-        self._reference = None
-        if chosen.reference == "path":
-            speed = chosen.pace * robot.v_max
-            self._reference = PathReference(task, overlap.semi_axes, speed, chosen.margin)
+        if self.follows_route():
+            self._path_settings = task, overlap.semi_axes, chosen.pace * robot.v_max, chosen.margin
+            PathReference(*self._path_settings)
         exponent = 4 if chosen.cost == "mixed" else 2
         regulates = chosen.cost == "regulator"
         self._cost = GoalCost(task, chosen) if regulates else PoseCost(robot, chosen, exponent)
@@ -103,15 +100,17 @@ class EllipsoidMPC(MPC[EllipsoidOptions]):
         return super().perceive(observation, memory)
 
     def follows_route(self) -> bool:
-        return self._reference is not None
+        return self.options.reference == "path"
 
     def load(self, situation: Situation) -> None:
         super().load(situation)
-        if self._reference is None:
+        if not self.follows_route():
             return
-        poses = self._reference.poses(situation)
-        if trouble := situation.memory["route"].trouble:
-            self.warn_once(situation.memory, trouble)
+        memory = situation.memory
+        route = memory["route"] = memory.get("route") or PathReference(*self._path_settings)
+        poses = route.poses(situation)
+        if route.trouble:
+            self.warn_once(memory, route.trouble)
         if poses is None:
             return
         goals = self.problem.parameters["goal"]

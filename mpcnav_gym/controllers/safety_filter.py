@@ -28,8 +28,6 @@ _STAGES = 16
 
 
 class FilterOptions(MPCOptions):
-    """The options of the safety filter."""
-
     growth: NonNegativeFloat = 0.2
     """How much the margin grows up to the end of the horizon, in m."""
     penalty: PositiveFloat = 1e4
@@ -133,11 +131,9 @@ class SafetyFilter(MPC[FilterOptions]):
             )
         robot, desired = self.task.robot, self._desired.pop(0)
         # The robot's own limiter acts at top speed anyway, so that is not counted as a correction.
-        state, inputs = (
-            self.compensate_delay(observation).tolist(),
-            robot.to_input(desired).tolist(),
-        )
-        memory["desired"] = robot.to_action(np.array(robot.govern(state, inputs, self.task.dt)))
+        state = self.compensate_delay(observation).tolist()
+        inputs = robot.govern(state, robot.to_input(desired).tolist(), self.task.dt)
+        memory["desired"] = robot.to_action(np.array(inputs))
         action = super().act(observation, memory)
         passes = np.abs(action - memory["desired"]).max() <= self.options.threshold
         return desired if passes else action

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers.default_options import default_options, penalty
+from mpcnav_gym.controllers.default_options import default_options
 from mpcnav_gym.controllers.mpc import MPC, MPCOptions
 from mpcnav_gym.controllers.terms.avoidable import AvoidableCollision
 from mpcnav_gym.controllers.terms.base import Margin, Term
@@ -89,14 +89,11 @@ class GoalMPC(MPC[Any]):
     def derived_defaults(cls, task: Task) -> dict[str, Any]:
         if task.robot.dimension != 2:
             return {}
-        margins = {"caution": 0.3, "overrun": 0.04, "penalty": penalty(task)}
-        return default_options(task) | margins | {"effort_weight": 0.05}
+        return default_options(task) | {"caution": 0.3, "overrun": 0.04, "effort_weight": 0.05}
 
     def terms(self) -> list[Term]:
-        return [
-            GoalCost(self.task, self.options),
-            StateLimits(self.task, self.options.limit_penalty),
-        ]
+        task, chosen = self.task, self.options
+        return [GoalCost(task, chosen), StateLimits(task, chosen.limit_penalty)]
 
 
 class BlindMPC(GoalMPC):

@@ -85,12 +85,9 @@ class DynamicWindow(SamplingPlanner[WindowOptions]):
             "window": min(max(size.stop_time / 2, 0.25), 0.6),
         }
 
-    def __init__(self, task: Task, **options: Any) -> None:
-        if task.heading_tolerance is not None:
-            raise InputError("dwa heads for a point, and cannot meet a goal's heading; use 'cbf'")
-        super().__init__(task, **options)
-
     def set_up(self, objective: Objective) -> None:
+        if self.task.heading_tolerance is not None:
+            raise InputError("dwa heads for a point, and cannot meet a goal's heading; use 'cbf'")
         robot, inputs = self.task.robot, len(self.task.robot.input_names)
         self._agility, self._window = robot.agility, max(self.options.window, self.task.dt)
         self._turn_braking = self._agility.turn_acceleration or math.inf

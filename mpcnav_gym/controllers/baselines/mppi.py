@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from mpcnav_gym.controllers.baselines.sampling import SamplingPlanner
-from mpcnav_gym.controllers.mpc import time_grid
 from mpcnav_gym.controllers.plan import shift_matrices
 from mpcnav_gym.controllers.planner import HorizonOptions
 from mpcnav_gym.controllers.policy import Memory
@@ -23,7 +22,6 @@ from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.base import robot_inputs, smooth_norm
 from mpcnav_gym.native.lanes import LANES
 from mpcnav_gym.native.translation.hooks import in_python
-from mpcnav_gym.ocp.problem import time_points
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.task import Task
@@ -100,9 +98,6 @@ class MPPI(SamplingPlanner[MPPIOptions]):
         white = np.random.default_rng(0).standard_normal((_NOISE_BLOCKS, chosen.horizon, LANES))
         self._noise_blocks = (np.linalg.cholesky(covariance) @ white).astype(np.float32)
         self._precision = np.linalg.inv(covariance)
-
-    def make_grid(self) -> Array:
-        return time_points(time_grid(self.task.dt, self.options.horizon, self.options.duration))
 
     def _move(self, state: ca.SX, control: ca.SX, time: ca.SX, dt: ca.SX) -> tuple[Any, Any]:
         """Return the next state, and the action that the control stands for."""

@@ -14,8 +14,6 @@ from mpcnav_gym.world.task import Task
 
 
 class OrcaOptions(ReactiveOptions):
-    """The options of `orca`."""
-
     time_horizon: PositiveFloat = 2.0
     """τ, for how long a velocity must be free of collisions with obstacles, in s."""
     wall_horizon: PositiveFloat = 0.5

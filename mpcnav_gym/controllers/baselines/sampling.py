@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from mpcnav_gym.controllers.mpc import time_grid
 from mpcnav_gym.controllers.planner import HorizonOptions, Planner
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.safety.supervisor import Supervisor
@@ -13,6 +14,7 @@ from mpcnav_gym.controllers.scene.builder import SceneBuilder, SceneOptions
 from mpcnav_gym.controllers.scene.objective import Objective
 from mpcnav_gym.controllers.scene.scene import Scene
 from mpcnav_gym.controllers.situation import Situation
+from mpcnav_gym.ocp.problem import time_points
 from mpcnav_gym.ocp.solution import Solution
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.observation import Observation
@@ -44,9 +46,9 @@ class SamplingPlanner(Planner[OptionsT]):
         self.set_up(self.scene_builder.objective)
         self.compile_step()
 
-    @abstractmethod
     def make_grid(self) -> Array:
-        """Return `plan_times`."""
+        """Return `plan_times`. By default they are those of an `MPC`."""
+        return time_points(time_grid(self.task.dt, self.options.horizon, self.options.duration))
 
     @abstractmethod
     def set_up(self, objective: Objective) -> None:
@@ -65,10 +67,7 @@ class SamplingPlanner(Planner[OptionsT]):
 
     def perceive(self, observation: Observation, memory: Memory) -> Situation:
         """Compensate the delay, predict the obstacles and build the scene."""
-        task, times = self.task, self.plan_times
-        forecast = self.predictor.forecast(observation, times + self.options.delay, memory)
-        state, goal = self.compensate_delay(observation), observation.goal
-        now = Situation(task, observation, state, goal, times, forecast, forecast, None, memory)
+        now = self.situation_at(observation, self.plan_times, memory)
         now.scene = self.scene_builder.build(now)
         return now
 

@@ -13,8 +13,6 @@ from mpcnav_gym.world.task import Task
 
 
 class SocialForceOptions(ReactiveOptions):
-    """The options of `social-force`."""
-
     relaxation: PositiveFloat = 0.5
     """τ, the time in which the driving force would restore the preferred velocity, in s."""
     strength: NonNegativeFloat = 4.0

@@ -13,8 +13,6 @@ from mpcnav_gym.ocp.solution import Guess
 
 
 class GuidedOptions(LongHorizonOptions):
-    """The options of `guided`."""
-
     warm_start: Any = "search"
     """Any other warm start proposes a guess at every step, and the search still runs."""
     guesses: int = Field(default=1, ge=1, le=MAX_GUESSES)

@@ -51,8 +51,6 @@ _LEAST_DURATIONS = {"compact": 3.2}
 
 
 class LongHorizonOptions(SearchOptions, MPCOptions):
-    """The options of `long`."""
-
     obstacles: int = Field(default=3, ge=1, le=SLOTS)
     """How many obstacles each stage of the NMPC has constraints for."""
     limit_penalty: PositiveFloat = 30.0

@@ -46,10 +46,9 @@ class ModelStart:
     """
 
     def __init__(self, controller: MPC[Any], model: Model) -> None:
-        _require_compatible(model, controller)
-        header, problem = model.header, controller.problem
         self.model, self.training_seeds = model, model.training_seeds
-        self._inputs, self._encode = problem.inputs, Encoder(controller.task, header.slots)
+        self._inputs = controller.problem.inputs
+        self._encode = Encoder(controller.task, model.header.slots)
 
     def _guesses(self, plans: Array, frame: Frame, situation: Situation) -> list[Guess]:
         actions, local = plans[..., : self._inputs].clip(-1, 1), plans[..., self._inputs :]
@@ -84,7 +83,6 @@ class _LearnedCommands(SimulatedStart):
     """Simulates all of a network's commands for `long`, and proposes the lowest-cost plans."""
 
     def __init__(self, controller: Any, model: Model) -> None:
-        _require_compatible(model, controller)
         super().__init__(controller)
         self.model, self.training_seeds = model, model.training_seeds
         self._commands, self._width = controller.commands, controller.task.robot.dimension + 1
@@ -97,6 +95,7 @@ class _LearnedCommands(SimulatedStart):
 
 
 def _from_model(controller: MPC[Any], model: Model) -> Any:
+    _require_compatible(model, controller)
     if command_network.is_one(model.arrays):
         return _LearnedCommands(controller, model)
     return (Nearest if model.header.kind == "nearest" else Learned)(controller, model)
@@ -113,8 +112,7 @@ def from_file(controller: MPC[Any], path: str | os.PathLike[str]) -> Any:
     path = Path(path).expanduser()
     if path.is_dir() and not (path / TABLE_FILE).exists():
         raise InputError(f"{path} is no finished dataset with solutions: it has no {TABLE_FILE}")
-    model = read_model(path / TABLE_FILE if path.is_dir() else path)
-    return _from_model(controller, model)
+    return _from_model(controller, read_model(path / TABLE_FILE if path.is_dir() else path))
 
 
 def learned(controller: MPC[Any]) -> Any:
@@ -127,9 +125,9 @@ def untrained(controller: MPC[Any]) -> Any:
     return _from_model(controller, _shipped(controller, "start").untrained())
 
 
-def nearest(controller: MPC[Any]) -> Nearest:
+def nearest(controller: MPC[Any]) -> Any:
     """Return the shipped look-up table for a controller."""
-    return Nearest(controller, _shipped(controller, "nearest"))
+    return _from_model(controller, _shipped(controller, "nearest"))
 
 
 def _shipped(controller: MPC[Any], kind: Kind) -> Model:

@@ -78,9 +78,8 @@ class LearnedTerminalCost(Term):
         local, scores = self.model.predict(features)
         plans = frame.to_world(local)
         centers = np.array(robot.center(plans[:, 1::2].T)).T
-        clearances = gaps(centers, self._knots[1::2], view.obstacles) / (
-            _SAFE_RADII * robot.footprint.radius
-        )
+        safe = _SAFE_RADII * robot.footprint.radius
+        clearances = gaps(centers, self._knots[1::2], view.obstacles) / safe
         risks = np.square(np.maximum(1 - clearances, 0)).sum(axis=(1, 2)) / clearances.shape[1]
         return plans[(scores - _RISK_WEIGHT * risks).argmax()]
 
@@ -92,9 +91,8 @@ def from_file(controller: MPC[Any], path: str | os.PathLike[str]) -> LearnedTerm
 
 def learned(controller: MPC[Any]) -> LearnedTerminalCost:
     """Return the shipped terminal cost for a controller's robot."""
-    return LearnedTerminalCost(
-        controller, shipped_model("terminal-cost", controller.task.robot.name)
-    )
+    model = shipped_model("terminal-cost", controller.task.robot.name)
+    return LearnedTerminalCost(controller, model)
 
 
 def untrained(controller: MPC[Any]) -> LearnedTerminalCost:

@@ -49,10 +49,7 @@ class VisibilitySpeedLimit:
         self._speeds, self._stops = speeds[::-1], left[::-1]
         self._half_length = robot.footprint.half_extents[0]
         self._max_needed = self._needed(robot.v_max)
-        self._agility, self._turn_tolerance = (
-            robot.agility,
-            min(_TURN_TOLERANCE, task.lidar.fov / 4),
-        )
+        self._turn_tolerance = min(_TURN_TOLERANCE, task.lidar.fov / 4)
         self._end = np.zeros(2)
 
     def __call__(
@@ -113,12 +110,12 @@ class VisibilitySpeedLimit:
         if halt.bearing is None or rolling > 2 * _CREEP:
             return brake(self._robot, np.array(state))
         action = self._steer(state, bearing)
-        if self._agility.sideways:  # `steer` does not turn a robot that can move sideways.
+        if self._robot.agility.sideways:  # `steer` does not turn such a robot.
             action[-1] = np.clip(math.remainder(bearing - heading, math.tau), -1, 1)
         return action
 
     def _can_turn(self, built: BuiltMap, state: list[float]) -> bool:
-        robot, agility = self._robot, self._agility
+        robot, agility = self._robot, self._robot.agility
         reach = robot.footprint.radius + math.dist(robot.center(state), state[:2])
         on_the_spot = agility.turn_rate > 0 and agility.turning_radius == 0
         return on_the_spot and float(built.distance(state[:2])) > reach + _TURN_CLEARANCE

@@ -26,10 +26,7 @@ class BallGrower:
     """
 
     def __init__(self, walls: Map | None, box: Array | None, stages: int, dimension: int) -> None:
-        self.walls, self.box = walls, box
-        self._library = _library()
-        if self._library is None:
-            return
+        self.box, self._library = box, _library()
         unbounded = np.repeat([-np.inf, np.inf], dimension)
         self._box = unbounded if box is None else np.array(box, dtype=float, order="C")
         self._seeds = np.zeros((stages, dimension))
@@ -38,10 +35,7 @@ class BallGrower:
 
     def load(self, walls: Map | None) -> None:
         """Replace the walls, or reload them after they have changed."""
-        self.walls = walls
-        if self._library is None:
-            return
-        pieces = _pieces(walls)
+        self.walls, pieces = walls, _pieces(walls)
         scratch = np.empty((len(pieces) + 1, pieces.shape[1]))
         self._arrays = [pieces, scratch, self._box, self._seeds, self._balls]
         addresses = [array.ctypes.data for array in self._arrays]

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from mpcnav_gym.controllers.planning.rrt import arc_lengths, points_at, rrt_path
+from mpcnav_gym.controllers.planning.rrt import RrtConnect, arc_lengths, points_at
 from mpcnav_gym.controllers.routes.timed_route import braking
 from mpcnav_gym.controllers.terms.tracking import Reference
 from mpcnav_gym.errors import InputError
@@ -41,16 +41,16 @@ def find_path(
     # A wide path nearby is the best guess, and a narrow one far off the last resort.
     attempts = [(_GUESS_MARGINS[0], around, 2000), (_GUESS_MARGINS[0], 3 * around, 4000)]
     for margin, spread, samples in [*attempts, (_GUESS_MARGINS[1], 6 * around, 20_000)]:
-        region = np.array([ends.min(axis=0) - spread, ends.max(axis=0) + spread])
+        region = space.clip(np.array([ends.min(axis=0) - spread, ends.max(axis=0) + spread]))
         clearance = min(least + margin, *distances)
         try:
-            paths = [rrt_path(space, start, goal, clearance, space.clip(region), rng, samples)]
+            paths = [RrtConnect(space, ends, clearance, region, rng, samples).run()]
         except NoPathError as error:
             failure = error
             continue
         for _ in range(runs - 1):
             with suppress(NoPathError):
-                paths += [rrt_path(space, start, goal, clearance, space.clip(region), rng, samples)]
+                paths += [RrtConnect(space, ends, clearance, region, rng, samples).run()]
         return min(paths, key=lambda path: arc_lengths(path)[-1])
     raise failure
 

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -13,12 +13,11 @@ from pydantic import PositiveFloat, PositiveInt
 from mpcnav_gym.controllers.mpc import robot_model
 from mpcnav_gym.controllers.plan import Plan
 from mpcnav_gym.controllers.planning.first_guess import LIMIT_RESERVE, reference_along
-from mpcnav_gym.controllers.planning.gusto.iteration import optimise_by_gusto
-from mpcnav_gym.controllers.planning.gusto.options import GustoOptions
+from mpcnav_gym.controllers.planning.gusto.iteration import GustoOptions, optimise_by_gusto
 from mpcnav_gym.controllers.planning.problem import (
     FEASIBLE,
-    MethodResult,
     PlanningProblem,
+    PlanResult,
     ProblemOptions,
     make_problem,
 )
@@ -66,58 +65,15 @@ class PlanOptions(ProblemOptions, SolverOptions, TrackingWeights):
     """The cost of exceeding a state limit by its own size, or of missing the goal by 1."""
 
 
-@dataclass(frozen=True)
-class PlanResult:
-    """What `plan_trajectory` found.
-
-    Attributes:
-        success: The plan has no slack, keeps the limits, and ends at rest at the goal.
-            For `gusto` it has also converged. Between stages that plan touches nothing,
-            but it may enter the margin.
-        plan: The last iterate that was accepted.
-        guess: (n, d) the corners of the RRT's path, in m.
-        costs: The objective after each iteration.
-        violations: The most by which any constraint is missed after each, in SI units.
-        seconds: CPU time, the RRT included, but not building or compiling the problem.
-    """
-
-    success: bool
-    plan: Plan
-    guess: Array
-    costs: tuple[float, ...]
-    violations: tuple[float, ...]
-    seconds: float
-
-    @property
-    def iterations(self) -> int:
-        """The number of CIAO iterations, or of GuSTO's convex problems."""
-        return len(self.costs)
-
-    @property
-    def first_feasible(self) -> int | None:
-        """The number of iterations after which there was a plan without slack."""
-        return next((n for n, v in enumerate(self.violations, 1) if v <= FEASIBLE), None)
-
-
 class TrajectoryOptimiser:
     """The CIAO-NLP (eq. 5) from one state to rest at a goal, and the iteration on it.
 
-    Args:
-        start: (states,).
-        reference: Its last stage is the goal.
-        duration: In s.
+    The last stage of `reference` is the goal.
     """
 
-    def __init__(
-        self,
-        robot: Robot,
-        space: FreeSpace,
-        start: Array,
-        reference: Reference,
-        duration: float,
-        options: PlanOptions,
-    ) -> None:
-        self.space, self.options, steps = space, options, options.steps
+    def __init__(self, given: PlanningProblem, reference: Reference, options: PlanOptions) -> None:
+        self.space, self.options, steps = given.space, options, options.steps
+        robot, step = given.robot, given.guess.times[-1] / steps
         tracking = Tracking(robot, options, steps)
         self.clearance = inside_balls(options.region, options.solver)(
             robot,
@@ -126,10 +82,10 @@ class TrajectoryOptimiser:
             options.penalty,
             at_top_speed=options.margin_speed == "top",
         )
-        limits = StateLimits(Task(robot=robot, dt=duration / steps), options.limit_penalty)
+        limits = StateLimits(Task(robot=robot, dt=step), options.limit_penalty)
         stop = FullStop(robot, steps, options.limit_penalty, arrive=True)
-        terms: list[Any] = [tracking, self.clearance, limits, stop]
-        self.problem = Problem(robot_model(robot), terms, np.full(steps, duration / steps))
+        terms = [tracking, self.clearance, limits, stop]
+        self.problem = Problem(robot_model(robot), terms, np.full(steps, step))
         if options.solver == "sqp" and not (options.max_iterations or options.tolerance):
             # While the balls still move, a loose solve is enough if it ends feasible.
             loose = make_solver(self.problem, options.replace(max_iterations=6, tolerance=1e-4))
@@ -145,7 +101,7 @@ class TrajectoryOptimiser:
         for bounds, sign in ((lower, -1), (upper, 1)):
             bounds[:, rows["obstacles"].stop : rows["stop"].start] *= 1 - LIMIT_RESERVE
             bounds[:, rows["stop"]] = sign * _GOAL_BAND
-        self.problem.set_start(start)
+        self.problem.set_start(given.guess.states[0])
         tracking.write(self.problem, reference)
 
     def iterate(self, guess: Guess, seeds: Array) -> tuple[Solution, float]:
@@ -186,12 +142,11 @@ class TrajectoryOptimiser:
         return max(outside, float(excess[problem.penalty[:, rows] > 0].max()), 0.0)
 
 
-def _optimise_by_ciao(problem: PlanningProblem, options: PlanOptions) -> MethodResult:
+def _optimise_by_ciao(problem: PlanningProblem, options: PlanOptions) -> PlanResult:
     """Run Algorithm 2."""
-    robot, space, first, times = problem.robot, problem.space, problem.guess, problem.guess.times
-    guide = options.reference == "path"
-    reference = reference_along(robot, problem.path, problem.goal, times, guide)
-    optimiser = TrajectoryOptimiser(robot, space, first.states[0], reference, times[-1], options)
+    first, times, guide = problem.guess, problem.guess.times, options.reference == "path"
+    reference = reference_along(problem.robot, problem.path, problem.goal, times, guide)
+    optimiser = TrajectoryOptimiser(problem, reference, options)
     began = time.thread_time()
     best, missed = optimiser.iterate(Guess(first.actions, first.states), problem.seeds)
     costs, violations, factors = [best.cost], [missed], list(_PENALTY_FACTORS)
@@ -212,11 +167,11 @@ def _optimise_by_ciao(problem: PlanningProblem, options: PlanOptions) -> MethodR
                 break
             optimiser.raise_penalties(factors.pop())
     plan = Plan(times, best.states, best.actions, best.outputs)
-    seconds = time.thread_time() - began
-    return MethodResult(violations[-1] <= FEASIBLE, plan, costs, violations, seconds)
+    success, seconds = violations[-1] <= FEASIBLE, time.thread_time() - began
+    return PlanResult(success, plan, problem.path, tuple(costs), tuple(violations), seconds)
 
 
-METHODS: dict[str, tuple[type[ProblemOptions], Callable[[PlanningProblem, Any], MethodResult]]] = {
+METHODS: dict[str, tuple[type[ProblemOptions], Callable[[PlanningProblem, Any], PlanResult]]] = {
     "ciao": (PlanOptions, _optimise_by_ciao),
     "gusto": (GustoOptions, optimise_by_gusto),
 }
@@ -250,6 +205,5 @@ def plan_trajectory(
     chosen, began = options_type(**options), time.thread_time()
     problem = make_problem(robot, space, start, goal, chosen)
     guessing = time.thread_time() - began
-    success, plan, costs, violations, seconds = optimise(problem, chosen)
-    seconds += guessing
-    return PlanResult(success, plan, problem.path, tuple(costs), tuple(violations), seconds)
+    result = optimise(problem, chosen)
+    return replace(result, seconds=result.seconds + guessing)

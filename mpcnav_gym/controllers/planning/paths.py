@@ -11,8 +11,8 @@ from scipy.ndimage import distance_transform_edt
 
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.distance_field import Bounds, DistanceField, Raster
-from mpcnav_gym.world.geometry.wall_geometry import to_complex, to_points
-from mpcnav_gym.world.mapping.grid_search import SearchTree, search_between
+from mpcnav_gym.world.geometry.wall_geometry import Complex, to_complex, to_points
+from mpcnav_gym.world.mapping.grid_search import search_between
 from mpcnav_gym.world.mapping.lattice import Passage
 
 __all__ = ["Passage", "PathPlanner", "plan_path"]
@@ -41,7 +41,7 @@ class Path:
     @cached_property
     def arc_lengths(self) -> Array:
         """(n,) s at each point, in m."""
-        return _arc_lengths(self.points)
+        return lengths_along(to_complex(self.points))
 
     @property
     def length(self) -> float:
@@ -105,7 +105,6 @@ class PathPlanner:
     ) -> None:
         self._field, self._passage, self._bounds = field, passage, bounds
         self._tree, corners = search_between(field, start, goal, passage, bounds)
-        self._cost_to_go: Raster | None = None
         self.path = _smoothed(corners, field, passage)
 
     def replan(self, start: ArrayLike) -> Path:
@@ -114,31 +113,25 @@ class PathPlanner:
         corners = self._tree.path_from(start)
         if corners is None:
             self._tree, corners = search_between(field, start, goal, passage, self._bounds)
-            self._cost_to_go = None
+            vars(self).pop("cost_to_go", None)
         self.path = _smoothed(corners, field, passage)
         return self.path
 
-    @property
+    @cached_property
     def cost_to_go(self) -> Raster:
         """The cost of the best path to the goal, in m: its length plus a cost for low clearance.
 
         It is finite everywhere, and rises into walls, so `interpolate` can rank any points.
         """
-        if self._cost_to_go is None:
-            self._cost_to_go = _filled(self._tree)
-        return self._cost_to_go
+        costs = self._tree.costs
+        gaps, nearest = distance_transform_edt(np.isinf(costs.values), return_indices=True)
+        values = costs.values[tuple(nearest)] + _DETOUR * costs.resolution * gaps
+        return Raster(costs.origin, costs.resolution, values)
 
 
 def plan_path(field: DistanceField, start: ArrayLike, goal: ArrayLike, radius: float) -> Path:
     """Return a smooth path that stays `radius` m from the walls, and farther where it can."""
     return PathPlanner(field, start, goal, Passage(radius=radius)).path
-
-
-def _filled(tree: SearchTree) -> Raster:
-    costs = tree.costs
-    gaps, nearest = distance_transform_edt(np.isinf(costs.values), return_indices=True)
-    values = costs.values[tuple(nearest)] + _DETOUR * costs.resolution * gaps
-    return Raster(costs.origin, costs.resolution, values)
 
 
 def _smoothed(corners: Array, field: DistanceField, passage: Passage) -> Path:
@@ -195,10 +188,13 @@ def _relaxed(points: Array, field: DistanceField, passage: Passage, reach: float
 
 
 def _resampled(points: Array, spacing: float) -> Array:
-    arcs = _arc_lengths(points)
+    arcs = lengths_along(to_complex(points))
     even = np.linspace(0, arcs[-1], max(math.ceil(arcs[-1] / spacing), 1) + 1)
     return to_points(np.interp(even, arcs, to_complex(points)))
 
 
-def _arc_lengths(points: Array) -> Array:
-    return np.append(0.0, np.abs(np.diff(to_complex(points))).cumsum())
+def lengths_along(points: Complex) -> Array:
+    """Return the distance (n,) along a polyline of complex points (n,) to each of them."""
+    arcs = np.zeros(len(points))
+    np.abs(points[1:] - points[:-1]).cumsum(out=arcs[1:])
+    return arcs

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,14 +58,37 @@ class PlanningProblem:
     seeds: Array
 
 
-class MethodResult(NamedTuple):
-    """A method's last plan and its history, as in `PlanResult`."""
+@dataclass(frozen=True)
+class PlanResult:
+    """What `plan_trajectory` found.
+
+    Attributes:
+        success: The plan has no slack, keeps the limits, and ends at rest at the goal.
+            For `gusto` it has also converged. Between stages that plan touches nothing,
+            but it may enter the margin.
+        plan: The last iterate that was accepted.
+        guess: (n, d) the corners of the RRT's path, in m.
+        costs: The objective after each iteration.
+        violations: The most by which any constraint is missed after each, in SI units.
+        seconds: CPU time, the RRT included, but not building or compiling the problem.
+    """
 
     success: bool
     plan: Plan
-    costs: list[float]
-    violations: list[float]
+    guess: Array
+    costs: tuple[float, ...]
+    violations: tuple[float, ...]
     seconds: float
+
+    @property
+    def iterations(self) -> int:
+        """The number of CIAO iterations, or of GuSTO's convex problems."""
+        return len(self.costs)
+
+    @property
+    def first_feasible(self) -> int | None:
+        """The number of iterations after which there was a plan without slack."""
+        return next((n for n, v in enumerate(self.violations, 1) if v <= FEASIBLE), None)
 
 
 def make_problem(

@@ -1,6 +1,7 @@
 """A collision-free polyline in the plane or in space, by RRT-Connect (Kuffner and LaValle 2000)."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,31 +35,39 @@ class _Tree:
         return list(self.points[nodes])
 
 
+@dataclass(eq=False)
 class RrtConnect:
-    """An incremental `rrt_path`: call `advance` until it is `done`. It pickles at any time.
+    """Call `run`, or `advance` until it is `done`. It pickles at any time.
 
     Attributes:
+        ends: (2, d) the start and the goal, in m.
+        clearance: The distance that the path keeps free, in m.
+        region: (2, d) the corners of the box that samples are drawn from, in m.
         corners: (n, d) of the best path so far, or None.
     """
 
-    def __init__(
-        self,
-        space: FreeSpace,
-        ends: tuple[Array, Array],
-        clearance: float,
-        region: Array,
-        rng: np.random.Generator,
-        samples: int,
-    ) -> None:
-        self._space, self._clearance, self._region, self._rng = space, clearance, region, rng
-        self._trees, self._samples = [_Tree(end, samples + 1) for end in ends], samples
+    space: FreeSpace
+    ends: Array
+    clearance: float
+    region: Array
+    rng: np.random.Generator
+    samples: int
+    corners: Array | None = None
+
+    def __post_init__(self) -> None:
+        self._trees = [_Tree(end, self.samples + 1) for end in self.ends]
         self._drawn = self._shortcuts = 0
-        self.corners: Array | None = None
 
     @property
     def done(self) -> bool:
         """Whether `corners` is final."""
         return self._shortcuts == _SHORTCUTS
+
+    def run(self) -> Array:
+        """Return the final `corners`."""
+        while self.corners is None or not self.done:
+            self.advance()
+        return self.corners
 
     def advance(self) -> None:
         """Draw one sample, or once the trees have met, try one shortcut.
@@ -69,18 +78,18 @@ class RrtConnect:
         if self.corners is not None:
             self.corners = self._shortened(self.corners)
             self._shortcuts += 1
-        elif self._drawn < self._samples:
+        elif self._drawn < self.samples:
             self._grow(self._drawn)
             self._drawn += 1
         else:
             raise NoPathError(
-                f"found no path {2 * self._clearance:.3g} m wide from the start to the goal "
-                f"in {self._samples:,} samples"
+                f"found no path {2 * self.clearance:.3g} m wide from the start to the goal "
+                f"in {self.samples:,} samples"
             )
 
     def _grow(self, sample: int) -> None:
         one, other = self._trees[sample % 2], self._trees[1 - sample % 2]
-        target = np.asarray(self._rng.uniform(*self._region)) if sample else other.points[0]
+        target = np.asarray(self.rng.uniform(*self.region)) if sample else other.points[0]
         near = one.points[parent := one.nearest(target)]
         share = min(1.0, _LONGEST_EDGE / max(math.dist(near, target), 1e-9))
         new = self._reach(near, near + share * (target - near))
@@ -94,7 +103,7 @@ class RrtConnect:
 
     def _shortened(self, corners: Array) -> Array:
         arcs = arc_lengths(corners)
-        first, last = np.sort(self._rng.uniform(0, arcs[-1], 2))
+        first, last = np.sort(self.rng.uniform(0, arcs[-1], 2))
         if not ((arcs > first) & (arcs < last)).any():
             return corners
         ends = points_at(corners, np.array([first, last]))
@@ -105,31 +114,8 @@ class RrtConnect:
     def _reach(self, first: Array, last: Array) -> Array:
         """Return the point up to which the segment is free."""
         points = np.linspace(first, last, math.ceil(math.dist(first, last) / _CHECK_SPACING) + 2)
-        blocked = self._space.distance(points[1:]) < self._clearance
+        blocked = self.space.distance(points[1:]) < self.clearance
         return points[blocked.argmax()] if blocked.any() else last
-
-
-def rrt_path(
-    space: FreeSpace,
-    start: Array,
-    goal: Array,
-    clearance: float,
-    region: Array,
-    rng: np.random.Generator,
-    samples: int = 20_000,
-) -> Array:
-    """Return the corners (n, d) of a path that keeps `clearance` m free, after shortcutting.
-
-    Args:
-        region: (2, d) the corners of the box that samples are drawn from, in m.
-
-    Raises:
-        NoPathError: The trees from both ends had not met after this many samples.
-    """
-    search = RrtConnect(space, (start, goal), clearance, region, rng, samples)
-    while search.corners is None or not search.done:
-        search.advance()
-    return search.corners
 
 
 def arc_lengths(corners: Array) -> Array:

@@ -10,18 +10,19 @@ from mpcnav_gym.controllers.routes.astar.grids import CELL, grids_of
 from mpcnav_gym.controllers.routes.astar.planner import IncrementalPlanner, prepare
 from mpcnav_gym.controllers.routes.astar.search import Budget, PathQuery
 from mpcnav_gym.controllers.routes.replanning import GOAL_JUMP
-from mpcnav_gym.controllers.routes.static_obstacles import NO_ELLIPSES, StaticObstacles
+from mpcnav_gym.controllers.routes.static_obstacles import (
+    NO_ELLIPSES,
+    STATIC_SHARE,
+    StaticObstacles,
+)
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Footprint
 from mpcnav_gym.world.geometry.distance_field import Raster
-from mpcnav_gym.world.mapping.maps import Map
 from mpcnav_gym.world.obstacles import Obstacles
 from mpcnav_gym.world.task import Task
 
 _WINDOW = 6.0
 """Where a whole map is not sampled, the walls are sampled this far around the robot, in m."""
-_STATIC_SHARE = 0.05
-"""An obstacle slower than this share of the robot's top speed counts as static."""
 STUCK_PROGRESS = 0.4
 """A plan is stuck if it makes less than this share of the progress that top speed would."""
 _CHECK_PERIOD = 1.0
@@ -42,8 +43,6 @@ class Route:
     Attributes:
         detours: See `Scene`. It is None until a path has been planned, which without a map happens
             only while static obstacles block the robot.
-        busy: If false, `update` with the same goal, and `report_progress` of a plan that is not
-            stuck, would do nothing.
         trouble: Why there is no path to the goal, or None.
     """
 
@@ -51,10 +50,9 @@ class Route:
         self.task, self.margin = task, margin
         self.detours: Raster | None = None
         self.trouble: str | None = None
-        self.busy = True
         self._passages = footprint_passages(task.robot.footprint, margin)
         prepare(task, self._passages)
-        self._static = StaticObstacles(_STATIC_SHARE * task.robot.v_max)
+        self._static = StaticObstacles(STATIC_SHARE * task.robot.v_max)
         self._planning: IncrementalPlanner | None = None
         self._goal: Array | None = None
         self._window: Raster | None = None
@@ -69,6 +67,12 @@ class Route:
         grids = grids_of(self.task.map)
         return None if grids is None else grids.distances
 
+    @property
+    def busy(self) -> bool:
+        """If false, a call does nothing unless the goal has moved or the plan is stuck."""
+        watching = len(self._static.avoided) > 0 or self.trouble is not None
+        return watching or self._planning is not None or self._window is not None
+
     def update(self, time: float, position: Array, goal: Array) -> None:
         """Keep the rasters valid for the robot's position (2,) and the goal (2,)."""
         walls = self.task.map
@@ -76,9 +80,10 @@ class Route:
             self._set_goal(time, position, goal)
         if self._planning is not None:
             self._advance(self._planning)
-        if walls is not None and grids_of(walls) is None:
-            self._move_window(walls, position)
-        self._update_busy()
+        if walls is None or grids_of(walls) is not None:
+            return
+        if self._window is None or _depth(self._window, position) < _WINDOW - 1:
+            self._window = walls.window(position, round(2 * _WINDOW / CELL), CELL)
 
     def report_progress(self, time: float, position: Array, seen: Obstacles, share: float) -> None:
         """Plan again if the static obstacles have changed, and that may matter.
@@ -97,7 +102,6 @@ class Route:
             self._clear()
         elif self._is_outdated(position, goal, radius, stuck):
             self._plan(time, position)
-        self._update_busy()
 
     def _set_goal(self, time: float, position: Array, goal: Array) -> None:
         if self._goal is None or self.task.map is None or math.dist(goal, self._goal) > GOAL_JUMP:
@@ -119,10 +123,6 @@ class Route:
         i, j = ((position - detours.origin) / detours.resolution).round().astype(int)
         length = math.dist(position, goal) + float(detours.values[i, j])
         return static.opens_shortcut(position, goal, length, radius)
-
-    def _move_window(self, walls: Map, position: Array) -> None:
-        if self._window is None or _depth(self._window, position) < _WINDOW - 1:
-            self._window = walls.window(position, round(2 * _WINDOW / CELL), CELL)
 
     def _clear(self) -> None:
         self.detours = self.trouble = self._planning = None
@@ -150,10 +150,6 @@ class Route:
             self.trouble = f"it needs a way {width:.2f} m wide and the map has none to the goal"
         elif len(static.seen) and not len(static.avoided):
             self.trouble = f"it needs a way {width:.2f} m wide and the static obstacles leave none"
-
-    def _update_busy(self) -> None:
-        watching = len(self._static.avoided) > 0 or self.trouble is not None
-        self.busy = watching or self._planning is not None or self._window is not None
 
 
 @functools.lru_cache(maxsize=32)

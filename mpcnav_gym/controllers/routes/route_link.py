@@ -73,13 +73,11 @@ class RouteLink:
             case = time, position, seen, progress
             status[:] = in_python(self._call, memory, status, "report_progress", *case, like=status)
 
-    def _new_route(self, memory: Memory) -> Route | LiveRoute:
-        if self._task.lidar is None:
-            return Route(self._task, self._margin)
-        return LiveRoute(with_known_walls(self._task, memory), self._margin)
-
     def _call(self, memory: Memory, status: Array, method: str, *arguments: Any) -> Array:
-        route = memory["route"] = memory.get("route") or self._new_route(memory)
+        if "route" not in memory:
+            kind = Route if self._task.lidar is None else LiveRoute
+            memory["route"] = kind(with_known_walls(self._task, memory), self._margin)
+        route = memory["route"]
         getattr(route, method)(*arguments)
         status[2, 2] = route.busy
         for name, row in zip(_RASTERS, status, strict=False):

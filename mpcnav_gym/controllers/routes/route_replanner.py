@@ -5,17 +5,14 @@ import math
 import numpy as np
 
 from mpcnav_gym.controllers.perception.built_map import BuiltMap
-from mpcnav_gym.controllers.perception.walls import with_known_walls
 from mpcnav_gym.controllers.routes.astar.search import Budget
 from mpcnav_gym.controllers.routes.replanning import GOAL_JUMP, ReplanTrigger
-from mpcnav_gym.controllers.routes.static_obstacles import StaticObstacles
-from mpcnav_gym.controllers.routes.timed_route import Route, RoutePlanning, passages
+from mpcnav_gym.controllers.routes.static_obstacles import STATIC_SPEED, StaticObstacles
+from mpcnav_gym.controllers.routes.timed_route import RoutePlanning, TimedRoute, passages
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.obstacles import Obstacles
 
-_STATIC_SPEED = 0.05
-"""An obstacle slower than this is static, and the route avoids it, in m/s."""
 _STUCK_TIME = 2.0
 """The route is planned again after this long without progress, in s."""
 _MAX_DEVIATION = 2.0
@@ -53,15 +50,15 @@ class RouteReplanner:
         self._speed, self._lookahead = speed, lookahead
         self.trouble: str | None = None
         self._goal: list[float] = []
-        self._route: Route | None = None
+        self._route: TimedRoute | None = None
         self._planning: RoutePlanning | None = None
-        self._static = StaticObstacles(_STATIC_SPEED)
+        self._static = StaticObstacles(STATIC_SPEED)
         self._trigger: ReplanTrigger | None = None
         self._is_map_replan = False
         self.was_diverted = self._was_stuck = self._was_diverted = self._is_provisional = False
         self._farthest, self._advanced, self._least_to_go = 0, 0.0, math.inf
 
-    def update(self, now: Situation, position: Array, plan_end: Array) -> Route:
+    def update(self, now: Situation, position: Array, plan_end: Array) -> TimedRoute:
         """Return the route, moved on to the robot's position (d,) and its plan's end (d,)."""
         time, route = now.observation.time, self._route
         self.was_diverted = False
@@ -80,7 +77,8 @@ class RouteReplanner:
                 self._plan(now, position)
                 self._is_map_replan = True
         if (planning := self._planning) is not None:
-            if planning.advance(Budget(_WORK if self._trigger is None else _BUILT_MAP_WORK)):
+            planning.advance(Budget(_WORK if self._trigger is None else _BUILT_MAP_WORK))
+            if planning.done:
                 self._finish(time, position, planning)
             if route is None or planning.done or (self._is_provisional and planning.has_path):
                 route = self._route = planning.route()
@@ -95,7 +93,9 @@ class RouteReplanner:
         assert route is not None
         return route
 
-    def _replan_if_needed(self, now: Situation, route: Route, position: Array, off: float) -> None:
+    def _replan_if_needed(
+        self, now: Situation, route: TimedRoute, position: Array, off: float
+    ) -> None:
         """Plan again if the robot is stuck, diverted or far off, or if an obstacle has gone."""
         time, to_go = now.observation.time, route.remaining + off
         if route.blocked:
@@ -123,7 +123,7 @@ class RouteReplanner:
         self, now: Situation, position: Array, stuck: bool = False, diverted: bool = False
     ) -> None:
         seen, static = now.observation.obstacles, self._static
-        moves = np.linalg.norm(seen.velocities, axis=1) >= _STATIC_SPEED
+        moves = np.linalg.norm(seen.velocities, axis=1) >= STATIC_SPEED
         if len(position) == 3:
             choices = [_spheres(seen if stuck else seen[~moves])]
         else:
@@ -139,12 +139,10 @@ class RouteReplanner:
         for spheres in choices:
             spheres[:, -1] += self._margin
         self._goal, self._was_stuck, self._was_diverted = now.goal.tolist(), stuck, diverted
-        self._is_map_replan, task = False, with_known_walls(now.task, now.memory)
+        self._is_map_replan = False
         if self._trigger:
             self._trigger.begin(now.observation.time)
-        self._planning = RoutePlanning(
-            task, now.state, now.goal, choices, self._clearance, self._speed
-        )
+        self._planning = RoutePlanning(now, choices, self._clearance, self._speed)
 
     def _finish(self, time: float, position: Array, planning: RoutePlanning) -> None:
         self._planning, self.trouble = None, None
@@ -169,7 +167,7 @@ def _moving_nearby(now: Situation, position: Array) -> np.ndarray:
     """Return the mask of the observed dynamic obstacles near the robot."""
     seen = now.observation.obstacles
     gaps = np.linalg.norm(seen.positions - position, axis=1) - seen.radii
-    return (gaps < _NEAR_RANGE) & (np.linalg.norm(seen.velocities, axis=1) >= _STATIC_SPEED)
+    return (gaps < _NEAR_RANGE) & (np.linalg.norm(seen.velocities, axis=1) >= STATIC_SPEED)
 
 
 def _swept_circles(moving: Obstacles) -> Array:

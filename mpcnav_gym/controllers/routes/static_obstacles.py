@@ -9,6 +9,10 @@ from mpcnav_gym.world.geometry.wall_geometry import to_complex
 from mpcnav_gym.world.obstacles import Obstacles
 
 NO_ELLIPSES = np.empty((0, 5))
+STATIC_SPEED = 0.05
+"""An obstacle slower than this is static, in m/s."""
+STATIC_SHARE = 0.05
+"""For some methods, one slower than this share of the robot's top speed is."""
 _LIFETIME = 20.0
 """How long an unseen obstacle is remembered, in s. It doubles if a forgotten one reappears."""
 _MISSED_FACTOR = 10.0

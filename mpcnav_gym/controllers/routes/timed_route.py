@@ -8,12 +8,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mpcnav_gym.controllers.perception.built_map import BuiltMap
+from mpcnav_gym.controllers.perception.walls import with_known_walls
 from mpcnav_gym.controllers.planning.paths import Passage
 from mpcnav_gym.controllers.planning.rrt import RrtConnect, arc_lengths, points_at
 from mpcnav_gym.controllers.routes.astar.planner import IncrementalPlanner
 from mpcnav_gym.controllers.routes.astar.search import Budget, PathQuery
 from mpcnav_gym.controllers.routes.replanning import with_narrow_fallback
 from mpcnav_gym.controllers.routes.static_obstacles import NO_ELLIPSES
+from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.terms.clearance import motion_bounds
 from mpcnav_gym.controllers.terms.tracking import Reference
 from mpcnav_gym.robots.algebra import Array
@@ -37,7 +39,7 @@ _RRT_WORK = 25_000
 
 
 @dataclass(eq=False)
-class Route:
+class TimedRoute:
     """Evenly spaced points to the goal, their times, and the robot's progress along them.
 
     Attributes:
@@ -97,27 +99,26 @@ class Route:
 
 
 class RoutePlanning:
-    """Plans a `Route` over several steps: call `advance` once a step until it is `done`.
+    """Plans a `TimedRoute` over several steps: call `advance` once a step until it is `done`.
 
     Args:
         choices: Sets of obstacles to avoid, each as rows (n, d + 1) of centre and radius in m. The
             first that leaves a path is used, and failing that, the map's walls alone.
         clearance: The least distance of the robot's centre from anything, in m.
         speed: The highest speed, in m/s.
+
+    Attributes:
+        has_path: `route` already avoids the obstacles, though perhaps not smoothly.
+        blocked: The map has turned out to have no path.
+        avoids_obstacles: A route in the plane avoids one of the `choices`.
     """
 
-    def __init__(
-        self,
-        task: Task,
-        state: Array,
-        goal: Array,
-        choices: list[Array],
-        clearance: float,
-        speed: float,
-    ) -> None:
-        robot = task.robot
-        self._task, self._goal, self._speed = task, goal.copy(), speed
-        self._heading = float(robot.heading(state))
+    done = has_path = blocked = avoids_obstacles = False
+
+    def __init__(self, now: Situation, choices: list[Array], clearance: float, speed: float):
+        self._task = task = with_known_walls(now.task, now.memory)
+        robot, state = task.robot, now.state
+        self._goal, self._speed, self._heading = now.goal.copy(), speed, float(robot.heading(state))
         self._ends = start, end = np.array(robot.center(state)), self._goal[: robot.dimension]
         near = math.dist(start, end) < (_MOST_POINTS - 2) * _SPACING
         choices = [spheres for spheres in choices if near and len(spheres)]
@@ -134,44 +135,24 @@ class RoutePlanning:
         elif choices:
             self._in_space = _search_in_space(task, start, end, choices[0], clearance + _SPARE[0])
 
-    @property
-    def done(self) -> bool:
-        """Whether `route` is final."""
-        search = self._in_plane or self._in_space
-        return search is None or search.done
-
-    @property
-    def has_path(self) -> bool:
-        """Whether `route` already avoids the obstacles, though perhaps not smoothly."""
-        if self._in_plane is not None:
-            return self._in_plane.path is not None
-        return self._in_space is not None and self._in_space.corners is not None
-
-    @property
-    def blocked(self) -> bool:
-        """Whether the map has turned out to have no path."""
-        plane = self._in_plane
-        return self._task.map is not None and plane is not None and not plane.queries
-
-    @property
-    def avoids_obstacles(self) -> bool:
-        """Whether a route in the plane avoids one of the sets of obstacles."""
-        plane = self._in_plane
-        return bool(plane and plane.queries and len(plane.queries[0].ellipses))
-
-    def advance(self, budget: Budget) -> bool:
-        """Continue until the budget is used up, and return `done`."""
-        if self._in_plane is not None:
-            self._in_plane.advance(budget)
-        while self._in_space is not None and not self.done and budget.work > 0:
+    def advance(self, budget: Budget) -> None:
+        """Continue until the budget is used up."""
+        if (plane := self._in_plane) is not None:
+            plane.advance(budget)
+            self.done, self.has_path = plane.done, plane.path is not None
+            self.blocked = self._task.map is not None and not plane.queries
+            self.avoids_obstacles = bool(plane.queries and len(plane.queries[0].ellipses))
+            return
+        while (space := self._in_space) is not None and not space.done and budget.work > 0:
             budget.work -= _RRT_WORK
             try:
-                self._in_space.advance()
+                space.advance()
             except NoPathError:
                 self._in_space = None
-        return self.done
+        self.done = space is None or space.done
+        self.has_path = space is not None and space.corners is not None
 
-    def route(self) -> Route:
+    def route(self) -> TimedRoute:
         """Return the best route so far, or else the straight line."""
         plane, space = self._in_plane, self._in_space
         spare: Array | float = np.inf
@@ -186,7 +167,7 @@ class RoutePlanning:
             points = np.linspace(*self._ends, count)
         robot, goal = self._task.robot, self._goal
         clock, table = _timed(robot, points, spare, self._heading, goal, self._speed)
-        return Route(goal, points, clock, table, self.blocked, frontier=len(points) - 1)
+        return TimedRoute(goal, points, clock, table, self.blocked, frontier=len(points) - 1)
 
 
 @functools.lru_cache(maxsize=32)
@@ -202,8 +183,7 @@ def _search_in_space(
     ends = np.array([start, end])
     region = space.clip(np.array([ends.min(axis=0) - 3.0, ends.max(axis=0) + 3.0]))
     clearance = min(clearance, *(space.distance(ends) - 1e-6))
-    rng = np.random.default_rng(0)
-    return RrtConnect(space, (start, end), clearance, region, rng, _RRT_SAMPLES)
+    return RrtConnect(space, ends, clearance, region, np.random.default_rng(0), _RRT_SAMPLES)
 
 
 def _rounded(corners: Array) -> Array:

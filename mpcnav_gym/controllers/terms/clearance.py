@@ -1,18 +1,17 @@
 """The clearance that holds between stages too (Schoels et al. 2020, §IV-C)."""
 
 import functools
-from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from mpcnav_gym.controllers.terms.base import robot_inputs, smooth_norm
+from mpcnav_gym.controllers.terms.base import Term, robot_inputs, smooth_norm
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.solution import Solution
-from mpcnav_gym.ocp.terms import Constraint, Cost, Stage, column
+from mpcnav_gym.ocp.terms import Stage, column
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.free_space import Balls, FreeSpace
@@ -66,7 +65,7 @@ def motion_bounds(robot: Robot, at_top_speed: bool = False) -> MotionBounds:
 
 
 @dataclass
-class Clearance(ABC):
+class Clearance(Term):
     """A formulation of d(pₖ) ≥ dₖ, where dₖ = radius + margin + ‖vₖ‖ Δt/2 + ā Δt²/8 (eq. 7).
 
     The last two terms bound how far the robot gets in half a stage, so stages that keep dₖ keep
@@ -88,10 +87,6 @@ class Clearance(ABC):
     def __post_init__(self) -> None:
         self.least = self.robot.footprint.radius + self.margin
         self._bounds = motion_bounds(self.robot, self.at_top_speed)
-
-    @abstractmethod
-    def build(self, stage: Stage) -> Iterable[Cost | Constraint]:
-        """State the term in one stage's symbols."""
 
     def needed(self, stage: Stage) -> ca.SX:
         """Return dₖ plus the reserve, in m."""

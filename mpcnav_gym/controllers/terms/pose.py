@@ -12,7 +12,7 @@ from mpcnav_gym.controllers.terms.base import Term, robot_inputs
 from mpcnav_gym.controllers.terms.goal import GoalWeights
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Cost, Stage, column
-from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.robots.algebra import Array, seen_from
 from mpcnav_gym.robots.base import Robot
 
 _MAX_SLOPE = 50.0
@@ -46,9 +46,8 @@ class PoseCost(Term):
 
     def build(self, stage: Stage) -> Iterator[Cost]:
         robot, goal = self.robot, stage.parameter("goal", 3)
-        x, y = ca.vertsplit(column(robot.center(stage.state)) - goal[:2])
-        c, s = ca.cos(goal[2]), ca.sin(goal[2])
-        pose = [c * x + s * y, c * y - s * x, robot.heading(stage.state) - goal[2]]
+        offset = column(robot.center(stage.state)) - goal[:2]
+        pose = [*seen_from(goal[2], offset), robot.heading(stage.state) - goal[2]]
         velocity = robot.velocity(stage.state, robot_inputs(robot, stage.action))
 
         def loss(residual: ca.SX) -> ca.SX:

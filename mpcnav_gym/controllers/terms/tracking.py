@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from mpcnav_gym.controllers.terms.base import robot_inputs
+from mpcnav_gym.controllers.terms.base import Term, robot_inputs
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Constraint, Cost, Stage, column
 from mpcnav_gym.options import Options
@@ -58,7 +58,7 @@ def motion_errors(robot: Robot, state: ca.SX) -> ca.SX:
 
 
 @dataclass(frozen=True)
-class Tracking:
+class Tracking(Term):
     """Σ αᵏ ‖q(xₖ) − q(x̂ₖ)‖²_Q + ‖uₖ − û‖²_R, where q has the heading's cosine and sine (eq. 8)."""
 
     robot: Robot
@@ -84,14 +84,13 @@ class Tracking:
         yield Cost(stage.action - neutral, weights.effort_weight)
 
     def write(self, problem: Problem, reference: Reference) -> None:
-        """Fill in the reference."""
         names = "position", "velocity", "heading", "heading_factor"
         for name, values in zip(names, reference, strict=True):
             problem.parameters[f"reference_{name}"][:] = values
 
 
 @dataclass(frozen=True)
-class FullStop:
+class FullStop(Term):
     """The last stage is at rest (eq. 5c), with `penalty` per unit of violation.
 
     Attributes:

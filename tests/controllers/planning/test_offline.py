@@ -7,7 +7,8 @@ from mpcnav_gym.controllers.planning.offline import (
     TrajectoryOptimiser,
     plan_trajectory,
 )
-from mpcnav_gym.controllers.planning.rrt import arc_lengths, points_at, rrt_path
+from mpcnav_gym.controllers.planning.problem import make_problem
+from mpcnav_gym.controllers.planning.rrt import RrtConnect, arc_lengths, points_at
 from mpcnav_gym.controllers.terms.tracking import Reference
 from mpcnav_gym.envs.layouts.astrobee_room import draw_room
 from mpcnav_gym.errors import InputError
@@ -69,9 +70,9 @@ def test_from_a_feasible_guess_each_iteration_stays_feasible_and_does_not_raise_
 ):
     robot, space = Compact(), discs(seed)
     slow = plan_trajectory(robot, space, START, GOAL, steps=40, duration=16, effort_weight=300)
-    options = PlanOptions(steps=40, solver=solver)
+    options = PlanOptions(steps=40, duration=16, solver=solver)
     pull = Reference(np.array(GOAL), 0.0, 0.0, 0.0)
-    optimiser = TrajectoryOptimiser(robot, space, slow.plan.states[0], pull, 16.0, options)
+    optimiser = TrajectoryOptimiser(make_problem(robot, space, START, GOAL, options), pull, options)
     guess, seeds, costs = Guess(slow.plan.actions, slow.plan.states), slow.plan.positions, []
     assert slow.success
     for _ in range(6):
@@ -158,7 +159,7 @@ def wall(gap):
 
 def test_the_rrt_finds_the_gap_in_a_thin_wall():
     space, ends = wall(1.0), np.array([[1.0, 1.0], [9.0, 1.0]])
-    path = rrt_path(space, *ends, 0.3, space.box, np.random.default_rng(0))
+    path = RrtConnect(space, ends, 0.3, space.box, np.random.default_rng(0), 20_000).run()
     length = arc_lengths(path)[-1]
     assert path[[0, -1]] == pytest.approx(ends)
     assert space.distance(points_at(path, np.linspace(0, length, 5000))).min() > 0.29
@@ -168,4 +169,4 @@ def test_the_rrt_finds_the_gap_in_a_thin_wall():
 def test_the_rrt_says_when_no_gap_is_wide_enough():
     space, ends = wall(0.5), np.array([[1.0, 1.0], [9.0, 1.0]])
     with pytest.raises(NoPathError, match=r"no path 0\.6 m wide"):
-        rrt_path(space, *ends, 0.3, space.box, np.random.default_rng(0), samples=200)
+        RrtConnect(space, ends, 0.3, space.box, np.random.default_rng(0), samples=200).run()

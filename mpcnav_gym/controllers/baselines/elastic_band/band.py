@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpcnav_gym.controllers.baselines.elastic_band.clearance import Clearance
+from mpcnav_gym.controllers.planning.paths import lengths_along
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.geometry.wall_geometry import Complex
 
@@ -59,7 +60,7 @@ class Band:
     @classmethod
     def along(cls, corners: Complex, clearance: Clearance, parameters: BandParameters) -> "Band":
         """Return a band on a polyline, with about as many bubbles as it needs."""
-        arcs = _arcs(corners)
+        arcs = lengths_along(corners)
         count = int(min(arcs[-1] / parameters.smallest, _MOST_BUBBLES)) + 2
         even = np.linspace(0, arcs[-1], count)
         centers = np.interp(even, arcs, corners)
@@ -67,7 +68,7 @@ class Band:
         band = cls(parameters, centers, radii, even)
         for _ in range(3):
             band._respace()
-        band.arcs = _arcs(band.centers)
+        band.arcs = lengths_along(band.centers)
         return band
 
     def deform(self, robot: complex, goal: complex, clearance: Clearance, sweeps: int) -> None:
@@ -76,7 +77,7 @@ class Band:
         for _ in range(sweeps):
             self._respace()
             self._move(clearance)
-        self.arcs = _arcs(self.centers)
+        self.arcs = lengths_along(self.centers)
         self.broken = self._first_break()
 
     def _attach(self, robot: complex, goal: complex) -> None:
@@ -147,9 +148,3 @@ class Band:
             other[1:] += both[1:] == both[:-1]
             self.centers = (centers[both] + centers[other]) / 2
             self.radii = (self.radii[both] + self.radii[other]) / 2
-
-
-def _arcs(points: Complex) -> Array:
-    arcs = np.zeros(len(points))
-    np.abs(points[1:] - points[:-1]).cumsum(out=arcs[1:])
-    return arcs

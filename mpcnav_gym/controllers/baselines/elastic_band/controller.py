@@ -10,11 +10,12 @@ from mpcnav_gym.controllers.baselines.elastic_band.band import BandParameters
 from mpcnav_gym.controllers.baselines.elastic_band.clearance import Clearance
 from mpcnav_gym.controllers.baselines.elastic_band.follower import Follower
 from mpcnav_gym.controllers.baselines.elastic_band.options import ElasticBandOptions
-from mpcnav_gym.controllers.baselines.elastic_band.replanning import STATIC_SPEED, BandReplanner
+from mpcnav_gym.controllers.baselines.elastic_band.replanning import BandReplanner
 from mpcnav_gym.controllers.planner import Planner
 from mpcnav_gym.controllers.policy import Memory
 from mpcnav_gym.controllers.routes.astar.grids import grids_of
 from mpcnav_gym.controllers.routes.astar.planner import prepare
+from mpcnav_gym.controllers.routes.static_obstacles import STATIC_SPEED
 from mpcnav_gym.controllers.safety import stall_check
 from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.controllers.situation import Situation
@@ -64,7 +65,7 @@ class ElasticBand(Planner[ElasticBandOptions]):
         self._speed = speed = min(chosen.speed or robot.v_max, robot.v_max)
         self.plan_times = np.linspace(0, chosen.foresight, _TIME_POINTS)
         count = 1 if chosen.predictor == "static" else _TIME_POINTS
-        self._forecast_times = chosen.delay + self.plan_times[:count]
+        self._forecast_times = self.plan_times[:count]
         forces = chosen.margin, chosen.influence, chosen.repulsion
         self._parameters = BandParameters(*forces, radius / 4, 1.5 * radius, speed)
         self._follower = Follower(task, chosen, speed)
@@ -75,13 +76,10 @@ class ElasticBand(Planner[ElasticBandOptions]):
         self._raster = None if grids is None else grids.distances.interpolate
 
     def decide(self, observation: Observation, memory: Memory) -> tuple[Array, Solution]:
-        task, robot, chosen, times = self.task, self.task.robot, self.options, self._forecast_times
-        state, goal = self.compensate_delay(observation), observation.goal
-        seen = self.predictor.forecast(observation, times, memory)
-        now = Situation(task, observation, state, goal, times, seen, seen, None, memory)
+        now = self.situation_at(observation, self._forecast_times, memory)
+        robot, chosen, state = self.task.robot, self.options, now.state
         if "route" not in memory:
-            rates = chosen.sweeps, chosen.replan_period
-            memory["route"] = BandReplanner(self._parameters, self._passage, *rates)
+            memory["route"] = BandReplanner(self._parameters, self._passage, chosen)
         replanner: BandReplanner = memory["route"]
         clearance = self._clearance(now, replanner.static.remembered)
         applied = memory.get("input", robot.neutral_input)
@@ -101,6 +99,7 @@ class ElasticBand(Planner[ElasticBandOptions]):
         """Return the clearance from the walls, the prediction and remembered ellipses (n, 5)."""
         task, forecast, walls = self.task, now.forecast, now.walls
         centers, radii = to_complex(forecast.positions), forecast.obstacles.radii
+        # A static obstacle counts along the whole band.
         # Only `static` hides the velocities, and it keeps the obstacles in their order.
         moving = now.observation if self.options.predictor == "static" else forecast
         is_static = np.abs(to_complex(moving.obstacles.velocities)) < STATIC_SPEED

@@ -15,7 +15,7 @@ from mpcnav_gym.controllers.scales import scales
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.native.casadi_functions import BoundFunction
 from mpcnav_gym.ocp.terms import column
-from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.robots.algebra import Array, clip
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.task import Task
 
@@ -103,12 +103,12 @@ class Follower:
     def _drive(self, turn: float, speed: float, moving: float) -> list[_Command]:
         """Return the commands to try, the best first."""
         if self._agility.turning_radius:
-            aside = _clipped(turn, _FORWARD)
+            aside = clip(turn, -_FORWARD, _FORWARD)
             return [(aside, speed), (aside, speed / 2), (aside, speed / 6)]
         onward = speed * max(math.cos(turn), 0.0)
         if abs(turn) > _ALIGNED and moving > onward + _TOO_FAST * self._least_speed:
             # Wheels that both brake and steer would spend all their torque on steering.
-            turn, speed = _clipped(turn, _ALIGNED), onward
+            turn, speed = clip(turn, -_ALIGNED, _ALIGNED), onward
         return [(turn, speed), (turn, speed / 2)] + [(turn, 0.0)] * (abs(turn) > _ALIGNED / 5)
 
     def _back_up(self, turn: float, memory: Memory) -> list[_Command]:
@@ -119,13 +119,13 @@ class Follower:
         if abs(turn) < _ALIGNED and memory["backing"] > _LEAST_REVERSING_TIME:
             del memory["backing"]
             return []
-        aside, speed = _clipped(turn, _BACKWARD), -2 * self._least_speed
+        aside, speed = clip(turn, -_BACKWARD, _BACKWARD), -2 * self._least_speed
         return [(aside, speed), (aside, speed / 3), (0.0, speed / 3)]
 
     def _park(self, goal: Array, heading: float) -> list[_Command]:
         """Return the command that turns it to the goal's heading, if there is one."""
         turns = [math.remainder(yaw - heading, math.tau) for yaw in goal[2:]]
-        return [(_clipped(turn, _ALIGNED), 0.0) for turn in turns]
+        return [(clip(turn, -_ALIGNED, _ALIGNED), 0.0) for turn in turns]
 
     def _first_safe(
         self, state: Array, commands: list[tuple[complex, float]], clearance: Clearance
@@ -146,10 +146,6 @@ class Follower:
 def _toward(band: Band, arc: float) -> complex:
     """Return the vector from the robot to the point `arc` m along the band."""
     return complex(np.interp(arc, band.arcs, band.centers) - band.centers[0])
-
-
-def _clipped(angle: float, most: float) -> float:
-    return min(max(angle, -most), most)
 
 
 @functools.lru_cache(maxsize=32)

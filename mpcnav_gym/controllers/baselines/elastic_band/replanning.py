@@ -7,18 +7,17 @@ import numpy as np
 
 from mpcnav_gym.controllers.baselines.elastic_band.band import Band, BandParameters
 from mpcnav_gym.controllers.baselines.elastic_band.clearance import Clearance
+from mpcnav_gym.controllers.baselines.elastic_band.options import ElasticBandOptions
 from mpcnav_gym.controllers.perception.walls import with_known_walls
 from mpcnav_gym.controllers.planning.paths import Path
 from mpcnav_gym.controllers.routes.astar.planner import IncrementalPlanner
 from mpcnav_gym.controllers.routes.astar.search import Budget, PathQuery
 from mpcnav_gym.controllers.routes.replanning import GOAL_JUMP
-from mpcnav_gym.controllers.routes.static_obstacles import StaticObstacles
+from mpcnav_gym.controllers.routes.static_obstacles import STATIC_SPEED, StaticObstacles
 from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.world.geometry.wall_geometry import to_complex, to_points
 from mpcnav_gym.world.mapping.lattice import Passage
 
-STATIC_SPEED = 0.05
-"""An obstacle slower than this is static, and counts along the whole band, in m/s."""
 _WORK = 1_000_000
 """The planner's `Budget` for one step."""
 _RETRY_PERIOD = 0.2
@@ -32,17 +31,14 @@ class BandReplanner:
 
     Args:
         passage: The clearance of the planner's paths.
-        sweeps: How often each bubble moves in a step.
-        period: How often the planner looks for a shorter path, in s.
 
     Attributes:
         static: The static obstacles, including those that have gone out of sight.
         trouble: Why there is no path to the goal, or None.
     """
 
-    def __init__(self, constants: BandParameters, passage: Passage, sweeps: int, period: float):
-        self._parameters, self._passage = constants, passage
-        self._sweeps, self._period = sweeps, period
+    def __init__(self, parameters: BandParameters, passage: Passage, options: ElasticBandOptions):
+        self._parameters, self._passage, self._options = parameters, passage, options
         self.static = StaticObstacles(STATIC_SPEED)
         self.trouble: str | None = None
         self.band: Band | None = None
@@ -57,8 +53,8 @@ class BandReplanner:
             # A straight band breaks at the first obstacle, and the robot may drive up to there.
             band = Band.along(np.array([here, goal]), clearance, self._parameters)
             self._planning, self._planned = None, -math.inf
-        band.deform(here, goal, clearance, self._sweeps)
-        period = self._period if band.broken is None else _RETRY_PERIOD
+        band.deform(here, goal, clearance, self._options.sweeps)
+        period = self._options.replan_period if band.broken is None else _RETRY_PERIOD
         if self._planning is None and now.observation.time >= self._planned + period:
             self._start_planning(now, clearance, band)
         if (planning := self._planning) is not None:

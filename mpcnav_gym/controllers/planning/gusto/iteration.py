@@ -2,17 +2,59 @@
 
 import math
 import time
+from typing import Self
 
 import numpy as np
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from mpcnav_gym.controllers.planning.gusto.convex import ConvexProblem, Model, Step
-from mpcnav_gym.controllers.planning.gusto.options import GustoOptions
-from mpcnav_gym.controllers.planning.problem import FEASIBLE, MethodResult, PlanningProblem
+from mpcnav_gym.controllers.planning.problem import (
+    FEASIBLE,
+    PlanningProblem,
+    PlanResult,
+    ProblemOptions,
+)
 
 _EDGE_TOLERANCE = 1e-4
 """A step may leave the trust region by this share, since the solver only nearly stops at it."""
 _NO_SHORTER = 0.98
 """If a higher penalty leaves this share of a step, the trust region holds no feasible plan."""
+
+
+class GustoOptions(ProblemOptions):
+    """The options of the method `gusto`. The defaults are its authors' for the Astrobee."""
+
+    trust_region: PositiveFloat | None = None
+    """Δ₀: the first and largest bound on a state's squared change in an iteration, in SI units.
+    By default 10 in space, and 1 on the ground, where headings soon make a linear model wrong."""
+    penalty: PositiveFloat = 1.0
+    """ω₀: the initial weight on violating a constraint or leaving the trust region."""
+    largest_penalty: PositiveFloat = 1e10
+    """The method fails once that weight is above this."""
+    tolerance: PositiveFloat = 1e-6
+    """ε: a constraint that is violated by less counts as satisfied."""
+    accurate: PositiveFloat = 0.01
+    """ρ₀: the trust region grows if the linearisation's relative error is below this."""
+    inaccurate: PositiveFloat = 0.05
+    """ρ₁: above this error, the step is refused and the trust region shrinks."""
+    grow: float = Field(default=2.0, ge=1.0)
+    """The factor by which the trust region grows."""
+    shrink: float = Field(default=0.5, gt=0.0, lt=1.0)
+    """The factor by which it shrinks."""
+    penalty_factor: float = Field(default=5.0, gt=1.0)
+    """γ: the factor by which the weight rises."""
+    convergence: PositiveFloat = 0.01
+    """It stops when the last two relative changes of the states add up to less."""
+    patience: PositiveInt = 20
+    """After this many iterations the largest trust region halves in each, to end a cycle."""
+    iterations: PositiveInt = 50
+    """The most convex subproblems."""
+
+    @model_validator(mode="after")
+    def _thresholds_are_in_order(self) -> Self:
+        if self.accurate > self.inaccurate:
+            raise ValueError("accurate must not be above inaccurate")
+        return self
 
 
 class _TrustRegion:
@@ -45,7 +87,7 @@ class _TrustRegion:
         self.region = min(self.region, self._widest)
 
 
-def optimise_by_gusto(problem: PlanningProblem, options: GustoOptions) -> MethodResult:
+def optimise_by_gusto(problem: PlanningProblem, options: GustoOptions) -> PlanResult:
     """Minimise the control effort, by the method of Bonalli et al. (2019)."""
     model = Model(problem, problem.robot.footprint.radius + options.margin + options.reserve)
     began, plan = time.thread_time(), problem.guess
@@ -73,4 +115,4 @@ def optimise_by_gusto(problem: PlanningProblem, options: GustoOptions) -> Method
     if converged and (depth := model.depth(plan)) > 0:
         # The method looks only at the stages.
         converged, violations[-1] = False, max(depth, 2 * FEASIBLE)
-    return MethodResult(converged, plan, costs, violations, seconds)
+    return PlanResult(converged, plan, problem.path, tuple(costs), tuple(violations), seconds)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.robots.algebra import Array, seen_from
 from mpcnav_gym.world.free_space import FAR, FreeSpace
 from mpcnav_gym.world.geometry.boxes import Boxes
 from mpcnav_gym.world.mapping.maps import Map
@@ -80,7 +80,6 @@ def convex_pieces(space: FreeSpace, dimension: int) -> Pieces:
 
 
 def _rotated(vectors: Array, yaws: Array) -> Array:
-    x, y, cos, sin = vectors[..., 0], vectors[..., 1], np.cos(yaws), np.sin(yaws)
     rotated = vectors.copy()
-    rotated[..., 0], rotated[..., 1] = cos * x - sin * y, sin * x + cos * y
+    rotated[..., 0], rotated[..., 1] = seen_from(-yaws, [vectors[..., 0], vectors[..., 1]])
     return rotated

@@ -78,11 +78,8 @@ class Rod(Structure):
 
 def ellipse_rows(ellipses: Array) -> Array:
     """Return ellipses (n, 5) as the structs (n, 6) that hold their yaw's cosine and sine."""
-    rows = np.empty((len(ellipses), 6))
-    if len(rows):
-        rows[:, :4] = ellipses[:, :4]
-        rows[:, 4], rows[:, 5] = np.cos(ellipses[:, 4]), np.sin(ellipses[:, 4])
-    return rows
+    yaws = ellipses[:, 4]
+    return np.ascontiguousarray(np.column_stack([ellipses[:, :4], np.cos(yaws), np.sin(yaws)]))
 
 
 _SIGNATURES: Signatures = {
