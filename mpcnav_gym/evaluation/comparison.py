@@ -1,11 +1,9 @@
 """`compare`: several policies on the same episodes."""
 
 import os
-import sys
 import weakref
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
-from functools import cache, partial
 from typing import Any
 
 from pydantic import Field
@@ -15,7 +13,7 @@ from mpcnav_gym.evaluation.contenders import Contender, contenders_of
 from mpcnav_gym.evaluation.episode_job import EnvRecipe, EpisodeJob
 from mpcnav_gym.evaluation.folders.notices import warn_of_trouble
 from mpcnav_gym.evaluation.folders.preparation import choose_folder, describe_run, is_continued
-from mpcnav_gym.evaluation.folders.reuse import Decide, Request, decide_reuse
+from mpcnav_gym.evaluation.folders.reuse import Request, decide_reuse
 from mpcnav_gym.evaluation.folders.store import ComparisonStore
 from mpcnav_gym.evaluation.results import Results, load_results
 from mpcnav_gym.evaluation.sweeps.grid import Grid
@@ -89,15 +87,13 @@ def compare(
         workers=workers, scheduler=scheduler, progress=progress, episode_timeout=episode_timeout
     )
     seeds, contenders = Seeds(episodes=episodes, seed=seed).all, contenders_of(policies)
-    tell = cache(lambda line: progress and print(line, file=sys.stderr))
-    decide = partial(decide_reuse, execution=execution, reuse=reuse, tell=tell)
     with ExitStack() as stack:
         if sweep or isinstance(env, list | tuple):
             grid = Grid(names, env_options or {}, contenders, sweep or {})
-            results = run_sweep(grid, seeds, out, execution, stack, decide)
+            results = run_sweep(grid, seeds, out, execution, stack, reuse)
         else:
             recipe = EnvRecipe(names[0], env_options or {})
-            results = _run(recipe, contenders, seeds, out, execution, stack, decide)
+            results = _run(recipe, contenders, seeds, out, execution, stack, reuse)
         weakref.finalize(results, stack.pop_all().close)
     warn_of_trouble(results, [contender.label for contender in contenders])
     if report and out is not None:
@@ -112,7 +108,7 @@ def _run(
     out: _Name | None,
     execution: Execution,
     stack: ExitStack,
-    decide: Decide,
+    reuse: bool,
 ) -> Any:
     job = EpisodeJob(recipe, contenders, seeds)
     run, extras = describe_run(recipe, contenders, seeds)
@@ -120,7 +116,7 @@ def _run(
     folder = choose_folder(out, settings, stack, lambda old, grow: is_continued(old, run, grow))
     store = ComparisonStore(folder, run, extras, execution.episode_timeout)
     store.check()
-    [store.decisions] = decide([Request(folder, recipe, contenders, run)])
+    [store.decisions] = decide_reuse([Request(folder, recipe, contenders, run)], execution, reuse)
     run_job(job, store, execution, recipe.id)
     results = load_results(folder)
     results.env.options = job.files.absolute(recipe.options)  # Objects do not survive JSON.

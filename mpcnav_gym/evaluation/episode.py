@@ -116,23 +116,23 @@ def run_episode(env: Any, policy: Any, seed: int) -> Episode:
     except InputError as error:
         raise InputError(f"seed {seed}: {error}") from None
     episode = Episode(env.unwrapped.task, snapshots=[env.unwrapped.snapshot()])
-    failures, watch = 0, SocialMetrics(env.unwrapped, seed)
+    failures, social = 0, SocialMetrics(env.unwrapped, seed)
     try:
         seeded = "seed" in inspect.signature(policy.reset).parameters
         policy.reset(**{"seed": seed} if seeded else {})
         failures = getattr(policy, "failures", 0)
-        _drive(env, policy, obs, episode, watch)
+        _drive(env, policy, obs, episode, social)
     except (Exception, SystemExit) as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
         episode.outcome = "error"
         episode.error = f"{one_line(error)} (at {Path(place.filename).name}:{place.lineno})"
     else:
-        episode.social = watch.measures(episode.snapshots)
+        episode.social = social.measures(episode.snapshots)
     episode.failures = max(0, getattr(policy, "failures", 0) - failures)
     return episode
 
 
-def _drive(env: Any, policy: Any, obs: Any, episode: Episode, watch: SocialMetrics) -> None:
+def _drive(env: Any, policy: Any, obs: Any, episode: Episode, social: SocialMetrics) -> None:
     snapshot, stride = env.unwrapped.snapshot, episode.frame_stride
     predict, advance = policy.predict, env.step
     memory, step, ended = None, 0, False
@@ -142,12 +142,11 @@ def _drive(env: Any, policy: Any, obs: Any, episode: Episode, watch: SocialMetri
         action, memory = predict(obs, state=memory, episode_start=starts, deterministic=True)
         seconds = perf_counter() - start
         solve: Any = getattr(policy, "last_solve", None)
-        # A plan may be built only when it is asked for.
-        if step % stride == 0 and (plan := getattr(solve, "plan", None)) is not None:
-            episode.plans[step] = np.array(plan.positions, np.float32)
-        if step % stride == 0:
+        if step % stride == 0:  # A plan may be built only when it is asked for.
+            if (plan := getattr(solve, "plan", None)) is not None:
+                episode.plans[step] = np.array(plan.positions, np.float32)
             episode.add_scan(obs, policy)
-        watch.look()
+        social.record_step()
         obs, reward, terminated, truncated, info = advance(action)
         episode.actions.append(np.array(action, float).ravel())
         episode.snapshots.append(snapshot())

@@ -12,14 +12,7 @@ import pandas as pd
 from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.evaluation.copies import Copies, find_copies, without_copies
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
-from mpcnav_gym.evaluation.folders.store import (
-    Key,
-    StoredComparison,
-    explaining_damage,
-    joined,
-    key_of,
-    stored_env,
-)
+from mpcnav_gym.evaluation.folders.store import Key, StoredComparison, joined, key_of, stored_env
 from mpcnav_gym.evaluation.measures import COLUMNS, SolveTimes
 from mpcnav_gym.evaluation.presentation import Presentable, as_options, coverage
 from mpcnav_gym.evaluation.replay import replay
@@ -35,7 +28,7 @@ from mpcnav_gym.evaluation.tables import Table
 from mpcnav_gym.evaluation.task_description import input_units
 from mpcnav_gym.evaluation.trajectory import Trajectory
 from mpcnav_gym.evaluation.verdicts import verdict
-from mpcnav_gym.jobs.folder import data_path, read_run
+from mpcnav_gym.jobs.folder import data_path, explaining_damage, read_run
 
 __all__ = ["Results"]
 

@@ -26,7 +26,7 @@ class SocialMetrics:
         self._people = motion if isinstance(motion, People) else None
         self._predictions: list[Array] = []
 
-    def look(self) -> None:
+    def record_step(self) -> None:
         """Record the benchmark's prediction of its people, if it has one. Call before each step."""
         if self._people is not None:
             prediction = self._people.predict(max(round(_HORIZON / self._env.dt), 1))

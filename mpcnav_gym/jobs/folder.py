@@ -14,19 +14,9 @@ from filelock import FileLock, Timeout
 
 from mpcnav_gym.errors import InputError
 
-_NEWEST_VERSIONS = {"comparison": 3, "sweep": 3, "tuning": 2}
-"""By the `kind` of a run. The others are at 1."""
+FORMAT_VERSIONS = {"comparison": 3, "sweep": 3, "tuning": 2}
+"""The newest, by the `kind` of a run. The others are at 1."""
 _LOCK, _PARTIAL = ".lock", ".partial"
-_RESULT_FILES = (
-    "journal.jsonl",
-    "episodes.csv",
-    "data",
-    "report.html",
-    "tables.md",
-    "tables.tex",
-    "figures",
-    "map.png",
-)
 
 
 def read_run(folder: Path) -> dict[str, Any]:
@@ -34,7 +24,7 @@ def read_run(folder: Path) -> dict[str, Any]:
     path = folder / "run.json"
     try:
         run = json.loads(path.read_bytes())
-        version, newest = run["format_version"], _NEWEST_VERSIONS.get(run.get("kind"), 1)
+        version, newest = run["format_version"], FORMAT_VERSIONS.get(run.get("kind"), 1)
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{folder} holds no results: it has no run.json") from None
     except (ValueError, KeyError, TypeError):
@@ -83,6 +73,15 @@ def writing(folder: Path) -> Iterator[None]:
         ) from error
 
 
+@contextmanager
+def explaining_damage(folder: object) -> Iterator[None]:
+    """Raise a one-line `InputError` for a stored entry that is missing or of the wrong type."""
+    try:
+        yield
+    except (KeyError, TypeError) as error:
+        raise InputError(f"the results in {folder} are damaged ({error!r})") from error
+
+
 def check_writable(path: Path) -> None:
     """Raise an `InputError` unless a file can be written at `path`. Missing folders may be made."""
     try:
@@ -92,18 +91,6 @@ def check_writable(path: Path) -> None:
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
-
-
-def claimable(folder: Path) -> dict[str, Any] | None:
-    """Return a folder's `run.json`, or None if it has none, and nothing that we would overwrite."""
-    if (folder / "run.json").exists():
-        return read_run(folder)
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file; results need a folder")
-    for name in _RESULT_FILES:
-        if (folder / name).exists():
-            raise InputError(f"{folder} holds {name} but no run.json; choose a new folder")
-    return None
 
 
 @contextmanager

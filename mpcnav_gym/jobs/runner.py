@@ -4,10 +4,9 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
-from typing import Any, Protocol
+from functools import partial
 
 import cloudpickle
 from pydantic import Field
@@ -17,6 +16,7 @@ from mpcnav_gym.errors import InputError
 from mpcnav_gym.jobs.job import Job, Record
 from mpcnav_gym.jobs.named_files import in_place
 from mpcnav_gym.jobs.progress import with_progress
+from mpcnav_gym.jobs.store import Store
 from mpcnav_gym.jobs.workers.pool import run_on_processes
 from mpcnav_gym.jobs.workers.process import Loss, Result
 from mpcnav_gym.options import Options
@@ -37,37 +37,37 @@ class Execution(Options):
     """The wall-clock time after which an item is ended, in s. Items then run in a subprocess."""
 
 
-class _Store(Protocol):
-    """What the runner needs of a `Store`."""
-
-    folder: Path
-
-    def __enter__(self) -> Any: ...
-    def __exit__(self, *_: object) -> None: ...
-    def __contains__(self, index: int) -> bool: ...
-    def __len__(self) -> int: ...
-    def add(self, index: int, record: Record) -> None: ...
-    def write_table(self) -> None: ...
-
-
-def run_job(job: Job, store: _Store, execution: Execution, title: str = "") -> None:
+def run_job(job: Job, store: Store, execution: Execution, title: str = "") -> None:
     """Run the items that a store lacks. A job that cannot start is refused before it opens."""
+    with dispatching(job, execution) as run, store:
+        done, total = len(store), len(job)
+        if execution.progress and done:
+            print(f"{done} of {total} were already done in {store.folder}", file=sys.stderr)
+        if done == total:
+            return
+        records = run(index for index in range(total) if index not in store)
+        shown = with_progress(records, title, done, total) if execution.progress else records
+        with closing(records), closing(shown):
+            for index, record in shown:
+                store.add(index, record)
+        store.write_table()
+
+
+@contextmanager
+def dispatching(job: Job, execution: Execution) -> Iterator[Callable[[Iterator[int]], _Records]]:
+    """Yield a function that runs some items, and gives each one's number and record as it ends."""
     pickled, timeout = _pickle(job, execution), execution.episode_timeout
-    if execution.scheduler is None:
-        with store:
-            items, left = _missing(job, store), len(job) - len(store)
-            if pickled:
-                workers = min(execution.workers or 1, left)
-                records = _records(job, run_on_processes(pickled, items, workers, timeout))
-            else:
-                records = _run_here(job, items)
-            _journal(records, job, store, execution, title)
-    else:
+    if execution.scheduler is not None:
         from mpcnav_gym.jobs.workers.cluster import connect, run_on_cluster
 
-        with connect(execution.scheduler) as client, store:
-            results = run_on_cluster(client, pickled, job.files, _missing(job, store), timeout)
-            _journal(_records(job, results), job, store, execution, title)
+        with connect(execution.scheduler) as client:
+            run = partial(run_on_cluster, client, pickled, job.files)
+            yield lambda items: _records(job, run(items, timeout))
+    elif pickled:
+        workers = execution.workers or 1
+        yield lambda items: _records(job, run_on_processes(pickled, items, workers, timeout))
+    else:
+        yield partial(_run_here, job)
 
 
 def _pickle(job: Job, execution: Execution) -> bytes:
@@ -84,10 +84,6 @@ def _pickle(job: Job, execution: Execution) -> bytes:
             f"a policy or option cannot be sent to workers ({error}); "
             "name a factory as 'package.module:factory', or use one worker and no timeout"
         ) from error
-
-
-def _missing(job: Job, store: _Store) -> Iterator[int]:
-    return (index for index in range(len(job)) if index not in store)
 
 
 def _run_here(job: Job, items: Iterator[int]) -> _Records:
@@ -131,15 +127,3 @@ def _records(job: Job, results: Generator[tuple[int, Result], None, None]) -> _R
                     shown.add(message)
                     warnings.warn(message, stacklevel=1)
             yield index, result.record(job, index) if isinstance(result, Loss) else result
-
-
-def _journal(records: _Records, job: Job, store: _Store, execution: Execution, title: str) -> None:
-    if execution.progress and len(store):
-        print(f"{len(store)} of {len(job)} were already done in {store.folder}", file=sys.stderr)
-    if len(store) == len(job):
-        return
-    shown = with_progress(records, title, len(store), len(job)) if execution.progress else records
-    with closing(records), closing(shown):
-        for index, record in shown:
-            store.add(index, record)
-    store.write_table()

@@ -9,15 +9,16 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.jobs.difference import first_difference
+from mpcnav_gym.jobs.difference import difference_in, first_difference
 from mpcnav_gym.jobs.folder import (
+    FORMAT_VERSIONS,
     check_writable,
-    claimable,
     csv_line,
     data_path,
+    explaining_damage,
     journal_entries,
     locked,
     read_run,
@@ -28,8 +29,9 @@ from mpcnav_gym.jobs.folder import (
 )
 from mpcnav_gym.jobs.job import Record
 
-FORMAT_VERSION = 1
-"""The default for a run that states no version."""
+_NOT_COMPARED = ("format_version", "arguments", "scene", "versions", "machine")
+_TABLES = ("episodes.csv", "tables.md", "tables.tex")
+_RESULT_FILES = ("journal.jsonl", "data", "report.html", "figures", "map.png", *_TABLES)
 
 
 class Store:
@@ -37,15 +39,13 @@ class Store:
 
     Args:
         folder: New, empty, or holding the same run.
-        run: The contents of `run.json`. To resume, all must match but the keys in `not_compared`.
+        run: The contents of `run.json`. To resume, `difference` must find none.
         columns: Those of `episodes.csv`.
         extras: More files to keep in the folder, by name.
 
     Attributes:
         offsets: Where each finished item's line starts in the journal.
     """
-
-    not_compared: ClassVar = {"format_version", "arguments", "scene", "versions", "machine"}
 
     def __init__(
         self,
@@ -56,29 +56,35 @@ class Store:
     ) -> None:
         self.folder = folder
         self._extras = extras or {}
-        self.run = {"format_version": FORMAT_VERSION, **run}
+        self.run = {"format_version": FORMAT_VERSIONS.get(run.get("kind", ""), 1), **run}
         self._columns = columns
         self._journal_path = folder / "journal.jsonl"
         self.offsets: dict[int, int] = {}
 
     def __enter__(self) -> Self:
         self.check()
-        with ExitStack() as stack, writing(self.folder):
+        with ExitStack() as stack, explaining_damage(self.folder), writing(self.folder):
             stack.enter_context(locked(self.folder))
-            stored, end = self.check(), 0
-            for start, end, entry in journal_entries(self._journal_path):  # noqa: B007
-                self.note(start, entry["item"], entry["row"])
-            write_run(self.folder, self.run if stored is None else self.revised(stored))
-            for name, content in self._extras.items():
-                write_whole(self.folder / name, [content])
-            (self.folder / "data").mkdir(exist_ok=True)
-            self._journal = stack.enter_context(self._journal_path.open("ab"))
-            self._journal.truncate(end)
-            self._journal.seek(end)
-            self.write_table()
-            self._warn_of_other_versions()
+            self.open(self.check(), stack)
             self._held = stack.pop_all()
         return self
+
+    def open(self, stored: dict[str, Any] | None, stack: ExitStack) -> None:
+        """Read the locked folder, whose `run.json` is `stored`, and make it ready for `add`."""
+        end = 0
+        for start, end, entry in journal_entries(self._journal_path):  # noqa: B007
+            self.note(start, entry["item"], entry["row"])
+        run = self.run if stored is None else self.revised(stored)
+        write_run(self.folder, run)
+        for name, content in self._extras.items():
+            write_whole(self.folder / name, [content])
+        (self.folder / "data").mkdir(exist_ok=True)
+        self._journal = stack.enter_context(self._journal_path.open("ab"))
+        self._journal.truncate(end)
+        self._journal.seek(end)
+        self.write_table()
+        if change := first_difference(run.get("versions"), self.run.get("versions")):
+            warnings.warn(f"{self.folder} was begun with other versions: {change}", stacklevel=1)
 
     def __exit__(self, *_: object) -> None:
         with writing(self.folder):
@@ -110,16 +116,22 @@ class Store:
 
     def check(self) -> dict[str, Any] | None:
         """Return the folder's `run.json`, if any; refuse an unwritable one, or another run's."""
-        stored = claimable(self.folder)
-        if stored is not None and (change := self.difference(stored)):
-            raise InputError(f"{self.folder} holds another run: {change}; choose a new folder")
-        check_writable(self.folder / "run.json")
+        folder, stored = self.folder, None
+        if (folder / "run.json").exists():
+            with explaining_damage(folder):
+                change = self.difference(stored := read_run(folder))
+            if change:
+                raise InputError(f"{folder} holds another run: {change}; choose a new folder")
+        elif folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder} is a file; results need a folder")
+        elif found := [name for name in _RESULT_FILES if (folder / name).exists()]:
+            raise InputError(f"{folder} holds {found[0]} but no run.json; choose a new folder")
+        check_writable(folder / "run.json")
         return stored
 
     def difference(self, stored: dict[str, Any]) -> str | None:
         """Say why this run cannot go on in a folder with this `run.json`, if it cannot."""
-        ours = {key: value for key, value in self.run.items() if key not in self.not_compared}
-        return first_difference({key: stored.get(key) for key in ours}, ours)
+        return difference_in(stored, self.run, [k for k in self.run if k not in _NOT_COMPARED])
 
     def revised(self, stored: dict[str, Any]) -> dict[str, Any]:
         """Return the new contents of an existing `run.json`."""
@@ -142,8 +154,3 @@ class Store:
 
         with writing(self.folder):
             write_whole(self.folder / name, lines())
-
-    def _warn_of_other_versions(self) -> None:
-        change = first_difference(read_run(self.folder).get("versions"), self.run.get("versions"))
-        if change:
-            warnings.warn(f"{self.folder} was begun with other versions: {change}", stacklevel=1)

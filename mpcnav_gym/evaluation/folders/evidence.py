@@ -3,95 +3,101 @@
 import heapq
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.versions.repetition import is_same
 from mpcnav_gym.jobs.chain import Chain
 from mpcnav_gym.jobs.folder import data_path
 from mpcnav_gym.jobs.job import Job, Record
-from mpcnav_gym.jobs.runner import Execution, run_job
+from mpcnav_gym.jobs.runner import Execution, dispatching
 
 _REPLAYS = 3
-Row = tuple[int, dict[str, Any]]
-"""An item's number and its row of the journal."""
+Row = dict[str, Any]
 
 
-def pick_evidence(rows: Iterable[Row]) -> list[Row]:
-    """Return the episodes to replay: failures first, and long ones before short ones.
+@dataclass
+class Replay:
+    """Stored episodes to run again, and what `run_replays` found.
+
+    Attributes:
+        rows: From `pick_evidence`.
+        job_for: Returns the job whose items are the episodes of some rows.
+        ignored: Columns and arrays that may differ.
+        change: Names the first episode that differs, if any does.
+        repeats: False if two new runs of that episode differ from each other, too.
+    """
+
+    folder: Path
+    rows: dict[int, Row]
+    job_for: Callable[[list[Row]], Job]
+    ignored: Collection[str] = ()
+    change: str | None = None
+    repeats: bool = True
+
+
+def pick_evidence(rows: Iterable[tuple[int, Row]]) -> dict[int, Row]:
+    """Return the rows to replay, by item: failures first, and long episodes before short ones.
 
     One that was lost with its worker is left out, since it could kill or hang this process.
     """
     ran = ((item, row) for item, row in rows if "steps" in row)
-    return heapq.nsmallest(_REPLAYS, ran, key=lambda pair: _rank(pair[1]))
+    return dict(heapq.nsmallest(_REPLAYS, ran, key=lambda pair: _rank(pair[1])))
 
 
-def _rank(row: dict[str, Any]) -> tuple[bool, int, int]:
+def _rank(row: Row) -> tuple[bool, int, int]:
     return row["outcome"] == "goal", -row["steps"], row["seed"]
 
 
-def stored_record(folder: Path, item: int, row: dict[str, Any]) -> Record:
-    """Return a stored row, with its arrays if it has a file."""
-    path = data_path(folder, item)
-    return Record(row, path.read_bytes() if path.is_file() else b"")
+def run_replays(replays: Sequence[Replay], execution: Execution) -> None:
+    """Run the episodes where the real work runs, and compare them. Nothing is stored."""
+    records = _run_all([one.job_for(list(one.rows.values())) for one in replays], execution)
+    failed = []
+    for one, today in zip(replays, records, strict=True):
+        for (item, row), record in zip(one.rows.items(), today, strict=True):
+            path = data_path(one.folder, item)
+            stored = Record(row, path.read_bytes() if path.is_file() else b"")
+            if not is_same(stored, record, one.ignored):
+                one.change = f"seed {row['seed']} does not replay exactly"
+                failed.append((one, record, one.job_for([row])))
+                break
+    # A second run tells a policy that has changed from one that never repeats itself.
+    records = _run_all([job for *_, job in failed], execution)
+    for (one, first, _), [second] in zip(failed, records, strict=True):
+        one.repeats = is_same(first, second)
 
 
-def run_again(jobs: Sequence[Job], execution: Execution) -> list[list[Record]]:
-    """Return the records of each job. They run where the real work does, but are not stored."""
-    chain, records = Chain(jobs), _Records()
-    if len(chain):
-        run_job(chain, records, execution.replace(progress=False))
-    ordered = (records[index] for index in range(len(chain)))
-    return [list(islice(ordered, len(job))) for job in jobs]
+def _run_all(jobs: Sequence[Job], execution: Execution) -> list[list[Record]]:
+    if not jobs:
+        return []
+    with dispatching(chain := Chain(jobs), execution) as run:
+        ordered = (record for _, record in sorted(run(iter(range(len(chain))))))
+        return [list(islice(ordered, len(job))) for job in jobs]
 
 
-def confirm_resumable(
-    folder: Path, rows: Iterable[Row], job_of: Callable[[dict[str, Any]], Job], execution: Execution
-) -> None:
-    """Refuse to add to a search or a dataset whose episodes today's code does not give.
-
-    Args:
-        job_of: Returns the job whose one item is the episode of a row.
-    """
-    picked = pick_evidence(rows)
-    jobs = [job_of(row) for _, row in picked]
-    for (item, row), job, [today] in zip(picked, jobs, run_again(jobs, execution), strict=True):
-        if is_same(stored_record(folder, item, row), today):
-            continue
-        if is_same(today, run_again([job], execution)[0][0]):
-            raise InputError(
-                f"{folder} holds another run: seed {row['seed']} does not replay exactly, so the "
-                "policy or the env has changed; choose a new folder"
-            )
+def confirm_resumable(replay: Replay, execution: Execution) -> None:
+    """Refuse to add to a search or a dataset whose episodes today's code does not give."""
+    if not replay.rows:
+        return
+    run_replays([replay], execution)
+    if not replay.repeats:
         warnings.warn(
-            f"the policy does not repeat itself, so {folder} resumes on its options and source",
+            f"the policy does not repeat itself, so {replay.folder} resumes on its options and "
+            "source",
             stacklevel=1,
         )
-        return
-    if picked and execution.progress:
+    elif replay.change:
+        raise InputError(
+            f"{replay.folder} holds another run: {replay.change}, so the policy or the env has "
+            "changed; choose a new folder"
+        )
+    elif execution.progress:
         print(
-            f"reusing the episodes in {folder}, since their options, files and source match and "
-            f"{len(picked)} of them replay exactly",
+            f"reusing the episodes in {replay.folder}, since their options, files and source "
+            f"match and {len(replay.rows)} of them replay exactly",
             file=sys.stderr,
         )
-
-
-class _Records(dict[int, Record]):
-    """A store in memory."""
-
-    folder = Path()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        pass
-
-    def add(self, index: int, record: Record) -> None:
-        self[index] = record
-
-    def write_table(self) -> None:
-        pass

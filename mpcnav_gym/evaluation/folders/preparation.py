@@ -8,17 +8,17 @@ import re
 import shutil
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import gymnasium as gym
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.contenders import Contender
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
-from mpcnav_gym.evaluation.folders.store import FORMAT_VERSION, env_change, upgraded
+from mpcnav_gym.evaluation.folders.store import env_change, upgraded
 from mpcnav_gym.evaluation.task_description import describe_scene
 from mpcnav_gym.evaluation.versions.description import describe, provenance
 from mpcnav_gym.evaluation.versions.policy_version import change_of, entry_of
@@ -29,35 +29,25 @@ from mpcnav_gym.jobs.named_files import NamedFiles
 _PLACEHOLDER = re.compile(r"\{(id|auto)\}")
 
 
-class RunDescription(NamedTuple):
-    """The `run.json` of a comparison in a new folder, and its other files by name."""
-
-    run: dict[str, Any]
-    extras: dict[str, bytes]
-
-
 def describe_run(
     recipe: EnvRecipe, contenders: Sequence[Contender], seeds: range
-) -> RunDescription:
-    """Build everything once, so that a mistake shows before a file is written; describe the run."""
+) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """Return the `run.json` of a comparison in a new folder, and its other files by name.
+
+    Everything is built once, so that a mistake shows before a file is written.
+    """
     policies, span = [], [[seeds.start, len(seeds)]]
     with closing(recipe.build()) as env:
         env.reset(seed=seeds[0])
         scene, extras = describe_scene(env.unwrapped.options.task)
         env_options, code = describe(env.unwrapped.options), describe_env_code(recipe, env)
+        shared = {"seeds": span, "version": 1} | ({"env_code": code} if code else {})
         for contender in contenders:
             policy = contender.build(env)
             _warn_of_training_seeds(contender.label, policy, seeds)
-            more = {
-                "env_code": code,
-                "base_label": contender.base_label,
-                "seeds": span,
-                "version": 1,
-            }
-            policies.append(entry_of(contender, policy) | {k: v for k, v in more.items() if v})
+            policies.append(entry_of(contender, policy) | shared)
     files = NamedFiles(recipe.id, recipe.options)
     run = {
-        "format_version": FORMAT_VERSION,
         "kind": "comparison",
         "env": recipe.id,
         "env_options": env_options,
@@ -71,7 +61,7 @@ def describe_run(
         "scene": scene,
         "arguments": describe(files.absolute({"env": recipe.id, "env_options": recipe.options})),
     }
-    return RunDescription(run | provenance(), extras)
+    return run | provenance(), extras
 
 
 def describe_env_code(recipe: EnvRecipe, env: Any) -> dict[str, Any]:
@@ -112,7 +102,9 @@ def choose_folder(
     digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:8]
     hashed = Path(_PLACEHOLDER.sub(digest, name))
     if _PLACEHOLDER.search(name) and not hashed.exists():
-        for folder in _newest_first(_PLACEHOLDER.sub("[0-9a-f]" * 8, glob.escape(name))):
+        pattern = _PLACEHOLDER.sub("[0-9a-f]" * 8, glob.escape(name))
+        runs = map(Path, glob.glob(f"{pattern}/run.json"))  # noqa: PTH207 (it may be absolute)
+        for folder in (run.parent for run in sorted(runs, key=os.path.getmtime, reverse=True)):
             with suppress(InputError, KeyError, TypeError):
                 if fits(read_run(folder), "{auto}" in name):
                     return folder
@@ -130,11 +122,6 @@ def is_continued(stored: dict[str, Any], ours: dict[str, Any], growing: bool) ->
         return named_again and stored["episodes"] <= ours["episodes"]
     same_size = (stored["episodes"], len(pairs)) == (ours["episodes"], len(asked))
     return same_size and all(new and not change_of(old, new) for old, new in pairs)
-
-
-def _newest_first(pattern: str) -> Iterator[Path]:
-    runs = map(Path, glob.glob(f"{pattern}/run.json"))  # noqa: PTH207 (the pattern may be absolute)
-    return (run.parent for run in sorted(runs, key=os.path.getmtime, reverse=True))
 
 
 def _warn_of_training_seeds(label: str, policy: Any, seeds: range) -> None:

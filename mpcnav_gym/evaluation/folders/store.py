@@ -8,20 +8,19 @@ pairs. An item's number only names its file.
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.evaluation.measures import COLUMNS
 from mpcnav_gym.evaluation.versions.policy_version import Entry, edited_file
-from mpcnav_gym.jobs.difference import first_difference
+from mpcnav_gym.jobs.difference import difference_in
 from mpcnav_gym.jobs.folder import journal_entries, read_run, row_at, write_run, writing
 from mpcnav_gym.jobs.job import Record
 from mpcnav_gym.jobs.store import Store
 
-FORMAT_VERSION = 3
 Key = tuple[str, int]
 """A policy's label and version."""
 
@@ -65,15 +64,6 @@ def stored_env(run: Mapping[str, Any]) -> EnvRecipe:
     return EnvRecipe(given["env"], rate | given["env_options"])
 
 
-@contextmanager
-def explaining_damage(folder: object) -> Iterator[None]:
-    """Raise a one-line `InputError` for a stored entry that is missing or of the wrong type."""
-    try:
-        yield
-    except (KeyError, TypeError) as error:
-        raise InputError(f"the results in {folder} are damaged ({error!r})") from error
-
-
 def key_of(entry: Entry) -> Key:
     """Return the version that an entry of `run.json` describes."""
     return entry["label"], entry["version"]
@@ -105,11 +95,9 @@ def env_change(stored: Mapping[str, Any], ours: Mapping[str, Any]) -> str | None
     """Say how two runs differ in their kind, or in their env's id, options or files."""
     if stored.get("kind") != ours["kind"]:
         return f"it is a {stored.get('kind')}, not a {ours['kind']}"
-    options = stored["env_options"]
     if ours["env_options"].get("fps") is None:  # Earlier releases stored 25 where it had no effect.
-        options = options | {"fps": None}
-    before = {"env": stored["env"], "env_options": options}
-    change = first_difference(before, {key: ours[key] for key in before})
+        stored = {**stored, "env_options": stored["env_options"] | {"fps": None}}
+    change = difference_in(stored, ours, ["env", "env_options"])
     return change or edited_file(stored["files"], ours["files"])
 
 
@@ -131,9 +119,9 @@ class StoredComparison:
         for start, _, line in journal_entries(folder / "journal.jsonl"):
             self._lines[key_of_row(line["row"])][line["row"]["seed"]] = line["item"], start
 
-    def count(self, key: Key) -> int:
+    def count(self, entry: Entry) -> int:
         """Return the number of a version's episodes."""
-        return len(self._lines[key])
+        return len(self._lines[key_of(entry)])
 
     def rows(self, key: Key) -> Iterator[tuple[int, dict[str, Any]]]:
         """Yield the item number and the row of each of a version's episodes."""
@@ -148,17 +136,7 @@ class StoredComparison:
         return all(seed in done for first, n in entry["seeds"] for seed in range(first, first + n))
 
 
-class EnvStore(Store):
-    """A store of episodes on one env, which refuses another."""
-
-    not_compared: ClassVar = {*Store.not_compared, "env", "env_options", "env_code", "files"}
-
-    def difference(self, stored: dict[str, Any]) -> str | None:
-        with explaining_damage(self.folder):
-            return env_change(stored, self.run) or super().difference(stored)
-
-
-class ComparisonStore(EnvStore):
+class ComparisonStore(Store):
     """Keeps the episodes of an `EpisodeJob` among those of earlier ones. Indices are the job's.
 
     Args:
@@ -169,15 +147,6 @@ class ComparisonStore(EnvStore):
         decisions: By label; set them before entering. Without one, nothing of a label is reused.
         versions: Once entered, the version that each of the job's policies has, by label.
     """
-
-    not_compared: ClassVar = {
-        *EnvStore.not_compared,
-        "policies",
-        "earlier",
-        "seed",
-        "episodes",
-        "seeds",
-    }
 
     def __init__(
         self,
@@ -195,9 +164,11 @@ class ComparisonStore(EnvStore):
         self._items: dict[Key, dict[int, int]] = defaultdict(dict)
         self._cut_short: set[int] = set()
 
-    def __enter__(self) -> Self:
-        with explaining_damage(self.folder):
-            super().__enter__()
+    def difference(self, stored: dict[str, Any]) -> str | None:
+        return env_change(stored, self.run)
+
+    def open(self, stored: dict[str, Any] | None, stack: ExitStack) -> None:
+        super().open(stored, stack)
         self._done = {
             self._seeds.index(seed) * len(self.versions) + place
             for place, key in enumerate(self.versions.items())
@@ -206,7 +177,6 @@ class ComparisonStore(EnvStore):
         }
         self._done_before = sorted(self._done)
         self._gaps = [item - place for place, item in enumerate(sorted(self.offsets))]
-        return self
 
     def __contains__(self, index: int) -> bool:
         return index in self._done
@@ -261,11 +231,8 @@ class ComparisonStore(EnvStore):
         latest = dict(sorted(map(key_of, [*present, *earlier])))
         asked = [self._versioned(one, latest.get(one["label"], 0)) for one in self.run["policies"]]
         self.versions = dict(map(key_of, asked))
-        kept = [
-            entry
-            for entry in present
-            if entry["label"] in self.versions or self._decision(entry).version == entry["version"]
-        ]
+        reused = {(label, decision.version) for label, decision in self.decisions.items()}
+        kept = [one for one in present if one["label"] in self.versions or key_of(one) in reused]
         by_label = {entry["label"]: entry for entry in [*kept, *asked]}
         labels = in_order([entry["label"] for entry in kept], list(self.versions))
         policies = [by_label[label] for label in labels]
@@ -282,10 +249,7 @@ class ComparisonStore(EnvStore):
             "seeds": seeds,
         }
 
-    def _decision(self, entry: Entry) -> Decision:
-        return self.decisions.get(entry["label"], Decision())
-
     def _versioned(self, ours: Entry, latest: int) -> Entry:
-        decision = self._decision(ours)
+        decision = self.decisions.get(ours["label"], Decision())
         version = {"version": decision.version or latest + 1}
         return ours | version | ({} if decision.repeats else {"repeats": False})

@@ -13,28 +13,23 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from operator import itemgetter
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.episode_job import EpisodeJob
-from mpcnav_gym.evaluation.folders.preparation import RunDescription, choose_folder, describe_run
-from mpcnav_gym.evaluation.folders.reuse import Decide, Request
-from mpcnav_gym.evaluation.folders.store import (
-    FORMAT_VERSION,
-    ComparisonStore,
-    Decision,
-    explaining_damage,
-    in_order,
-)
+from mpcnav_gym.evaluation.folders.preparation import choose_folder, describe_run
+from mpcnav_gym.evaluation.folders.reuse import Request, decide_reuse
+from mpcnav_gym.evaluation.folders.store import ComparisonStore, Decision, in_order
 from mpcnav_gym.evaluation.sweeps.grid import Cell, Choice, Grid, Variant, is_plain, keys_of
 from mpcnav_gym.evaluation.sweeps.results import SweepResults, place_of
 from mpcnav_gym.evaluation.versions.description import describe, provenance
 from mpcnav_gym.evaluation.versions.policy_version import edited_file, spec_of
 from mpcnav_gym.jobs.chain import Chain
 from mpcnav_gym.jobs.difference import first_difference
-from mpcnav_gym.jobs.folder import claimable, csv_line, locked, write_run, write_whole, writing
+from mpcnav_gym.jobs.folder import csv_line, explaining_damage, write_run, write_whole, writing
 from mpcnav_gym.jobs.job import Record
 from mpcnav_gym.jobs.runner import Execution, run_job
+from mpcnav_gym.jobs.store import Store
 from mpcnav_gym.policies.notation import literal
 
 _Point = dict[str, Any]
@@ -46,7 +41,7 @@ def run_sweep(
     out: str | os.PathLike[str] | None,
     execution: Execution,
     stack: ExitStack,
-    decide: Decide,
+    reuse: bool,
 ) -> SweepResults:
     """Run what the folder lacks. The arguments after `seeds` are as for a comparison."""
     cells, variants = list(grid.cells()), list(grid.variants())
@@ -57,7 +52,7 @@ def run_sweep(
     descriptions = [describe_run(cell.env, contenders, seeds) for cell in cells]
     points = [_point(cell, variant) for cell in cells for variant in variants]
     run = _describe(grid, descriptions) | {"seed": seeds.start, "points": points}
-    settings = [run, descriptions[0].run["policies"]]
+    settings = [run, descriptions[0][0]["policies"]]
     folder = choose_folder(out, settings, stack, lambda old, grow: grow and _is_continued(old, run))
     stores = [
         ComparisonStore(folder / cell.folder, *description, execution.episode_timeout)
@@ -71,7 +66,8 @@ def run_sweep(
     if stored := store.check():
         with explaining_damage(folder):
             _add_stored_points(requests, grid, folder, stored["points"], seeds)
-    store.decisions = dict(zip(requests, decide(list(requests.values())), strict=True))
+    decisions = decide_reuse(list(requests.values()), execution, reuse)
+    store.decisions = dict(zip(requests, decisions, strict=True))
     run_job(store.chain, store, execution, "sweep")
     # Objects do not survive JSON.
     options = {
@@ -95,20 +91,15 @@ def _point(cell: Cell, variant: Variant) -> _Point:
     }
 
 
-def _describe(grid: Grid, descriptions: Sequence[RunDescription]) -> dict[str, Any]:
+def _describe(grid: Grid, descriptions: Sequence[Any]) -> dict[str, Any]:
     return {
-        "format_version": FORMAT_VERSION,
         "kind": "sweep",
         "envs": list(grid.envs),
         "env_options": {name: literal(one) for name, one in describe(grid.env_options).items()},
-        "files": {name: sha for each in descriptions for name, sha in each.run["files"].items()},
+        "files": {name: sha for run, _ in descriptions for name, sha in run["files"].items()},
         "options": {
-            one.name: {
-                "of": one.of,
-                "unit": one.unit,
-                "values": _ordered([c.key for c in one.choices]),
-            }
-            for one in grid.axes
+            name: {"of": of, "unit": unit, "values": _ordered([one.key for one in choices])}
+            for name, of, choices, unit in grid.axes
         },
         "policies": [{"label": base.label, "spec": spec_of(base)} for base in grid.contenders],
     }
@@ -134,13 +125,13 @@ def _add_stored_points(
         ]
         recipe = asked.env if asked else grid.cell(first["env"], choices).env
         with suppress(InputError):
-            run = describe_run(recipe, more, seeds[:1]).run
+            run, _ = describe_run(recipe, more, seeds[:1])
             run["policies"] = [*entries, *run["policies"]]
             requests[name] = Request(folder / name, recipe, [*contenders, *more], run)
 
 
-class _SweepStore:
-    """The stores of a chain's jobs, and the sweep's own files.
+class _SweepStore(Store):
+    """Has no journal of its own: it passes each item of a chain to the store of that job.
 
     Attributes:
         decisions: For each comparison that was checked, by the name of its folder.
@@ -149,25 +140,19 @@ class _SweepStore:
     def __init__(
         self, folder: Path, run: dict[str, Any], chain: Chain, stores: Sequence[ComparisonStore]
     ) -> None:
-        self.folder, self._run, self.chain, self._stores = folder, run, chain, stores
+        super().__init__(folder, run, ())
+        self.chain, self._stores = chain, stores
         self.decisions: dict[str, dict[str, Decision]] = {}
 
-    def __enter__(self) -> Self:
-        with ExitStack() as stack, explaining_damage(self.folder), writing(self.folder):
-            stack.enter_context(locked(self.folder))
-            stored, versions = self.check(), {}
-            for store in self._stores:
-                store.decisions = self.decisions[store.folder.name]
-                versions[store.folder.name] = stack.enter_context(store).versions
-            for point in self._run["points"]:
-                point["version"] = versions[point["folder"]][point["label"]]
-            write_run(self.folder, self._run if stored is None else self._merged(stored))
-            self._write_whole_table()
-            self._held = stack.pop_all()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._held.close()
+    def open(self, stored: dict[str, Any] | None, stack: ExitStack) -> None:
+        versions = {}
+        for store in self._stores:
+            store.decisions = self.decisions[store.folder.name]
+            versions[store.folder.name] = stack.enter_context(store).versions
+        for point in self.run["points"]:
+            point["version"] = versions[point["folder"]][point["label"]]
+        write_run(self.folder, self.run if stored is None else self.revised(stored))
+        self._write_whole_table()
 
     def __contains__(self, index: int) -> bool:
         part, inner = self.chain.split(index)
@@ -192,18 +177,17 @@ class _SweepStore:
             write_whole(self.folder / "episodes.csv", map(csv_line, [table.columns, *rows]))
 
     def check(self) -> dict[str, Any] | None:
-        """Return the stored `run.json`, if any; refuse another run's before anything is written."""
-        stored = claimable(self.folder)
-        with explaining_damage(self.folder):
-            if stored is not None and (change := _difference(stored, self._run)):
-                raise InputError(f"{self.folder} holds another run: {change}; choose a new folder")
+        stored = super().check()
         for store in self._stores:
             store.check()
         return stored
 
-    def _merged(self, stored: dict[str, Any]) -> dict[str, Any]:
+    def difference(self, stored: dict[str, Any]) -> str | None:
+        return _difference(stored, self.run)
+
+    def revised(self, stored: dict[str, Any]) -> dict[str, Any]:
         """Return this run with those stored points that passed the check."""
-        ours = self._run
+        ours = self.run
         points = {_place(one): one for one in [*self._valid(stored["points"]), *ours["points"]]}
         entries = {entry["label"]: entry for entry in [*stored["policies"], *ours["policies"]]}
 

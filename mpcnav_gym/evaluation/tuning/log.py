@@ -3,31 +3,26 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
-from mpcnav_gym.evaluation.folders.store import EnvStore
+from mpcnav_gym.evaluation.folders.store import env_change
 from mpcnav_gym.evaluation.measures import COLUMNS
 from mpcnav_gym.evaluation.tuning.race import Trial
 from mpcnav_gym.evaluation.versions.policy_version import change_of
+from mpcnav_gym.jobs.difference import difference_in
 from mpcnav_gym.jobs.job import Record
-
-FORMAT_VERSION = 2
-"""The `policy` is an entry of a comparison's format 3. In format 1 it was one of format 2."""
+from mpcnav_gym.jobs.store import Store
 
 
-class SearchLog(EnvStore):
+class SearchLog(Store):
     """Shows the runner one round at a time. Trajectories are not kept.
 
     Attributes:
         repeats: False once the policy has given two different episodes for one seed.
     """
 
-    not_compared: ClassVar = {*EnvStore.not_compared, "policy"}
-
     def __init__(self, folder: Path, run: Mapping[str, Any]) -> None:
-        super().__init__(
-            folder, {**run, "format_version": FORMAT_VERSION}, ("trial", "options", *COLUMNS[1:])
-        )
+        super().__init__(folder, run, ("trial", "options", *COLUMNS[1:]))
         self._rows: dict[int, dict[str, Any]] = {}
         self.repeats = True
         self._round, self._trial = range(0), Trial(0, {})
@@ -57,8 +52,10 @@ class SearchLog(EnvStore):
         self._rows[item] = row
 
     def difference(self, stored: dict[str, Any]) -> str | None:
-        if change := super().difference(stored):
-            return change
-        # Format 1 did not describe the env's code, which a replay then checks alone.
+        # `policy` is as in a comparison. Format 1 has no `env_code`, so only a replay checks that.
         assumed = {"env_code": self.run["env_code"]} if stored["format_version"] == 1 else {}
-        return change_of(stored["policy"] | assumed, self.run["policy"])
+        return (
+            env_change(stored, self.run)
+            or difference_in(stored, self.run, ["search", "seed", "episodes"])
+            or change_of(stored["policy"] | assumed, self.run["policy"])
+        )

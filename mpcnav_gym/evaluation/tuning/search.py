@@ -17,7 +17,7 @@ from mpcnav_gym.envs.navigation import TRAINING_SEEDS
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.contenders import Contender, contenders_of
 from mpcnav_gym.evaluation.episode_job import EnvRecipe, EpisodeJob
-from mpcnav_gym.evaluation.folders.evidence import confirm_resumable
+from mpcnav_gym.evaluation.folders.evidence import Replay, confirm_resumable, pick_evidence
 from mpcnav_gym.evaluation.folders.preparation import describe_run
 from mpcnav_gym.evaluation.policy_instance import Isolation
 from mpcnav_gym.evaluation.presentation import as_options
@@ -31,6 +31,7 @@ from mpcnav_gym.evaluation.tuning.outcome import (
 from mpcnav_gym.evaluation.tuning.race import Race, Trial, goals, score
 from mpcnav_gym.evaluation.tuning.space import Proposer, Space, search_space, starting_values
 from mpcnav_gym.evaluation.versions.policy_version import edited_file
+from mpcnav_gym.jobs.chain import Chain
 from mpcnav_gym.jobs.folder import read_rows, read_run
 from mpcnav_gym.jobs.runner import Execution, run_job
 from mpcnav_gym.options import Options
@@ -38,6 +39,8 @@ from mpcnav_gym.policies.building import with_controller_file
 
 _BLOCK, _FEWEST_ROUNDS = 20, 10
 _ATTEMPTS = 60
+_KEPT = ("env", "env_options", "env_code", "files", "seed", "episodes", "versions", "machine")
+"""The entries of a comparison's `run.json` that a search has too."""
 
 
 class Tuning(NamedTuple):
@@ -98,26 +101,13 @@ def tune(
     recipe, [base] = EnvRecipe(os.fspath(env), env_options or {}), contenders_of([policy])
     if "tuning" in base.options:
         base = Contender(base.label, *with_controller_file(base.target, base.options))
-    run = describe_run(recipe, [base], range(effort.seed, effort.seed + block)).run
+    described, _ = describe_run(recipe, [base], range(effort.seed, effort.seed + block))
     with closing(recipe.build()) as built:
         started = base.build(built)
         space, start = search_space(base, started, search), starting_values(base, started)
-        kept = (
-            "env",
-            "env_options",
-            "env_code",
-            "files",
-            "seed",
-            "episodes",
-            "versions",
-            "machine",
-        )
-        run = {"kind": "tuning", "policy": run["policies"][0], "search": space} | {
-            key: run[key] for key in kept
-        }
-        searching = _Search(
-            recipe, built, base, space, SearchLog(folder_of(file), run), effort.seed
-        )
+        run = {"kind": "tuning", "policy": described["policies"][0], "search": space}
+        log = SearchLog(folder_of(file), run | {key: described[key] for key in _KEPT})
+        searching = _Search(recipe, built, base, space, log, effort.seed)
         best = searching.spend(effort.budget, block, start, execution)
     trials = [trial for trial in searching.trials if trial.blocks]
     description = describe_search(base, recipe, space, effort.budget, trials, best)
@@ -149,7 +139,8 @@ class _Search:
     def spend(self, budget: int, block: int, start: dict[str, Any], execution: Execution) -> Trial:
         """Run rounds until the budget has room for no other, and return the leader."""
         if self._log.check():
-            confirm_resumable(self._log.folder, read_rows(self._log.folder), self._rerun, execution)
+            rows = pick_evidence(read_rows(self._log.folder))
+            confirm_resumable(Replay(self._log.folder, rows, self._rerun), execution)
         with self._log:
             self._next, race = range(block), Race(self.trials[0], lambda: self._challenger(start))
         for trial in race.rounds():
@@ -184,9 +175,9 @@ class _Search:
         trial.blocks.append(self._log.rows(self._next))
         return missing > 0
 
-    def _rerun(self, row: dict[str, Any]) -> EpisodeJob:
-        contender = self._contender(json.loads(row["options"]))
-        return EpisodeJob(self._recipe, [contender], [row["seed"]], "copy")
+    def _rerun(self, rows: list[dict[str, Any]]) -> Chain:
+        jobs = [(self._contender(json.loads(row["options"])), row["seed"]) for row in rows]
+        return Chain([EpisodeJob(self._recipe, [one], [seed], "copy") for one, seed in jobs])
 
     def _challenger(self, start: dict[str, Any]) -> Trial | None:
         # Another release of Optuna may propose other values than those that have begun to run.

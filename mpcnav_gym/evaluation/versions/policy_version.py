@@ -26,7 +26,7 @@ def entry_of(contender: Contender, policy: Any) -> Entry:
         "files": NamedFiles(contender.file_names()).digests(),
         "source": contender.source.digest,
         "revisions": {name: one for name, one in revisions.items() if isinstance(one, int)},
-    }
+    } | ({"base_label": contender.base_label} if contender.base_label else {})
 
 
 def spec_of(contender: Contender) -> Any:
@@ -48,10 +48,9 @@ def change_of(stored: Entry, ours: Entry) -> str | None:
         # Format 1 lists the files of the whole run, so `stored` may have more.
         or edited_file(dict.fromkeys(ours["files"]) | stored["files"], ours["files"])
         or first_difference(_unwrapped(stored), _unwrapped(ours))
-    )
-    if "options" not in _unwrapped(ours) or ours["source"] or _has_modules(ours):
         # The options of a user's code need not show in its settings.
-        change = change or first_difference(_call(stored), _call(ours))
+        or first_difference(_call(stored), _call(ours))
+    )
     if not change and stored.get("source") != ours["source"]:
         return "its source was edited" if "source" in stored else "its source was not recorded"
     return change
@@ -80,10 +79,6 @@ def edited_file(stored: dict[str, Any], ours: dict[str, str]) -> str | None:
     """Name a file that both have, with different digests."""
     edited = (name for name, digest in ours.items() if stored.get(name, digest) != digest)
     return next((f"the contents of {name} have changed" for name in edited), None)
-
-
-def _has_modules(entry: Entry) -> bool:
-    return any(name.endswith(".py") for name in entry["files"])
 
 
 def _unwrapped(entry: Entry) -> Any:

@@ -6,20 +6,21 @@ from collections.abc import Mapping
 from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
-from mpcnav_gym.controllers.learned.model import method_name
 from mpcnav_gym.controllers.learned.starts import TABLE_FILE
 from mpcnav_gym.envs.navigation import TRAINING_SEEDS
 from mpcnav_gym.evaluation.comparison import Seeds
 from mpcnav_gym.evaluation.contenders import Contender
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
-from mpcnav_gym.evaluation.folders.evidence import confirm_resumable
+from mpcnav_gym.evaluation.folders.evidence import Replay, confirm_resumable, pick_evidence
 from mpcnav_gym.evaluation.folders.preparation import describe_env_code
-from mpcnav_gym.evaluation.folders.store import EnvStore
+from mpcnav_gym.evaluation.folders.store import env_change
 from mpcnav_gym.evaluation.versions.description import describe, provenance
+from mpcnav_gym.jobs.difference import difference_in
 from mpcnav_gym.jobs.folder import read_rows
 from mpcnav_gym.jobs.runner import Execution, run_job
+from mpcnav_gym.jobs.store import Store
 from mpcnav_gym.learning.starts.dataset import DATASET_VERSION, Dataset
 from mpcnav_gym.learning.starts.recording import COLUMNS, CollectJob, Recorder, Recording
 from mpcnav_gym.learning.starts.training import train
@@ -62,8 +63,9 @@ def collect(
     job, folder = job_for(Seeds(episodes=episodes, seed=seed).all), Path(out).expanduser()
     store = _DatasetStore(folder, _describe_run(job), COLUMNS)
     if store.check():
-        rows = [(item, row) for item, row in read_rows(folder) if row["outcome"] != "error"]
-        confirm_resumable(folder, rows, lambda row: job_for([row["seed"]]), execution)
+        ran = pick_evidence(line for line in read_rows(folder) if line[1]["outcome"] != "error")
+        replay = Replay(folder, ran, lambda rows: job_for([row["seed"] for row in rows]))
+        confirm_resumable(replay, execution)
     run_job(job, store, execution, job.env.id)
     dataset = Dataset(folder)
     if lost := [row for row in dataset.rows if row["outcome"] == "error"]:
@@ -76,14 +78,14 @@ def collect(
     return dataset
 
 
-class _DatasetStore(EnvStore):
+class _DatasetStore(Store):
     """Takes more episodes after the stored ones."""
-
-    not_compared: ClassVar = {*EnvStore.not_compared, "episodes"}
 
     def difference(self, stored: dict[str, Any]) -> str | None:
         # Earlier releases recorded no sources, which a replay then checks alone.
-        change = super().difference({"sources": self.run["sources"]} | stored)
+        stored = {"sources": self.run["sources"]} | stored
+        keys = ["dataset_version", "sources", "student", "teacher", "recording", "seed"]
+        change = env_change(stored, self.run) or difference_in(stored, self.run, keys)
         if not change and stored["episodes"] > self.run["episodes"]:
             return f"episodes was {stored['episodes']}, and can only rise"
         return change
@@ -122,7 +124,7 @@ def _describe_run(job: CollectJob) -> dict[str, Any]:
 
 def _describe(policy: Any) -> dict[str, Any]:
     return {
-        "method": method_name(policy),
+        "method": policy.display_name(),
         "options": describe(policy.options),
         "times": policy.problem.times.round(9).tolist(),
     }

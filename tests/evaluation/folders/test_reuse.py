@@ -88,13 +88,13 @@ def test_a_value_that_no_description_shows_is_found_by_replaying(grow, capsys):
         (0.2, 5, ""),
         (0.2, 0, "policy: reusing 5 stored episodes, .* 3 of them replay exactly"),
         (0.9, 5, "policy: seed 0 does not replay exactly, so it runs again"),
-        (0.2, 0, "an earlier version returns"),
+        (0.2, 5, "policy: seed 0 does not replay exactly"),
     ]:
         config.mpc.gain = gain
         results, ran = grow(policy, 5, progress=True)
         assert (len(ran), results.trajectory("policy", 4).actions[0, 0]) == (runs, gain)
         assert re.search(says, capsys.readouterr().err)
-    assert len(load_results("out", earlier=True).episodes) == 10
+    assert len(load_results("out", earlier=True).episodes) == 15
 
 
 def test_a_damaged_trajectory_is_no_evidence(grow):
@@ -127,7 +127,7 @@ def test_failures_are_replayed_first(grow):
     assert grow(FailsLate, 5, options)[0].episodes.outcome.tolist() == ["goal"] * 4 + ["timeout"]
     Path("runs.log").unlink()
     grow(FailsLate, 5, options)
-    assert Path("runs.log").read_text().split()[1::2] == ["0", "1", "4"]
+    assert Path("runs.log").read_text().split()[1::2] == ["4", "0", "1"]
 
 
 def test_without_reuse_everything_runs_again_and_nothing_is_deleted(grow):

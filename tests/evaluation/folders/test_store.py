@@ -44,8 +44,9 @@ def test_a_changed_policy_runs_alone_and_its_earlier_episodes_are_kept(grow, cap
     assert np.array_equal(old, before.trajectory("a", 0).actions)
     assert not np.array_equal(old, new)
 
-    again, ran = grow({"a": COUNTED}, 2)
+    again, ran = grow({"a": COUNTED}, 2, progress=True)
     assert ran == []
+    assert "so an earlier version returns" in capsys.readouterr().err
     assert again.episodes.equals(before.episodes)
 
 
