@@ -159,4 +159,9 @@ def _drive(env: Any, policy: Any, obs: Any, episode: Episode, social: SocialMetr
             episode.iterations.append(getattr(solve, "iterations", 0))
         step, ended = step + 1, terminated or truncated
     episode.add_scan(obs, policy)
-    episode.outcome = info["outcome"]
+    episode.outcome = final_outcome(info)
+
+
+def final_outcome(info: dict[str, Any]) -> str:
+    """Return the outcome after a last step. A wrapper that cuts an episode short is a timeout."""
+    return "timeout" if info["outcome"] == "running" else info["outcome"]

@@ -16,7 +16,7 @@ from mpcnav_gym.policies.filtering import Filtered
 Isolation = Literal["check", "copy", "trust"]
 """How a job keeps the episodes of a user's policy independent.
 
-- check: The second episode of a worker also runs on an unused instance, and must be the same.
+- check: A worker's episodes 2, 4, 8, ... also run on a second instance, and must be the same.
 - copy: Every episode runs on an unused instance.
 - trust: An earlier job has checked the policy.
 """
@@ -68,8 +68,7 @@ class PolicyInstance:
             self._policy = None
         if self._isolation == "check":
             self._seeds.append(seed)
-            if len(self._seeds) == 2:
-                self._isolation = "trust"
+            if len(self._seeds) > 1 and len(self._seeds).bit_count() == 1:
                 self._check(record)
         return record
 
@@ -77,18 +76,24 @@ class PolicyInstance:
         return _copy(self._unused) if self._is_object else self._build()
 
     def _check(self, record: Record) -> None:
-        """Compare the second episode with an unused policy's, and tell a leak from randomness."""
-        first, second = self._seeds
-        alone, self._spare = self._run(self._spare, second), None
-        if is_same(alone, record):
+        """Compare an episode with that of a less used instance, and tell a leak from randomness."""
+        *earlier, seed = self._seeds
+        other = self._run(self._spare, seed)
+        agrees = is_same(other, record)
+        if self._is_rebuilt or not agrees:
+            self._isolation = "trust"
+        if self._isolation == "trust" or other.row["error"]:
+            self._spare = None
+        if agrees:
             return
-        if not self._is_rebuilt and is_same(alone, self._run(self._fresh(), second)):
+        if not self._is_rebuilt and is_same(other, self._run(self._fresh(), seed)):
             used = self._fresh()
-            self._run(used, first)
-            if is_same(self._run(used, second), record):
+            for each in earlier:
+                self._run(used, each)
+            if is_same(self._run(used, seed), record):
                 raise InputError(
-                    f"{self._label} carries memory from one episode into the next: seed {second} "
-                    f"ends differently after seed {first} than alone; give it a reset() that "
+                    f"{self._label} carries memory from one episode into the next: seed {seed} "
+                    f"ends differently after seed {earlier[-1]} than alone; give it a reset() that "
                     "clears all of its memory, or pass a class without reset to have it rebuilt"
                 )
         record.row["repeats"] = False

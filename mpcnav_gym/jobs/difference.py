@@ -8,7 +8,8 @@ from typing import Any
 
 def difference_in(stored: Mapping[str, Any], ours: Mapping[str, Any], keys: Sequence[str]) -> Any:
     """Name the first place under these keys where two descriptions differ, or return None."""
-    return first_difference(*({key: run.get(key) for key in keys} for run in (stored, ours)))
+    before, now = ({key: run.get(key) for key in keys} for run in (stored, ours))
+    return first_difference(before, now)
 
 
 def first_difference(stored: Any, ours: Any, where: str = "") -> str | None:

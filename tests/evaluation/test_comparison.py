@@ -119,6 +119,11 @@ def test_evaluating_on_training_seeds_warns(quick):
         quick(policy, 3, {"time_limit": 0.1})
 
 
+def test_an_episode_that_a_wrapper_cuts_short_is_a_timeout(quick):
+    episodes = quick(STRAIGHT, 1, {"max_episode_steps": 3}).episodes
+    assert episodes[["outcome", "steps"]].values.tolist() == [["timeout", 3]]
+
+
 def test_a_label_is_no_formula_in_a_spreadsheet(quick):
     label = '=SUM(1,2)+"é"'
     assert quick({label: STRAIGHT}, 1, out="out").episodes.policy[0] == label

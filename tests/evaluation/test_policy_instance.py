@@ -68,6 +68,18 @@ def test_memory_that_leaks_is_refused_before_it_shows_in_a_row(quick, make):
     assert load_results("out").episodes.seed.tolist() == [0]
 
 
+def test_a_leak_that_begins_in_a_later_episode_is_refused(quick):
+    class Late(Integrating):
+        def reset(self):
+            self.integral += 1
+
+        def predict(self, obs):
+            return np.full(2, float(self.integral > 3))
+
+    with pytest.raises(InputError, match="seed 3 ends differently"):
+        quick(Late, 6, BRIEF)
+
+
 def test_a_leak_in_an_object_that_cannot_be_copied_is_named_too(quick):
     policy = Integrating()
     policy.lock = threading.Lock()

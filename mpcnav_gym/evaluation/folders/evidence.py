@@ -1,8 +1,8 @@
 """Runs a few stored episodes again, as evidence that all of them are still valid."""
 
-import heapq
 import sys
 import warnings
+from bisect import insort
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -43,14 +43,17 @@ class Replay:
 def pick_evidence(rows: Iterable[tuple[int, Row]]) -> dict[int, Row]:
     """Return the rows to replay, by item: failures first, and long episodes before short ones.
 
-    One that was lost with its worker is left out, since it could kill or hang this process.
+    The last is a success if there is any, since only those show a change near the goal. An episode
+    that was lost with its worker is left out, since it could kill or hang this process.
     """
-    ran = ((item, row) for item, row in rows if "steps" in row)
-    return dict(heapq.nsmallest(_REPLAYS, ran, key=lambda pair: _rank(pair[1])))
-
-
-def _rank(row: Row) -> tuple[bool, int, int]:
-    return row["outcome"] == "goal", -row["steps"], row["seed"]
+    failures: list[tuple[int, Row]] = []
+    successes: list[tuple[int, Row]] = []
+    for item, row in rows:
+        if "steps" in row:
+            kept = successes if row["outcome"] == "goal" else failures
+            insort(kept, (item, row), key=lambda pair: (-pair[1]["steps"], pair[1]["seed"]))
+            del kept[_REPLAYS:]
+    return dict([*failures[: _REPLAYS - bool(successes)], *successes][:_REPLAYS])
 
 
 def run_replays(replays: Sequence[Replay], execution: Execution) -> None:

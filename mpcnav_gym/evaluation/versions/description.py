@@ -43,7 +43,8 @@ def describe(value: Any, depth: int = 0) -> Any:
     """Return JSON that is the same for equal settings, in any process.
 
     An object is described by its class and its options: its `options`, a network's weights, or
-    else the constructor's arguments that it keeps under their names.
+    else the constructor's arguments that it keeps under their names. One without methods, such as
+    a namespace, only holds values, and all of them count.
     """
 
     def inner(entry: Any) -> Any:
@@ -51,6 +52,8 @@ def describe(value: Any, depth: int = 0) -> Any:
 
     if isinstance(value, np.ndarray | np.generic):
         return inner(value.tolist()) if value.size <= _LISTED_UP_TO else _digest([value])
+    if hasattr(type(value), "tolist"):  # A tensor or a series.
+        return describe(np.array(value.tolist()), depth)
     if isinstance(value, Enum):
         return inner(value.value)
     if value is None or isinstance(value, str | int | float):
@@ -97,25 +100,26 @@ def describe(value: Any, depth: int = 0) -> Any:
     return described
 
 
-def components(value: Any, depth: int = 0) -> Iterator[Any]:
-    """Yield the objects, classes and functions in a value and in their options."""
-    if isinstance(value, str | bytes | int | float | np.ndarray | None) or depth > _MAX_DEPTH:
-        return
-    yield value
-    if isinstance(value, Mapping):
-        inner = list(value.values())
-    elif isinstance(value, list | tuple):
-        inner = list(value)
-    elif isinstance(value, BaseModel):
-        inner = list(dict(value).values())
-    elif inspect.ismethod(value):
-        inner = [value.__func__, value.__self__]
-    elif inspect.isroutine(value) or inspect.isclass(value):
-        inner = []
-    else:
-        inner = list(_settings(value).values())
-    for part in inner:
-        yield from components(part, depth + 1)
+def components(*values: Any) -> Iterator[Any]:
+    """Yield the objects, classes and functions in some values and in their options, each once."""
+    waiting, seen = list(values), set()
+    for value in waiting:
+        if isinstance(value, str | bytes | int | float | np.ndarray | None) or id(value) in seen:
+            continue
+        seen.add(id(value))
+        yield value
+        if isinstance(value, Mapping):
+            waiting += value.values()
+        elif isinstance(value, list | tuple):
+            waiting += value
+        elif isinstance(value, BaseModel):
+            waiting += dict(value).values()
+        elif inspect.ismethod(value):
+            waiting += [value.__func__, value.__self__]
+        elif inspect.isroutine(value):
+            waiting.append(getattr(value, "__wrapped__", None))
+        elif not inspect.isclass(value):
+            waiting += _settings(value).values()
 
 
 def _parameters(value: Any) -> Mapping[str, inspect.Parameter]:
@@ -126,7 +130,7 @@ def _parameters(value: Any) -> Mapping[str, inspect.Parameter]:
 
 
 def _settings(value: Any) -> dict[str, Any]:
-    if hasattr(value, "unwrapped"):  # The env, which a factory's policy may keep.
+    if inspect.ismodule(value) or hasattr(value, "unwrapped"):  # A policy may keep the env.
         return {}
     if isinstance(value, partial):
         return {"function": value.func, "arguments": value.args, "options": value.keywords}
@@ -139,6 +143,8 @@ def _settings(value: Any) -> dict[str, Any]:
         return {"options": value.options}
     if dataclasses.is_dataclass(value):
         names = [field.name for field in dataclasses.fields(value) if field.init]
+    elif hasattr(value, "__dict__") and not _has_methods(type(value)):
+        return vars(value)
     else:
         names = list(_parameters(value))
     return {
@@ -147,6 +153,11 @@ def _settings(value: Any) -> dict[str, Any]:
         for attribute in (f"_{name}", name)
         if name != "task" and attribute in getattr(value, "__dict__", dir(value))
     }
+
+
+def _has_methods(kind: type) -> bool:
+    public = (name for name in dir(kind) if name == "__call__" or not name.startswith("_"))
+    return any(callable(getattr(kind, name, None)) for name in public)
 
 
 def _digest(arrays: list[Any]) -> str:

@@ -1,5 +1,6 @@
 """The description of a version of a policy, and how it differs from a stored one."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,8 @@ def entry_of(contender: Contender, policy: Any) -> Entry:
 def spec_of(contender: Contender) -> Any:
     """Return the policy's name and options; None for an object, which has only its settings."""
     target, options = contender.target, contender.options | contender.values
+    if isinstance(target, partial):
+        options = {str(n): one for n, one in enumerate(target.args)} | target.keywords | options
     if isinstance(target, str):
         return describe([target, options])
     return describe([name_of(target), options]) if options or is_code(target) else None

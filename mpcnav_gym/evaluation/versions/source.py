@@ -2,7 +2,6 @@
 
 import ast
 import hashlib
-import inspect
 import linecache
 import sys
 from collections.abc import Iterator, Mapping
@@ -32,13 +31,13 @@ def source_of(*values: Any) -> Source:
     """Return the source of some classes, functions or objects, and of those that it names."""
     texts: set[str] = set()
     modules: set[str] = set()
-    waiting, seen = list(components(values)), set()
+    waiting, seen = list(components(*values)), set()
     for value in waiting:
         code = value if isinstance(value, type | FunctionType | ModuleType) else type(value)
         if id(code) in seen:
             continue
         seen.add(id(code))
-        waiting += _members(code)
+        waiting += components(*_members(code))
         home = code.__name__ if isinstance(code, ModuleType) else code.__module__
         file = getattr(sys.modules.get(home), "__file__", None)
         if file and home != "__main__":
@@ -47,7 +46,7 @@ def source_of(*values: Any) -> Source:
             for tree, definition, scope in _definitions(code):
                 texts.add(ast.unparse(definition))
                 names = {node.id for node in ast.walk(definition) if isinstance(node, ast.Name)}
-                waiting += [scope[name] for name in names if name in scope]
+                waiting += components(*(scope[name] for name in names if name in scope))
                 modules |= {module for _, module in imported_names(definition)}
                 modules |= {module for name, module in imported_names(tree) if name in names}
     digest = hashlib.sha256("\n".join(sorted(texts)).encode()).hexdigest()[:16] if texts else None
@@ -56,7 +55,7 @@ def source_of(*values: Any) -> Source:
 
 
 def _members(code: Any) -> list[Any]:
-    """Return the bases and methods of a class, or what a function wraps or closes over."""
+    """Return the bases and methods of a class, or what a function closes over."""
     if isinstance(code, type):
         return [*code.__bases__, *_methods(code)] if _is_users(code.__module__) else []
     found = []
@@ -64,7 +63,6 @@ def _members(code: Any) -> list[Any]:
         for cell in code.__closure__ or ():
             with suppress(ValueError):  # An empty cell.
                 found.append(cell.cell_contents)
-        found.append(inspect.unwrap(code))
     return found
 
 

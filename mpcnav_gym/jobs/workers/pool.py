@@ -26,7 +26,8 @@ def run_on_processes(
         for _ in range(workers):
             feed(stack.enter_context(closing(WorkerProcess(partial(_start, pickled), timeout))))
         while running:
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            # Ctrl-C may reach another thread, and is then raised only when this one wakes.
+            for future in wait(running, 0.5, FIRST_COMPLETED).done:
                 (process, index), result = running.pop(future), future.result()
                 feed(process)
                 yield index, result

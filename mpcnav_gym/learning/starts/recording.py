@@ -14,6 +14,7 @@ from mpcnav_gym.controllers.situation import Situation
 from mpcnav_gym.controllers.warm_starts import Cold
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.contenders import Contender
+from mpcnav_gym.evaluation.episode import final_outcome
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.jobs.job import Record
 from mpcnav_gym.jobs.named_files import Locate, NamedFiles
@@ -71,8 +72,8 @@ class Recorder:
             before, steps, ended = step.observation, steps + 1, terminated or truncated
 
         arrays = {key: np.array([one[key] for one in problems], np.float32) for key in problems[0]}
-        row = {"seed": seed, "outcome": info["outcome"], "steps": steps, "problems": len(problems)}
-        row["hard"] = int(np.count_nonzero(arrays["kind"]))
+        row: dict[str, Any] = {"seed": seed, "outcome": final_outcome(info), "steps": steps}
+        row |= {"problems": len(problems), "hard": int(np.count_nonzero(arrays["kind"]))}
         for column, key in [("solved", "states"), ("taught", "teacher_states")]:
             row[column] = int(np.isfinite(arrays[key][:, 0, 0]).sum()) if key in arrays else 0
         file = io.BytesIO()

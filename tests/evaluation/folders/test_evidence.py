@@ -5,6 +5,16 @@ import pytest
 
 import mpcnav_gym
 from mpcnav_gym import InputError
+from mpcnav_gym.evaluation.folders.evidence import pick_evidence
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "picked"), [("gcccc", [4, 3, 0]), ("cccc", [3, 2, 1]), ("cggg", [0, 3, 2])]
+)
+def test_the_longest_failures_are_replayed_and_a_success_too(outcomes, picked):
+    names = {"g": "goal", "c": "collision"}
+    rows = [{"seed": n, "steps": n, "outcome": names[one]} for n, one in enumerate(outcomes)]
+    assert list(pick_evidence(enumerate(rows))) == picked
 
 
 def test_a_dataset_is_extended_only_if_its_episodes_replay(workdir):

@@ -7,6 +7,7 @@ import re
 import sys
 import warnings
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -44,8 +45,11 @@ def test_an_edit_to_any_of_a_policys_files_reruns_it_with_the_new_contents(grow,
 
 
 SCRIPT = """
-import own_helper
-def rarely(): return 0.1
+import functools, own_helper
+@functools.cache
+def cached(): return 0.4
+TABLE = {"a": cached}
+def rarely(): return 0.1 + TABLE["a"]()
 class Mine:
     def predict(self, obs):
         return [0.5 if obs["time"][0] < 9 else rarely() + own_helper.RARE + 0.2] * 2
@@ -59,6 +63,7 @@ function, episodes = lambda obs: [0.5 if obs["time"][0] < 9 else 0.3] * 2, 100
     [
         ("0.2", "0.9", ["Mine"]),
         ("0.1", "0.9", ["Mine"]),
+        ("0.4", "0.9", ["Mine"]),
         ("RARE = 0", "RARE = 2", ["Mine"]),
         ("0.3", "0.9", ["lambda"]),
         ("green", "blue", []),
@@ -95,6 +100,29 @@ def test_a_value_that_no_description_shows_is_found_by_replaying(grow, capsys):
         assert (len(ran), results.trajectory("policy", 4).actions[0, 0]) == (runs, gain)
         assert re.search(says, capsys.readouterr().err)
     assert len(load_results("out", earlier=True).episodes) == 15
+
+
+class Settings:
+    pass
+
+
+def settings(gain):
+    holder = Settings()
+    holder.gain = gain
+    return holder
+
+
+@pytest.mark.parametrize("wrap", [float, settings, lambda k: SimpleNamespace(k=k), pd.Series])
+def test_an_option_counts_by_its_contents_even_where_no_replay_reaches(grow, wrap):
+    class Mine:
+        def __init__(self, env, config):
+            pass
+
+        def predict(self, obs):
+            return np.zeros(2)
+
+    ran = [len(grow(partial(Mine, config=wrap(gain)))[1]) for gain in (0.1, 0.1, 0.9)]
+    assert ran == [1, 0, 1]
 
 
 def test_a_damaged_trajectory_is_no_evidence(grow):
