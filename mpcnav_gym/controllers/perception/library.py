@@ -13,7 +13,7 @@ SIDE, SEEN_SIDE, TILE = 1024, 512, 16
 MAX_POINTS, POINT_SIZE, MAX_TRACKS = 32767, 9, 256
 
 _HEADERS = (
-    *("scan", "grid", "distances", "visibility", "segments"),
+    *("../../basics", "scan", "grid", "distances", "visibility", "segments"),
     *("filter", "tracks", "discs", "front_end"),
 )
 _SIGNATURES = {

@@ -12,7 +12,7 @@ from mpcnav_gym.world.mapping.maps import Map
 
 _library = shipped_library(
     "free_balls",
-    [Path(__file__).with_name("free_balls.c")],
+    [Path(__file__).parents[1] / "basics.h", Path(__file__).with_name("free_balls.c")],
     {"maximise": (None, [c_void_p, c_void_p, c_void_p, c_int, c_double, c_double])},
 )
 

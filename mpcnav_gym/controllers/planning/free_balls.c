@@ -4,9 +4,6 @@
  * The candidates for a seed's ball are nested, so shrinking it for one obstacle after another
  * leaves it clear of them all. */
 
-#include <math.h>
-
-#define FOR(i, n) for (int i = 0; i < (n); i++)
 #define EXACT 1e-9
 #define FAR 1e3
 enum { X, Y, COS, SIN, LENGTH, WIDTH, ROUND, FIELDS, GAP = FIELDS };
@@ -20,9 +17,6 @@ typedef struct {
     double *balls; /* (stages, 2 dimension + 2): centre, direction, radius, seed's distance */
     long long total, stages, dimension;
 } Scene;
-
-static inline double larger(double a, double b) { return a > b ? a : b; }
-static inline double smaller(double a, double b) { return a < b ? a : b; }
 
 /* The least step at which a ball of radius reach + step touches a point at offset -w. */
 static inline double touch(double square, double along, double reach) {

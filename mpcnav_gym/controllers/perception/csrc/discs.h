@@ -35,7 +35,7 @@ static double fit_circle(const Point *points, int count, double outer, double fl
     const double offset =
         norm(sums[0][2] / sums[2][2] - z[0] / 2, sums[1][2] / sums[2][2] - z[1] / 2);
     if (offset > flattest * disc->radius) return INFINITY;
-    return sqrt(max2(errors, 0) / sums[2][2]) / (2 * disc->radius);
+    return sqrt(larger(errors, 0) / sums[2][2]) / (2 * disc->radius);
 }
 
 static int find_circle(const Grid *g, const Point *points, int count, double noise, Disc *disc) {
@@ -59,8 +59,8 @@ static Disc cover_square(const Point *points, int count, Point member) {
     FOR(k, count) {
         const Point p = points[k];
         if (p.x < x || p.x > x + SQUARE || p.y < y || p.y > y + SQUARE) continue;
-        low = (Point){min2(low.x, p.x), min2(low.y, p.y)};
-        high = (Point){max2(high.x, p.x), max2(high.y, p.y)};
+        low = (Point){smaller(low.x, p.x), smaller(low.y, p.y)};
+        high = (Point){larger(high.x, p.x), larger(high.y, p.y)};
     }
     const double radius = dist(low, high) / 2 + CELL / 2;
     return (Disc){0, (low.x + high.x) / 2, (low.y + high.y) / 2, 0, 0, radius};
@@ -81,7 +81,7 @@ static int cover(const Grid *g, Point robot, double noise, Point *points, Disc *
         Disc disc = {0, nearest.x, nearest.y};
         const int is_round = find_circle(g, points, count, noise, &disc);
         if (is_round)
-            disc.radius = max2(disc.radius, norm(nearest.x - disc.x, nearest.y - disc.y) - SAME);
+            disc.radius = larger(disc.radius, norm(nearest.x - disc.x, nearest.y - disc.y) - SAME);
         else disc = cover_square(points, count, nearest);
         const double place = 4099 * floor(disc.x / SQUARE) + floor(disc.y / SQUARE);
         disc.id = FIRST_STATIC_ID + fmod(fabs(place), FIRST_STATIC_ID - 1), discs[made] = disc;

@@ -6,10 +6,10 @@ enum { GROUP = 16 };
 static void measure_tile(const Grid *g, int a, int b) {
     const Frame *f = g->frame;
     const int span = f->cap / CELL + 2, i0 = a * TILE, j0 = b * TILE;
-    const int first = max2(j0 - span, 0), last = min2(j0 + TILE + span, SIDE);
+    const int first = larger(j0 - span, 0), last = smaller(j0 + TILE + span, SIDE);
     float *xs = g->index->near[0], *ys = g->index->near[1];
     int count = 0;
-    for (int i = max2(i0 - span, 0); i < min2(i0 + TILE + span, SIDE); i++) {
+    for (int i = larger(i0 - span, 0); i < smaller(i0 + TILE + span, SIDE); i++) {
         const short *row = g->index->cells + i * SIDE;
         short any = 0;
         for (int j = first; j < last; j++) any |= row[j];
@@ -60,11 +60,11 @@ MPCNAV_EXPORT void measure(const Grid *g, const Point *points, int count, double
                            Point *offsets) {
     const int marks = g->frame->count;
     for (int first = 0; first < count; first += GROUP) {
-        const int last = min2(first + GROUP, count);
+        const int last = smaller(first + GROUP, count);
         const Point middle = points[(first + last) / 2];
         double spread = 0, reach = EMPTY * EMPTY;
-        for (int k = first; k < last; k++) spread = max2(spread, dist(points[k], middle));
-        FOR(m, marks) reach = min2(reach, dist_squared(g->marks[m].at, middle));
+        for (int k = first; k < last; k++) spread = larger(spread, dist(points[k], middle));
+        FOR(m, marks) reach = smaller(reach, dist_squared(g->marks[m].at, middle));
         reach = square(sqrt(reach) + 2 * spread + 1e-9);
         int chosen = 0;
         FOR(m, marks)

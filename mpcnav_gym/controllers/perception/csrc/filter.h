@@ -52,7 +52,7 @@ static Point behind(const Scan *s, const Point *points, int count, double radius
     const double dx = (a.x + b.x) / 2 - s->x, dy = (a.y + b.y) / 2 - s->y,
                  range = norm(dx, dy) + 1e-9;
     const double scale =
-        1 + sqrt(max2(radius * radius - square(dist(a, b) / 2), 0.1 * radius * radius)) / range;
+        1 + sqrt(larger(radius * radius - square(dist(a, b) / 2), 0.1 * radius * radius)) / range;
     return (Point){s->x + scale * dx, s->y + scale * dy};
 }
 
@@ -93,7 +93,7 @@ static double correct(Belief *b, const Scan *s, const Point *points, int count) 
         }
         /* What a disc cannot explain does not average out over the returns. */
         const double misfit =
-            max2(least_errors(sums, gradient, errors) / count - 1.5 * square(s->noise), 0);
+            larger(least_errors(sums, gradient, errors) / count - 1.5 * square(s->noise), 0);
         const double weight = 1 / (square(s->noise) + count * (square(ROUGHNESS) + misfit));
         FOR(i, SHAPE) gradient[i] *= weight;
         FOR(i, SHAPE)
@@ -133,13 +133,13 @@ static double correct(Belief *b, const Scan *s, const Point *points, int count) 
 static void update(Belief *b, const Scan *s, const Point *points, int count, double dt) {
     const Belief before = *b;
     if (correct(b, s, points, count) < GATE) return;
-    *b = before, dt = max2(dt, 0.06);
+    *b = before, dt = larger(dt, 0.06);
     add_variance(b, square(SWERVE * dt), square(SWERVE) * dt, square(SWERVE));
     correct(b, s, points, count);
 }
 
 static Belief first_belief(const Scan *s, const Point *points, int count) {
-    const double radius = max2(USUAL_RADIUS, dist(points[0], points[count - 1]) / 2);
+    const double radius = larger(USUAL_RADIUS, dist(points[0], points[count - 1]) / 2);
     const Point center = behind(s, points, count, radius);
     Belief b = {{center.x, center.y, radius}};
     add_variance(&b, square(radius), 0, square(SPEED_STD));

@@ -61,7 +61,7 @@ static void map_static_returns(const Grid *g, State *state) {
             (Disc){0, t->belief.mean[X], t->belief.mean[Y], 0, 0, t->extent + CELL};
     }
     /* At the very end of the range, no later scan could clear a return from the map. */
-    const double farthest = square(max2(s->reach - 0.3, 0.8 * s->reach));
+    const double farthest = square(larger(s->reach - 0.3, 0.8 * s->reach));
     FOR(k, r->segment_count)
         if (r->segments[k].track < 0)
             FOR(n, r->segments[k].count) {
@@ -105,7 +105,7 @@ MPCNAV_EXPORT void fill_slots(const FrontEnd *f, double x, double y, double ahea
     int count = list_dynamic(&state->tracker, discs);
     FOR(k, count) discs[k].x += ahead * discs[k].vx, discs[k].y += ahead * discs[k].vy;
     if (with_static) {
-        const int most = slots - min2(count, slots / 2);
+        const int most = slots - smaller(count, slots / 2);
         count +=
             cover(&f->grid, (Point){x, y}, state->scan.noise, state->scratch, discs + count, most);
     }

@@ -49,10 +49,10 @@ static inline int node_of(const Frame *f, Point p) {
 static void invalidate(const Grid *g, Point p) {
     const Frame *f = g->frame;
     const double u = (p.x - f->x) / CELL, v = (p.y - f->y) / CELL, cap = f->cap / CELL + 1;
-    const int last_a = min2((u + cap) / TILE, TILES - 1),
-              last_b = min2((v + cap) / TILE, TILES - 1);
-    for (int a = max2((u - cap) / TILE, 0); a <= last_a; a++) {
-        for (int b = max2((v - cap) / TILE, 0); b <= last_b; b++) {
+    const int last_a = smaller((u + cap) / TILE, TILES - 1),
+              last_b = smaller((v + cap) / TILE, TILES - 1);
+    for (int a = larger((u - cap) / TILE, 0); a <= last_a; a++) {
+        for (int b = larger((v - cap) / TILE, 0); b <= last_b; b++) {
             const double du = u - clamp(u, a * TILE, a * TILE + TILE - 1);
             const double dv = v - clamp(v, b * TILE, b * TILE + TILE - 1);
             const double matters = cap - g->index->spare[a * TILES + b] / CELL;
@@ -81,7 +81,7 @@ static Mark *mark_near(const Grid *g, Point p, double within) {
 static void add_return(const Grid *g, Point p, double time, double noise, int is_tentative) {
     const int node = node_of(g->frame, p);
     if (node < 0) return;
-    Mark *m = mark_near(g, p, max2(SAME, 3 * noise));
+    Mark *m = mark_near(g, p, larger(SAME, 3 * noise));
     if (!m && g->index->cells[node]) m = g->marks + g->index->cells[node] - 1;
     if (!m) {
         if (g->frame->count == MAX_MARKS) return;
@@ -92,7 +92,7 @@ static void add_return(const Grid *g, Point p, double time, double noise, int is
         invalidate(g, p);
         return;
     }
-    m->weight = min2(m->weight + 1, MAX_WEIGHT), m->last = time;
+    m->weight = smaller(m->weight + 1, MAX_WEIGHT), m->last = time;
     m->is_tentative = m->is_tentative && is_tentative && time - m->born < CONFIRM;
     const int i = (int)m->cell / SIDE, j = (int)m->cell % SIDE;
     const double x = g->frame->x + i * CELL, y = g->frame->y + j * CELL;
@@ -141,7 +141,7 @@ static void clear_free_space(const Grid *g, const Scan *s) {
 
 /* Let entry (i, j) of a square array take that of (i + di, j + dj), or else `blank`. */
 static void slide(void *array, int size, int side, int di, int dj, const void *blank) {
-    const int first = max2(-dj, 0), kept = max2(side - abs(dj), 0);
+    const int first = larger(-dj, 0), kept = larger(side - abs(dj), 0);
     FOR(n, side) {
         const int i = di >= 0 ? n : side - 1 - n, has_source = kept && i + di >= 0 && i + di < side;
         char *row = (char *)array + (long long)i * side * size;
@@ -157,7 +157,7 @@ static void follow(const Grid *g, Point p) {
     Frame *f = g->frame;
     const double a = rint((p.x - f->x) / (TILE * CELL) - TILES / 2);
     const double b = rint((p.y - f->y) / (TILE * CELL) - TILES / 2);
-    if (max2(fabs(a), fabs(b)) < OFF_CENTRE) return;
+    if (larger(fabs(a), fabs(b)) < OFF_CENTRE) return;
     Frame moved = *f;
     moved.x += a * TILE * CELL, moved.y += b * TILE * CELL;
     for (int k = f->count; k--;)

@@ -1,10 +1,5 @@
 /* One scan with its pose, and the free space that it shows. Lengths are in m and angles in rad. */
 
-#include <math.h>
-#include <stdlib.h>
-#include <string.h>
-
-#define FOR(i, n) for (int i = 0; i < (n); i++)
 #define TWO_PI 6.283185307179586
 enum { MAX_RAYS = 4096 };
 
@@ -15,17 +10,7 @@ typedef struct {
     float ranges[MAX_RAYS]; /* `reach` where there was no return */
 } Scan;
 
-typedef struct {
-    double x, y;
-} Point;
-
-static inline double max2(double a, double b) { return a > b ? a : b; }
-static inline double min2(double a, double b) { return a < b ? a : b; }
-static inline double clamp(double a, double low, double high) {
-    return min2(max2(a, low), high);
-}
 static inline double square(double a) { return a * a; }
-static inline double norm(double x, double y) { return sqrt(x * x + y * y); }
 static inline double dist_squared(Point a, Point b) {
     return square(a.x - b.x) + square(a.y - b.y);
 }
@@ -33,7 +18,7 @@ static inline double dist(Point a, Point b) { return norm(a.x - b.x, a.y - b.y);
 
 /* atan2 to 1e-5, in a fifth of its time (Abramowitz and Stegun, 4.4.47). */
 static inline double bearing(double x, double y) {
-    const double u = fabs(x), v = fabs(y), t = min2(u, v) / (max2(u, v) + 1e-100), s = t * t;
+    const double u = fabs(x), v = fabs(y), t = smaller(u, v) / (larger(u, v) + 1e-100), s = t * t;
     double a =
         t * (0.9998660 + s * (-0.3302995 + s * (0.1801410 + s * (-0.0851330 + s * 0.0208351))));
     a = v > u ? TWO_PI / 4 - a : a;

@@ -18,8 +18,8 @@ typedef struct {
 } Returns;
 
 static int are_joined(const Scan *s, int a, int b) {
-    const double near = min2(s->ranges[a], s->ranges[b]),
-                 far = max2(s->ranges[a], s->ranges[b]);
+    const double near = smaller(s->ranges[a], s->ranges[b]),
+                 far = larger(s->ranges[a], s->ranges[b]);
     return far < s->reach && far - near < 0.06 + 4 * s->noise + 2 * near * s->increment;
 }
 

@@ -41,7 +41,7 @@ static int trim_to_unmapped(Returns *r, Segment *segment, const Grid *g, const S
         run = m && s->time - m->born >= SETTLED ? 0 : run + 1;
         if (run > count) count = run, first = k + 1 - run;
     }
-    if (count < min2(3, 0.3 * whole.count) ||
+    if (count < smaller(3, 0.3 * whole.count) ||
         dist(points[first], points[first + count - 1]) > WIDEST)
         return 0;
     const int rest = whole.count - first - count;
@@ -55,19 +55,19 @@ static int trim_to_unmapped(Returns *r, Segment *segment, const Grid *g, const S
 static double mismatch(const Track *t, const Scan *s, const Point *points, int count) {
     const Point c = center_of(&t->belief);
     const double radius = t->belief.mean[RADIUS], range = norm(c.x - s->x, c.y - s->y);
-    const double tangent = sqrt(max2(range * range - radius * radius, 0));
+    const double tangent = sqrt(larger(range * range - radius * radius, 0));
     double total = 0;
     FOR(k, 3) {
         const Point p = points[(2 * k + 1) * count / 6];
-        total += max2(fabs(dist(p, c) - radius), norm(p.x - s->x, p.y - s->y) - tangent);
+        total += larger(fabs(dist(p, c) - radius), norm(p.x - s->x, p.y - s->y) - tangent);
     }
     return total / 3;
 }
 
 static double gate_of(const Track *t, const Scan *s) {
-    const double sigma = sqrt(max2(t->belief.cov[X][X], t->belief.cov[Y][Y]));
-    const double swerve = 1.0 * min2(s->time - t->last, 0.15);
-    return min2(0.06 + 2 * s->noise + swerve + 2 * sigma + t->extent - t->belief.mean[RADIUS],
+    const double sigma = sqrt(larger(t->belief.cov[X][X], t->belief.cov[Y][Y]));
+    const double swerve = 1.0 * smaller(s->time - t->last, 0.15);
+    return smaller(0.06 + 2 * s->noise + swerve + 2 * sigma + t->extent - t->belief.mean[RADIUS],
                    0.45);
 }
 
@@ -106,7 +106,7 @@ static int count_proofs(const Tracker *all, const Track *t, const Scan *s, const
     int come = 0, gone = 0;
     FOR(k, count)
         FOR(n, 4) {
-            const int age = min2(AGES[n], all->kept);
+            const int age = smaller(AGES[n], all->kept);
             if (age && sees_through(all->past + (all->kept - age) % PAST, points[k])) {
                 come++;
                 break;
@@ -116,17 +116,17 @@ static int count_proofs(const Tracker *all, const Track *t, const Scan *s, const
         FOR(n, 2) {
             int here = 0;
             FOR(k, ANCHORS) here += sees_through(s, t->anchors[n][k]);
-            gone = max2(gone, here);
+            gone = larger(gone, here);
         }
-    return max2(come, gone);
+    return larger(come, gone);
 }
 
 static void note_sighting(Tracker *all, Track *t, const Scan *s, const Grid *g, const Point *points,
                           int count) {
     const Point center = center_of(&t->belief);
     double extent = t->belief.mean[RADIUS];
-    FOR(k, count) extent = max2(extent, dist(points[k], center) - 3 * s->noise);
-    t->extent = max2(extent, t->extent - 0.5 * (s->time - t->last));
+    FOR(k, count) extent = larger(extent, dist(points[k], center) - 3 * s->noise);
+    t->extent = larger(extent, t->extent - 0.5 * (s->time - t->last));
     t->last = s->time, t->absent = 0;
     if (speed_of(t) > SLOW) t->fast = s->time;
     if (t->is_dynamic && s->time - t->fast > RESTED) t->is_dynamic = t->proofs = 0;
@@ -135,7 +135,7 @@ static void note_sighting(Tracker *all, Track *t, const Scan *s, const Grid *g, 
         t->proofs = proofs < 2 ? 0 : t->proofs + proofs;
         if (t->proofs >= 4 && s->time > t->born) {
             /* Until now it was mapped like anything else. */
-            const double back = min2(s->time - t->born + 0.1, 1.0);
+            const double back = smaller(s->time - t->born + 0.1, 1.0);
             const Point from = {center.x - back * t->belief.mean[VX],
                                 center.y - back * t->belief.mean[VY]};
             erase(g, from, center, t->extent + CELL);

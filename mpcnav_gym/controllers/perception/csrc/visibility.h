@@ -17,14 +17,14 @@ static inline int was_seen(const Grid *g, Point p) {
 static void mark_seen(const Grid *g, const Scan *s, const Point *directions, double fresh_range,
                       int turn) {
     const double u = (s->x - g->frame->x) / PATCH, v = (s->y - g->frame->y) / PATCH;
-    const double room = min2(min2(u, v), SEEN_SIDE - max2(u, v)) - 1;
+    const double room = smaller(smaller(u, v), SEEN_SIDE - larger(u, v)) - 1;
     if (room > 0)
         FOR(k, s->count) {
             const int stride = (k | 8) & -(k | 8), is_edge = stride == 8 || k == s->count - 1;
-            const double from = is_edge ? 0 : min2(0.35 / (stride * s->increment), room);
+            const double from = is_edge ? 0 : smaller(0.35 / (stride * s->increment), room);
             const double length =
-                turn && (k + turn) % 8 ? min2(s->ranges[k], fresh_range) : s->ranges[k];
-            const int steps = min2(length / PATCH, room);
+                turn && (k + turn) % 8 ? smaller(s->ranges[k], fresh_range) : s->ranges[k];
+            const int steps = smaller(length / PATCH, room);
             const float dx = directions[k].x, dy = directions[k].y, x = u, y = v;
             for (int n = from; n <= steps; n++)
                 g->seen[(int)(x + n * dx) * SEEN_SIDE + (int)(y + n * dy)] = 1;

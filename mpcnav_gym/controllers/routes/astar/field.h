@@ -2,9 +2,6 @@
  *
  * Work is counted, never timed. Its unit is about a nanosecond of a desktop's core. */
 
-#include <math.h>
-
-#define FOR(i, n) for (int i = 0; i < (n); i++)
 #define FAR 1e6
 enum { WALL_WORK = 12, DISC_WORK = 2, ELLIPSE_WORK = 130 };
 
@@ -29,13 +26,6 @@ typedef struct {
 typedef struct {
     double distance, x, y; /* (x, y) is the gradient */
 } Sample;
-
-static inline double larger(double a, double b) { return a > b ? a : b; }
-static inline double smaller(double a, double b) { return a < b ? a : b; }
-static inline double clamp(double a, double low, double high) {
-    return smaller(larger(a, low), high);
-}
-static inline double norm(double x, double y) { return sqrt(x * x + y * y); }
 
 /* As `ellipse_distance` in wall_geometry.py, with fewer steps. It errs on the low side. */
 static inline Sample from_ellipse(const Ellipse *e, double x, double y) {

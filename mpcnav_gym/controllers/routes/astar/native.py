@@ -17,7 +17,7 @@ RIM, BUCKETS = 2, 256
 JOINT_SIZE = 16
 """The size of smoothing.h's `Joint`, in doubles."""
 
-_HEADERS = ("field", "raster", "lattice", "search", "detours", "smoothing")
+_HEADERS = ("../../basics", "field", "raster", "lattice", "search", "detours", "smoothing")
 _MOST_ENTRIES = 256
 # A struct with pointers would not pickle. Addresses are written anew before every call.
 _Address = ctypes.c_size_t
@@ -91,6 +91,6 @@ _SIGNATURES: Signatures = {
     "smooth": (c_int, [POINTER(Field), POINTER(Rod)]),
 }
 library: Callable[[], Any] = shipped_library(
-    "astar", [Path(__file__).with_name(f"{name}.h") for name in _HEADERS], _SIGNATURES
+    "astar", [Path(__file__).parent / f"{name}.h" for name in _HEADERS], _SIGNATURES
 )
 """Returns the library, or None if there is no compiler."""

@@ -1,14 +1,8 @@
 /* Smooths a path as an elastic rod that the walls repel. paths.py explains the terms. */
 
-#include <string.h>
-
 enum { ROUNDS = 10, NEWTON_STEPS = 4, POINT_WORK = 35, SOLVE_WORK = 15 };
 #define STIFFNESS 0.4
 #define HARD 1e5
-
-typedef struct {
-    double x, y;
-} Point;
 
 typedef struct {
     Point normal, bend;
