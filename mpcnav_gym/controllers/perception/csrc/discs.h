@@ -75,7 +75,7 @@ static int cover(const Grid *g, Point robot, double noise, Point *points, Disc *
         Point nearest = points[0];
         double least = INFINITY;
         FOR(k, count) {
-            const double gap = dist_squared(points[k], robot);
+            const double gap = square(points[k].x - robot.x) + square(points[k].y - robot.y);
             if (gap < least) least = gap, nearest = points[k];
         }
         Disc disc = {0, nearest.x, nearest.y};
