@@ -11,13 +11,13 @@ from benchmarks.timing import timed
 from mpcnav_gym.evaluation.tables import Table, number
 from mpcnav_gym.formats.maps import read_map
 from mpcnav_gym.formats.scenario_file import read_scenario_file
-from mpcnav_gym.formats.tracks.reader import read_tracks
+from mpcnav_gym.formats.tracks.reader import read_tracks_and_fps
 
 
 def tracks(path, count):
     rows = (f"{k}\t{k // 50}\t{k % 50 * 0.05:.3f}\t{k // 50 % 9}\n" for k in range(count))
     path.write_text("".join(rows))
-    return lambda: read_tracks(path, fps=25)
+    return lambda: read_tracks_and_fps(path, fps=25)
 
 
 def grid(path, count):

@@ -31,11 +31,11 @@ _TOO_FEW_TO_JUDGE = 16
 _SUMMARY = re.compile(r"((grand |sub)?totals?|summ?e?|mean|average|median):?", re.IGNORECASE)
 
 
-def read_tracks(path: FilePath, fps: float | None = None) -> Tracks:
-    """Return the tracks in a file of any layout in docs/file-formats.md.
+def read_tracks_and_fps(path: FilePath, fps: float | None = None) -> tuple[Tracks, float | None]:
+    """Return the tracks in a file of any layout in docs/file-formats.md, and the frame rate used.
 
-    Skipped rows, an implausible walking speed and an `fps` that contradicts the file each give a
-    `FileWarning`.
+    That is None with a time column. Skipped rows, an implausible walking speed and an `fps` that
+    contradicts the file each give a `FileWarning`.
 
     Args:
         path: The file.
@@ -46,11 +46,6 @@ def read_tracks(path: FilePath, fps: float | None = None) -> Tracks:
         InputError: The file is unreadable or ambiguous, as frame numbers with no rate are. The
             line is named where there is one.
     """
-    return read_tracks_and_fps(path, fps)[0]
-
-
-def read_tracks_and_fps(path: FilePath, fps: float | None = None) -> tuple[Tracks, float | None]:
-    """Return `read_tracks` and the frame rate that was used, which is None with a time column."""
     if fps is not None and not (isinstance(fps, Real) and is_rate(fps)):
         raise InputError(f"fps must be a positive number, not {fps!r}")
     text = read_text(path)

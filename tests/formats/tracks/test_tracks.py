@@ -9,11 +9,15 @@ from hypothesis import strategies as st
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.text import FileWarning
-from mpcnav_gym.formats.tracks.reader import read_tracks
+from mpcnav_gym.formats.tracks.reader import read_tracks_and_fps
 
 # Two people at 1.25 m/s, by id and then by frame.
 ROWS = [(10 * k, 3, 2.5 + 0.5 * k, -1.25) for k in range(5)]
 ROWS += [(20 + 10 * k, 7, 4.75, 3.5 - 0.5 * k) for k in range(4)]
+
+
+def read_tracks(path, fps=None):
+    return read_tracks_and_fps(path, fps)[0]
 
 
 def table(rows, delimiter="\t"):
