@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from mpcnav_gym.controllers.registry import CONTROLLERS, make_controller
 from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.formats.controller_file import read_controller_file
 from mpcnav_gym.formats.named.shipped import find_shipped
@@ -39,11 +40,8 @@ def make_policy(spec: Any, env: Any, **options: Any) -> Any:
     """
     if not isinstance(spec, str | PathLike):
         options, asked = filtering.split_options(options)
-        if factories.is_code(spec):
-            spec = _from_code(spec, factories.name_of(spec), env, options, named=False)
-        elif options:
-            raise InputError(f"a ready policy takes no options, got {', '.join(options)}")
-        return filtering.filtered(_with_protocol(spec, env), lambda: task_of(env), asked)
+        policy = _from_object(spec, factories.name_of(spec), env, options, named=False)
+        return filtering.filtered(policy, lambda: task_of(env), asked)
     target, written = split_spec(spec) if isinstance(spec, str) else (fspath(spec), {})
     return build_policy(target, written, env, **options)
 
@@ -64,8 +62,8 @@ def with_controller_file(target: str, written: dict[str, Any]) -> tuple[str, dic
             raise InputError(
                 f"{target}: a file cannot import a module; give {method}:tuning={target}"
             )
-        if method not in _registry().CONTROLLERS:
-            raise unknown_name("policy", method, _registry().CONTROLLERS)
+        if method not in CONTROLLERS:
+            raise unknown_name("policy", method, CONTROLLERS)
         return method, tuning | written
     file = written.get("tuning")
     if not (isinstance(file, str) and is_controller_file(file) and factory_module(target)):
@@ -77,21 +75,20 @@ def with_controller_file(target: str, written: dict[str, Any]) -> tuple[str, dic
 
 
 def _build(target: str, written: dict[str, Any], env: Any, options: dict[str, Any]) -> Any:
-    suffix = Path(target).suffix.lower()
     if agents.is_agent_file(target):
         trained = agents.loading().Trained.load(Path(target).expanduser(), **written | options)
         return trained.policy(task_of(env), target)
     if factory_module(target):
         typed = {name: literal(value) for name, value in written.items()}
-        return _with_protocol(_from_module(target, env, typed | options), env)
-    if (parts := target.partition(":"))[0] in _registry().CONTROLLERS and parts[1]:
+        return _from_object(policy_code(target), target, env, typed | options, named=True)
+    if (parts := target.partition(":"))[0] in CONTROLLERS and parts[1]:
         raise InputError(f"expected an option as NAME=VALUE, got {parts[2]!r}")
-    if target not in _registry().CONTROLLERS and (suffix or Path(target).is_file()):
+    if target not in CONTROLLERS and (Path(target).suffix or Path(target).is_file()):
         raise InputError(
             f"{target}: a policy file is a controller's .yaml or an agent's .zip; "
             "name Python code as module:factory"
         )
-    return _registry().make_controller(target, task_of(env), **written | options)
+    return make_controller(target, task_of(env), **written | options)
 
 
 def task_of(env: Any) -> Task:
@@ -121,7 +118,7 @@ def factory_module(target: str) -> ModuleType | None:
     try:
         return import_module(match[1])
     except Exception as error:
-        if match[1] in _registry().CONTROLLERS:
+        if match[1] in CONTROLLERS:
             raise InputError(f"expected an option as NAME=VALUE, got {match[2]!r}") from None
         if match[1].endswith(".py"):
             raise InputError(f"name the module without .py: {match[1][:-3]}:{match[2]}") from None
@@ -164,13 +161,6 @@ class Adapted:
         return getattr(self.wrapped, name)
 
 
-def _registry() -> ModuleType:
-    # Loaded late, so that comparing agents alone builds no solver library.
-    from mpcnav_gym.controllers import registry
-
-    return registry
-
-
 def _with_protocol(policy: Any, env: Any) -> Any:
     if agents.is_algorithm(policy):
         policy = agents.loading().Trained.of(policy)
@@ -190,13 +180,12 @@ def _keywords(predict: Callable[..., Any]) -> list[str]:
     # The first parameter is the observation, even where it is called `state`.
     named = list(parameters)[1:]
     first = next(iter(parameters), None)
-    names = ("state", "episode_start", "deterministic")
-    return [name for name in names if name in named or (takes_all and name != first)]
+    return [name for name in factories.PROTOCOL if name in named or (takes_all and name != first)]
 
 
 def is_controller_file(target: str) -> bool:
     """Tell whether a policy's name is a YAML file, or the name of a shipped one."""
-    is_shipped = target not in _registry().CONTROLLERS and find_shipped("controllers", target)
+    is_shipped = target not in CONTROLLERS and find_shipped("controllers", target)
     return bool(is_shipped) or Path(target).suffix.lower() in (".yaml", ".yml")
 
 
@@ -208,19 +197,15 @@ def policy_code(target: str) -> Any:
         raise InputError(f"cannot build the policy {target!r}: {one_line(error)}") from error
 
 
-def _from_module(target: str, env: Any, options: dict[str, Any]) -> Any:
-    code = policy_code(target)
-    if not factories.is_code(code):
-        if options:
-            raise InputError(f"{target} is a ready policy, and takes no options")
-        return code
-    return _from_code(code, target, env, options, named=True)
-
-
-def _from_code(code: Any, name: str, env: Any, options: dict[str, Any], *, named: bool) -> Any:
-    try:
-        return factories.from_code(code, env, lambda: task_of(env), options, named=named)
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"cannot build the policy {name!r}: {one_line(error)}") from error
+def _from_object(policy: Any, name: str, env: Any, options: dict[str, Any], *, named: bool) -> Any:
+    """Return the policy that a class or a function gives, or a ready one, with the protocol."""
+    if factories.is_code(policy):
+        try:
+            policy = factories.from_code(policy, env, lambda: task_of(env), options, named=named)
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(f"cannot build the policy {name!r}: {one_line(error)}") from error
+    elif options:
+        raise InputError(f"{name}: a ready policy takes no options, got {', '.join(options)}")
+    return _with_protocol(policy, env)

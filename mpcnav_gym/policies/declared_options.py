@@ -6,6 +6,7 @@ from typing import Any
 from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.formats.controller_file import read_controller_file
 from mpcnav_gym.policies import factories, filtering
+from mpcnav_gym.policies.agents import is_agent_file
 from mpcnav_gym.policies.building import factory_module, is_controller_file, policy_code
 
 
@@ -30,5 +31,5 @@ def option_names(target: Any) -> list[str]:
     """Return the names of a policy's options. `safety_filter` stands for the filter's too."""
     code = code_of(target)
     own = factories.option_names(code) if code else []
-    is_agent = isinstance(target, str) and target.lower().endswith(".zip")
+    is_agent = isinstance(target, str) and is_agent_file(target)
     return [*own, *["normalize"] * is_agent, filtering.OPTION]

@@ -8,7 +8,7 @@ from typing import Any
 from mpcnav_gym.errors import InputError
 
 _OBSERVATION_NAMES = ("obs", "observation", "observations", "ob", "_obs")
-_PROTOCOL = ("state", "episode_start", "deterministic")
+PROTOCOL = ("state", "episode_start", "deterministic")
 
 
 class FunctionPolicy:
@@ -83,7 +83,7 @@ def option_names(code: Any) -> list[str]:
         for place, one in enumerate(inspect.signature(code).parameters.values())
         if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)
         and (place > 0 or one.default is not one.empty)
-        and one.name not in ("env", "task", *_PROTOCOL)
+        and one.name not in ("env", "task", *PROTOCOL)
     ]
 
 

@@ -117,6 +117,7 @@ class Navigator:
         )
         self.policy = make_policy(policy, self.task, **options)
         self._layout = ObservationLayout(self.task)
+        self._no_plan = np.zeros((0, self.robot.dimension))
         has_filter = isinstance(getattr(self.policy, "predictor", None), KalmanFilter)
         self._filter = None if has_filter else KalmanFilter(self.task)
         self.reset()
@@ -180,7 +181,7 @@ class Navigator:
         if self.robot.command_indices:
             state[list(self.robot.command_indices)] = self._commands.last
         if self._has_arrived(state, target) and self.robot.dimension == 2:
-            self._memory.pop(stall_check.MEMORY_KEY, None)
+            stall_check.reset(self._memory)
             decision = self._stop(state, "arrived")
         elif self.task.lidar and (self._scan is None or self._is_pause(now - self._scan.time)):
             decision = self._stop(state, "failed", "it has no recent scan")
@@ -188,11 +189,9 @@ class Navigator:
             named = isinstance(obstacles, Obstacles)
             decision = self._decide(self._observe(now, state, target, seen, named, has_velocities))
         plan = self.policy.last_solve.plan if len(decision.plan) else None
-        decision = replace(
-            decision, command=self._commands.send(now, decision.command, state, plan)
-        )
-        self._time, self._last = now, (target, decision)
-        return _copy(decision)
+        command = self._commands.send(now, decision.command, state, plan)
+        self._time, self._last = now, (target, replace(decision, command=command))
+        return _copy(self._last[1])
 
     def _observe(
         self, now: float, state: Array, goal: Array, seen: Obstacles, named: bool, moving: bool
@@ -210,9 +209,8 @@ class Navigator:
         seen.ids = stable_ids(seen, time, _PAUSE, memory, "ids")
         observation = Observation(state, goal, time, self._commands.actions(now), seen)
         if self._filter is not None and (not moving or "kalman" in memory):
-            observation.obstacles = self._filter.forecast(
-                observation, np.zeros(1), memory
-            ).obstacles
+            forecast = self._filter.forecast(observation, np.zeros(1), memory)
+            observation.obstacles = forecast.obstacles
         return observation
 
     def _decide(self, observation: Observation) -> Decision:
@@ -227,12 +225,12 @@ class Navigator:
         action, solve = np.asarray(action, dtype=float), getattr(self.policy, "last_solve", None)
         if action.shape != self.robot.neutral_input.shape or not np.isfinite(action).all():
             return self._stop(state, "failed", f"the policy's action was {action.tolist()}")
-        command, plan = self.robot.to_input(action.clip(-1.0, 1.0)), self._no_plan()
+        command, plan = self.robot.to_input(action.clip(-1.0, 1.0)), self._no_plan
         if solve is not None and not solve.success:
             return Decision(command, plan, "failed", "the solver found no plan")
         plan = plan if solve is None else solve.plan.positions
         if self._has_arrived(state, observation.goal):
-            memory.pop(stall_check.MEMORY_KEY, None)
+            stall_check.reset(memory)
             return Decision(command, plan, "arrived")
         reason = self._blocked_reason(observation)
         return Decision(command, plan, "blocked" if reason else "moving", reason)
@@ -254,13 +252,10 @@ class Navigator:
 
     def _stop(self, state: Array, status: Status, reason: str = "") -> Decision:
         command = self.robot.to_input(brake(self.robot, state))
-        return Decision(command, self._no_plan(), status, reason)
+        return Decision(command, self._no_plan, status, reason)
 
     def _is_pause(self, seconds: float) -> bool:
         return seconds > max(_PAUSE, _PAUSE_PERIODS * self.task.dt)
-
-    def _no_plan(self) -> Array:
-        return np.zeros((0, self.robot.dimension))
 
 
 def _copy(decision: Decision) -> Decision:

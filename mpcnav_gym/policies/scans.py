@@ -44,11 +44,8 @@ def read_scan(
     message = scan if all(hasattr(scan, name) for name in _FIELDS) else None
     parts = scan if message is None else [getattr(scan, name) for name in _FIELDS]
     if not isinstance(parts, tuple | list) or len(parts) != 3:
-        raise InputError(
-            "a scan is (ranges, first angle, increment), or has "
-            + ", ".join(_FIELDS)
-            + " as in ROS"
-        )
+        fields = ", ".join(_FIELDS)
+        raise InputError(f"a scan is (ranges, first angle, increment), or has {fields} as in ROS")
     ranges, reach = checked_ranges(task.lidar, parts[0]), task.lidar.range
     ranges = np.where((ranges > 0) & (ranges < reach), ranges, reach)
     first, increment = _angles(parts[1:], len(ranges))
