@@ -8,7 +8,6 @@ from mpcnav_gym.envs.navigation import TRAINING_SEEDS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the flags."""
     arguments.add_env(parser)
     parser.add_argument(
         "--policy", required=True, help="the student, an MPC policy such as da or db:horizon=10"

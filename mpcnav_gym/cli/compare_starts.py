@@ -9,7 +9,6 @@ from mpcnav_gym.policies.notation import split_label
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the flags."""
     parser.add_argument(
         "dataset", metavar="SET", help="dense, flight or formations; or what mpcnav collect wrote"
     )
@@ -68,7 +67,5 @@ def run(args: argparse.Namespace) -> None:
         iterations=args.iterations,
     )
     print(results.to_text(arguments.text_width()))
-    on_set = hasattr(results, "trials")
-    print(
-        f"\nReport: {Path(out, 'report.html')}" if on_set else f"\nPlot: {Path(out, 'starts.png')}"
-    )
+    what, file = ("Report", "report.html") if hasattr(results, "trials") else ("Plot", "starts.png")
+    print(f"\n{what}: {Path(out, file)}")

@@ -27,7 +27,6 @@ Reading = tuple[dict[str, Any], Any]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the flags."""
     parser.add_argument(
         "file",
         help="tracks, a ROS map's YAML, a Gazebo world, a URDF, or a scenario, controller or robot "

@@ -6,7 +6,6 @@ import pkgutil
 from typing import Any
 
 from mpcnav_gym.cli.arguments import text_width
-from mpcnav_gym.cli.option_help import meanings
 from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.envs.registration import ENV_IDS
 from mpcnav_gym.errors import InputError, unknown_name
@@ -15,6 +14,7 @@ from mpcnav_gym.formats.named.catalogue import DATASETS
 from mpcnav_gym.formats.named.robot_names import BUILT_IN
 from mpcnav_gym.formats.named.shipped import Folder, shipped_files
 from mpcnav_gym.formats.yaml_file import read_yaml
+from mpcnav_gym.syntax import field_docstrings
 
 _FLAGS: dict[Folder, str] = {"envs": "--env", "controllers": "--policy"}
 _MAX_NAMES = 5
@@ -22,7 +22,6 @@ _MAX_NAMES = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the flags."""
     parser.add_argument(
         "name",
         nargs="?",
@@ -80,9 +79,7 @@ def _robots() -> Table:
         "Give one as in --env-option robot=jackal, or a robot file or a .urdf of your own. "
         "`mpcnav inspect NAME` shows its sizes and limits."
     )
-    return Table(
-        "Robots", ["name", "robot"], [*map(list, (BUILT_IN | files).items())], note, names=2
-    )
+    return Table("Robots", ["name", "robot"], list((BUILT_IN | files).items()), note, names=2)
 
 
 def _files() -> Table:
@@ -114,12 +111,12 @@ def _abridged(names: list[str]) -> list[str]:
 
 def _options(name: str, kind: Any, tunings: dict[str, Any]) -> list[Table]:
     """Return each option's default and meaning, then the defaults that depend on the robot."""
-    fields, meant, usual = kind.model_fields, meanings(kind), tunings.get("*", {})
+    fields, meant, usual = kind.model_fields, field_docstrings(kind), tunings.get("*", {})
     rows = [
         [
             option,
             str(usual.get(option, field.get_default(call_default_factory=True))),
-            meant.get(option, ""),
+            meant.get(option, "").replace("`", ""),
         ]
         for option, field in fields.items()
     ]

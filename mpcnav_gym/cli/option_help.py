@@ -1,15 +1,10 @@
-"""What options mean and where they belong, read from the classes that declare them."""
+"""Where options belong, read from the classes that declare them."""
 
 import pkgutil
 
+from mpcnav_gym.controllers.mpc import MPC
 from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.envs.registration import ENV_IDS
-from mpcnav_gym.syntax import field_docstrings
-
-
-def meanings(kind: type) -> dict[str, str]:
-    """Return what each documented field means, as plain text."""
-    return {name: text.replace("`", "") for name, text in field_docstrings(kind).items()}
 
 
 def where_it_belongs(option: str) -> str | None:
@@ -33,9 +28,6 @@ def where_it_belongs(option: str) -> str | None:
 
 def _in_short(policies: list[str]) -> str:
     """List these policies, with "every MPC policy" for the MPCs if all are among them."""
-    # `mpcnav list` of an env's options would otherwise load the solvers.
-    from mpcnav_gym.controllers.mpc import MPC
-
     mpcs = {name for name, entry in CONTROLLERS.items() if issubclass(entry.load(), MPC)}
     if mpcs <= set(policies):
         policies = ["every MPC policy", *(name for name in policies if name not in mpcs)]

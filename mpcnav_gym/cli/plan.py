@@ -4,7 +4,7 @@ import argparse
 import warnings
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from mpcnav_gym.cli import arguments
 from mpcnav_gym.cli.outputs import PICTURES, checked_output
@@ -13,23 +13,12 @@ from mpcnav_gym.policies.notation import parse_options
 
 if TYPE_CHECKING:
     from mpcnav_gym.controllers.planning.offline import PlanResult
-    from mpcnav_gym.robots.algebra import Array
     from mpcnav_gym.robots.base import Robot
-    from mpcnav_gym.world.free_space import FreeSpace
 
 ASTROBEE = "astrobee"
 
 
-class _Request(NamedTuple):
-    robot: "Robot"
-    space: "FreeSpace"
-    start: "Array"
-    goal: "Array"
-    defaults: dict[str, Any]
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the flags."""
     parser.add_argument(
         "--env",
         default="DiffDriveMap-v0",
@@ -96,7 +85,8 @@ def _failure(result: "PlanResult") -> str:
     )
 
 
-def _request(args: argparse.Namespace) -> _Request:
+def _request(args: argparse.Namespace) -> tuple[Any, ...]:
+    """Return the robot, the free space, the start, the goal, and defaults for the method."""
     from mpcnav_gym.envs.layouts import astrobee_room
     from mpcnav_gym.envs.registration import make_env
     from mpcnav_gym.robots.astrobee import Astrobee
@@ -105,7 +95,7 @@ def _request(args: argparse.Namespace) -> _Request:
     options = arguments.env_options(args)
     if draw := astrobee_room.ROOMS.get(args.env.lower()):
         grid = {"duration": astrobee_room.DURATION, "steps": astrobee_room.STEPS}
-        return _Request(Astrobee(**options), *draw(args.seed), grid)
+        return Astrobee(**options), *draw(args.seed), grid
     with closing(make_env(args.env, **options)) as env:
         env.reset(seed=args.seed)
         inner: Any = env.unwrapped
@@ -113,7 +103,7 @@ def _request(args: argparse.Namespace) -> _Request:
     if moving := int(now.obstacle_velocities.any(axis=1).sum()):
         warnings.warn(f"{moving} moving obstacles are taken as static", stacklevel=1)
     space = FreeSpace(task.map, now.obstacle_positions, now.obstacle_radii, enclosure(task))
-    return _Request(task.robot, space, now.state, now.goal, {})
+    return task.robot, space, now.state, now.goal, {}
 
 
 def _save_stages(robot: "Robot", result: "PlanResult", target: Path) -> None:
@@ -122,9 +112,7 @@ def _save_stages(robot: "Robot", result: "PlanResult", target: Path) -> None:
 
     plan = result.plan
     inputs = np.vstack([robot.to_input(plan.actions), robot.neutral_input])
-    header = ",".join(
-        ["time", *robot.state_names, *(f"input_{name}" for name in robot.input_names)]
-    )
+    names = ["time", *robot.state_names, *(f"input_{name}" for name in robot.input_names)]
     target.parent.mkdir(parents=True, exist_ok=True)
     rows = np.column_stack([plan.times, plan.states, inputs])
-    np.savetxt(target, rows, "%.17g", ",", header=header, comments="")
+    np.savetxt(target, rows, "%.17g", ",", header=",".join(names), comments="")

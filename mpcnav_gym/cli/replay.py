@@ -13,7 +13,6 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the flags."""
     parser.add_argument("folder", help="that of a comparison")
     parser.add_argument("--seed", type=int, required=True, help="picks the episode")
     parser.add_argument(

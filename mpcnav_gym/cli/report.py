@@ -6,7 +6,6 @@ from mpcnav_gym.cli.arguments import text_width
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the flags."""
     parser.add_argument("folder", help="that of a comparison or a sweep, finished or not")
     parser.add_argument(
         "--policy", action="extend", nargs="+", default=[], metavar="LABEL", help="default: all"

@@ -8,7 +8,6 @@ from mpcnav_gym.papers import PAPERS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the flags."""
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
     parser.epilog = "\n".join(["papers:", *(f"  {name:13}{what}" for name, what in PAPERS.items())])
     parser.add_argument("paper", help=", ".join(PAPERS))

@@ -24,19 +24,14 @@ def classification_scores(env: Any, seeds: Iterable[int]) -> dict[str, Counter[b
     for seed in seeds:
         packed, info = env.reset(seed=seed)
         memory: dict[str, Any] = {}
-        pasts: dict[int, deque[dict[str, Any]]] = defaultdict(
-            lambda: deque(maxlen=MIN_MEASUREMENTS)
-        )
+        pasts: dict[int, deque[Any]] = defaultdict(lambda: deque(maxlen=MIN_MEASUREMENTS))
         while info["outcome"] == "running":
             observation, truths = layout.unpack(packed), core.hidden()
             named = classifier.classify(observation, memory)
             for number, motion in zip(observation.obstacles.ids.astype(int), named, strict=True):
                 truth, past = truths[number], pasts[number]
                 past.append(truth)
-                if (
-                    sum(earlier["motion"] == truth["motion"] for earlier in past)
-                    == MIN_MEASUREMENTS
-                ):
+                if [earlier["motion"] for earlier in past] == [truth["motion"]] * MIN_MEASUREMENTS:
                     right = MOTIONS[motion] == truth["motion"]
                     scores[truth["motion"]][right] += 1
                     if past[0].get("bounces") != truth.get("bounces"):

@@ -1,10 +1,9 @@
 """The CrowdNav benchmarks. docs/crowdnav.md says where the published figures come from."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
-from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.tables import MISSING, Table, percent
 from mpcnav_gym.papers.study import Study
 
@@ -43,25 +42,15 @@ _PUBLISHED = (
     ("GenSafeNav", _PREDICTED, "96.93 ± 0.68", "2.93 0.13 17.54 2.72 0.44"),
 )
 
-
-class _Baseline(NamedTuple):
-    """One of the protocols' own robots, and its outcomes, time and intrusion as logged."""
-
-    label: str
-    robot: str
-    env: str
-    randomised: bool
-    logged: str
-
-
 _BASELINES = {
-    "fixed_social_force": _Baseline(
-        "social force", "SocialForceRobot", TWENTY, False, "?/159/? 19.95 21.35"
-    ),
-    "randomised_orca": _Baseline("ORCA", "StaleOrcaRobot", TWENTY, True, "?/73/? 14.77 19.61"),
-    "fixed_orca": _Baseline("ORCA", "PaddedOrcaRobot", TWENTY, False, ""),
-    "five_orca": _Baseline("ORCA", "OrcaRobot", FIVE, False, ""),
+    "fixed_social_force": ("social force", "SocialForceRobot", TWENTY, "fixed"),
+    "randomised_orca": ("ORCA", "StaleOrcaRobot", TWENTY, "randomised"),
+    "fixed_orca": ("ORCA", "PaddedOrcaRobot", TWENTY, "fixed"),
+    "five_orca": ("ORCA", "OrcaRobot", FIVE, "fixed"),
 }
+"""The protocols' own robots: the label, the class, the env and its variant."""
+_LOGGED = {"fixed_social_force": "?/159/? 19.95 21.35", "randomised_orca": "?/73/? 14.77 19.61"}
+"""Their outcomes, time and intrusion in the authors' logs."""
 
 
 def published(study: Study) -> Iterator[Table]:
@@ -70,21 +59,20 @@ def published(study: Study) -> Iterator[Table]:
         [name, "published", view, success, *rest.split()]
         for name, view, success, rest in _PUBLISHED
     ]
-    ours, count = _with_each_observation(study, "published", CASES[TWENTY], test_cases=True)
+    ours = _with_each_observation(study, "published", CASES[TWENTY], test_cases=True)
     note = (
         f"{_OBSERVED} Predicted: a forecast of 1.25 s, but no velocities or radii. True future: "
         f"the next 5 true positions. {_MEANS} Published: Table 1 of GenSafeNav (Yao et al., 2025), "
         "whose cases are drawn alike, but from seeds that vary with a model's training seed."
     )
     rows = [*theirs, *([policy, "here", *rest] for policy, *rest in ours)]
-    title = f"{TWENTY}, {_cases(study, TWENTY, count)}{_changes(study)}"
-    yield Table(title, ["policy", "run", "observes", *_HEADER], rows, note, names=3)
+    yield Table(_title(study, TWENTY), ["policy", "run", "observes", *_HEADER], rows, note, names=3)
 
 
 def other_seeds(study: Study) -> Iterator[Table]:
     """The same crowd on seeds that no published policy was chosen on."""
-    rows, count = _with_each_observation(study, "other", OTHER_SEEDS)
-    title = f"{TWENTY}, seeds {study.seed} to {study.seed + count - 1}{_changes(study)}"
+    rows, seeds = _with_each_observation(study, "other", OTHER_SEEDS), study.seeds(OTHER_SEEDS)
+    title = f"{TWENTY}, seeds {seeds[0]} to {seeds[-1]}{_changes(study)}"
     yield Table(title, ["policy", "observes", *_HEADER], rows, f"{_OBSERVED} {_MEANS}", names=2)
 
 
@@ -94,21 +82,19 @@ def five(study: Study) -> Iterator[Table]:
     results = study.compare("five", FIVE, policies, CASES[FIVE], test_cases=True)
     rows = [[row.Index, *_cells(row)] for row in results.summary.itertuples()]
     note = f"All observe the true positions, velocities and radii of all humans. {_MEANS}"
-    title = f"{FIVE}, {_cases(study, FIVE, _count(results))}{_changes(study)}"
-    yield Table(title, ["policy", *_HEADER], rows, note)
+    yield Table(_title(study, FIVE), ["policy", *_HEADER], rows, note)
 
 
 def baselines(study: Study) -> Iterator[Table]:
     """The protocols' own robots, which show whether the envs match the protocols."""
     rows = []
-    for name, (label, robot, env, randomised, logged) in _BASELINES.items():
+    for name, (label, robot, env, variant) in _BASELINES.items():
         policy = {label: f"{__package__}.crowdnav_robots:{robot}"}
-        options = {"test_cases": True, "randomised": randomised}
+        options = {"test_cases": True, "randomised": variant == "randomised"}
         results = study.compare(name, env, policy, CASES[env], **options)
         row = next(results.summary.itertuples())
         ours = [f"{row.goal}/{row.collision}/{row.timeout}", *_cells(row)[3:5]]
-        pairs = zip(ours, logged.split() or [MISSING] * 3, strict=True)
-        variant = "randomised" if randomised else "fixed"
+        pairs = zip(ours, _LOGGED.get(name, "").split() or [MISSING] * 3, strict=True)
         rows.append([env, variant, label, *(cell for pair in pairs for cell in pair)])
     header = ["env", "humans", "robot", "outcomes", "logged", "time (s)", "logged"]
     note = (
@@ -130,33 +116,29 @@ EXPERIMENTS = {
 }
 
 
-def _cases(study: Study, env: str, count: int) -> str:
+def _title(study: Study, env: str) -> str:
     """Name the episodes. Those past the last test case are not called test cases."""
-    last = study.seed + count - 1
-    if last < CASES[env]:
-        return f"{count} test cases"
-    return f"cases {study.seed} to {last}, though the test cases end at {CASES[env] - 1}"
+    seeds = study.seeds(CASES[env])
+    cases = f"{len(seeds)} test cases"
+    if seeds[-1] >= CASES[env]:
+        cases = f"cases {seeds[0]} to {seeds[-1]}, though the test cases end at {CASES[env] - 1}"
+    return f"{env}, {cases}{_changes(study)}"
 
 
 def _with_each_observation(
     study: Study, name: str, episodes: int, **options: Any
-) -> tuple[list[Sequence[str]], int]:
-    """Return the rows of every policy with each kind of observation, and the number of episodes."""
+) -> list[list[str]]:
+    """Return the rows of every policy with each kind of observation."""
     policies = list(study.policies or POLICIES)
     runs = {
         view: study.compare(f"{name}_{view}", TWENTY, policies, episodes, **options, **hidden)
         for view, hidden in _OBSERVATIONS.items()
     }
-    rows: list[Sequence[str]] = [
+    return [
         [label, view, *_cells(next(results.summary.loc[[label]].itertuples()))]
         for label in runs[_STATE].policies
         for view, results in runs.items()
     ]
-    return rows, _count(runs[_STATE])
-
-
-def _count(results: Results) -> int:
-    return results.episodes.seed.nunique()
 
 
 def _cells(row: Any) -> list[str]:

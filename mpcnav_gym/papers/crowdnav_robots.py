@@ -84,7 +84,5 @@ class StaleOrcaRobot(PaddedOrcaRobot):
         assert isinstance(crowd, CircleCrowd) and scenario.sensor_range  # noqa: PT018
         humans = crowd.at(0.0)
         seen = np.hypot(*(humans.positions - start[:2]).T) - humans.radii <= scenario.sensor_range
-        self.radii, self.sight = (
-            np.append(RADIUS, np.where(seen, humans.radii, RADIUS)),
-            crowd.sight,
-        )
+        self.radii = np.append(RADIUS, np.where(seen, humans.radii, RADIUS))
+        self.sight = crowd.sight

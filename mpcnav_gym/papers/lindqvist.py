@@ -91,22 +91,15 @@ def noise(study: Study) -> Iterator[Table]:
 
 def classifier(study: Study) -> Iterator[Table]:
     """Section II-E: how often eq. 12 picks the true class."""
-    seeds = study.seeds(100)
+    watching: dict[str, Any] = {"physics": "analytic", "start": OBSERVER_START}
     rows = []
-    for sensing, options in [("exact", {}), ("noisy", NOISE)]:
+    for sensing, options in [("exact", watching), ("noisy", watching | NOISE)]:
         for name, env_id in SCENARIOS.items():
-            chosen = {
-                "physics": "analytic",
-                "start": OBSERVER_START,
-                **options,
-                **study.env_options,
-            }
-            with closing(make_env(env_id, **chosen)) as env:
-                scores = classification_scores(env, seeds)
+            with closing(make_env(env_id, **{**options, **study.env_options})) as env:
+                scores = classification_scores(env, study.seeds(100))
             total = scores["static"] + scores["linear"] + scores["projectile"]
-            rows.append(
-                [sensing, name, str(total.total()), *map(_share, [total, *scores.values()])]
-            )
+            shares = map(_share, [total, *scores.values()])
+            rows.append([sensing, name, str(total.total()), *shares])
     header = ["sensing", "scenario", "steps", "all", "static", "linear", "projectile", "bounce"]
     note = (
         f"A step counts once an obstacle has been measured {MIN_MEASUREMENTS} times in one "

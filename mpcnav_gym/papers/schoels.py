@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.evaluation.tables import MISSING, Table, number
@@ -19,15 +20,13 @@ from mpcnav_gym.jobs.store import Store
 from mpcnav_gym.papers.schoels_jobs import (
     AS_PUBLISHED,
     PEOPLE_POLICIES,
-    PLANNERS,
     VARIANTS,
     AstrobeeJob,
     FormulationJob,
     PeopleJob,
-    SeededJob,
 )
 from mpcnav_gym.papers.study import Study
-from mpcnav_gym.reports.step_times import step_times_figure
+from mpcnav_gym.reports import style
 
 TABLE_1 = {
     "actual": ("2.00", "40.78", "20.35", "14.35", "10.22", "448.94", "0"),
@@ -55,14 +54,14 @@ _MEASURES = {
     "path_m": "path length (m)",
     "clearance_m": "clearance (m)",
 }
+_ENV = "DiffDriveMap-v0"
 _PEOPLE = {"people": 8, "people_model": "social-force"}
 
 
 def formulations(study: Study) -> Iterator[Table]:
     """Section VI-A: four formulations of the collision constraint."""
-    job = FormulationJob(EnvRecipe("DiffDriveMap-v0", study.env_options), study.seeds(SCENARIOS))
-    settings = _settings(job) | {"form": AS_PUBLISHED}
-    runs = _run(study, "formulations", job, settings)
+    job = FormulationJob(study.seeds(SCENARIOS), EnvRecipe(_ENV, study.env_options))
+    runs = _run(study, "formulations", job, form=AS_PUBLISHED)
     failed = runs.seed[(runs.outcome != "goal") | (runs.longest_s > TIMEOUT)]
     rows = []
     for formulation, solver in VARIANTS:
@@ -101,8 +100,8 @@ def astrobee_any(study: Study) -> Iterator[Table]:
 
 
 def _plans(study: Study, name: str, rooms: str) -> Iterator[Table]:
-    job = AstrobeeJob(study.seeds(LAYOUTS), rooms, tuple(PLANNERS))
-    runs = _run(study, name, job, {"rooms": rooms})
+    job = AstrobeeJob(study.seeds(LAYOUTS), rooms)
+    runs = _run(study, name, job, rooms=rooms)
     rows, firsts = [], []
     for planner, (method, source) in _PLANNER_ROWS.items():
         own = runs[(runs.planner == planner) & runs.success]
@@ -138,22 +137,18 @@ def _plans(study: Study, name: str, rooms: str) -> Iterator[Table]:
 
 def people(study: Study) -> Iterator[Table]:
     """Section VI-C: times among people who react, beside the elastic band."""
-    job = PeopleJob(
-        EnvRecipe("DiffDriveMap-v0", {**_PEOPLE, **study.env_options}), study.seeds(TRIPS)
-    )
-    runs = _run(study, "people", job, _settings(job))
+    job = PeopleJob(study.seeds(TRIPS), EnvRecipe(_ENV, {**_PEOPLE, **study.env_options}))
+    runs = _run(study, "people", job)
     rows, curves = [], {}
     for policy in PEOPLE_POLICIES:
         own = runs[runs.policy == policy]
-        files = [
-            data_path(study.out / "people", item) for item in own.index[own.outcome != "error"]
-        ]
+        files = [data_path(study.out / "people", i) for i in own.index[own.outcome != "error"]]
         steps, solves = ([np.load(file)[key] for file in files] for key in ("step", "solver"))
         curves[policy] = solves if any(map(len, solves)) else steps
         rows.append([policy, *_milliseconds(solves), *_milliseconds(steps)[::2]])
         rows[-1] += [str((own.outcome == outcome).sum()) for outcome in ("goal", "collision")]
     periods = runs.time_s / runs.steps
-    study.save_figure("people", step_times_figure(curves, periods.median()))
+    study.save_figure("people", _times_figure(curves, periods.median()))
     header = ["policy", "solver: median", "99th percentile", "longest"]
     header += ["step: median", "longest", "goals", "collisions"]
     note = (
@@ -173,19 +168,34 @@ EXPERIMENTS = {
 ON_REQUEST = ("astrobee-any",)
 
 
+@style.paper_style()
+def _times_figure(episodes: dict[str, list[Any]], period: float) -> Figure:
+    """Draw a line for each episode of each policy, from each step's seconds and the period."""
+    figure = Figure(figsize=(3.5, 2.4), layout="constrained")
+    axes = figure.subplots()
+    for index, (label, own) in enumerate(episodes.items()):
+        for seconds in own:
+            times = period * np.arange(len(seconds))
+            axes.plot(times, 1e3 * seconds, color=style.color(index), linewidth=0.5, alpha=0.6)
+        axes.plot([], [], color=style.color(index), label=label)
+    axes.axhline(1e3 * period, label="period", **style.DEADLINE)
+    axes.set(xlabel="time in the episode (s)", ylabel="CPU time (ms)", yscale="log")
+    figure.legend(loc="outside upper center", ncols=4, columnspacing=0.8, handlelength=1.2)
+    return figure
+
+
 def _milliseconds(episodes: list[Any]) -> list[str]:
     """Return the median, the 99th percentile and the largest of all episodes' seconds."""
     seconds = pd.Series(np.concatenate([[], *episodes]))
     return [number(1e3 * value) for value in seconds.quantile([0.5, 0.99, 1.0])]
 
 
-def _settings(job: FormulationJob | PeopleJob) -> dict[str, Any]:
-    with closing(job.env.build()) as env:
-        return {"env_options": describe(env.unwrapped.options), "files": job.files.digests()}
-
-
-def _run(study: Study, name: str, job: SeededJob, settings: dict[str, Any]) -> pd.DataFrame:
+def _run(study: Study, name: str, job: Any, **settings: Any) -> pd.DataFrame:
     """Run or resume a job in the study's folder `name`, and return its rows."""
+    if job.env:
+        with closing(job.env.build()) as env:
+            settings["env_options"] = describe(env.unwrapped.options)
+        settings["files"] = job.files.digests()
     study.announce(name)
     seeds, columns = job.seeds, job.columns
     run = {"kind": f"schoels {name}", "seed": seeds.start, "episodes": len(seeds), **settings}

@@ -2,8 +2,7 @@
 
 import io
 import time
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from typing import Any
 
@@ -11,7 +10,6 @@ import numpy as np
 
 from mpcnav_gym.controllers.planning.offline import plan_trajectory
 from mpcnav_gym.envs.layouts import astrobee_room
-from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.jobs.job import Record
 from mpcnav_gym.jobs.named_files import Locate, NamedFiles
 from mpcnav_gym.papers.plan_measures import PlanMeasures, check_plan, measure_plan
@@ -33,20 +31,18 @@ PLANNERS: dict[str, dict[str, Any]] = {
 }
 
 
-class SeededJob(ABC):
-    """An item for each seed and variant. A variant is the cells that name it in a row."""
+class SeededJob:
+    """An item for each seed and variant: the cells that name its row. `env` is an `EnvRecipe`."""
 
     columns: tuple[str, ...]
+    variants: Sequence[dict[str, str]]
 
-    def __init__(self, seeds: range, variants: list[dict[str, str]], files: NamedFiles) -> None:
-        self.seeds, self.variants, self.files = seeds, variants, files
+    def __init__(self, seeds: range, env: Any = None) -> None:
+        self.seeds, self.env = seeds, env
+        self.files = NamedFiles(env.options if env else {})
 
     def __len__(self) -> int:
         return len(self.seeds) * len(self.variants)
-
-    @abstractmethod
-    def start(self, locate: Locate) -> AbstractContextManager[Callable[[int], Record]]:
-        """As in `Job`."""
 
     def lost(self, index: int, reason: str) -> Record:
         failed = {"outcome": "error"} if "outcome" in self.columns else {"success": False}
@@ -64,11 +60,7 @@ class FormulationJob(SeededJob):
         *("seed", "formulation", "solver", "outcome", "time_s", "path_m"),
         *("steps", "iterations", "cpu_s", "longest_s", "error"),
     )
-
-    def __init__(self, env: EnvRecipe, seeds: range) -> None:
-        variants = [{"formulation": name, "solver": solver} for name, solver in VARIANTS]
-        super().__init__(seeds, variants, NamedFiles(env.options))
-        self.env = env
+    variants = tuple({"formulation": name, "solver": solver} for name, solver in VARIANTS)
 
     @contextmanager
     def start(self, locate: Locate) -> Iterator[Callable[[int], Record]]:
@@ -90,11 +82,7 @@ class PeopleJob(SeededJob):
     """An episode for each seed and policy, with the times of each step and of its solver."""
 
     columns = ("seed", "policy", "outcome", "time_s", "path_m", "steps", "iterations", "error")
-
-    def __init__(self, env: EnvRecipe, seeds: range) -> None:
-        variants = [{"policy": name} for name in PEOPLE_POLICIES]
-        super().__init__(seeds, variants, NamedFiles(env.options))
-        self.env = env
+    variants = tuple({"policy": name} for name in PEOPLE_POLICIES)
 
     @contextmanager
     def start(self, locate: Locate) -> Iterator[Callable[[int], Record]]:
@@ -119,22 +107,16 @@ class PeopleJob(SeededJob):
 
 
 class AstrobeeJob(SeededJob):
-    """A plan by each planner through the room of each seed, from one initial guess.
-
-    Args:
-        rooms: A name in `astrobee_room.ROOMS`.
-        planners: Names in `PLANNERS`.
-    """
+    """A plan by each planner through each seed's room in `ROOMS[rooms]`, from one initial guess."""
 
     columns = (
         *("seed", "planner", "success", "fault", "cpu_s", "iterations", "first"),
         *(*PlanMeasures._fields, "error"),
     )
+    variants = tuple({"planner": name} for name in PLANNERS)
 
-    def __init__(
-        self, seeds: range, rooms: str = "astrobee", planners: tuple[str, ...] = ("ciao",)
-    ) -> None:
-        super().__init__(seeds, [{"planner": name} for name in planners], NamedFiles())
+    def __init__(self, seeds: range, rooms: str) -> None:
+        super().__init__(seeds)
         self.rooms = rooms
 
     def start(self, locate: Locate) -> AbstractContextManager[Callable[[int], Record]]:

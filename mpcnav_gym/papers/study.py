@@ -46,7 +46,7 @@ class Study:
         return compare(
             env,
             policies,
-            episodes if self.episodes is None else self.episodes,
+            len(self.seeds(episodes)),
             seed=self.seed,
             env_options={**env_options, **self.env_options},
             out=self.out / name,
@@ -61,9 +61,8 @@ class Study:
 
     def seeds(self, episodes: int) -> range:
         """Return the seeds of an experiment whose default number of episodes is this."""
-        return Seeds(
-            episodes=episodes if self.episodes is None else self.episodes, seed=self.seed
-        ).all
+        count = episodes if self.episodes is None else self.episodes
+        return Seeds(episodes=count, seed=self.seed).all
 
     def save_figure(self, name: str, figure: Any) -> None:
         """Save a Matplotlib figure as `name.pdf`."""

@@ -52,9 +52,8 @@ def seeds_by_interest(episodes: pd.DataFrame) -> list[int]:
 def pack_clips(results: Results) -> dict[int, str]:
     """Return, for the most informative seeds that fit, every policy's episode as gzip in base64."""
     clips, room = {}, BYTE_BUDGET
-    for seed in seeds_by_interest(results.episodes)[
-        : max(3, MAX_EPISODES // len(results.policies))
-    ]:
+    most = max(3, MAX_EPISODES // len(results.policies))
+    for seed in seeds_by_interest(results.episodes)[:most]:
         try:
             trajectories = results.trajectories(seed)
         except InputError as error:
@@ -103,17 +102,14 @@ def _pack(trajectory: Trajectory) -> dict[str, Any]:
     plans = trajectory.plan_rows[picks.astype(int)].reshape(len(planned), _PLAN_POINTS * d)
     every = slice(None, None, 1 + len(trajectory.inputs) // _MAX_CURVE_POINTS)
     pose = np.column_stack([trajectory.times, np.unwrap(trajectory.headings), trajectory.positions])
+    # Actions have no unit, so thousandths serve a drone's torques as well as a wheel's.
+    curves = [trajectory.times[1:], trajectory.speeds[1:], trajectory.actions.clip(-1, 1)]
     return {
         "goal": trajectory.goal.tolist(),
         "robot": _series(pose[frames]),
         "obstacles": [_series(track) for track in tracks if len(track)],
         "plans": _series(np.column_stack([planned, plans])),
-        # Actions have no unit, so thousandths serve a drone's torques as well as a wheel's.
-        "curves": _series(
-            np.column_stack(
-                [trajectory.times[1:], trajectory.speeds[1:], trajectory.actions.clip(-1, 1)]
-            )[every]
-        ),
+        "curves": _series(np.column_stack(curves)[every]),
     } | ({} if trajectory.lidar is None else {"lidar": _pack_lidar(trajectory.lidar)})
 
 

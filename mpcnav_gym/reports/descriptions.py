@@ -1,10 +1,9 @@
-"""Describes a comparison's policies and inputs, for a reader who did not run it."""
+"""Describes a comparison's policies, for a reader who did not run it."""
 
 from typing import Any
 
 from mpcnav_gym.controllers.registry import CONTROLLERS
-from mpcnav_gym.evaluation.task_description import input_units
-from mpcnav_gym.policies.notation import as_typed
+from mpcnav_gym.evaluation.presentation import as_options
 
 _METHODS = {entry.home.partition(":")[2]: name for name, entry in reversed(CONTROLLERS.items())}
 """By the name of the class, which is all that is stored of a file's method, or of an object."""
@@ -28,13 +27,4 @@ def describe_policy(entry: dict[str, Any]) -> str:
     else:
         what = "a user's own policy" + (f", of the class {kind}" if kind and not target else "")
     source = f", from {target}" if target and target != method else ""
-    given = ", ".join(f"{name}={as_typed(value)}" for name, value in options.items())
-    return what + source + (f"; {given}" if given else "")
-
-
-def describe_inputs(scene: dict[str, Any]) -> list[str]:
-    """Return each input of a stored scene in words, with its unit."""
-    return [
-        f"{name.replace('_', ' ')} ({unit})"
-        for name, unit in zip(scene["input_names"], input_units(scene), strict=True)
-    ]
+    return what + source + (f"; {as_options(options)}" if options else "")

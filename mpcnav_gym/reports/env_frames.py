@@ -73,13 +73,8 @@ class EnvFrames:
         pen, margin = ImageDraw.Draw(picture), self._size // 60
         baseline = self._bar - 0.45 * self._font.size
         for row, line in enumerate(reversed(self._names[policy].splitlines())):
-            pen.text(
-                (margin, baseline - 1.2 * row * self._font.size),
-                line,
-                drawing.INK,
-                self._font,
-                "ls",
-            )
+            place = margin, baseline - 1.2 * row * self._font.size
+            pen.text(place, line, drawing.INK, self._font, "ls")
         text, shade = outcome.replace("_", " "), OUTCOME_COLORS[outcome == "goal"]
         pen.text((self._size - margin, baseline), text, shade, self._font, "rs")
         return picture

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator
+from matplotlib.ticker import LogLocator
 
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.reports import style
@@ -17,8 +16,7 @@ __all__ = ["moments_figure", "path_figure", "pdf_bytes"]
 
 _LABEL_INCHES = 1.25
 _TIME_MARKS = {"o": "median", "D": "99th percentile", "x": "maximum"}
-_MARK: dict[str, Any] = {"color": "black", "markersize": 3, "linestyle": "none"}
-_DEADLINE: dict[str, Any] = {"color": style.INK, "linestyle": "--", "linewidth": 0.8}
+_MARK: dict[str, Any] = {"color": "black", "markersize": 3, "markerfacecolor": "white", "mew": 0.7}
 
 
 @paper_style()
@@ -41,6 +39,7 @@ def success_figure(results: Results) -> Figure:
 def solve_time_figure(results: Results) -> Figure:
     """Draw each policy's solve times, on a logarithmic axis, against the deadline."""
     figure, axes, heights = _rows_of_policies(results, row_inches=0.3, other_inches=0.62)
+    keys = {}
     for index, row in enumerate(results.summary.itertuples()):
         times, counts = results.solve_times[row.Index].histogram()
         if not len(times):
@@ -52,20 +51,17 @@ def solve_time_figure(results: Results) -> Figure:
         axes.stairs(shape, edges, baseline=base, fill=True, color=color(index), linewidth=0)
         marks = (row.solve_median_ms, row.solve_p99_ms, row.solve_max_ms)
         axes.plot([times[0], marks[-1]], [base] * 2, color=color(index), linewidth=0.8)
-        for mark, marker in zip(marks, _TIME_MARKS, strict=True):
-            axes.plot(mark, base, marker=marker, markerfacecolor="white", mew=0.7, **_MARK)
-    deadline = axes.axvline(1e3 * results.run["scene"]["dt"], **_DEADLINE)
+        for mark, (marker, name) in zip(marks, _TIME_MARKS.items(), strict=True):
+            [keys[name]] = axes.plot(mark, base, marker, **_MARK)
+    keys["deadline"] = axes.axvline(1e3 * results.run["scene"]["dt"], **style.DEADLINE)
     axes.set(xscale="log", xlabel="solve time (ms)")
     low, high = axes.get_xlim()
     axes.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_major_formatter("{x:g}")
     axes.tick_params(axis="x", which="minor", labelbottom=False)
-    keys = [
-        Line2D([], [], marker=m, markerfacecolor="white", mew=0.7, **_MARK) for m in _TIME_MARKS
-    ]
     figure.legend(
-        [*keys, deadline],
-        [*_TIME_MARKS.values(), "deadline"],
+        keys.values(),
+        keys,
         loc="outside upper right",
         ncols=4,
         handlelength=1.3,

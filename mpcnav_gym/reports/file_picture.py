@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Ellipse, Polygon, Rectangle
+from matplotlib.patches import Rectangle
 
 from mpcnav_gym.reports import style
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
-from mpcnav_gym.world.drawing import draw
+from mpcnav_gym.world.drawing import draw, footprint_outline
 from mpcnav_gym.world.mapping.maps import Map
 from mpcnav_gym.world.movers.tracks import Tracks
 
@@ -45,14 +45,7 @@ def save_file_picture(content: Any, title: str, target: Path) -> None:
 def _draw_robot(axes: Axes, robot: Robot) -> None:
     """Draw the footprint about the axle's midpoint, and the wheels if a URDF places them."""
     footprint, center = robot.footprint, np.array(robot.center(robot.state_at_rest((0, 0), 0.0)))
-    size = 2 * np.array(footprint.half_extents)
-    look: dict[str, Any] = {"alpha": 0.4, "edgecolor": "C0"}
-    if footprint.corners:
-        axes.add_patch(Polygon(center + footprint.corners, **look))
-    elif footprint.kind == "box":
-        axes.add_patch(Rectangle(tuple(center - size / 2), *size, **look))
-    else:
-        axes.add_patch(Ellipse(tuple(center), *size, **look))
+    axes.fill(*(center + footprint_outline(footprint, 0.0)).T, alpha=0.4, edgecolor="C0")
     for wheel in getattr(getattr(robot, "urdf", None), "wheels", ()):
         tyre = np.array([2 * wheel.radius, wheel.width])
         axes.add_patch(Rectangle(tuple(wheel.hub.place[:2] - tyre / 2), *tyre, color="0.2"))

@@ -1,39 +1,15 @@
-"""The page template of all reports, and writing their files."""
+"""Writes the files of reports, and keeps those that the user has edited."""
 
-import base64
 import hashlib
 import json
 import warnings
 from collections.abc import Mapping
-from importlib import resources
 from pathlib import Path
-from typing import Any
-
-import jinja2
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.jobs.folder import check_writable, write_whole, writing
 
 _DIGESTS = ".written.json"
-
-
-def asset(name: str) -> str:
-    """Return the text of a file within this package."""
-    return (resources.files(__package__) / name).read_text(encoding="utf-8")
-
-
-def render(body: str | None = None, style: str = "", **values: Any) -> bytes:
-    """Return a comparison's page, or its head and macros with another body and more style."""
-    template = asset("page/report.html")
-    template = template if body is None else template.partition("<body>")[0] + body
-    jinja = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    page = jinja.from_string(template).render(style=asset("page/report.css") + style, **values)
-    return page.encode(errors="replace")
-
-
-def picture_uri(kind: str, content: bytes) -> str:
-    """Return a picture as a data URI."""
-    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
 def write_file(path: Path, content: bytes) -> None:
@@ -49,8 +25,8 @@ def check_report_folder(folder: Path) -> None:
     check_writable(folder / "report.html")
 
 
-def write_files(folder: Path, files: Mapping[str, bytes]) -> Path:
-    """Write files by their names within a folder, and return the path of `report.html`.
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write files by their names within a folder.
 
     A file that was edited since we wrote it stays, and ours goes to `NAME.new.SUFFIX`. One of
     unknown origin, such as an earlier release's, is renamed to `NAME.old.SUFFIX`.
@@ -70,7 +46,6 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> Path:
         write_file(record, json.dumps(written).encode())
         for name, content in targets.items():
             write_file(folder / name, content)
-    return folder / "report.html"
 
 
 def _digest_of(path: Path) -> str | None:

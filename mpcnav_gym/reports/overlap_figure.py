@@ -4,6 +4,7 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
@@ -12,6 +13,7 @@ from mpcnav_gym.evaluation.trajectory import Trajectory
 from mpcnav_gym.reports import style
 from mpcnav_gym.reports.episode.legend import STYLES
 from mpcnav_gym.robots.algebra import Array
+from mpcnav_gym.world.drawing import obstacle_outlines
 from mpcnav_gym.world.geometry.overlap import overlap, planar_frame
 
 _OUTLINES = 14
@@ -51,7 +53,7 @@ def overlap_figure(results: Results, seed: int) -> Figure:
         _draw_overlaps(measure, overlap_history(one, semi_axes), shade)
         solves.semilogy(one.times[:-1], 1e3 * one.solve_seconds, ".", color=shade, markersize=2)
         deadline = 1e3 * results.run["scene"]["dt"]
-        solves.axhline(deadline, color=style.INK, linestyle="--", linewidth=0.8, label="deadline")
+        solves.axhline(deadline, label="deadline", **style.DEADLINE)
         solves.set(xlabel="time (s)", ylabel="solve time (ms)")
         solves.legend(**_ABOVE)
     return figure
@@ -68,18 +70,13 @@ def _draw_overlaps(axes: Any, histories: dict[int, Array], shade: str) -> None:
 
 
 def _draw_poses(axes: Any, trajectory: Trajectory, semi_axes: Array, shade: str) -> None:
-    def ellipse(center: Array, sizes: Array, yaw: float, **look: Any) -> None:
-        axes.add_patch(Ellipse(tuple(center), *2 * sizes, angle=np.degrees(yaw), **look))
-
     seen = trajectory.obstacles(-1)
-    for number, center, sizes, (yaw,) in zip(
-        seen.ids.tolist(), seen.positions, seen.semi_axes, seen.orientations, strict=True
-    ):
-        ellipse(center, sizes, float(yaw), **STYLES["still obstacle"])
+    axes.add_collection(PolyCollection(obstacle_outlines(seen, 1), **STYLES["still obstacle"]))
+    for number, center in zip(seen.ids, seen.positions, strict=True):
         axes.text(*center, str(number + 1), ha="center", va="center", size=style.SMALL_FONT)
     for step in np.linspace(0, len(trajectory.times) - 1, _OUTLINES).astype(int):
-        center, yaw = trajectory.positions[step], trajectory.headings[step]
-        ellipse(center, semi_axes, float(yaw), fill=False, color=shade, linewidth=0.4)
+        center, angle = tuple(trajectory.positions[step]), np.degrees(trajectory.headings[step])
+        axes.add_patch(Ellipse(center, *2 * semi_axes, angle=angle, fill=False, ec=shade, lw=0.4))
     axes.plot(*trajectory.positions.T, color=shade)
     axes.plot(*trajectory.goal[:2], **STYLES["goal"])
     axes.set(xlabel="x (m)", ylabel="y (m)")

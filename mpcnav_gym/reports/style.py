@@ -32,8 +32,16 @@ FONT, SMALL_FONT = 8.0, 7.0
 """In points."""
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Labels are users' text, in which a dollar sign starts no formula."""
+DEADLINE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 0.8}
 FORMATS = (".png", ".pdf", ".svg")
 
+_TICKS = {
+    "labelsize": SMALL_FONT,
+    "major.size": 2.5,
+    "major.width": 0.6,
+    "major.pad": 2.0,
+    "minor.size": 1.5,
+}
 _STYLE: Any = {
     "font.size": FONT,
     "axes.titlesize": FONT,
@@ -45,17 +53,7 @@ _STYLE: Any = {
     "legend.frameon": False,
     "legend.handletextpad": 0.5,
     "legend.columnspacing": 1.3,
-    **{
-        f"{axis}tick.{name}": value
-        for axis in "xy"
-        for name, value in {
-            "labelsize": SMALL_FONT,
-            "major.size": 2.5,
-            "major.width": 0.6,
-            "major.pad": 2.0,
-            "minor.size": 1.5,
-        }.items()
-    },
+    **{f"{axis}tick.{name}": value for axis in "xy" for name, value in _TICKS.items()},
 }
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _DPI = 300
@@ -103,20 +101,16 @@ def wrapped(label: str, inches: float, weight: str = "normal", most: int = 4) ->
 
 def pdf_bytes(figure: Figure) -> bytes:
     """Return a PDF with embedded TrueType fonts, as publishers ask for."""
-    return _render(figure, "pdf")
-
-
-def svg_bytes(figure: Figure) -> bytes:
-    """Return an SVG picture."""
-    return _render(figure, "svg")
+    return figure_bytes(figure, "pdf")
 
 
 def save_figure(figure: Figure, path: Path, **settings: Any) -> None:
     """Write the format that the name ends in, at 300 dpi unless `settings` for `savefig` differ."""
-    write_file(path, _render(figure, path.suffix.lower()[1:], **settings))
+    write_file(path, figure_bytes(figure, path.suffix.lower()[1:], **settings))
 
 
-def _render(figure: Figure, kind: str, dpi: int = _DPI, **settings: Any) -> bytes:
+def figure_bytes(figure: Figure, kind: str, dpi: int = _DPI, **settings: Any) -> bytes:
+    """Return a `png`, `pdf` or `svg` file, which is the same whenever it is made."""
     file = io.BytesIO()
     with mpl.rc_context({"pdf.fonttype": 42, "svg.hashsalt": ""}), _ignore_missing_glyphs():
         figure.savefig(file, format=kind, dpi=dpi, metadata=_UNDATED.get(kind), **settings)

@@ -35,7 +35,8 @@ def test_table_2_has_both_methods_from_one_run_with_our_tuning_apart(tmp_path, m
 def test_a_plan_that_fails_the_check_is_not_solved_whatever_its_method_says(monkeypatch):
     monkeypatch.setattr(astrobee_room, "STEPS", 30)
     monkeypatch.setattr(schoels_jobs, "check_plan", lambda *_: "it enters an obstacle")
-    row = schoels_jobs.AstrobeeJob(range(2, 3), planners=("gusto",))._plan(0).row
+    row = schoels_jobs.AstrobeeJob(range(2, 3), "astrobee")._plan(2).row
+    assert row["planner"] == "gusto"
     assert row["first"]
     assert (row["success"], row["fault"]) == (False, "it enters an obstacle")
 

@@ -3,7 +3,7 @@ import shutil
 import pytest
 from matplotlib.figure import Figure
 
-from mpcnav_gym.reports import figures
+from mpcnav_gym.reports import report
 
 
 @pytest.fixture(scope="module")
@@ -24,5 +24,5 @@ def blank_figures():
     """Drawing takes most of a report's time, so tests of the page do with empty figures."""
     with pytest.MonkeyPatch.context() as patch:
         for name in ("success_figure", "solve_time_figure", "path_figure"):
-            patch.setattr(figures, name, lambda *_: Figure((3.4, 1)))
+            patch.setattr(report, name, lambda *_: Figure((3.4, 1)))
         yield

@@ -1,7 +1,6 @@
 """Compares warm starts with each other and with the baselines, on one problem set."""
 
 import itertools
-import os
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
@@ -13,11 +12,11 @@ from numpy.typing import NDArray
 from pydantic import Field, PositiveInt
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.evaluation.presentation import Presentable
 from mpcnav_gym.evaluation.statistics import holm, mcnemar, wilson_interval
 from mpcnav_gym.evaluation.tables import Table, number, p_value, percent
 from mpcnav_gym.learning.problem_sets.catalogue import problem_set
 from mpcnav_gym.learning.problem_sets.problem_set import ProblemSet, SolveBudget
-from mpcnav_gym.learning.problem_sets.report import write_report
 from mpcnav_gym.learning.problem_sets.trial import SOLVED_WITHIN, Trial
 from mpcnav_gym.learning.starts.comparison import labelled_starts
 from mpcnav_gym.options import Options
@@ -37,11 +36,15 @@ class _Settings(Options):
 
 
 @dataclass(frozen=True, repr=False)
-class SetResults:
+class SetResults(Presentable):
     """The `trials` on the `problems`, by (label, guesses). Printing it shows the tables."""
+
+    _reporter = f"{__package__}.report:write_report"
+    options_given = ""
 
     problems: ProblemSet
     trials: dict[tuple[str, int], Trial]
+    folder: Path
 
     @property
     def title(self) -> str:
@@ -75,6 +78,7 @@ class SetResults:
             milliseconds = number(1e3 * trial.seconds[:, tested].mean())
             by_iterations.append([label, str(guesses), *shares, quantiles, milliseconds])
             by_time.append([label, str(guesses), *(_share(_within(trial, s)) for s in _BUDGETS)])
+        pairs = self._pairs(tested)
         names, measures = ["Start", "Guesses"], [f"Excess at {tested}", f"CPU ms at {tested}"]
         return [
             Table(
@@ -88,7 +92,7 @@ class SetResults:
             Table(
                 "Solved (%), by CPU time", [*names, *(f"{1e3 * s:g} ms" for s in _BUDGETS)], by_time
             ),
-            self._pairs(tested),
+            *[pairs] * bool(pairs.rows),
         ]
 
     def _pairs(self, tested: int) -> Table:
@@ -114,36 +118,27 @@ class SetResults:
             names=3,
         )
 
-    def to_text(self, width: int = 120) -> str:
-        """Return the tables for a terminal of this many columns."""
-        return "\n\n".join([self.title, *(t.text(width) for t in self.tables() if t.rows)])
-
-    def write_report(self, folder: str | os.PathLike[str]) -> Path:
-        """Write the page, tables, figures and `solves.csv`; return the path of `report.html`."""
-        return write_report(self, Path(folder).expanduser())
-
-    def __repr__(self) -> str:
-        return self.to_text()
+    def verdicts(self) -> list[str]:
+        return []
 
 
 def compare_on_set(
     source: str | ProblemSet,
-    starts: Any = None,
-    *,
+    starts: Any,
+    problems: int | None,
+    out: Path | None,
     guesses: int | Sequence[int] = (1, 6),
     iterations: int = 10,
-    problems: int | None = None,
-    out: str | os.PathLike[str] | None = None,
 ) -> SetResults:
     """Run each start, and `cold`, `restart` and `search`, on the same problems.
 
     Args:
         starts: A list of what `warm_start=` takes, or a dictionary of them by label. By default
             `learned` and `untrained`.
-        guesses: The numbers of guesses to try. A start that never makes a second guess is run only
-            with the smallest.
         problems: Use only the first so many.
         out: A folder for the report.
+        guesses: The numbers of guesses to try. A start that never makes a second guess is run only
+            with the smallest.
     """
     counts = (guesses,) if isinstance(guesses, int) else tuple(guesses)
     settings = _Settings(guesses=counts, problems=problems)
@@ -170,9 +165,9 @@ def compare_on_set(
         trial = Trial(*map(np.concatenate, zip(*map(astuple, done), strict=True)))
         if budget is budgets[0] or np.isfinite(trial.guess_cost[:, 1:]).any():
             trials[label, budget.guesses] = trial
-    results = SetResults(chosen, trials)
+    results = SetResults(chosen, trials, out or Path("results", f"{chosen.name}-starts"))
     if out is not None:
-        results.write_report(out)
+        results.write_report()
     return results
 
 

@@ -9,13 +9,17 @@ from numpy.typing import NDArray
 
 from mpcnav_gym.controllers.learned import command_network
 from mpcnav_gym.controllers.learned.command_network import KNOTS
+from mpcnav_gym.controllers.learned.model import Header
 from mpcnav_gym.controllers.learned.network import random_layers
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.learning.problem_sets.catalogue import problem_set
 from mpcnav_gym.learning.problem_sets.plan_costs import plan_cost
 from mpcnav_gym.learning.problem_sets.problem_set import ProblemSet
+from mpcnav_gym.learning.problem_sets.sampling import SOURCES
 from mpcnav_gym.learning.problem_sets.torch_cost import true_cost
 from mpcnav_gym.learning.starts.fitting import one_thread
 from mpcnav_gym.learning.starts.symmetry import find_mirror
-from mpcnav_gym.learning.starts.training_options import Training
+from mpcnav_gym.learning.starts.training_options import CostTraining
 from mpcnav_gym.robots.algebra import Array
 
 _TEMPERATURES = (1.0, 0.1)
@@ -29,10 +33,17 @@ _JITTER = 0.1
 _HELD_OUT = 1000
 
 
-def fit(
-    problems: ProblemSet, training: Training, on_epoch: Callable[[int, float, float], None] | None
-) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
-    """Return the network's arrays, and notes on its training."""
+def fit_on_cost(
+    problems: str | ProblemSet,
+    training: CostTraining,
+    on_epoch: Callable[[int, float, float], None] | None,
+) -> tuple[Header, dict[str, NDArray[Any]]]:
+    """Train on a set's problems or, for a set's name, on problems from the training seeds."""
+    if training.kind != "start":
+        raise InputError(f"a problem set trains a start; kind={training.kind} needs a dataset")
+    if isinstance(problems, str):
+        spacing = SOURCES[problems].spacing / 4 if problems in SOURCES else None
+        problems = problem_set(problems, training.problems, solutions=False, spacing=spacing)
     held = max(min(round(training.validation * len(problems)), _HELD_OUT), 1)
     examples = problems.observations[: max(len(problems) - held, 1)]
     with one_thread():
@@ -44,13 +55,24 @@ def fit(
         loss = fitter.validate(problems.observations[-held:])
     notes = training.model_dump(exclude={"kind", "entries"})
     notes |= {"examples": len(examples), "problem_set": problems.name, "validation_loss": loss}
-    return {name: tensor.detach().numpy() for name, tensor in fitter.weights.items()}, notes
+    header = Header(
+        kind="start",
+        robot=problems.task.robot.name,
+        robot_parameters=problems.task.robot.model_dump(mode="json"),
+        goal_size=problems.task.goal_size,
+        method="long",
+        times=tuple(problems.controller.problem.times[1:].tolist()),
+        slots=1,
+        training_seeds=((int(problems.seeds.min()), int(problems.seeds.max()) + 1),),
+        training=notes,
+    )
+    return header, {name: tensor.detach().numpy() for name, tensor in fitter.weights.items()}
 
 
 class _Fitter:
     """The training loop. It reports the mean of log(1 + cost) of each problem's best plan."""
 
-    def __init__(self, problems: ProblemSet, training: Training) -> None:
+    def __init__(self, problems: ProblemSet, training: CostTraining) -> None:
         self._runner, self._training, self._task = problems.runner, training, problems.task
         self._random, d = np.random.default_rng(training.seed), problems.task.robot.dimension
         self._mirror = find_mirror(problems.task.robot)

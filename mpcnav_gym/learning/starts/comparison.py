@@ -21,6 +21,7 @@ from mpcnav_gym.learning.starts.problems import KINDS, STEP_ARRAYS, Given, Offli
 from mpcnav_gym.ocp.solution import Guess, Solution
 from mpcnav_gym.options import Options
 from mpcnav_gym.policies.building import build_policy, make_policy
+from mpcnav_gym.policies.factories import name_of
 from mpcnav_gym.reports.files import check_report_folder
 
 SHIPPED_STARTS = ("nearest", "untrained", "learned")
@@ -76,7 +77,7 @@ def compare_starts(
     if folder:
         check_report_folder(folder)
     if is_set:
-        return load(_ON_A_SET, "comparing")(dataset, starts, problems=problems, out=out, **of_sets)
+        return load(_ON_A_SET, "comparing")(dataset, starts, problems, folder, **of_sets)
     starts = SHIPPED_STARTS if starts is None else starts
     settings = _Settings(**_given(solvers=names, problems=problems, tolerance=tolerance))
     if not settings.solvers or "rti" in settings.solvers:
@@ -125,15 +126,7 @@ def labelled_starts(starts: Any) -> list[tuple[str, Any]]:
     if isinstance(starts, Mapping):
         return [(str(label), start) for label, start in starts.items()]
     listed = starts if isinstance(starts, list | tuple) else [starts]
-    return [
-        (
-            os.fspath(one)
-            if isinstance(one, str | os.PathLike)
-            else getattr(one, "__name__", type(one).__name__),
-            one,
-        )
-        for one in listed
-    ]
+    return [(str(one) if isinstance(one, str | Path) else name_of(one), one) for one in listed]
 
 
 def _build(student: Any, starts: Any, seeds: list[int]) -> dict[str, tuple[Any, bool]]:

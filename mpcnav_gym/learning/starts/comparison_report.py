@@ -1,6 +1,5 @@
 """The results of a comparison of warm starts, as tables and a plot."""
 
-import io
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from mpcnav_gym.evaluation.tables import MISSING, Table, number
 from mpcnav_gym.learning.starts.problems import KINDS
 from mpcnav_gym.reports.files import write_files
-from mpcnav_gym.reports.style import color, pdf_bytes
+from mpcnav_gym.reports.style import color, figure_bytes, pdf_bytes
 
 _NO_WORSE = 0.01
 """A final cost counts as no worse than another if it is at most this share above it."""
@@ -47,12 +46,11 @@ class StartResults:
         frame = pd.DataFrame.from_dict(summary, orient="index")
         self.summary = frame.rename_axis(["solver", "steps", "start"])
 
-    def __str__(self) -> str:
-        return self.to_text()
-
     def to_text(self, width: int = 120) -> str:
         """Return the tables for a terminal of this many columns."""
         return "\n\n".join(table.text(width) for table in self.tables())
+
+    __str__ = to_text
 
     def tables(self) -> list[Table]:
         """Return three tables for each solver: all steps, the hard ones, and each kind."""
@@ -98,13 +96,12 @@ class StartResults:
 
     def write(self, folder: Path) -> None:
         """Write `starts.csv`, `starts.md`, `starts.pdf` and `starts.png` into a folder."""
-        figure, picture = self.figure(), io.BytesIO()
-        figure.savefig(picture, format="png", dpi=110)
+        figure = self.figure()
         contents = {
             "csv": self.solves.drop(columns="costs").to_csv(index=False).encode(),
             "md": "\n".join(f"{table.markdown()}\n" for table in self.tables()).encode(),
             "pdf": pdf_bytes(figure),
-            "png": picture.getvalue(),
+            "png": figure_bytes(figure, "png", dpi=110),
         }
         write_files(folder, {f"starts.{suffix}": content for suffix, content in contents.items()})
 

@@ -14,10 +14,12 @@ from safetensors.torch import load_file, save
 
 from mpcnav_gym.controllers.learned import network
 from mpcnav_gym.controllers.learned.features import Features, gaps, planar_vectors
+from mpcnav_gym.controllers.learned.model import Header
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.jobs.folder import write_whole
+from mpcnav_gym.jobs.folder import writing
 from mpcnav_gym.learning.starts.training_options import Training
 from mpcnav_gym.learning.starts.training_pairs import Examples
+from mpcnav_gym.reports.files import write_file
 
 _SCORE_WEIGHT = 0.02
 """The weight of the scores' cross-entropy, relative to the best plan's error."""
@@ -60,21 +62,18 @@ def fit_network(
     training: Training,
     checkpoint: Path,
     on_epoch: Callable[[int, float, float], None] | None,
-) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
-    """Return a network's arrays, and notes on its training."""
+) -> tuple[Header, dict[str, NDArray[Any]]]:
+    """Return a model's header, with notes on its training, and its arrays."""
     fitted, held_out = examples.split(training.validation, training.seed)
-    with one_thread():
+    with one_thread(), writing(checkpoint):
         trainer = Trainer(fitted, training)
         for epoch in range(trainer.resume(checkpoint), training.epochs):
             loss = trainer.run_epoch(epoch)
-            write_whole(checkpoint, [trainer.checkpoint(epoch + 1)])
+            write_file(checkpoint, trainer.checkpoint(epoch + 1))
             if on_epoch:
                 on_epoch(epoch + 1, loss, trainer.validate(held_out)[0])
         loss, errors = trainer.validate(held_out)
     arrays = {name: tensor.detach().numpy() for name, tensor in trainer.weights.items()}
-    if not all(np.abs(array).max() < np.finfo(np.float16).max for array in arrays.values()):
-        checkpoint.unlink(missing_ok=True)
-        raise InputError(f"training diverged; lower learning_rate={training.learning_rate:g}")
     if training.kind == "terminal-cost":
         arrays["spread"] = _pool(errors.reshape(held_out.plans.shape[1:]), examples).ravel() + 1e-3
     notes = training.model_dump(exclude={"kind", "entries"}) | {
@@ -82,7 +81,7 @@ def fit_network(
         "validation_seeds": np.unique(held_out.seeds).tolist(),
         "validation_loss": round(loss, 5),
     }
-    return arrays, notes
+    return examples.header.replace(training=notes), arrays
 
 
 class Trainer:
@@ -189,12 +188,10 @@ class Trainer:
         return (flat - self.weights["plan.mean"]) / self.weights["plan.scale"]
 
     def _tensors(self, examples: Examples) -> _Batch:
-        importance = np.where(examples.hard & (examples.inputs > 0), _HARD_WEIGHT, 1.0).astype(
-            np.float32
-        )
+        hard = torch.from_numpy(examples.hard & (examples.inputs > 0))
         own, seen, mask = map(torch.from_numpy, examples.features)
         labels = self._standardise(examples.plans)
-        data = _Batch(own, seen, mask, torch.from_numpy(importance), labels)
+        data = _Batch(own, seen, mask, torch.where(hard, _HARD_WEIGHT, 1.0), labels)
         if examples.inputs:
             return data
         checked, clearances = [], []

@@ -107,8 +107,8 @@ class OfflineMPC:
 
     def pack(self, step: Step) -> dict[str, Array]:
         """Return a step as arrays of fixed shapes. What is None becomes NaN."""
-        problem = self.controller.problem
-        now = np.concatenate(list(self._layout.pack(step.observation).values()))
+        problem, layout = self.controller.problem, self._layout
+        now = layout.flatten(layout.pack(step.observation))
         arrays = {
             "observation": now,
             "previous_observation": np.full_like(now, np.nan),
@@ -116,26 +116,17 @@ class OfflineMPC:
             "previous_states": np.full((problem.horizon + 1, problem.model.states), np.nan),
         }
         if step.before is not None:
-            arrays["previous_observation"][:] = np.concatenate(
-                list(self._layout.pack(step.before).values())
-            )
+            arrays["previous_observation"] = layout.flatten(layout.pack(step.before))
         if step.plan is not None:
             arrays["previous_actions"][:], arrays["previous_states"][:] = step.plan[:2]
         return arrays
 
     def unpack(self, arrays: Mapping[str, NDArray[Any]]) -> Step:
         """The inverse of `pack`."""
-        sizes = self._layout.sizes
-
-        def observation(flat: NDArray[Any]) -> Observation:
-            entries = np.split(flat, np.cumsum(list(sizes.values()))[:-1])
-            return self._layout.unpack(dict(zip(sizes, entries, strict=True)))
-
-        before = arrays["previous_observation"]
-        actions, states = (arrays[f"previous_{name}"].astype(float) for name in Guess._fields[:2])
+        now, before, actions, states = (arrays[name].astype(float) for name in STEP_ARRAYS)
         return Step(
-            observation(arrays["observation"]),
-            None if np.isnan(before).any() else observation(before),
+            self._layout.parse(now),
+            None if np.isnan(before).any() else self._layout.parse(before),
             None if np.isnan(actions).any() else Guess(actions, states),
         )
 

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpcnav_gym.controllers.learned.model import Model, read_model
+from mpcnav_gym.controllers.learned.model import Header, Model, read_model
 from mpcnav_gym.controllers.learned.starts import look_up_key
 from mpcnav_gym.errors import InputError
-from mpcnav_gym.jobs.folder import check_writable, write_whole, writing
+from mpcnav_gym.jobs.folder import check_writable, writing
 from mpcnav_gym.lazy import load
 from mpcnav_gym.learning.starts.dataset import Dataset, is_problem_set
-from mpcnav_gym.learning.starts.training_options import Training
+from mpcnav_gym.learning.starts.training_options import CostTraining, Training
 from mpcnav_gym.learning.starts.training_pairs import Examples, load_examples
+from mpcnav_gym.reports.files import write_file
 
-_COST_TRAINER = "mpcnav_gym.learning.problem_sets.training:train_on_cost"
+_COST_FITTER = "mpcnav_gym.learning.problem_sets.fitting:fit_on_cost"
 _FITTER = f"{__package__}.fitting:fit_network"
 
 
@@ -46,33 +47,35 @@ def train(
     check_writable(checkpoint)
     several = isinstance(datasets, Iterable) and not isinstance(datasets, str)
     folders: list[Any] = list(datasets) if several else [datasets]
-    if len(folders) == 1 and is_problem_set(folders[0]):
-        return load(_COST_TRAINER, "training")(folders[0], path, on_epoch, options)
     if not folders:
         raise InputError("training needs at least one dataset")
-    training = Training(**options)
-    fit = None if training.kind == "nearest" else load(_FITTER, "training")
-    examples = load_examples([Dataset(folder) for folder in folders], training.kind)
-    with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
+    on_set = len(folders) == 1 and is_problem_set(folders[0])
+    training = (CostTraining if on_set else Training)(**options)
+    if on_set:
+        header, arrays = load(_COST_FITTER, "training")(folders[0], training, on_epoch)
+    else:
+        fit = None if training.kind == "nearest" else load(_FITTER, "training")
+        examples = load_examples([Dataset(folder) for folder in folders], training.kind)
         if fit is None:
-            arrays, notes = _tabulate(examples, training)
+            header, arrays = _tabulate(examples, training)
         else:
-            arrays, notes = fit(examples, training, checkpoint, on_epoch)
-        header = examples.header.replace(training=notes)
-        write_whole(path, [Model(str(path), header, arrays).to_bytes()])
+            header, arrays = fit(examples, training, checkpoint, on_epoch)
+    if not all(np.abs(array).max() < np.finfo(np.float16).max for array in arrays.values()):
+        checkpoint.unlink(missing_ok=True)
+        raise InputError(f"training diverged; lower learning_rate={training.learning_rate:g}")
+    with writing(path):
+        write_file(path, Model(str(path), header, arrays).to_bytes())
         checkpoint.unlink(missing_ok=True)
     return read_model(path)
 
 
-def _tabulate(
-    examples: Examples, training: Training
-) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
-    kept = examples[np.random.default_rng(training.seed).permutation(len(examples))]
-    kept = kept[np.arange(min(len(kept), training.entries))]
+def _tabulate(examples: Examples, training: Training) -> tuple[Header, dict[str, NDArray[Any]]]:
+    order = np.random.default_rng(training.seed).permutation(len(examples))
+    kept = examples[order[: training.entries]]
     keys, own = look_up_key(kept.features), kept.features.own.shape[1]
     # The robot's own motion decides most of a plan, so all obstacles together weigh as much.
     scale = keys.std(axis=0) + 0.05
     scale[own:] *= 2 * ((keys.shape[1] - own) / own) ** 0.5
     arrays = {"keys": keys / scale, "key.scale": scale, "plans": kept.plans}
-    return arrays, {"examples": len(examples), "entries": len(kept)}
+    notes = {"examples": len(examples), "entries": len(kept)}
+    return examples.header.replace(training=notes), arrays

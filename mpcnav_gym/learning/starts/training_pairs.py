@@ -63,8 +63,7 @@ class Examples:
 
 def load_examples(datasets: Sequence[Dataset], kind: Kind) -> Examples:
     """Return the labelled problems of some datasets, each followed later by its mirror image."""
-    tasks = [dataset.task() for dataset in datasets]
-    header, task = _header(datasets, tasks, kind), tasks[0]
+    header, task = _header(datasets, kind), datasets[0].task()
     robot, mirror = task.robot, find_mirror(task.robot)
     inputs = 0 if kind == "terminal-cost" else len(robot.input_names)
     encode, parts = Encoder(task, header.slots), []
@@ -101,12 +100,10 @@ def _local_obstacles(view: View, frame: Frame, d: int) -> Array:
     return table
 
 
-def _header(datasets: Sequence[Dataset], tasks: Sequence[Task], kind: Kind) -> Header:
+def _header(datasets: Sequence[Dataset], kind: Kind) -> Header:
     seeds = np.unique([seed for dataset in datasets for seed in dataset.seeds]).astype(int)
     runs = np.split(seeds, np.flatnonzero(np.diff(seeds) > 1) + 1)
-    fits = [
-        _header_fields(dataset, task, kind) for dataset, task in zip(datasets, tasks, strict=True)
-    ]
+    fits = [_header_fields(dataset, kind) for dataset in datasets]
     for dataset, fit in zip(datasets, fits, strict=True):
         for name in ("robot", "goal_size", "method", "times"):
             if fit[name] != fits[0][name]:
@@ -116,7 +113,8 @@ def _header(datasets: Sequence[Dataset], tasks: Sequence[Task], kind: Kind) -> H
     return Header(kind=kind, training_seeds=spans, **fits[0])
 
 
-def _header_fields(dataset: Dataset, task: Task, kind: Kind) -> dict[str, Any]:
+def _header_fields(dataset: Dataset, kind: Kind) -> dict[str, Any]:
+    task = dataset.task()
     source = dataset.run["teacher" if kind == "terminal-cost" else "student"]
     if source is None:
         raise InputError(f"{dataset.folder} was collected without a teacher's plans")

@@ -147,9 +147,8 @@ def _load_episodes(
         if label in rows.index and not rows.steps[label]:
             episodes[label] = None
         else:
-            episodes[label] = StoredEpisode(
-                results.trajectory(label, seed), scene, rows.outcome[label]
-            )
+            trajectory = results.trajectory(label, seed)
+            episodes[label] = StoredEpisode(trajectory, scene, rows.outcome[label])
     return episodes
 
 

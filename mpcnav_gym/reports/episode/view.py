@@ -92,17 +92,9 @@ class View:
         outline = center + footprint_outline(footprint, moment.heading, self._up)
         self.axes.fill(*outline.T, zorder=5, **self._style("robot") | {"facecolor": self._shade})
         self._keep_clear.append(outline)
-        width = min(footprint.half_extents)
-        if self._scene.dimension == 2 and width > 2 * self._point:
-            c, s = np.cos(moment.heading), np.sin(moment.heading)
-            tip = 0.85 * footprint.half_extents[0]
-            nose = np.array([(tip, 0), (tip - width, 0.45 * width), (tip - width, -0.45 * width)])
-            nose = (
-                nose_outline(footprint, moment.heading)
-                if footprint.corners
-                else nose @ [[c, s], [-s, c]]
-            )
-            self.axes.fill(*(center + nose).T, "w", linewidth=0, zorder=6)
+        if self._scene.dimension == 2 and min(footprint.half_extents) > 2 * self._point:
+            nose = center + nose_outline(footprint, moment.heading)
+            self.axes.fill(*nose.T, "w", linewidth=0, zorder=6)
 
     def links(self, moment: Moment) -> None:
         """Join the robot to its obstacles of the same moment."""
@@ -144,9 +136,8 @@ class View:
         self._keep_clear.append(center + reach * _PATCH)
         inner = self._box + np.array([[1], [-1]]) * (half + 3 * self._point)
         shares = np.array([(x, y) for x in (0, 1, 0.25, 0.75, 0.5) for y in (1, 0)])
-        place, is_free = self._least_covered(
-            inner[0] + shares * np.ptp(inner, axis=0), np.full(2, half)
-        )
+        places = inner[0] + shares * np.ptp(inner, axis=0)
+        place, is_free = self._least_covered(places, np.full(2, half))
         if not is_free:
             return None
         self._keep_clear.append(place + half * _PATCH)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.ticker import NullLocator
 
 from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.evaluation.sweeps.grid import canonical
@@ -123,7 +123,7 @@ def _draw_curves(
     if len(values) <= _MAX_TICKS and np.diff(spots).min() > 0.09 * np.ptp(spots):
         axes.set_xticks(values)
         axes.xaxis.set_minor_locator(NullLocator())
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_major_formatter("{x:g}")
     axes.set_xlabel(sweep.heading(option), **style.PLAIN)
     axes.set_ylabel(measure.label)
     if measure.column == "success":

@@ -1,6 +1,5 @@
 """The files that present a sweep. Its page has the head, style and tables of a comparison's."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -9,47 +8,32 @@ from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.sweeps.grid import folder_name
 from mpcnav_gym.evaluation.sweeps.results import SweepResults
 from mpcnav_gym.reports.descriptions import describe_policy
-from mpcnav_gym.reports.files import asset, check_report_folder, picture_uri, render, write_files
-from mpcnav_gym.reports.report import ERRORS_LISTED
-from mpcnav_gym.reports.style import color, pdf_bytes, svg_bytes
+from mpcnav_gym.reports.files import check_report_folder
+from mpcnav_gym.reports.report import asset, write_page
 from mpcnav_gym.reports.sweep.figures import MEASURES, panels, sweep_figure
 
 
 def write_sweep_report(sweep: SweepResults, folder: Path) -> Path:
-    """Write `report.html`, `tables.md`, `tables.tex` and `figures/*.pdf`; return the first.
-
-    The report of each of its comparisons goes into a folder beside them.
-    """
+    """Write a sweep's report, and that of each of its comparisons into a folder beside it."""
     check_report_folder(folder)
-    files = {"tables.md": sweep.to_markdown().encode(), "tables.tex": sweep.to_latex().encode()}
-    pictures = {}
+    figures, captions = {}, {}
     for option, fixed in panels(sweep):
         for measure in MEASURES:
-            figure = sweep_figure(sweep, measure, option, **fixed)
             name = folder_name(f"{measure}-{option}", fixed)
-            files[f"figures/{name}.pdf"] = pdf_bytes(figure)
-            about = f"{measure.capitalize()} against {option} {as_options(fixed)}".strip()
-            pictures[about] = picture_uri("svg+xml", svg_bytes(figure))
+            figures[name] = sweep_figure(sweep, measure, option, **fixed)
+            captions[name] = f"{measure.capitalize()} against {option} {as_options(fixed)}".strip()
     comparisons = sweep.comparisons()
     for results in comparisons.values():
         results.write_report(folder / results.folder.name)
-    files["report.html"] = _page(sweep, pictures, comparisons)
-    return write_files(folder, files)
-
-
-def _page(sweep: SweepResults, pictures: dict[str, str], comparisons: dict[str, Results]) -> bytes:
-    episodes = sweep.episodes
-    return render(
+    return write_page(
+        folder,
+        sweep,
+        figures,
         asset("sweep/body.html"),
-        results=sweep,
-        style=asset("sweep/sweep.css"),
-        colors=list(map(color, range(len(sweep.policies)))),
+        asset("sweep/sweep.css"),
         explanations=_explanations(sweep, comparisons),
-        pictures=pictures,
-        tables=sweep.tables(),
-        errors=list(episodes[episodes.outcome == "error"].head(ERRORS_LISTED).itertuples()),
+        captions=captions,
         comparisons=comparisons,
-        settings=json.dumps(sweep.run, indent=2, ensure_ascii=False),
     )
 
 

@@ -47,8 +47,8 @@ def test_left_and_right_are_both_proposed_and_not_their_average(dataset, tmp_pat
     examples.seeds = np.arange(256)
     examples.plans[:, :, :2] = np.where(examples.seeds % 2, 0.8, -0.8)[:, None, None]
     training = Training(epochs=40, width=16, batch_size=64)
-    arrays, _ = fit_network(examples, training, tmp_path / "checkpoint", None)
-    plans, scores = Model("", examples.header, arrays).predict(examples[0].features)
+    header, arrays = fit_network(examples, training, tmp_path / "checkpoint", None)
+    plans, scores = Model("", header, arrays).predict(examples[0].features)
     likeliest = plans[np.argsort(scores)[-2:], :, :2].mean(axis=(1, 2))
     assert sorted(likeliest) == pytest.approx([-0.8, 0.8], abs=0.1)
 

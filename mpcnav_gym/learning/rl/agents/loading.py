@@ -56,7 +56,7 @@ class Trained(TrainedAgent):
         normalizer, layers = _recorded(model.policy, data) or (None, None)
         # The model's own env shows more than the names that workers reported for the record.
         if _is_in_its_env(model) and (layers is None or layers[0].get("names") != []):
-            layers = layers_of(model.env)
+            layers = list(layers_of(model.env))
         elif layers is not None:
             return cls._with(model.policy, data, normalizer, layers)
         source = model.get_vec_normalize_env()

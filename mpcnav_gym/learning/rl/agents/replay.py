@@ -54,9 +54,8 @@ class Replay:
                 except (ValueError, KeyError, IndexError) as error:
                     if not check or isinstance(error, InputError):
                         raise
-                    cause = (
-                        f"its {layer.get('name', layer['kind'])} does not fit: {one_line(error)}"
-                    )
+                    name = layer.get("name", layer["kind"])
+                    cause = f"its {name} does not fit: {one_line(error)}"
                     raise InputError(f"the agent is for another env: {cause}") from None
         return batch
 

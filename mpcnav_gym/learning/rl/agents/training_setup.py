@@ -68,10 +68,8 @@ class TrainingSetup:
         if len(places) > 1:
             raise InputError("cannot replay two VecNormalize wrappers")
         place = places[0] if places else len(layers)
-        normalize = normalizer and [
-            {"kind": "normalize", "name": "VecNormalize", **vars(normalizer)}
-        ]
-        layers[place : place + 1] = normalize or []
+        normalize = {"kind": "normalize", "name": "VecNormalize"}
+        layers[place : place + 1] = [normalize | vars(normalizer)] if normalizer else []
         return layers
 
     def _base_layers(self) -> list[Layer]:

@@ -27,29 +27,25 @@ HARMLESS = {
 _LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib")
 
 
-def layers_of(env: Any) -> list[Layer]:
-    """Return the layers of a stable-baselines3 `VecEnv`, from the first of its envs."""
-    return list(_outward(env))
-
-
 def base_layer(source: Any, **known: Any) -> Layer:
     """Return the first layer: the spaces of an env, with any wrappers that are out of reach."""
     return {"kind": "unseen", "spaces": _spaces(source), **known}
 
 
-def _outward(env: Any) -> Iterator[Layer]:
+def layers_of(env: Any) -> Iterator[Layer]:
+    """Yield the layers of a stable-baselines3 `VecEnv`, from the first of its envs."""
     name = type(env).__name__
     if hasattr(env, "replay_layers") and "venv" not in vars(env):  # One of ours.
-        yield from _outward(env.env if isinstance(env, gym.Wrapper) else env.envs)
+        yield from layers_of(env.env if isinstance(env, gym.Wrapper) else env.envs)
         note = getattr(env.observation_space, NOTE)
         yield from ({"name": name, "recipe": note, **layer} for layer in env.replay_layers())
     elif isinstance(env, gym.Wrapper | VectorWrapper) or "venv" in vars(env):
         inner = env.venv if "venv" in vars(env) else env.env
-        yield from _outward(inner)
+        yield from layers_of(inner)
         if layer := _layer(env, inner):
             yield {"name": name, **layer}
     elif "envs" in vars(env):
-        yield from _outward(env.envs[0])
+        yield from layers_of(env.envs[0])
     elif "processes" in vars(env):
         yield _in_workers(env)
     else:
