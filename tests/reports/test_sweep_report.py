@@ -71,3 +71,12 @@ def test_names_get_rows_and_numbers_their_unit(quick):
     assert (curves.get_xlabel(), len(curves.lines[0].get_xdata())) == ("v_max (m/s)", 2)
     with pytest.raises(InputError, match="one value of sensor_range"):
         sweep_figure(results, "success", "v_max")
+
+
+def test_an_axis_names_an_interval_only_if_one_is_drawn(quick):
+    results = quick({"straight": STRAIGHT}, 1, sweep={"speed": [1.2, 0.9]})
+    assert results.summary.time_s.notna().any()
+    labels = [
+        sweep_figure(results, one, "speed").axes[0].get_ylabel() for one in ("time", "success")
+    ]
+    assert labels == ["time to goal (s)", "success (%), with 95% interval"]

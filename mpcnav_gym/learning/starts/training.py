@@ -43,8 +43,8 @@ def train(
     path = Path(out).expanduser()
     if path.suffix != ".safetensors" or path.is_dir():
         raise InputError(f"{path}: a model goes into a file whose name ends in .safetensors")
+    check_writable(path)
     checkpoint = path.with_name(f"{path.name}.checkpoint")
-    check_writable(checkpoint)
     several = isinstance(datasets, Iterable) and not isinstance(datasets, str)
     folders: list[Any] = list(datasets) if several else [datasets]
     if not folders:

@@ -39,8 +39,8 @@ class _Measure(NamedTuple):
 
 
 MEASURES = {
-    "success": _Measure("success", 100.0, "success (%), with 95% interval"),
-    "time": _Measure("time_s", 1.0, "time to goal (s), with 95% interval"),
+    "success": _Measure("success", 100.0, "success (%)"),
+    "time": _Measure("time_s", 1.0, "time to goal (s)"),
 }
 
 
@@ -79,6 +79,8 @@ def sweep_figure(sweep: SweepResults, measure: str, option: str, /, **fixed: Any
     axes = figure.add_subplot()
     is_scale = all(type(value) in (int, float) and math.isfinite(value) for value in values)
     is_curve, shown = is_scale and len(values) > 1, MEASURES[measure]
+    if rows[f"{shown.column}_low"].notna().any():  # A single success has no interval on its time.
+        shown = shown._replace(label=f"{shown.label}, with 95% interval")
     height = (_draw_curves if is_curve else _draw_rows)(axes, sweep, rows, option, values, shown)
     axes.spines[["top", "right"]].set_visible(False)
     axes.set_axisbelow(True)

@@ -200,3 +200,10 @@ def test_an_agent_fits_other_scenarios_of_its_robot_and_is_refused_elsewhere(mak
     for bad in (obs | {"goal": np.full(2, np.nan)}, obs | {"state": np.zeros(3)}, np.zeros(9)):
         with pytest.raises(InputError, match="invalid observation"):
             policy.predict(bad)
+
+
+def test_saving_below_a_file_is_refused_by_name():
+    Path("file").touch()
+    model = sb3.PPO("MlpPolicy", "Pendulum-v1")
+    with pytest.raises(InputError, match=r"cannot write file/agent\.zip"):
+        rl.save_agent(model, "file/agent")

@@ -123,3 +123,9 @@ def test_unfit_data_is_refused_by_name(dataset, record, tmp_path):
         with pytest.raises(InputError, match=message):
             mpcnav_gym.train(folders, out, **settings)
     assert not list(tmp_path.glob("m.*"))
+
+
+def test_an_unwritable_model_is_refused_under_the_name_that_was_given(dataset, tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(InputError, match=r"cannot write \S*m\.safetensors: "):
+        mpcnav_gym.train(dataset.folder, tmp_path / "file" / "m.safetensors")

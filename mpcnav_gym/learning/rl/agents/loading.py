@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from mpcnav_gym.errors import InputError, unknown_name
+from mpcnav_gym.jobs.folder import check_writable
 from mpcnav_gym.learning.rl.agents.normalizer import Normalizer, needs_statistics
 from mpcnav_gym.learning.rl.agents.policy import Agent
 from mpcnav_gym.learning.rl.agents.unpickling import Unpickler
@@ -124,6 +125,7 @@ def save_agent(model: Any, path: str | os.PathLike[str]) -> Path:
     path = Path(path).expanduser()
     if path.suffix.lower() != ".zip":
         path = path.with_name(f"{path.name}.zip")
+    check_writable(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     _with_record(model).save(path)
     if (normalizer := model.get_vec_normalize_env()) is not None:
