@@ -1,10 +1,10 @@
 """One episode among ellipses: the path, the overlap measure and the solve times."""
 
+import math
 from itertools import cycle
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
@@ -71,11 +71,12 @@ def _draw_overlaps(axes: Any, histories: dict[int, Array], shade: str) -> None:
 
 def _draw_poses(axes: Any, trajectory: Trajectory, semi_axes: Array, shade: str) -> None:
     seen = trajectory.obstacles(-1)
-    axes.add_collection(PolyCollection(obstacle_outlines(seen, 1), **STYLES["still obstacle"]))
-    for number, center in zip(seen.ids, seen.positions, strict=True):
+    outlines = obstacle_outlines(seen, 1)
+    for number, center, outline in zip(seen.ids, seen.positions, outlines, strict=True):
+        axes.fill(*outline.T, **STYLES["still obstacle"])
         axes.text(*center, str(number + 1), ha="center", va="center", size=style.SMALL_FONT)
     for step in np.linspace(0, len(trajectory.times) - 1, _OUTLINES).astype(int):
-        center, angle = tuple(trajectory.positions[step]), np.degrees(trajectory.headings[step])
+        center, angle = tuple(trajectory.positions[step]), math.degrees(trajectory.headings[step])
         axes.add_patch(Ellipse(center, *2 * semi_axes, angle=angle, fill=False, ec=shade, lw=0.4))
     axes.plot(*trajectory.positions.T, color=shade)
     axes.plot(*trajectory.goal[:2], **STYLES["goal"])

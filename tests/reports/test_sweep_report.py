@@ -74,7 +74,7 @@ def test_names_get_rows_and_numbers_their_unit(quick):
 
 
 def test_an_axis_names_an_interval_only_if_one_is_drawn(quick):
-    results = quick({"straight": STRAIGHT}, 1, sweep={"speed": [1.2, 0.9]})
+    results = quick({"straight": STRAIGHT}, 1, {"static_obstacles": 0}, sweep={"speed": [1.2, 0.9]})
     assert results.summary.time_s.notna().any()
     labels = [
         sweep_figure(results, one, "speed").axes[0].get_ylabel() for one in ("time", "success")
