@@ -5,6 +5,7 @@ import hashlib
 import importlib
 import sys
 import sysconfig
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ from mpcnav_gym.syntax import parse
 _OURS = Path(__file__).parent
 _seen: dict[Path, bytes] = {}
 """The digest of each file when `forget_if_edited` last looked."""
+_loaded: dict[Path, tuple[object, str]] = {}
+"""The spec of each imported module, which a reload replaces, and its file's first known digest."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,24 @@ def forget_if_edited(module: str) -> None:
             Path(util.cache_from_source(path)).unlink()
     for file in files if edited else ():
         sys.modules.pop(file.module, None)
+
+
+def digest_as_imported(file: SourceFile, digest: str) -> str:
+    """Return `digest`, which is the file's, unless this process still holds an older version.
+
+    Then it warns and returns another, so that no episode of that code counts as the file's.
+    """
+    spec = getattr(sys.modules.get(file.module), "__spec__", None)
+    if spec is None or _loaded.get(file.path, [None])[0] is not spec:
+        _loaded[file.path] = spec, digest
+    if (imported := _loaded[file.path][1]) == digest:
+        return digest
+    warnings.warn(
+        f"{file.name} was edited after its import, so its old code may run; reload it and the "
+        "modules that import it, or restart Python",
+        stacklevel=1,
+    )
+    return hashlib.sha256(f"{imported} {digest}".encode()).hexdigest()
 
 
 def _find(name: str) -> tuple[Path | None, list[Path]]:

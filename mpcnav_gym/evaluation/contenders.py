@@ -68,16 +68,19 @@ class Contender:
             return self.target
         return policy_code(self.target) if factory_module(self.target) else None
 
-    def import_modules(self) -> list[str]:
-        """Import the modules that the policy or a part of it is named from; return their names."""
+    def names(self) -> list[str]:
+        """Return the names of the policy and of its parts that may be `module:name`."""
         options = self.options
         if isinstance(self.target, str):
             options = with_controller_file(self.target, options)[1]
         options = options | self.values
         parts = [options.get(part) for part in ("predictor", "warm_start", "terminal_cost")]
         named = [part for part in parts if isinstance(part, str) and not os.path.exists(part)]  # noqa: PTH110
-        named += [self.target] if isinstance(self.target, str) else []
-        return [module.__name__ for module in map(factory_module, named) if module]
+        return [*named, self.target] if isinstance(self.target, str) else named
+
+    def import_modules(self) -> list[str]:
+        """Import the modules that the policy or a part of it is named from; return their names."""
+        return [module.__name__ for module in map(factory_module, self.names()) if module]
 
     @cached_property
     def source(self) -> Source:
@@ -98,12 +101,8 @@ class Contender:
             options = self.target.keywords | options
         # Only the user's code knows which of its options are files.
         words = {ANY_FILE: list(options.values()) if self.code is not None else []}
-        return [
-            self.target if isinstance(self.target, str) else None,
-            options,
-            words,
-            self.source.files,
-        ]
+        name = self.target if isinstance(self.target, str) else None
+        return [name, options, words, self.source.files]
 
 
 def contenders_of(policies: Any) -> list[Contender]:
@@ -116,13 +115,10 @@ def contenders_of(policies: Any) -> list[Contender]:
         found = [Contender.of(policies)]
     if not found:
         raise InputError("a comparison needs at least one policy")
-    for contender in found:
-        if isinstance(contender.target, str) and (
-            named := FACTORY_PATTERN.fullmatch(contender.target)
-        ):
-            forget_if_edited(named[1])
     unique: dict[str, Contender] = {}
     for contender in found:
+        for named in filter(None, map(FACTORY_PATTERN.fullmatch, contender.names())):
+            forget_if_edited(named[1])
         label, number = contender.label, 1
         if not label.isprintable():
             raise InputError(f"a policy's label must be one line of text, got {label!r}")

@@ -5,6 +5,7 @@ import io
 import json
 import os
 import tempfile
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Any, BinaryIO
 from filelock import FileLock, Timeout
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.jobs.named_files import file_digest
 
 FORMAT_VERSIONS = {"comparison": 3, "sweep": 3, "tuning": 2}
 """The newest, by the `kind` of a run. The others are at 1."""
@@ -59,6 +61,27 @@ def write_whole(path: Path, chunks: Iterable[bytes]) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def replace_table(path: Path, lines: Iterable[bytes]) -> None:
+    """Write a table, with a digest by which `release_table` tells whether it was edited."""
+    with writing(path.parent):
+        release_table(path)
+        write_whole(path, lines)
+        write_whole(_digest_file(path), [file_digest(path).encode()])
+
+
+def release_table(path: Path) -> None:
+    """Prepare a table to be changed. If the user has edited it, it is kept under another name."""
+    record = _digest_file(path)
+    if record.exists() and path.exists() and (digest := file_digest(path)) != record.read_text():
+        kept = path.replace(path.with_suffix(f".edited-{digest[:6]}.csv"))
+        warnings.warn(f"{path} was edited, so it is kept as {kept.name}", stacklevel=1)
+    record.unlink(missing_ok=True)
+
+
+def _digest_file(table: Path) -> Path:
+    return table.with_name(f".{table.name}.sha256")
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from mpcnav_gym.formats.named.shipped import find_shipped
 from mpcnav_gym.formats.scenario_file import FILE_OPTIONS
 from mpcnav_gym.formats.text import beside
 from mpcnav_gym.formats.yaml_file import dump_yaml, read_yaml
-from mpcnav_gym.user_modules import SourceFile
+from mpcnav_gym.user_modules import SourceFile, digest_as_imported
 
 Locate = Callable[[Any], Any]
 """Returns a value with the file names in it changed to where those files are on this machine."""
@@ -83,7 +83,8 @@ class NamedFiles:
 
     def digests(self) -> dict[str, str]:
         """Return the SHA-256 of each file, by name."""
-        return {name: file_digest(path) for name, path in (self.paths | self._shipped).items()}
+        found = {name: file_digest(path) for name, path in (self.paths | self._shipped).items()}
+        return found | {one.name: digest_as_imported(one, found[one.name]) for one in self.modules}
 
     def absolute(self, value: Any) -> Any:
         """Return a value with its file names made absolute."""

@@ -22,6 +22,8 @@ from mpcnav_gym.jobs.folder import (
     journal_entries,
     locked,
     read_run,
+    release_table,
+    replace_table,
     row_at,
     write_run,
     write_whole,
@@ -107,7 +109,8 @@ class Store:
             self._journal.write(json.dumps({"item": index, "row": record.row}).encode() + b"\n")
             self._journal.flush()
             self.note(start, index, record.row)
-            with (self.folder / "episodes.csv").open("ab") as table:
+            release_table(path := self.folder / "episodes.csv")
+            with path.open("ab") as table:
                 table.write(csv_line(map(record.row.get, self._columns)))
 
     def write_table(self) -> None:
@@ -152,5 +155,4 @@ class Store:
                     row = {"version": 1} | row_at(journal, self.offsets[item])
                     yield csv_line(map(row.get, columns))
 
-        with writing(self.folder):
-            write_whole(self.folder / name, lines())
+        replace_table(self.folder / name, lines())

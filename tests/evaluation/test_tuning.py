@@ -104,6 +104,7 @@ def test_a_search_does_not_go_on_if_its_episodes_do_not_replay(tune):
         tune(8, policy=act)
 
 
+@pytest.mark.filterwarnings("ignore:.*edited after its import")
 def test_a_search_stops_when_its_policy_is_edited(tune):
     source = "def act(obs, speed=0.5):\n    open(__file__, 'a').write('#')\n    return [0, 0]\n"
     Path("restless.py").write_text(source)

@@ -17,7 +17,14 @@ from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.evaluation.measures import COLUMNS
 from mpcnav_gym.evaluation.versions.policy_version import Entry, edited_file
 from mpcnav_gym.jobs.difference import difference_in
-from mpcnav_gym.jobs.folder import journal_entries, read_run, row_at, write_run, writing
+from mpcnav_gym.jobs.folder import (
+    journal_entries,
+    read_run,
+    release_table,
+    row_at,
+    write_run,
+    writing,
+)
 from mpcnav_gym.jobs.job import Record
 from mpcnav_gym.jobs.store import Store
 
@@ -202,7 +209,8 @@ class ComparisonStore(Store):
         if earlier := self._by_seed(sorted(set(self._items) - set(self._present))):
             self.write_csv("earlier.csv", ("version", *COLUMNS), earlier)
         else:
-            (self.folder / "earlier.csv").unlink(missing_ok=True)
+            release_table(path := self.folder / "earlier.csv")
+            path.unlink(missing_ok=True)
 
     def _by_seed(self, keys: Sequence[Key]) -> list[int]:
         rows = [

@@ -26,7 +26,7 @@ from mpcnav_gym.evaluation.versions.description import describe, provenance
 from mpcnav_gym.evaluation.versions.policy_version import edited_file, spec_of
 from mpcnav_gym.jobs.chain import Chain
 from mpcnav_gym.jobs.difference import first_difference
-from mpcnav_gym.jobs.folder import csv_line, explaining_damage, write_run, write_whole, writing
+from mpcnav_gym.jobs.folder import csv_line, explaining_damage, replace_table, write_run
 from mpcnav_gym.jobs.job import Record
 from mpcnav_gym.jobs.runner import Execution, run_job
 from mpcnav_gym.jobs.store import Store
@@ -173,8 +173,7 @@ class _SweepStore(Store):
     def _write_whole_table(self) -> None:
         table = SweepResults(self.folder).episodes
         rows = table.astype(object).where(table.notna(), None).itertuples(index=False)
-        with writing(self.folder):
-            write_whole(self.folder / "episodes.csv", map(csv_line, [table.columns, *rows]))
+        replace_table(self.folder / "episodes.csv", map(csv_line, [table.columns, *rows]))
 
     def check(self) -> dict[str, Any] | None:
         stored = super().check()

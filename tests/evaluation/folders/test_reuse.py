@@ -1,5 +1,6 @@
 """A folder never shows an episode that today's code would not give."""
 
+import importlib
 import itertools
 import json
 import random
@@ -74,6 +75,7 @@ function, episodes = lambda obs: [0.5 if obs["time"][0] < 9 else 0.3] * 2, 100
 def test_the_policys_own_source_counts_even_where_no_replay_reaches(grow, old, new, changed):
     def run(edit):
         Path("own_helper.py").write_text(edit("RARE = 0"))
+        sys.modules.pop("own_helper", None)
         Path("script.py").write_text(edit(SCRIPT))
         script = {"__name__": "__main__"}
         exec(compile(edit(SCRIPT), Path("script.py").absolute(), "exec"), script)
@@ -125,6 +127,17 @@ def test_an_option_counts_by_its_contents_even_where_no_replay_reaches(grow, wra
     assert ran == [1, 0, 1]
 
 
+def test_episodes_of_a_module_that_was_not_reloaded_do_not_count_as_its_files(grow):
+    source = "def act(obs): return [0.5 if obs['time'][0] < 9 else 0.1] * 2\n"
+    Path("own.py").write_text(source)
+    own = importlib.import_module("own")
+    grow(own.act)
+    Path("own.py").write_text(source.replace("0.1", "0.25"))
+    with pytest.warns(UserWarning, match="own.py was edited after its import"):
+        grow(own.act)
+    assert [len(grow(importlib.reload(own).act)[1]) for _ in range(2)] == [1, 0]
+
+
 def test_a_damaged_trajectory_is_no_evidence(grow):
     grow(COUNTED)
     Path("out/data/000000.npz").write_bytes(b"PK")
@@ -137,6 +150,7 @@ def test_an_edit_to_a_users_warm_start_runs_the_method_again(grow):
     for text, runs in [(source, 1), (source, 0), (source.replace("1", "22"), 1)]:
         Path("own.py").write_text(text)
         assert len(grow("a.yaml")[1]) == runs
+    assert sys.modules["own"].Start.RARE == 22
 
 
 def test_failures_are_replayed_first(grow):

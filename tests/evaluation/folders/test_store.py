@@ -136,6 +136,16 @@ def test_a_stored_run_on_tracks_keeps_the_rate_that_it_was_read_at(workdir):
     assert len(list(results.replay("a", 0))) == results.episodes.steps[0] + 1
 
 
+@pytest.mark.parametrize("sweep", [None, {"v_max": [1]}])
+def test_an_edited_table_is_kept(grow, sweep):
+    grow(COUNTED, sweep=sweep)
+    Path("out/episodes.csv").write_text("mine")
+    with pytest.warns(UserWarning, match="episodes.csv was edited"):
+        grow(COUNTED, 2, sweep=sweep)
+    assert [path.read_text() for path in Path("out").glob("*.edited-*.csv")] == ["mine"]
+    assert pd.read_csv("out/episodes.csv").seed.tolist() == [0, 1]
+
+
 def test_an_unwritable_folder_is_refused_before_any_episode(quick):
     Path("taken").touch()
     with pytest.raises(InputError, match="cannot write taken"):
