@@ -5,6 +5,7 @@ for online motion planning with guaranteed collision freedom".
 import math
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -89,17 +90,8 @@ def formulations(study: Study) -> Iterator[Table]:
     yield Table("Table I, constraint formulations", header, rows, note, names=2)
 
 
-def astrobee(study: Study) -> Iterator[Table]:
-    """Section VI-B: offline plans for a free-flying robot, whose straight line is blocked."""
-    return _plans(study, "astrobee", "astrobee-blocked")
-
-
-def astrobee_any(study: Study) -> Iterator[Table]:
-    """The same in layouts as they are sampled, many of which leave the straight line free."""
-    return _plans(study, "astrobee-any", "astrobee")
-
-
-def _plans(study: Study, name: str, rooms: str) -> Iterator[Table]:
+def astrobee(name: str, rooms: str, study: Study) -> Iterator[Table]:
+    """Section VI-B: offline plans for a free-flying robot."""
     job = AstrobeeJob(study.seeds(LAYOUTS), rooms)
     runs = _run(study, name, job, rooms=rooms)
     rows, firsts = [], []
@@ -161,9 +153,10 @@ def people(study: Study) -> Iterator[Table]:
 
 EXPERIMENTS = {
     "formulations": formulations,
-    "astrobee": astrobee,
+    "astrobee": partial(astrobee, "astrobee", "astrobee-blocked"),
     "people": people,
-    "astrobee-any": astrobee_any,
+    # The layouts as they are sampled, many of which leave the straight line free.
+    "astrobee-any": partial(astrobee, "astrobee-any", "astrobee"),
 }
 ON_REQUEST = ("astrobee-any",)
 
