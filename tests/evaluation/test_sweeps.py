@@ -88,6 +88,7 @@ def test_a_swept_value_arrives_unchanged(quick, by_name):
     assert list(map(id, simple_policies.Given.used)) == list(map(id, values))
     assert len(load_results("out").episodes) == len(values)
     assert len(results.at(value=np.ones(3)).episodes) == 1
+    assert results.at(value=1) is not results.at(value=1.0)
 
 
 def test_whatever_can_be_set_can_be_swept(workdir, monkeypatch):

@@ -33,6 +33,8 @@ from mpcnav_gym.jobs.runner import Execution
 _OF_THE_POLICY = ("solver_failures", "iterations_mean", "plan_rows", "plan_starts")
 _OF_ITS_PERCEPTION = ("lidar_track_rows", "lidar_track_starts", "lidar_map_rows")
 _NO_REUSE = "reuse is off"
+_RUNS_AGAIN = "it runs again; its stored episodes are kept as an earlier version"
+_RETURNS = "an earlier version returns; the episodes that it replaces are kept"
 _EVIDENCE = {
     "named": "reusing {stored} stored episodes, since its options, files, revision and source "
     "match and {replays} of them replay exactly",
@@ -187,8 +189,7 @@ def _report(name: str, family: Iterable[_Check]) -> Iterator[str]:
             counts[kind].update(stored=stored, replays=len(replay.rows))
         change = check.change or "none of its episodes can be replayed"
         if check.is_changed and check.is_named:
-            then = "an earlier version returns" if check.is_reused else "it runs again"
-            yield f"{change}, so {then}; its stored episodes are kept as an earlier version"
+            yield f"{change}, so {_RETURNS if check.is_reused else _RUNS_AGAIN}"
         elif check.is_changed:
             warnings.warn(
                 f"{name} leaves the tables, since {change}; its episodes are kept as an earlier "

@@ -79,8 +79,8 @@ class SweepResults(Presentable):
 
     def at(self, env: str | None = None, /, **values: Any) -> Results:
         """Return the comparison at one value of each option, with its trajectories and replays."""
-        keys = {name: canonical(value) for name, value in values.items()}
-        env, values = env or (self.envs[0] if len(self.envs) == 1 else None), keys
+        values = {name: self._key(name, value) for name, value in values.items()}
+        env = env or (self.envs[0] if len(self.envs) == 1 else None)
         for setting in self._settings:
             if (setting.env, setting.values) == (env, values):
                 return setting.results
@@ -89,6 +89,13 @@ class SweepResults(Presentable):
             f"this sweep has nothing at {env or 'no env'}, {as_options(values) or 'no values'}; "
             f"it has, for one, at({example.env!r}, {as_options(example.values)})"
         )
+
+    def _key(self, option: str, value: Any) -> Any:
+        """Values that would show alike, such as 1 and "1", have numbered keys."""
+        for point in self.run["points"]:
+            if option in (given := point.get("given") or {}) and repr(given[option]) == repr(value):
+                return point["values"][option]
+        return canonical(value)
 
     def comparisons(self) -> dict[str, Results]:
         """Return the comparison in each folder, by its setting of the env.

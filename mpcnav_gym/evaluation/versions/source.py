@@ -37,11 +37,14 @@ def source_of(*values: Any) -> Source:
         if id(code) in seen:
             continue
         seen.add(id(code))
-        waiting += components(*_members(code))
         home = code.__name__ if isinstance(code, ModuleType) else code.__module__
-        file = getattr(sys.modules.get(home), "__file__", None)
-        if file and home != "__main__":
-            modules |= set() if is_installed(file) else {home}
+        file = getattr(sys.modules.get(home), "__file__", "")
+        is_module = file and home != "__main__"
+        if is_module and is_installed(file):
+            continue
+        waiting += components(*_members(code))
+        if is_module:
+            modules.add(home)
         elif not isinstance(code, ModuleType):
             for tree, definition, scope in _definitions(code):
                 texts.add(ast.unparse(definition))
@@ -55,20 +58,12 @@ def source_of(*values: Any) -> Source:
 
 
 def _members(code: Any) -> list[Any]:
-    """Return the bases and methods of a class, or what a function closes over."""
-    if isinstance(code, type):
-        return [*code.__bases__, *_methods(code)] if _is_users(code.__module__) else []
-    found = []
-    if isinstance(code, FunctionType) and _is_users(code.__module__):
-        for cell in code.__closure__ or ():
-            with suppress(ValueError):  # An empty cell.
-                found.append(cell.cell_contents)
+    """Return the bases and methods of a user's class, or what a user's function closes over."""
+    found = [*code.__bases__, *_methods(code)] if isinstance(code, type) else []
+    for cell in (isinstance(code, FunctionType) and code.__closure__) or ():
+        with suppress(ValueError):  # An empty cell.
+            found.append(cell.cell_contents)
     return found
-
-
-def _is_users(module: str) -> bool:
-    file = getattr(sys.modules.get(module), "__file__", None)
-    return module == "__main__" or not (file and is_installed(file))
 
 
 def _methods(kind: type) -> list[FunctionType]:

@@ -3,6 +3,7 @@
 import pickle
 import sys
 import threading
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,17 +17,12 @@ _lock = threading.RLock()
 _jobs: dict[str, "RemoteJob"] = {}
 
 
+@dataclass
 class RemoteJob:
-    """A job's worker processes here: one for each item that runs at the same time.
+    """A job's worker processes here: those that are `idle`, and how many are `running` an item."""
 
-    Attributes:
-        idle: The processes that have no item.
-        running: The number of those that have one.
-    """
-
-    def __init__(self) -> None:
-        self.idle: list[WorkerProcess] = []
-        self.running = 0
+    idle: list[WorkerProcess] = field(default_factory=list)
+    running: int = 0
 
 
 def run_item(
