@@ -12,10 +12,10 @@ demo: $(VENV)/.base
 		--episodes 25 --workers 2 --out results/demo
 
 test: $(VENV)/.test
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-slow: $(VENV)/.test
-	$(BIN)/pytest -q -n 2 -m slow
+	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -31,5 +31,5 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.test: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q "$(TORCH)" -e ".[learn,cluster,tune,docs,test]"
+	$(BIN)/pip install -q --no-compile "$(TORCH)" -e ".[learn,cluster,tune,docs,test]"
 	touch $@

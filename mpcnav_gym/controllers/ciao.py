@@ -299,8 +299,8 @@ class FreeBallMPC(MPC[CiaoOptions]):
             memory["route"] = RouteReplanner(
                 self._route_clearance, margin, self._speed, chosen.lookahead, chosen.safeguards
             )
-        keeper: RouteReplanner = memory["route"]
-        route = keeper.update(now, position, plan_end)
-        if keeper.trouble:
-            self.warn_once(memory, keeper.trouble)
+        replanner: RouteReplanner = memory["route"]
+        route = replanner.update(now, position, plan_end)
+        if replanner.failure:
+            self.warn_once(memory, replanner.failure)
         return route

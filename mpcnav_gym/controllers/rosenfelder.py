@@ -109,8 +109,8 @@ class EllipsoidMPC(MPC[EllipsoidOptions]):
         memory = situation.memory
         route = memory["route"] = memory.get("route") or PathReference(*self._path_settings)
         poses = route.poses(situation)
-        if route.trouble:
-            self.warn_once(memory, route.trouble)
+        if route.failure:
+            self.warn_once(memory, route.failure)
         if poses is None:
             return
         goals = self.problem.parameters["goal"]

@@ -242,8 +242,8 @@ class Navigator:
             self.task, observation, observation.state, self._memory, routed
         )
         route = self.policy.memory.get("route") if isinstance(self.policy, Controller) else None
-        trouble = getattr(route, "trouble", None)
-        return trouble or ("it makes no progress" if stalled else "")
+        failure = getattr(route, "failure", None)
+        return failure or ("it makes no progress" if stalled else "")
 
     def _has_arrived(self, state: Array, goal: Array) -> bool:
         last = self._last

@@ -87,7 +87,7 @@ def test_it_passes_a_door_as_narrow_as_barns_narrowest():
 
 def test_it_warns_of_a_door_that_its_circle_does_not_fit_and_stays_clear():
     drive = Drive(walls := doorway(0.5))
-    with pytest.warns(RuntimeWarning, match=r"needs a way 0\.61 m wide") as caught:
+    with pytest.warns(RuntimeWarning, match=r"needs a gap 0\.61 m wide") as caught:
         drive.go(80)
     assert len(caught) == 1
     assert drive.state[0] < 4

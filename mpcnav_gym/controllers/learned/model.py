@@ -156,11 +156,6 @@ def shipped_model(kind: Kind, *fit: object) -> Model:
     )
 
 
-def method_name(controller: Any) -> str:
-    """Return a controller's name in the registry, or else its class's."""
-    return controller.display_name()
-
-
 def _describe(name: str) -> str:
     robot, *rest = name.split("_")
     return f"{'_'.join(rest[:-1])}:horizon={rest[-1]} on {robot}" if rest else robot

@@ -68,10 +68,6 @@ class BuiltMap(Map):
         return float(x.min()), float(y.min()), float(x.max()), float(y.max())
 
     @property
-    def enclosed(self) -> bool:
-        return False
-
-    @property
     def walls(self) -> Walls:
         points = self.points
         return Walls(

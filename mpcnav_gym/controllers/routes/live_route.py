@@ -42,7 +42,7 @@ class LiveRoute:
         self._stuck_times = -math.inf, -math.inf
         self._raised_at: Array | None = None
         self.detours: Raster | None = None
-        self.trouble: str | None = None
+        self.failure: str | None = None
 
     @property
     def walls(self) -> Raster:
@@ -53,7 +53,7 @@ class LiveRoute:
         """Keep the detours valid for the robot's position (2,) and the goal (2,)."""
         moved = math.dist(goal, self._goal)
         if moved > GOAL_JUMP:
-            self.detours = self._planned = self.trouble = self._planning = None
+            self.detours = self._planned = self.failure = self._planning = None
         if self._raised_at is not None and math.dist(position, self._raised_at) > _RAISED_DISTANCE:
             self._raise_route_weight(None)
         if self._planning is None:
@@ -68,14 +68,14 @@ class LiveRoute:
         planning.advance(Budget(min(round(_WORK_RATE * self._task.dt), _WORK)))
         if not planning.done:
             return
-        self._planning, self.trouble = None, None
+        self._planning, self.failure = None, None
         if planning.queries:
             self._planned = planning.detours
             self._raise_route_weight(self._raised_at)
             self._trigger.track(planning.corners, planning.queries[0].passage.radius)
         elif self._trigger.fail(time, position):
             width = 2 * self._queries[-2].passage.radius
-            self.trouble = f"it needs a way {width:.2f} m wide and has seen that there is none"
+            self.failure = f"it needs a gap {width:.2f} m wide and has seen that there is none"
 
     def report_progress(self, time: float, position: Array, seen: Obstacles, share: float) -> None:
         """Note that a plan is stuck, as at a narrow gap where soft margins outweigh progress."""

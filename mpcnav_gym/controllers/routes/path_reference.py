@@ -37,7 +37,7 @@ class PathReference:
         margin: How far the path stays inside the task's bounds, in m.
 
     Attributes:
-        trouble: Why there is no path to the goal, or None.
+        failure: Why there is no path to the goal, or None.
     """
 
     def __init__(self, task: Task, semi_axes: list[float], speed: float, margin: float) -> None:
@@ -56,7 +56,7 @@ class PathReference:
         """Follow a path from its start. `_progress` is how far along it the robot is, in m."""
         self.path, self._progress, self._finished = path, 0.0, False
         self._planning: IncrementalPlanner | None = None
-        self.trouble: str | None = None
+        self.failure: str | None = None
 
     def poses(self, situation: Situation) -> Array | None:
         """Return (N + 1, 3) with headings near the robot's, or None to head for the goal itself."""
@@ -91,7 +91,7 @@ class PathReference:
                 self._lost_since = min(self._lost_since, now) if self.path is None else math.inf
                 if now - self._lost_since >= _REPORT_AFTER:
                     width = 2 * self._passage.radius
-                    self.trouble = f"it needs a way {width:.2f} m wide and the obstacles leave none"
+                    self.failure = f"it needs a gap {width:.2f} m wide and the obstacles leave none"
             elif self.path is None:
                 self.path = planning.path
 

@@ -43,13 +43,13 @@ class Route:
     Attributes:
         detours: See `Scene`. It is None until a path has been planned, which without a map happens
             only while static obstacles block the robot.
-        trouble: Why there is no path to the goal, or None.
+        failure: Why there is no path to the goal, or None.
     """
 
     def __init__(self, task: Task, margin: float) -> None:
         self.task, self.margin = task, margin
         self.detours: Raster | None = None
-        self.trouble: str | None = None
+        self.failure: str | None = None
         self._passages = footprint_passages(task.robot.footprint, margin)
         prepare(task, self._passages)
         self._static = StaticObstacles(STATIC_SHARE * task.robot.v_max)
@@ -70,7 +70,7 @@ class Route:
     @property
     def busy(self) -> bool:
         """If false, a call does nothing unless the goal has moved or the plan is stuck."""
-        watching = len(self._static.avoided) > 0 or self.trouble is not None
+        watching = len(self._static.avoided) > 0 or self.failure is not None
         return watching or self._planning is not None or self._window is not None
 
     def update(self, time: float, position: Array, goal: Array) -> None:
@@ -93,7 +93,7 @@ class Route:
         static, goal, stuck = self._static, self._goal, share <= STUCK_PROGRESS
         if time < self._checked + _CHECK_PERIOD or goal is None or self._planning is not None:
             return
-        if not stuck and not len(static.avoided) and self.trouble is None:
+        if not stuck and not len(static.avoided) and self.failure is None:
             return
         self._checked = time
         static.observe(time, position, seen)
@@ -114,7 +114,7 @@ class Route:
 
     def _is_outdated(self, position: Array, goal: Array, radius: float, stuck: bool) -> bool:
         static, detours = self._static, self.detours
-        if (stuck or self.trouble) and static.differs_from(self._planned_among):
+        if (stuck or self.failure) and static.differs_from(self._planned_among):
             return True
         if detours is None:
             return math.dist(position, self._planned_from) > radius
@@ -125,7 +125,7 @@ class Route:
         return static.opens_shortcut(position, goal, length, radius)
 
     def _clear(self) -> None:
-        self.detours = self.trouble = self._planning = None
+        self.detours = self.failure = self._planning = None
         self._static.avoided = self._planned_among = NO_ELLIPSES
 
     def _plan(self, time: float, position: Array) -> None:
@@ -145,11 +145,11 @@ class Route:
         self.detours, self._planning = planning.detours, None if planning.done else planning
         static, width = self._static, 2 * self._passages[-1].radius
         static.avoided = planning.queries[0].ellipses if planning.queries else NO_ELLIPSES
-        self.trouble = None
+        self.failure = None
         if not planning.queries and self.task.map is not None:
-            self.trouble = f"it needs a way {width:.2f} m wide and the map has none to the goal"
+            self.failure = f"it needs a gap {width:.2f} m wide and the map has none to the goal"
         elif len(static.seen) and not len(static.avoided):
-            self.trouble = f"it needs a way {width:.2f} m wide and the static obstacles leave none"
+            self.failure = f"it needs a gap {width:.2f} m wide and the static obstacles leave none"
 
 
 @functools.lru_cache(maxsize=32)

@@ -87,6 +87,6 @@ class RouteLink:
                 row[:] = *raster.origin, raster.resolution
         if self._task.map is not None and grids_of(self._task.map):
             memory["walls"] = _whole_map(self._task.map)
-        if route.trouble and self.warn_once:
-            self.warn_once(memory, route.trouble)
+        if route.failure and self.warn_once:
+            self.warn_once(memory, route.failure)
         return status

@@ -39,7 +39,7 @@ class RouteReplanner:
         passes_behind: Whether to replan when a dynamic obstacle diverts the robot from its goal.
 
     Attributes:
-        trouble: Why there is no path to the goal, or None.
+        failure: Why there is no path to the goal, or None.
         was_diverted: The last `update` gave a new route because the robot was diverted.
     """
 
@@ -48,7 +48,7 @@ class RouteReplanner:
     ) -> None:
         self._clearance, self._margin, self._passes_behind = clearance, margin, passes_behind
         self._speed, self._lookahead = speed, lookahead
-        self.trouble: str | None = None
+        self.failure: str | None = None
         self._goal: list[float] = []
         self._route: TimedRoute | None = None
         self._planning: RoutePlanning | None = None
@@ -65,7 +65,7 @@ class RouteReplanner:
         if self._trigger is None and isinstance(walls := now.walls, BuiltMap):
             self._trigger = ReplanTrigger(walls)
         if route is None or math.dist(self._goal, now.goal) > GOAL_JUMP:
-            route, self.trouble = None, None
+            route, self.failure = None, None
             self._plan(now, position)
         else:
             off = route.advance(position, plan_end, self._lookahead)
@@ -145,13 +145,13 @@ class RouteReplanner:
         self._planning = RoutePlanning(now, choices, self._clearance, self._speed)
 
     def _finish(self, time: float, position: Array, planning: RoutePlanning) -> None:
-        self._planning, self.trouble = None, None
+        self._planning, self.failure = None, None
         self.was_diverted = self._was_diverted
         if planning.blocked and (not self._trigger or self._trigger.fail(time, position)):
             width = 2 * passages(self._clearance)[-1].radius
-            self.trouble = f"it needs a way {width:.2f} m wide and the map has none to the goal"
+            self.failure = f"it needs a gap {width:.2f} m wide and the map has none to the goal"
         elif self._was_stuck and len(self._static.seen) and not planning.avoids_obstacles:
-            self.trouble = "the static obstacles leave no way to the goal within its margins"
+            self.failure = "the static obstacles leave no path to the goal within its margins"
 
 
 def _spheres(obstacles: Obstacles) -> Array:

@@ -15,7 +15,7 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.observation import Observation
 from mpcnav_gym.world.task import Task
 
-MEMORY_KEY = "headway"
+MEMORY_KEY = "progress"
 _TIMEOUT, _TIMEOUT_IN_TRAFFIC = 5.0, 20.0
 """How long the robot may make no progress, without and with dynamic obstacles near, in s."""
 _TRAVEL_TIME = 0.75

@@ -84,4 +84,4 @@ class Supervisor:
 
 def _path_failure(memory: Memory) -> str | None:
     """Return why no global path was found, which explains more than a stop or a stall does."""
-    return getattr(memory.get("route"), "trouble", None)
+    return getattr(memory.get("route"), "failure", None)

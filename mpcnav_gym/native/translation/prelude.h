@@ -3,10 +3,10 @@
 #include <string.h>
 
 /* At -O3 GCC unrolls the many short loops, and takes four times as long for no gain. */
-#if defined(__GNUC__) && !defined(__clang__)
+#if defined(__GNUC__) && !defined(__clang__) && defined(__OPTIMIZE__)
 #pragma GCC optimize("O2", "no-math-errno", "no-trapping-math", "no-tree-pre", "no-gcse")
 #endif
-#define APART static __attribute__((noinline))
+#define NOINLINE static __attribute__((noinline))
 
 typedef long long integer;
 typedef union { void *address; double real; integer whole; } Word;
@@ -33,10 +33,10 @@ static inline integer quotient(integer a, integer b) { return b ? (a - modulo(a,
 static inline integer edge(integer i, integer size) { return least(most(i < 0 ? i + size : i, 0), size); }
 static inline integer place(integer i, integer size) { return most(least(i < 0 ? i + size : i, size - 1), 0); }
 
-APART void move(void *target, const void *source, integer bytes) { memcpy(target, source, bytes); }
+NOINLINE void move(void *target, const void *source, integer bytes) { memcpy(target, source, bytes); }
 
 /* A stable argsort, NaN as infinity. Counting has no branches to mispredict, and vectorises. */
-APART void sort_indices(double *restrict keys, integer count, integer *restrict order) {
+NOINLINE void sort_indices(double *restrict keys, integer count, integer *restrict order) {
     FOR(i, count) keys[i] = keys[i] == keys[i] ? keys[i] : INFINITY;
     FOR(i, count) {
         integer rank = 0;

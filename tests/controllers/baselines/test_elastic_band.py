@@ -124,7 +124,7 @@ def test_with_the_goal_fenced_in_it_stops_short_and_says_why():
     env = open_field([{"position": (z.real, z.imag), "radius": 0.3} for z in ring], time_limit=12)
     outcome, said = play(env)
     assert outcome == "timeout"
-    assert "needs a way 0.74 m wide" in said[0]
+    assert "needs a gap 0.74 m wide" in said[0]
 
 
 def test_it_parks_at_the_goals_heading():

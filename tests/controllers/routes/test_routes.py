@@ -169,5 +169,5 @@ def test_guideds_route_fits_where_its_margins_do(width, fits):
     for _ in range(3):
         route.update(0.0, np.zeros(2), np.array([6.0, 0]))
     assert (route.detours is not None) == fits
-    assert fits == (route.trouble is None)
-    assert fits or "0.43 m wide" in route.trouble
+    assert fits == (route.failure is None)
+    assert fits or "0.43 m wide" in route.failure

@@ -88,7 +88,7 @@ class ElasticBand(Planner[ElasticBandOptions]):
         memory["input"] = inputs = self._follower.follow(now, velocity, band, clearance)
         action = np.minimum(np.maximum(robot.to_action(inputs), -1.0), 1.0)
         stall = stall_check.is_stalled(now, routed=True) and stall_check.explain(now)
-        if reason := replanner.trouble or stall:
+        if reason := replanner.failure or stall:
             self.warn_once(memory, reason)
         ahead = to_points(np.interp(self.plan_times * self._speed, band.arcs, band.centers))
         held = action[None].repeat(_TIME_POINTS - 1, 0), state[None].repeat(_TIME_POINTS, 0)

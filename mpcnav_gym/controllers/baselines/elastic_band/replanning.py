@@ -34,13 +34,13 @@ class BandReplanner:
 
     Attributes:
         static: The static obstacles, including those that have gone out of sight.
-        trouble: Why there is no path to the goal, or None.
+        failure: Why there is no path to the goal, or None.
     """
 
     def __init__(self, parameters: BandParameters, passage: Passage, options: ElasticBandOptions):
         self._parameters, self._passage, self._options = parameters, passage, options
         self.static = StaticObstacles(STATIC_SPEED)
-        self.trouble: str | None = None
+        self.failure: str | None = None
         self.band: Band | None = None
         self._planning: IncrementalPlanner | None = None
         self._planned = -math.inf
@@ -70,7 +70,7 @@ class BandReplanner:
         self._planned = now.observation.time
         self.static.observe(self._planned, ends[0], now.observation.obstacles)
         if band.broken is None:
-            self.trouble = None
+            self.failure = None
             may_change = len(clearance.radii) or now.task.lidar is not None
             if not may_change or band.arcs[-1] < math.dist(*ends) + passage.radius:
                 return
@@ -95,10 +95,10 @@ class BandReplanner:
     def _choose(
         self, path: Path | None, clearance: Clearance, old: Band, length: Callable[[Band], float]
     ) -> Band:
-        self._planning, self.trouble, radius = None, None, self._passage.radius
+        self._planning, self.failure, radius = None, None, self._passage.radius
         if path is None:
             if old.broken is not None:
-                self.trouble = f"it needs a way {2 * radius:.2f} m wide and finds none to the goal"
+                self.failure = f"it needs a gap {2 * radius:.2f} m wide and finds none to the goal"
             return old
         new = Band.along(to_complex(path.points), clearance, self._parameters)
         new.deform(complex(old.centers[0]), complex(old.centers[-1]), clearance, _INITIAL_SWEEPS)
