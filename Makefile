@@ -4,6 +4,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # A requirement to install ahead of the learn extra, such as a CPU build of torch.
 TORCH ?= torch
+# pip leaves the bytecode to the first import, and the tests start many processes.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow lint
 

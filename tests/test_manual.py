@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 import mpcnav_gym
-from mpcnav_gym.cli.option_help import meanings
 from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.envs.registration import ENV_IDS
+from mpcnav_gym.syntax import field_docstrings
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
@@ -96,7 +96,7 @@ def test_the_gallery_has_every_id():
 def test_every_option_has_a_description(name):
     is_env = name in ENV_IDS
     kind = pkgutil.resolve_name(ENV_IDS[name]) if is_env else CONTROLLERS[name].load().options_type
-    assert set(kind.model_fields) - set(meanings(kind)) == set()
+    assert set(kind.model_fields) - set(field_docstrings(kind)) == set()
 
 
 def test_the_version_is_the_same_everywhere():
