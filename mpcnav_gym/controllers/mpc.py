@@ -25,8 +25,8 @@ from mpcnav_gym.controllers.terms.base import Term, robot_inputs
 from mpcnav_gym.controllers.warm_starts import Shift, WarmStart, as_guesses, is_finite
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.ocp.problem import Problem, time_points
-from mpcnav_gym.ocp.solution import Guess, Solution
-from mpcnav_gym.ocp.solvers import SolverOptions, make_solver
+from mpcnav_gym.ocp.solution import Guess, Solution, SolverOptions
+from mpcnav_gym.ocp.solvers import make_solver
 from mpcnav_gym.ocp.terms import Model, column
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot

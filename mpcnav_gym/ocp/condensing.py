@@ -56,8 +56,7 @@ def solve_condensed(work: Workspace, damping: float) -> float:
     step = work.step[:, :size] = basis @ variables
 
     def penalties(values: Array) -> float:
-        excess = np.maximum(np.maximum(problem.lower - values, values - problem.upper), 0.0)
-        return float(np.sum((problem.penalty * excess)[:, problem.inputs :]))
+        return float(np.sum((problem.penalty * problem.excess(values))[:, problem.inputs :]))
 
     bend = np.einsum("ki,kij,kj->", step, work.hessian[:, :, :size], step) / 2
     after = work.values + np.einsum("kri,ki->kr", jacobian, step)

@@ -8,7 +8,7 @@ from mpcnav_gym.ocp.compiled import CompiledWorkspace, compile_problem
 from mpcnav_gym.ocp.condensing import solve_condensed
 from mpcnav_gym.ocp.interpreted import InterpretedWorkspace
 from mpcnav_gym.ocp.problem import Problem
-from mpcnav_gym.ocp.solution import FEASIBILITY, Guess, Solution, Solver
+from mpcnav_gym.ocp.solution import FEASIBILITY, Guess, Solution, Solver, SolverOptions
 from mpcnav_gym.ocp.workspace import Workspace
 
 _STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.03, 0.01)
@@ -26,30 +26,21 @@ class GaussNewton(Solver):
 
     A step solves a QP around the trajectory, and is rolled out under the QP's feedback gains, which
     keeps an unstable robot near the predicted path.
-
-    Args:
-        max_iterations: 1 gives the real-time iteration.
-        tolerance: Converged once a step promises less than this fraction of 1 + |cost|.
-        condense: Use condensing and DAQP even where the faster Riccati solver is compiled.
-        damping: A cost of `damping / 2` per squared change of an action within one step.
+    It has converged once a step promises less than `tolerance` · (1 + |cost|). `damping` is a cost
+    of `damping / 2` per squared change of an action within one step.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        max_iterations: int,
-        tolerance: float,
-        condense: bool = False,
-        damping: float = 0.0,
-    ) -> None:
+    def __init__(self, problem: Problem, options: SolverOptions) -> None:
         super().__init__(problem)
         library = compile_problem(problem)
         self.workspace: Workspace = (
             CompiledWorkspace(problem, library) if library else InterpretedWorkspace(problem)
         )
-        self._max_iterations, self._tolerance = max_iterations, tolerance
-        self._condense, self._damping = condense, max(damping, _LEAST_DAMPING)
-        self._qp_tolerance = _SINGLE_STEP_ACCURACY if max_iterations == 1 else math.sqrt(tolerance)
+        self._max_iterations = options.max_iterations or (1 if options.solver == "rti" else 100)
+        self._tolerance = options.tolerance or 1e-7
+        self._condense, self._damping = options.qp == "daqp", max(options.damping, _LEAST_DAMPING)
+        single = self._max_iterations == 1
+        self._qp_tolerance = _SINGLE_STEP_ACCURACY if single else math.sqrt(self._tolerance)
 
     def evaluate(self, guess: Guess) -> Solution:
         return self._solution(self._start(guess))

@@ -14,7 +14,7 @@ from mpcnav_gym.ocp.workspace import Workspace
 def assess(problem: Problem, points: Array, costs: Array, values: Array) -> tuple[float, ...]:
     """Return the cost with penalties, the largest violation, and the largest of a hard row."""
     with np.errstate(all="ignore"):
-        excess = np.maximum(np.maximum(problem.lower - values, values - problem.upper), 0.0)
+        excess = problem.excess(values)
         excess[problem.penalty == 0] = 0.0
         [final] = call(problem.final_function, points[-1], problem.table[-1])
         cost = costs.sum() + final.item() + np.vdot(problem.penalty, excess) + 0 * points.sum()

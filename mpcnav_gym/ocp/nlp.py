@@ -4,7 +4,8 @@ import math
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 import casadi as ca
@@ -14,11 +15,14 @@ from mpcnav_gym.native.casadi_functions import call
 from mpcnav_gym.ocp.interpreted import InterpretedWorkspace, assess
 from mpcnav_gym.ocp.oracle import Frame, Piece, compile_nlp, write_out
 from mpcnav_gym.ocp.problem import HARD, Array, Problem
-from mpcnav_gym.ocp.solution import FEASIBILITY, Guess, Solution, Solver
+from mpcnav_gym.ocp.solution import FEASIBILITY, Guess, Solution, Solver, SolverOptions
+
+QUIET = dict.fromkeys(["print_time", "error_on_fail", "show_eval_warnings", "calc_lam_p"], False)
+"""The options of `ca.nlpsol` that every plugin gets."""
 
 
 @contextmanager
-def deferred_interrupt() -> Iterator[None]:
+def _deferred_interrupt() -> Iterator[None]:
     """Hold Ctrl-C back until a CasADi solver returns; inside, it would become a failed solve."""
     handler = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(handler):
@@ -35,7 +39,9 @@ def deferred_interrupt() -> Iterator[None]:
 
 
 class RolloutSolver(Solver):
-    """A base for solvers that don't roll out guesses themselves."""
+    """A base for CasADi's solvers, which don't roll out guesses themselves."""
+
+    _solver: ca.Function
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -59,27 +65,23 @@ class RolloutSolver(Solver):
         actions, states = points[:-1, problem.states :], points[:, : problem.model.states]
         return Solution(actions, states, outputs, cost, violation, success)
 
+    def _run(self, **arguments: Any) -> dict[str, ca.DM] | None:
+        """Return the results of CasADi's solver, or None if it breaks down."""
+        with _deferred_interrupt(), suppress(RuntimeError):
+            return self._solver(**arguments)
+        return None
+
 
 class MultipleShooting(RolloutSolver):
     """The variables of a stage are its point and one slack for each soft constraint.
 
-    Args:
-        plugin: "ipopt" or "fatrop".
-        max_iterations: The iterate at this limit is returned as it stands.
-        tolerance: The plugin's own, on the scaled optimality error.
-        compiled: Evaluate the problem as machine code, instead of on CasADi's virtual machine.
+    The iterate at `max_iterations` is returned as it stands. `tolerance` is the plugin's own, on
+    the scaled optimality error.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        plugin: str,
-        max_iterations: int,
-        tolerance: float,
-        compiled: bool = False,
-    ) -> None:
+    def __init__(self, problem: Problem, options: SolverOptions) -> None:
         super().__init__(problem)
-        self._max_iterations = max_iterations
+        self._max_iterations = options.max_iterations or 300
         self._soft = (problem.penalty > 0) & (problem.penalty < HARD)
         # Which of the columns (point, slacks) are variables at each stage.
         self._free = np.hstack([np.ones_like(self._rollout.point, dtype=bool), self._soft])
@@ -95,13 +97,13 @@ class MultipleShooting(RolloutSolver):
             ]
         }
         self._bounds |= {"lbg": ca.DM(0), "ubg": ca.DM(np.where(equality, 0.0, math.inf))}
-        options = _OPTIONS | _plugin_options(plugin, max_iterations, tolerance, equality)
-        if compiled:
-            nlp, derivatives = compile_nlp(frame, plugin)
-            options |= {"expand": False, "cache": derivatives}
+        plugin, tolerance = options.solver, options.tolerance or 1e-4
+        settings = QUIET | _plugin_options(plugin, self._max_iterations, tolerance, equality)
+        if options.compiled:
+            nlp, settings["cache"] = compile_nlp(frame, plugin)
         else:
             nlp = write_out(frame)
-        self._solver = ca.nlpsol("nlp", plugin, nlp, options)
+        self._solver = ca.nlpsol("nlp", plugin, nlp, settings | {"expand": not options.compiled})
 
     def solve(self, guess: Guess) -> Solution:
         problem = self.problem
@@ -111,18 +113,12 @@ class MultipleShooting(RolloutSolver):
         if not start.success:
             return start
         values = call(self._stages, points, problem.table)[2]
-        slacks = np.maximum(np.maximum(problem.lower - values, values - problem.upper), 0.0)
-        columns = np.hstack([points, slacks])
+        columns = np.hstack([points, problem.excess(values)])
         tables = [problem.start, problem.table, problem.lower, problem.upper, problem.penalty]
         data = np.concatenate([table.ravel() for table in tables]).clip(-1e12, 1e12)
-        with deferred_interrupt():
-            try:
-                result = self._solver(
-                    x0=columns[self._free], p=data, **self._bounds, **(guess.duals or {})
-                )
-            except RuntimeError:
-                start.success = False
-                return start
+        result = self._run(x0=columns[self._free], p=data, **self._bounds, **(guess.duals or {}))
+        if result is None:
+            return replace(start, success=False)
         stats = self._solver.stats()
         columns[self._free] = result["x"].full().ravel()
         points = columns[:, : points.shape[1]]
@@ -196,15 +192,6 @@ class MultipleShooting(RolloutSolver):
         fixed = used & ~self._soft[stage] & (lower == upper)
         masks = fixed, used & ~fixed & np.isfinite(lower), used & ~fixed & np.isfinite(upper)
         return [np.flatnonzero(mask).tolist() for mask in masks]
-
-
-_OPTIONS = {
-    "expand": True,
-    "print_time": False,
-    "error_on_fail": False,
-    "show_eval_warnings": False,
-    "calc_lam_p": False,
-}
 
 
 def _plugin_options(

@@ -1,15 +1,16 @@
 """The `panoc` solver: single shooting with a quadratic penalty, on alpaqa's PANOC."""
 
 import math
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
 
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.native.casadi_functions import compiled
-from mpcnav_gym.ocp.nlp import RolloutSolver, deferred_interrupt
+from mpcnav_gym.ocp.nlp import QUIET, RolloutSolver
 from mpcnav_gym.ocp.problem import Problem
-from mpcnav_gym.ocp.solution import Guess, Solution
+from mpcnav_gym.ocp.solution import Guess, Solution, SolverOptions
 
 _STIFFNESSES = (1e3, 3e4, 1e6, 3e7, 1e9)
 """c of each round."""
@@ -17,7 +18,6 @@ _ROUNDS = 4
 """Only a violated hard constraint gets more."""
 _NEAR_ENOUGH = 1e-5
 """No further round is made for a violation below this."""
-_OPTIONS = dict.fromkeys(["print_time", "error_on_fail", "show_eval_warnings", "calc_lam_p"], False)
 
 
 class Panoc(RolloutSolver):
@@ -26,13 +26,10 @@ class Panoc(RolloutSolver):
     The problem is solved again with a larger c until the constraints hold. That cost never gets
     steeper than the constraint's own penalty, so the limit is the problem that all solvers solve.
     A solution's `iterations` are these rounds.
-
-    Args:
-        max_iterations: Of PANOC, in each round.
-        tolerance: On the largest entry of the projected gradient.
+    `tolerance` is on the largest entry of the projected gradient.
     """
 
-    def __init__(self, problem: Problem, max_iterations: int, tolerance: float) -> None:
+    def __init__(self, problem: Problem, options: SolverOptions) -> None:
         if not ca.has_nlpsol("alpaqa"):
             raise InputError("solver='panoc' needs alpaqa, which this build of CasADi lacks")
         super().__init__(problem)
@@ -48,14 +45,14 @@ class Panoc(RolloutSolver):
             ca.Function("nlp_grad_L", inputs[:3], [gradient]),
         ]
         settings = {
-            "alm": {"tolerance": tolerance},
-            "panoc": {"max_iter": max_iterations},
+            "alm": {"tolerance": options.tolerance or 1e-3},
+            "panoc": {"max_iter": options.max_iterations or 200},
             "lbfgs": {"memory": 20},
         }
         cache = {function.name(): function for function in calls}
-        options = _OPTIONS | {"alpaqa": settings, "cache": cache}
+        chosen = QUIET | {"alpaqa": settings, "cache": cache}
         stand_in = {"x": actions, "p": data, "f": ca.sumsqr(actions)}
-        self._solver = ca.nlpsol("panoc", "alpaqa", stand_in, options)
+        self._solver = ca.nlpsol("panoc", "alpaqa", stand_in, chosen)
 
     def solve(self, guess: Guess) -> Solution:
         problem, solution = self.problem, self.evaluate(guess)
@@ -66,12 +63,9 @@ class Panoc(RolloutSolver):
         costs = [solution.cost]
         for stiffness in _STIFFNESSES:
             data[0] = stiffness
-            with deferred_interrupt():
-                try:
-                    result = self._solver(x0=solution.actions.ravel(), p=data, lbx=-1, ubx=1)
-                except RuntimeError:
-                    solution.success = False
-                    return solution
+            result = self._run(x0=solution.actions.ravel(), p=data, lbx=-1, ubx=1)
+            if result is None:
+                return replace(solution, success=False)
             solution = self.evaluate(Guess(result["x"].full().reshape(solution.actions.shape)))
             costs.append(solution.cost)
             enough = solution.violation < _NEAR_ENOUGH or len(costs) > _ROUNDS

@@ -88,6 +88,10 @@ class Problem:
         points[0, : self.states] = self.start
         return points
 
+    def excess(self, values: Array) -> Array:
+        """Return how far the constraints' values (N + 1, rows) lie beyond their bounds, or 0."""
+        return np.maximum(np.maximum(self.lower - values, values - self.upper), 0.0)
+
     def _tabulate_costs(self, stage: Stage, costs: Sequence[Cost]) -> None:
         self.running_costs: list[Cost] = []
         self.final_costs: list[Cost] = []

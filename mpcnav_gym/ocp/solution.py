@@ -2,14 +2,34 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
+
+from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
 from mpcnav_gym.ocp.problem import Array, Problem
+from mpcnav_gym.options import Options
 
 __all__ = ["Guess"]
 
 FEASIBILITY = 1e-4
 """The most by which a successful solve may miss a hard constraint or the dynamics."""
+
+
+class SolverOptions(Options):
+    """How a problem is solved. None takes the solver's default."""
+
+    solver: Literal["rti", "sqp", "ipopt", "fatrop", "panoc"] = "rti"
+    """`rti` takes one Gauss-Newton step a period. The others iterate to the tolerance."""
+    max_iterations: PositiveInt | None = None
+    """1 for `rti`, 100 for `sqp`, 300 for `ipopt` and `fatrop`, 200 a round for `panoc`."""
+    tolerance: PositiveFloat | None = None
+    """For `sqp` the promised relative fall in cost (1e-7); `panoc` has 1e-3, the others 1e-4."""
+    qp: Literal["riccati", "daqp"] = "riccati"
+    """The QP solver of `rti` and `sqp`. Without a compiler it is always `daqp`."""
+    damping: NonNegativeFloat = 0.0
+    """Shortens the steps of `rti` and `sqp`, without moving the optimum."""
+    compiled: bool = False
+    """Has `ipopt` and `fatrop` evaluate the problem as machine code, as the others always do."""
 
 
 class Guess(NamedTuple):

@@ -26,8 +26,8 @@ from mpcnav_gym.controllers.terms.limits import StateLimits
 from mpcnav_gym.controllers.terms.tracking import FullStop, Reference, Tracking, TrackingWeights
 from mpcnav_gym.errors import unknown_name
 from mpcnav_gym.ocp.problem import HARD, Problem
-from mpcnav_gym.ocp.solution import Guess, Solution
-from mpcnav_gym.ocp.solvers import SolverOptions, make_solver
+from mpcnav_gym.ocp.solution import Guess, Solution, SolverOptions
+from mpcnav_gym.ocp.solvers import make_solver
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.free_space import Balls, FreeSpace
