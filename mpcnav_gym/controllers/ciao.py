@@ -124,8 +124,9 @@ class FreeBallMPC(MPC[CiaoOptions]):
         self._clearance.set_up(self.problem)
         self._grower = BallGrower(task.map, enclosure(task), len(times), robot.dimension)
         largest = self.options.largest_ball + self._clearance.least
+        among_walls = np.empty((len(times), 0, 2)), np.empty(0), largest, _GRID_TOLERANCE
         self._walls = WallPriority(
-            self.problem, self._clearance, self._grower, largest, _GRID_TOLERANCE
+            self.problem, self._clearance, lambda seeds: self._grower.maximise(seeds, *among_walls)
         )
         self._speed = min(self.options.speed or robot.v_max, robot.v_max)
         # The reference comes to rest by the last stage, as the plan must.

@@ -1,31 +1,29 @@
 """ROS map_server maps: a YAML description and an occupancy image."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from mpcnav_gym.errors import InputError, prefix_errors
-from mpcnav_gym.formats import limits
 from mpcnav_gym.formats.map_image import read_pixels
 from mpcnav_gym.formats.text import FilePath, beside, warn
 from mpcnav_gym.formats.yaml_file import read_yaml
 from mpcnav_gym.options import Options
 from mpcnav_gym.world.mapping.grid_map import GridMap
 from mpcnav_gym.world.mapping.maps import FREE, OCCUPIED, UNKNOWN
+from mpcnav_gym.world.movers.obstacle_spec import Coordinate
 
 _UNKNOWN_GREY = 205
 """What map_saver writes for a cell that was never seen."""
-
-_Coordinate = Annotated[float, Field(ge=-limits.COORDINATE, le=limits.COORDINATE)]
 
 
 class _Description(Options):
     image: str = Field(min_length=1)
     resolution: float = Field(ge=1e-4, le=100)
-    origin: list[_Coordinate] = Field(min_length=3, max_length=3)
+    origin: list[Coordinate] = Field(min_length=3, max_length=3)
     negate: bool
     occupied_thresh: float = Field(ge=0, le=1)
     free_thresh: float = Field(ge=0, le=1)

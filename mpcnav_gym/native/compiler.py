@@ -95,6 +95,11 @@ def shipped_library(
     return lambda: load(os.environ.get("CC"), os.environ.get("PATH"))
 
 
+def struct_fields(*groups: tuple[Any, str]) -> list[tuple[str, Any]]:
+    """Return the fields of a C struct, from types that each come with their members' names."""
+    return [(name, kind) for kind, names in groups for name in names.split()]
+
+
 def _load_anywhere(
     texts: list[str], toolchain: Toolchain, write_sources: Callable[[], Sources]
 ) -> ctypes.CDLL:

@@ -9,19 +9,14 @@ LANES = 16
 """Inputs per call, in single precision: one AVX-512 vector."""
 
 
-def lanes_header() -> str:
-    """Return the C text that the code of `emit` needs."""
-    text = Path(__file__).with_suffix(".h").read_text("utf-8")
-    return f"#define LANES {LANES}\n{text}"
-
-
 def library_source(
     driver: Path, sizes: Mapping[str, int], kernels: Iterable[ca.Function], shared: Collection[int]
 ) -> str:
     """Return a whole C file: the sizes as macros, the kernels, and the loop that calls them."""
     macros = (f"#define {name} {size}\n" for name, size in sizes.items())
     functions = (emit(kernel, shared) for kernel in kernels)
-    return "".join([lanes_header(), *macros, *functions, driver.read_text("utf-8")])
+    header = f"#define LANES {LANES}\n" + Path(__file__).with_suffix(".h").read_text("utf-8")
+    return "".join([header, *macros, *functions, driver.read_text("utf-8")])
 
 
 def emit(function: ca.Function, shared: Collection[int]) -> str:

@@ -3,30 +3,23 @@
 import os
 import sys
 import weakref
+from contextlib import ExitStack
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
-
-
-def _import() -> Any:
-    import pybullet
-
-    return pybullet
 
 
 @cache
 def _import_quietly() -> Any:
     """Import PyBullet without the banner that its C code writes to standard error."""
-    if sys.stderr is None:
-        return _import()
-    sys.stderr.flush()
-    saved, sink = os.dup(2), os.open(os.devnull, os.O_WRONLY)
-    try:
-        os.dup2(sink, 2)
-        return _import()
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
-        os.close(sink)
+    with ExitStack() as stack:
+        if sys.stderr is not None:
+            sys.stderr.flush()
+            stack.callback(os.close, saved := os.dup(2))
+            stack.callback(os.dup2, saved, 2)
+            os.dup2(stack.enter_context(Path(os.devnull).open("wb")).fileno(), 2)
+        import pybullet
+    return pybullet
 
 
 class Client:

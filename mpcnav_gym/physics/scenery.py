@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from mpcnav_gym.physics.client import Client
 from mpcnav_gym.physics.meshes import ellipse_mesh, ellipse_points, tile_mesh
@@ -70,7 +71,9 @@ class Scenery:
         else:
             points = ellipse_points(dimension)
             shape = client.createCollisionShape(client.GEOM_MESH, vertices=points, meshScale=scale)
-        visual = ellipse_visual(client, scale, dimension, color) if self._tiles else self._invisible
+        visual = self._invisible
+        if self._tiles:
+            visual = ellipse_visual(client, scale, dimension, rgbaColor=color)
         body = client.createMultiBody(0, shape, visual, useMaximalCoordinates=True)
         client.setCollisionFilterGroupMask(body, -1, 0, 0)
         return body
@@ -81,18 +84,7 @@ class Scenery:
         return client.createMultiBody(0, -1, visual, useMaximalCoordinates=True)
 
 
-def ellipse_visual(
-    client: Client,
-    scale: Sequence[float],
-    dimension: int,
-    color: tuple[float, ...],
-    position: Sequence[float] = (0.0, 0.0, 0.0),
-) -> int:
+def ellipse_visual(client: Client, scale: Sequence[float], dimension: int, **look: Any) -> int:
     """Return the visual shape of an elliptic cylinder (2) or ellipsoid (3), with semi-axes in m."""
-    return client.createVisualShape(
-        client.GEOM_MESH,
-        meshScale=scale,
-        rgbaColor=color,
-        visualFramePosition=position,
-        **ellipse_mesh(dimension),
-    )
+    mesh = ellipse_mesh(dimension)
+    return client.createVisualShape(client.GEOM_MESH, meshScale=scale, **mesh, **look)

@@ -7,25 +7,19 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
-from mpcnav_gym.robots.algebra import Array, Scalar
+from mpcnav_gym.robots.algebra import Scalar
 from mpcnav_gym.robots.plant import Plant
 
 
 class Traced:
-    """A function of `size` scalars, recorded once on symbols and replayed by CasADi.
+    """A function of `size` scalars, recorded once on symbols and replayed by CasADi."""
 
-    With a `count` above 1 it takes that many sets of arguments at once, through `rows`.
-    """
-
-    def __init__(
-        self, function: Callable[[list[Scalar]], Sequence[Scalar]], size: int, count: int = 1
-    ) -> None:
+    def __init__(self, function: Callable[[list[Scalar]], Sequence[Scalar]], size: int) -> None:
         symbols = ca.SX.sym("x", size)
         result = ca.densify(ca.SX(ca.vertcat(*function(ca.vertsplit(symbols)))))
         self.function = ca.Function("traced", [symbols], [result], {"cse": True})
-        self._arguments, self._results = np.zeros(count * size), np.zeros(count * result.numel())
-        self._all = self.function.map(count) if count > 1 else self.function
-        self._buffer, self._evaluate = self._all.buffer()
+        self._arguments, self._results = np.zeros(size), np.zeros(result.numel())
+        self._buffer, self._evaluate = self.function.buffer()
         self._buffer.set_arg(0, self._arguments.data)
         self._buffer.set_res(0, self._results.data)
         # Several times faster than NumPy at copying a few Python floats.
@@ -35,12 +29,6 @@ class Traced:
         self._write(self._arguments, 0, *arguments)
         self._evaluate()
         return self._results.tolist()
-
-    def rows(self, arguments: Array) -> Array:
-        """Return a row of results for each row of arguments (count, size)."""
-        self._arguments[:] = arguments.ravel()
-        self._evaluate()
-        return self._results.reshape(len(arguments), -1).copy()
 
     def inline(self, arguments: Sequence[Scalar]) -> list[Scalar]:
         """Apply it to symbols, as a part of another function."""

@@ -1,9 +1,12 @@
 """The torque-driven differential-drive robot of Tarantos, Belvedere and Oriolo (2024), §6.1."""
 
+from typing import Literal
+
 import numpy as np
 from pydantic import PositiveFloat
 
 from mpcnav_gym.robots.algebra import Array, Scalar, Vector, clip, cos, maximum, sin, to_face
+from mpcnav_gym.robots.base import Footprint
 from mpcnav_gym.robots.two_wheeled import TwoWheeled
 
 __all__ = ["DiffDrive"]
@@ -115,3 +118,14 @@ class DiffDrive(TwoWheeled):
         """v̇ and ω̇ without torque."""
         v, omega = state[3], state[4]
         return self.offset * omega**2, -self.mass * self.offset / self._axle_inertia * v * omega
+
+
+class EllipticDrive(DiffDrive):
+    """Its footprint is the ellipse of `length` by `width`. It shares the name and the tunings."""
+
+    outline: Literal["ellipse"] = "ellipse"
+    """Distinguishes it from the rectangular one in a stored task."""
+
+    @property
+    def footprint(self) -> Footprint:
+        return Footprint("ellipsoid", (self.length / 2, self.width / 2))

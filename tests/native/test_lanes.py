@@ -6,15 +6,16 @@ import numpy as np
 from mpcnav_gym.native import compiler, lanes
 
 
-def test_emitted_code_matches_casadi_in_every_lane():
+def test_emitted_code_matches_casadi_in_every_lane(tmp_path):
     x, shared = ca.SX.sym("x", 2), ca.SX.sym("shared")
     a, b = x[0], x[1]
     results = [ca.sin(a), ca.cos(a), ca.atan2(a, b), ca.atan(b), ca.fmin(a, shared), ca.fabs(b)]
     results += [ca.if_else(a < b, 1 / (1 + a**2), -b), ca.exp(a / 20), ca.sign(a), ca.fmax(a, b)]
     results += [ca.exp(-(a**2)), ca.exp(a) / (1 + ca.exp(a))]
     function = ca.Function("all", [x, shared], [ca.vertcat(*results)])
-    source = lanes.lanes_header() + lanes.emit(function, shared=[1])
-    source += "void run(float *x, float *shared, float *y) { all(x, shared, y); }"
+    driver = tmp_path / "driver.h"
+    driver.write_text("void run(float *x, float *shared, float *y) { all(x, shared, y); }")
+    source = lanes.library_source(driver, {}, [function], shared=[1])
     library = compiler.load_library({"all.c": source}, {})
 
     random, common = np.random.default_rng(0), np.array([0.7], np.float32)

@@ -4,13 +4,12 @@ One free ball cannot tell a wall from a person's margin, so a plan might take it
 *Prioritised* stages get a ball of the walls alone, with a higher penalty.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mpcnav_gym.controllers.planning.ball_growth import BallGrower
 from mpcnav_gym.controllers.terms.clearance import Clearance
 from mpcnav_gym.ocp.problem import HARD, Problem
 from mpcnav_gym.ocp.solution import Solution
@@ -25,18 +24,10 @@ Stages = NDArray[np.bool_]
 
 
 class WallPriority:
-    """`largest` and `tolerance` are as in `FreeSpace.maximise`."""
+    """`grow` returns the balls that seeds (N + 1, 2) grow into among the walls alone."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        clearance: Clearance,
-        grower: BallGrower,
-        largest: float,
-        tolerance: float,
-    ) -> None:
-        self._problem, self._clearance, self._grower = problem, clearance, grower
-        self._growth = np.empty((len(problem.times), 0, 2)), np.empty(0), largest, tolerance
+    def __init__(self, problem: Problem, clearance: Clearance, grow: Callable[[Array], Balls]):
+        self._problem, self._clearance, self._grow = problem, clearance, grow
 
     def cramped_stages(self, states: Array, seeds: Array, balls: Balls) -> Stages | None:
         """Return the stages (N + 1,) of the last plan that lack clearance near a wall, or None."""
@@ -44,7 +35,7 @@ class WallPriority:
         cramped = balls.seed_distances < required
         if not cramped[1:].any():
             return None
-        cramped &= self._balls(seeds).seed_distances < required + _NEAR_WALL
+        cramped &= self._grow(seeds).seed_distances < required + _NEAR_WALL
         return cramped if cramped[1:].any() else None
 
     def unsafe_stages(self, plan: Solution, stop: int) -> Stages | None:
@@ -52,7 +43,7 @@ class WallPriority:
 
         `stop` is the stage by which the robot can have stopped. Later steps can correct the rest.
         """
-        distances = self._balls(plan.outputs).seed_distances
+        distances = self._grow(plan.outputs).seed_distances
         if distances[1 : stop + 2].min() >= self._clearance.least:
             return None
         return distances < self._clearance.required(plan.states)
@@ -64,7 +55,7 @@ class WallPriority:
         """Prioritise stages (N + 1,) within the context, then restore `balls` in the problem."""
         problem, rows = self._problem, self._problem.rows["obstacles"]
         mixed, penalties = Balls(*map(np.array, balls)), problem.penalty[:, rows].copy()
-        for ours, theirs in zip(mixed, self._balls(seeds), strict=True):
+        for ours, theirs in zip(mixed, self._grow(seeds), strict=True):
             ours[prioritised] = theirs[prioritised]
         self._clearance.write(problem, space, seeds, mixed)
         problem.penalty[prioritised, rows] = np.minimum(
@@ -75,6 +66,3 @@ class WallPriority:
         finally:
             problem.penalty[:, rows] = penalties
             self._clearance.write(problem, space, seeds, balls)
-
-    def _balls(self, seeds: Array) -> Balls:
-        return self._grower.maximise(seeds, *self._growth)

@@ -77,11 +77,8 @@ class SceneBuilder:
 
         A pedestrian who has paused is likely to walk on, and so keeps a margin.
         """
-        seen, now, memory = (
-            situation.forecast.obstacles,
-            situation.observation.time,
-            situation.memory,
-        )
+        seen, memory = situation.forecast.obstacles, situation.memory
+        now = situation.observation.time
         speeds = np.sqrt(np.square(seen.velocities).sum(axis=1))
         if not self.options.recall:
             return speeds

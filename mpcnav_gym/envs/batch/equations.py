@@ -11,8 +11,8 @@ from mpcnav_gym.envs.batch.lanes import emit
 from mpcnav_gym.envs.layouts.scatter import Scatter
 from mpcnav_gym.envs.navigation import HEADING_LENGTH
 from mpcnav_gym.envs.scenario import Scenario
+from mpcnav_gym.native.casadi_functions import BoundFunction
 from mpcnav_gym.physics.analytic import AnalyticPhysics
-from mpcnav_gym.physics.traced import Traced
 from mpcnav_gym.robots.algebra import Array, Scalar, clip, maximum, sqrt, where, wrap_angle
 from mpcnav_gym.world.contact_batch import Poses
 from mpcnav_gym.world.observation import ACTION_HISTORY
@@ -59,11 +59,12 @@ class Equations:
     def interpreted(self, name: str, count: int) -> Callable[[Array], None]:
         """Return a function that applies one update to a table (height, count), in place."""
         results, size = self._updates[name], self._symbols.numel()
-        function = ca.Function(name, [self._symbols], [ca.vertcat(*results.values())])
-        traced = Traced(lambda column: [function(ca.vertcat(*column))], size, count)
+        values = ca.densify(ca.SX(ca.vertcat(*results.values())))
+        function = ca.Function(name, [self._symbols], [values], {"cse": True})
+        for_all = BoundFunction(function.map(count))
 
         def update(table: Array) -> None:
-            table[list(results)] = traced.rows(table[:size].T).T
+            table[list(results)] = for_all(table[:size].T)[0].reshape(count, -1).T
 
         return update
 

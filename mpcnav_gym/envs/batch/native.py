@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mpcnav_gym.envs.batch.lanes import sine_table
-from mpcnav_gym.native.compiler import Signatures, load_library
+from mpcnav_gym.native.compiler import Signatures, load_library, struct_fields
 
 LANES = 4
 _SAME_ROUNDING = """
@@ -30,21 +30,16 @@ _EQUATIONS_SIGNATURES: Signatures = {
     "always_call_libm": (None, []),
 }
 
-
-def _fields(*groups: tuple[Any, str]) -> list[tuple[str, Any]]:
-    return [(name, kind) for kind, names in groups for name in names.split()]
-
-
-EPISODE = np.dtype(_fields(("i8", "discs delegated drawn_sides"), ("f8", "speed next_turn")))
+EPISODE = np.dtype(struct_fields(("i8", "discs delegated drawn_sides"), ("f8", "speed next_turn")))
 
 
 def course_type(dimension: int) -> np.dtype[Any]:
-    scalars = _fields(("f8", "due period cosine sine group side votes turned_at"))
+    scalars = struct_fields(("f8", "due period cosine sine group side votes turned_at"))
     return np.dtype([*scalars, ("old_leg", "f8", (2 * dimension,))])
 
 
 class Scatter(ctypes.Structure):
-    _fields_ = _fields(
+    _fields_ = struct_fields(
         (ctypes.c_int64, "groups group_size keep_outs"),
         (ctypes.c_double, "low high period cosine sine"),
         (ctypes.c_void_p, "shape members keep_out"),
@@ -52,7 +47,7 @@ class Scatter(ctypes.Structure):
 
 
 class Batch(ctypes.Structure):
-    _fields_ = _fields(
+    _fields_ = struct_fields(
         (ctypes.c_int64, "count slots is_box height stride"),
         (ctypes.c_int64, "capacity lidar scatter_count attempts draws_sides"),
         (ctypes.c_double, "dt radius swing half_length half_width floor range"),

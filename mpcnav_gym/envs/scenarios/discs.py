@@ -12,8 +12,7 @@ from mpcnav_gym.envs.layouts.scatter import Scatter, scattered
 from mpcnav_gym.envs.scenario import Episode, Streams, check_box
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.algebra import Scalar, cos, sin
-from mpcnav_gym.robots.diff_drive import DiffDrive
-from mpcnav_gym.robots.elliptic_drive import EllipticDrive
+from mpcnav_gym.robots.diff_drive import DiffDrive, EllipticDrive
 from mpcnav_gym.world.movers.obstacle_spec import Numbers
 from mpcnav_gym.world.task import Task
 

@@ -12,7 +12,7 @@ from mpcnav_gym.envs.scenario import Episode, Streams
 from mpcnav_gym.envs.scenarios.flight import Flight
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.robots.base import Robot
-from mpcnav_gym.robots.elliptic_drive import EllipticDrive
+from mpcnav_gym.robots.diff_drive import EllipticDrive
 from mpcnav_gym.robots.kinematic import Omnidirectional, Unicycle
 from mpcnav_gym.world.movers.motion import Mover
 from mpcnav_gym.world.movers.obstacle_spec import Numbers

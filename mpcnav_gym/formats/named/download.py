@@ -5,10 +5,9 @@ import os
 import re
 from pathlib import Path, PurePosixPath
 
-import platformdirs
-
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.named.catalogue import Source, checksum
+from mpcnav_gym.native.compiler import cache_folder
 
 PUBLIC_ADDRESS = "https://raw.githubusercontent.com"
 TIMEOUT = 20.0
@@ -17,8 +16,7 @@ TIMEOUT = 20.0
 
 def data_folder() -> Path:
     """Return where the files are kept, side by side under their published names."""
-    cache = os.environ.get("MPCNAV_CACHE") or platformdirs.user_cache_dir("mpcnav-gym")
-    return Path(cache, "data").absolute()
+    return cache_folder().absolute() / "data"
 
 
 def cached_file(source: Source, path: str) -> Path:

@@ -61,7 +61,9 @@ class Calls:
         if hasattr(function, "argtypes"):
             return foreign.call_c(code, function, given)
         if isinstance(function, type) and _is_record(function):
-            return self._new(function(*settle(given), **{k: settle(v) for k, v in named.items()}))
+            record = function(*settle(given), **{k: settle(v) for k, v in named.items()})
+            self._made[id(record)] = record, code.block
+            return record
         if isinstance(owner, TracedMemory) or getattr(function, "__name__", "") == "_replace":
             return function(*settle(given), **{k: settle(v) for k, v in named.items()})
         if isinstance(function, BoundFunction | ForEachRow):
@@ -132,10 +134,6 @@ class Calls:
         if isinstance(holder, dict | list | tuple | str):
             return len(holder)
         return self.call(holder.__len__, [], {})
-
-    def _new(self, record: Any) -> Any:
-        self._made[id(record)] = record, self.code.block
-        return record
 
 
 def _unbound(function: Any) -> tuple[Any, list[Any]]:

@@ -120,10 +120,7 @@ def contiguous(code: Emitter, array: Any) -> Traced:
     steps = zip(array.shape, array.strides, packed(array.shape), strict=False)
     if array.pointer and all(size == 1 or step == tight for size, step, tight in steps):
         return array
-    made = empty(code, array.shape, array.dtype)
-    made.fill(array)
-    made.writable = False
-    return made
+    return array.read_only_copy()
 
 
 def reshape(code: Emitter, array: Any, *shape: Any) -> Traced:

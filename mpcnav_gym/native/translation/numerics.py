@@ -251,10 +251,6 @@ def _count(code: Emitter, array: Any) -> Traced:
     return number(code, str(_reduce(code, np.add, lift(code, array) != 0, None)), WHOLE)
 
 
-def _same(code: Emitter, array: Any) -> Traced:
-    return lift(code, array)
-
-
 _EITHER: dict[str, Callable[..., Any]] = {
     "sum": _reducer(np.add),
     "max": _reducer(np.maximum),
@@ -281,8 +277,8 @@ RULES |= {
     ".transpose": indexing.transpose,
     ".tolist": _astype,
     # A vector's bytes serve only as the key of a cache, which translated code does without.
-    ".tobytes": _same,
-    np.frombuffer: _same,
+    ".tobytes": lift,
+    np.frombuffer: lift,
     np.array: _astype,
     np.empty: _empty,
     np.full: _full,

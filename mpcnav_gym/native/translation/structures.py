@@ -270,7 +270,7 @@ class TracedMemory:
         value = self.slots[key].inner[1].read(self.code)
         if isinstance(value, Traced):
             return value
-        return mapped(value, _read_only_copy)
+        return mapped(value, Traced.read_only_copy)
 
     def __setitem__(self, key: str, value: Any) -> None:
         is_set, entry = self._slot(key, value).inner
@@ -292,9 +292,3 @@ class TracedMemory:
         if key not in self.slots:
             self.slots[key] = Slot(Maybe(number(self.code, None, TRUTH), like), self.arena)
         return self.slots[key]
-
-
-def _read_only_copy(array: Traced) -> Traced:
-    made = array.copy()
-    made.writable = False
-    return made

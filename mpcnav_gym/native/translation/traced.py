@@ -67,6 +67,12 @@ class Traced(NDArrayOperatorsMixin):
         made.fill(self)
         return made
 
+    def read_only_copy(self) -> "Traced":
+        """Return a copy that refuses writes, which would not reach the original."""
+        made = self.copy()
+        made.writable = False
+        return made
+
     def settled(self) -> "Traced":
         """Return an array that later writes to its operands leave alone."""
         return self if self.pointer or not self.ndim else self.copy()

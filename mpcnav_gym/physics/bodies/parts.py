@@ -99,9 +99,9 @@ def footprint_visual(
 ) -> int:
     """Return the visual of a footprint, centred on `middle` in m. A 3D one has its own height."""
     size = (*footprint.half_extents, half_height)[:3]
-    if footprint.kind == "ellipsoid":
-        return ellipse_visual(client, size, len(footprint.half_extents), ROBOT_COLOR, middle)
     visual = {"rgbaColor": ROBOT_COLOR, "visualFramePosition": middle}
+    if footprint.kind == "ellipsoid":
+        return ellipse_visual(client, size, len(footprint.half_extents), **visual)
     if not footprint.corners:
         return client.createVisualShape(client.GEOM_BOX, halfExtents=size, **visual)
     mesh = prism_mesh(footprint.corners)

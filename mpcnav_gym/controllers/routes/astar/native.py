@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mpcnav_gym.native.compiler import Signatures, shipped_library
+from mpcnav_gym.native.compiler import Signatures, shipped_library, struct_fields
 from mpcnav_gym.robots.algebra import Array
 
 UNFINISHED, FOUND, NO_PATH, BOX_TOO_SMALL = range(4)
@@ -23,56 +23,51 @@ _MOST_ENTRIES = 256
 _Address = ctypes.c_size_t
 
 
-def _members(kind: Any, names: str) -> list[tuple[str, Any]]:
-    return [(name, kind) for name in names.split()]
-
-
 class Grid(Structure):
-    _fields_ = (*_members(c_double, "x y spacing"), *_members(c_longlong, "rows columns"))
+    _fields_ = struct_fields((c_double, "x y spacing"), (c_longlong, "rows columns"))
 
 
 class Field(Structure):
-    _fields_ = (
-        *_members(c_double, "radius comfort weight spacing"),
-        ("grid", Grid),
-        *_members(_Address, "walls ellipses"),
-        *_members(c_longlong, "count work"),
+    _fields_ = struct_fields(
+        (c_double, "radius comfort weight spacing"),
+        (Grid, "grid"),
+        (_Address, "walls ellipses"),
+        (c_longlong, "count work"),
     )
 
 
 class Search(Structure):
-    _fields_ = (
-        ("field", Field),
-        ("grid", Grid),
-        ("weights", _Address),
-        ("map", Grid),
-        *_members(_Address, "wall_weights wall_parts"),
-        *_members(c_double * 2, "start goal"),
-        ("sides", c_longlong),
-        ("slack", c_double),
-        *_members(_Address, "costs links"),
-        *_members(c_longlong, "prepared bucket"),
-        ("best", c_double),
-        ("entry", c_longlong),
-        ("visited", c_longlong * 4),
-        ("exit_count", c_int),
-        ("exit_nodes", c_int * _MOST_ENTRIES),
-        ("exit_lengths", c_float * _MOST_ENTRIES),
+    _fields_ = struct_fields(
+        (Field, "field"),
+        (Grid, "grid"),
+        (_Address, "weights"),
+        (Grid, "map"),
+        (_Address, "wall_weights wall_parts"),
+        (c_double * 2, "start goal"),
+        (c_longlong, "sides"),
+        (c_double, "slack"),
+        (_Address, "costs links"),
+        (c_longlong, "prepared bucket"),
+        (c_double, "best"),
+        (c_longlong, "entry"),
+        (c_longlong * 4, "visited"),
+        (c_int, "exit_count"),
+        (c_int * _MOST_ENTRIES, "exit_nodes"),
+        (c_float * _MOST_ENTRIES, "exit_lengths"),
     )
 
 
 class Detours(Structure):
-    _fields_ = (
-        *_members(c_longlong, "row column rows columns"),
-        *_members(_Address, "gaps nearest values"),
-        ("done", c_longlong),
+    _fields_ = struct_fields(
+        (c_longlong, "row column rows columns"),
+        (_Address, "gaps nearest values"),
+        (c_longlong, "done"),
     )
 
 
 class Rod(Structure):
-    _fields_ = (
-        *_members(_Address, "points spare distances joints"),
-        *_members(c_longlong, "capacity count round"),
+    _fields_ = struct_fields(
+        (_Address, "points spare distances joints"), (c_longlong, "capacity count round")
     )
 
 
