@@ -42,7 +42,7 @@ def run_job(job: Job, store: Store, execution: Execution, title: str = "") -> No
     with dispatching(job, execution) as run, store:
         done, total = len(store), len(job)
         if execution.progress and done:
-            print(f"{done} of {total} were already done in {store.folder}", file=sys.stderr)
+            print(f"{done} of {total} already done in {store.folder}", file=sys.stderr)
         if done == total:
             return
         records = run(index for index in range(total) if index not in store)

@@ -41,7 +41,7 @@ def test_compare_then_report_then_replay(mpcnav, tmp_path):
     assert "blind and mine never succeed" in out
     [folder] = (tmp_path / "results").iterdir()
     assert f"Report: {folder / 'report.html'}" in out
-    assert "4 of 4 were already done" in mpcnav(f"{line} --no-report")[2]
+    assert "4 of 4 already done" in mpcnav(f"{line} --no-report")[2]
     assert mpcnav(f"report {folder} --format latex")[1] == (folder / "tables.tex").read_text()
     assert mpcnav(f"replay {folder} --seed 1 --policy mine --size 100 --out a/b.gif")[0] == 0
     assert Image.open("a/b.gif").width == 100
@@ -232,7 +232,7 @@ def test_help_loads_no_heavy_library():
 def test_the_default_folder_grows_with_the_command(mpcnav, tmp_path):
     line = f"compare {BRIEF} --no-report --policy blind"
     mpcnav(f"{line} --episodes 1")
-    assert "1 of 4 were already done" in mpcnav(f"{line} db --episodes 2")[2]
+    assert "1 of 4 already done" in mpcnav(f"{line} db --episodes 2")[2]
     assert len(list(tmp_path.glob("results/*"))) == 1
     assert "already done" not in mpcnav(f"{line} --episodes 2")[2]
 

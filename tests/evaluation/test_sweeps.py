@@ -160,7 +160,7 @@ def test_an_experiment_file_runs_from_its_own_folder_and_resumes(workdir, monkey
     assert (first.folder, len(first.episodes)) == (workdir / "results" / "speeds", 4)
     monkeypatch.chdir(workdir.parent)
     assert main(["compare", str(workdir / "speeds.yaml"), "--no-report"]) == 0
-    assert "4 of 8 were already done" in capsys.readouterr().err
+    assert "4 of 8 already done" in capsys.readouterr().err
     assert Path.cwd() == workdir.parent
 
 

@@ -100,7 +100,7 @@ def confirm_resumable(replay: Replay, execution: Execution) -> None:
         )
     elif execution.progress:
         print(
-            f"reusing the episodes in {replay.folder}, since their options, files and source "
-            f"match and {len(replay.rows)} of them replay exactly",
+            f"reusing the episodes in {replay.folder} ({len(replay.rows)} replayed exactly), since "
+            "their options, files and source match",
             file=sys.stderr,
         )

@@ -36,12 +36,12 @@ _NO_REUSE = "reuse is off"
 _RUNS_AGAIN = "it runs again; its stored episodes are kept as an earlier version"
 _RETURNS = "an earlier version returns; the episodes that it replaces are kept"
 _EVIDENCE = {
-    "named": "reusing {stored} stored episodes, since its options, files, revision and source "
-    "match and {replays} of them replay exactly",
-    "resumed": "it does not repeat itself, so its {stored} stored episodes resume on its options "
+    "named": "reusing its episodes ({stored} stored, {replays} replayed exactly), since its "
+    "options, files, revision and source match",
+    "resumed": "it does not repeat itself, so its episodes ({stored} stored) resume on its options "
     "and source alone",
-    "unnamed": "showing {stored} stored episodes; it was not named, so only its files and the env "
-    "were checked, by replaying the actions of {replays}",
+    "unnamed": "showing its episodes ({stored} stored); it was not named, so only its files and "
+    "the env were checked, by replaying the actions of {replays}",
 }
 
 

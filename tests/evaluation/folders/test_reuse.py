@@ -93,7 +93,7 @@ def test_a_value_that_no_description_shows_is_found_by_replaying(grow, capsys):
 
     for gain, runs, says in [
         (0.2, 5, ""),
-        (0.2, 0, "policy: reusing 5 stored episodes, .* 3 of them replay exactly"),
+        (0.2, 0, "policy: reusing its episodes .5 stored, 3 replayed exactly"),
         (0.9, 5, "policy: seed 0 does not replay exactly, so it runs again"),
         (0.2, 5, "policy: seed 0 does not replay exactly"),
     ]:
