@@ -1,8 +1,8 @@
 """docs/start-benchmark.md and docs/warm-starts.md. All use the shipped models."""
 
 import mpcnav_gym
-from mpcnav_gym.evaluation.statistics import wilson_interval
-from mpcnav_gym.evaluation.tables import number, percent
+from mpcnav_gym.evaluation.summary import rate
+from mpcnav_gym.evaluation.tables import number
 from mpcnav_gym.learning.problem_sets.trial import SOLVED_WITHIN
 from results import MAIN, Row, markdown_table, shell, success, success_table, table
 
@@ -20,7 +20,7 @@ _BUDGETS = (0.5, 1.0, 2.0)
 
 
 def _share(solved):
-    return percent(solved.mean(), *wilson_interval(int(solved.sum()), len(solved)))
+    return rate(int(solved.sum()), len(solved))
 
 
 def _solve_set(_folder, name, problems):

@@ -10,6 +10,7 @@ from typing import Any
 from mpcnav_gym.policies.notation import literal, parse_options, split_pairs
 
 DEFAULT_ENV = "DiffDriveDynamicObstacles-v0"
+PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
 class _LastEnv(argparse.Action):
@@ -32,7 +33,6 @@ def add_env(parser: argparse.ArgumentParser) -> None:
 
 
 def add_env_options(parser: argparse.ArgumentParser) -> None:
-    """Add `--env-option` alone."""
     parser.add_argument(
         "--env-option",
         action="append",
@@ -43,7 +43,6 @@ def add_env_options(parser: argparse.ArgumentParser) -> None:
 
 
 def env_options(args: argparse.Namespace) -> dict[str, Any]:
-    """Return the options of the env."""
     return parse_options(pair for text in args.env_option for pair in split_pairs(text))
 
 
@@ -77,7 +76,6 @@ def add_seeds(parser: argparse.ArgumentParser, episodes: int | None = 100, seed:
 
 
 def add_execution(parser: argparse.ArgumentParser) -> None:
-    """Add `--workers` and `--scheduler`."""
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
         "--workers", type=int, default=1, metavar="N", help="local processes; default: 1"
@@ -88,7 +86,6 @@ def add_execution(parser: argparse.ArgumentParser) -> None:
 
 
 def add_timeout(parser: argparse.ArgumentParser) -> None:
-    """Add `--episode-timeout`."""
     parser.add_argument(
         "--episode-timeout",
         type=float,

@@ -10,7 +10,6 @@ from mpcnav_gym.policies.notation import parse_sweep, split_pairs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the flags."""
     parser.add_argument(
         "experiment", nargs="?", help="a YAML file, in place of the envs, policies and sweep"
     )
@@ -49,7 +48,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    """Run the comparison and print its tables."""
     names = ("episodes", "seed", "workers", "scheduler", "episode_timeout", "out")
     given = {name: value for name in names if (value := getattr(args, name)) is not None}
     given |= {"report": False, "reuse": not args.no_reuse}

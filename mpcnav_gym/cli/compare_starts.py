@@ -45,7 +45,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    """Run the comparison and print its tables."""
     from mpcnav_gym.learning.starts.comparison import compare_starts
 
     starts: dict[str, str] = {}

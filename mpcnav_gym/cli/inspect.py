@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mpcnav_gym.cli.outputs import PICTURES, checked_output
+from mpcnav_gym.cli.arguments import PICTURES
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.formats.barn import TOP_SPEED, read_barn_path
 from mpcnav_gym.formats.file_kinds import kind_of
@@ -19,6 +19,7 @@ from mpcnav_gym.formats.scenario_file import read_scenario_file
 from mpcnav_gym.formats.text import FileWarning, warn
 from mpcnav_gym.formats.tracks.reader import read_tracks_and_fps
 from mpcnav_gym.formats.yaml_file import read_yaml
+from mpcnav_gym.jobs.folder import check_writable
 from mpcnav_gym.world.mapping.grid_map import GridMap
 from mpcnav_gym.world.mapping.maps import FREE, OCCUPIED, UNKNOWN
 
@@ -43,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Print what a reader understood."""
-    picture = checked_output(args.draw, PICTURES)
+    picture = args.draw and check_writable(Path(args.draw).expanduser(), PICTURES)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FileWarning)
         facts, content = _read(args.file, args.fps)

@@ -2,13 +2,12 @@
 
 import argparse
 import warnings
-from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mpcnav_gym.cli import arguments
-from mpcnav_gym.cli.outputs import PICTURES, checked_output
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.jobs.folder import check_writable
 from mpcnav_gym.policies.notation import parse_options
 
 if TYPE_CHECKING:
@@ -47,7 +46,8 @@ def run(args: argparse.Namespace) -> None:
 
     if args.seed < 0:
         raise InputError(f"--seed must not be negative, got {args.seed}")
-    table, picture = checked_output(args.out, [".csv"]), checked_output(args.draw, PICTURES)
+    table = args.out and check_writable(Path(args.out).expanduser(), [".csv"])
+    picture = args.draw and check_writable(Path(args.draw).expanduser(), arguments.PICTURES)
     robot, space, start, goal, defaults = _request(args)
     options = {"method": args.method, "seed": args.seed} | defaults | parse_options(args.option)
     result = plan_trajectory(robot, space, start, goal, **options)
@@ -96,7 +96,7 @@ def _request(args: argparse.Namespace) -> tuple[Any, ...]:
     if draw := astrobee_room.ROOMS.get(args.env.lower()):
         grid = {"duration": astrobee_room.DURATION, "steps": astrobee_room.STEPS}
         return Astrobee(**options), *draw(args.seed), grid
-    with closing(make_env(args.env, **options)) as env:
+    with make_env(args.env, **options) as env:
         env.reset(seed=args.seed)
         inner: Any = env.unwrapped
         task, now = inner.options.task, inner.snapshot()

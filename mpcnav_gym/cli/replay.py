@@ -55,7 +55,6 @@ def output(args: argparse.Namespace) -> "ReplayOptions":
 
 
 def run(args: argparse.Namespace) -> None:
-    """Save a stored episode."""
     from mpcnav_gym.evaluation.results import load_results
 
     target, results = output(args), load_results(args.folder)

@@ -6,7 +6,6 @@ from mpcnav_gym.cli import arguments, replay
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the flags."""
     arguments.add_env(parser)
     arguments.add_policies(parser)
     parser.add_argument("--seed", type=int, default=0, help="picks the episode; default: 0")
@@ -14,7 +13,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    """Run one episode, and save it."""
     from mpcnav_gym.evaluation.comparison import compare
 
     film, options = replay.output(args), arguments.env_options(args)

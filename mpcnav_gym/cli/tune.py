@@ -5,14 +5,12 @@ import textwrap
 from typing import Any
 
 from mpcnav_gym.cli import arguments
+from mpcnav_gym.envs.navigation import TRAINING_SEEDS
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.policies.notation import as_typed, parse_sweep, split_label, split_spec
 
-_FIRST_TUNING_SEED = 1_000_000
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the flags."""
     arguments.add_env(parser)
     parser.add_argument(
         "--policy", required=True, help="a method, a controller's .yaml or package.module:name"
@@ -40,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="in a block of seeds; default: 20, or a tenth of a small budget",
     )
     parser.add_argument(
-        "--seed", type=int, default=_FIRST_TUNING_SEED, help="the first; default: %(default)s"
+        "--seed", type=int, default=TRAINING_SEEDS[0], help="the first; default: %(default)s"
     )
     arguments.add_execution(parser)
     arguments.add_timeout(parser)

@@ -34,7 +34,6 @@ class Seeds(Options):
 
     @property
     def all(self) -> range:
-        """The seeds."""
         return range(self.seed, self.seed + self.episodes)
 
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
+from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.versions.source import Source, source_of
 from mpcnav_gym.jobs.named_files import ANY_FILE, Locate, in_place
-from mpcnav_gym.policies import agents
+from mpcnav_gym.policies import agents, filtering
 from mpcnav_gym.policies.building import (
     FACTORY_PATTERN,
     build_policy,
@@ -18,7 +19,7 @@ from mpcnav_gym.policies.building import (
     policy_code,
     with_controller_file,
 )
-from mpcnav_gym.policies.factories import name_of
+from mpcnav_gym.policies.factories import is_code, name_of, option_names
 from mpcnav_gym.policies.notation import split_label, split_spec
 from mpcnav_gym.user_modules import forget_if_edited, source_files
 
@@ -55,7 +56,6 @@ class Contender:
         return cls(label or spec.strip(), *split_spec(spec))
 
     def build(self, env: Any, locate: Locate = in_place) -> Any:
-        """Return the policy."""
         options, values = locate(self.options), locate(self.values)
         if not isinstance(self.target, str):
             return make_policy(self.target, env, **options | values)
@@ -67,6 +67,23 @@ class Contender:
         if not isinstance(self.target, str):
             return self.target
         return policy_code(self.target) if factory_module(self.target) else None
+
+    @property
+    def builder(self) -> Any:
+        """The class or function that takes the policy's options, or None if there is none."""
+        if isinstance(self.target, str):
+            method = with_controller_file(self.target, {})[0]
+            if method in CONTROLLERS:
+                return CONTROLLERS[method].load()
+        return self.code if is_code(self.code) else None
+
+    def option_names(self) -> list[str]:
+        """Return the options that it declares. `safety_filter` stands for the filter's too."""
+        names = [*(option_names(self.builder) if self.builder else ()), filtering.OPTION]
+        if isinstance(self.target, str) and factory_module(self.target):
+            return [*names, "tuning"]
+        is_agent = isinstance(self.target, str) and agents.is_agent_file(self.target)
+        return [*names, "normalize"] if is_agent else names
 
     def names(self) -> list[str]:
         """Return the names of the policy and of its parts that may be `module:name`."""
@@ -88,11 +105,6 @@ class Contender:
         digest, files = source_of(self.code, self.options, self.values)
         named = [file for module in self.import_modules() for file in source_files(module)]
         return Source(digest, list(dict.fromkeys(named + files)))
-
-    @property
-    def has_user_code(self) -> bool:
-        """Whether the policy is more than one of this package's methods or a saved agent."""
-        return self.code is not None or any(self.source)
 
     def file_names(self) -> list[Any]:
         """Return the values that may name the policy's files, with the user's modules."""

@@ -1,6 +1,5 @@
 """One policy in one episode, and its record."""
 
-import inspect
 import math
 import traceback
 from dataclasses import dataclass, field, replace
@@ -10,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from mpcnav_gym.errors import InputError
+from mpcnav_gym.errors import prefix_errors
 from mpcnav_gym.evaluation.lidar_record import LidarRecorder
 from mpcnav_gym.evaluation.social_metrics import SocialMetrics
 from mpcnav_gym.evaluation.trajectory import Trajectory
 from mpcnav_gym.policies.building import one_line
+from mpcnav_gym.policies.factories import reset_with_seed
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.snapshot import Snapshot
 from mpcnav_gym.world.task import Task
@@ -103,25 +103,23 @@ class Episode:
             self._scans.add(step, time, obs["lidar"], getattr(policy, "perception", None))
 
 
-def run_episode(env: Any, policy: Any, seed: int) -> Episode:
+def run_episode(env: Any, policy: Any, seed: int, clock: Any = perf_counter) -> Episode:
     """Run a policy from `make_policy` until the episode ends or something in it raises.
 
     Args:
         env: One of this package's envs. An error in its `reset` is not the policy's, and is raised.
         policy: Its `reset` gets the seed too, if it has a parameter of that name.
         seed: Picks the episode.
+        clock: Times each `predict`, in s.
     """
-    try:
+    with prefix_errors(f"seed {seed}"):
         obs, _ = env.reset(seed=seed)
-    except InputError as error:
-        raise InputError(f"seed {seed}: {error}") from None
     episode = Episode(env.unwrapped.task, snapshots=[env.unwrapped.snapshot()])
     failures, social = 0, SocialMetrics(env.unwrapped, seed)
     try:
-        seeded = "seed" in inspect.signature(policy.reset).parameters
-        policy.reset(**{"seed": seed} if seeded else {})
+        reset_with_seed(policy.reset, seed)
         failures = getattr(policy, "failures", 0)
-        _drive(env, policy, obs, episode, social)
+        _drive(env, policy, obs, episode, social, clock)
     except (Exception, SystemExit) as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
         episode.outcome = "error"
@@ -132,15 +130,17 @@ def run_episode(env: Any, policy: Any, seed: int) -> Episode:
     return episode
 
 
-def _drive(env: Any, policy: Any, obs: Any, episode: Episode, social: SocialMetrics) -> None:
+def _drive(
+    env: Any, policy: Any, obs: Any, episode: Episode, social: SocialMetrics, clock: Any
+) -> None:
     snapshot, stride = env.unwrapped.snapshot, episode.frame_stride
     predict, advance = policy.predict, env.step
     memory, step, ended = None, 0, False
     while not ended:
         starts = _LATER_STEP if step else _FIRST_STEP
-        start = perf_counter()
+        start = clock()
         action, memory = predict(obs, state=memory, episode_start=starts, deterministic=True)
-        seconds = perf_counter() - start
+        seconds = clock() - start
         solve: Any = getattr(policy, "last_solve", None)
         if step % stride == 0:  # A plan may be built only when it is asked for.
             if (plan := getattr(solve, "plan", None)) is not None:

@@ -4,7 +4,7 @@ import gc
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -18,7 +18,7 @@ from mpcnav_gym.evaluation.measures import measure
 from mpcnav_gym.evaluation.policy_instance import Isolation, PolicyInstance
 from mpcnav_gym.evaluation.versions.edit_guard import EditGuard
 from mpcnav_gym.evaluation.versions.source import source_of
-from mpcnav_gym.jobs.job import Record, restart_timeout
+from mpcnav_gym.jobs.job import Record, SeededJob, restart_timeout
 from mpcnav_gym.jobs.named_files import Locate, NamedFiles, in_place
 from mpcnav_gym.lazy import look_in_working_folder
 from mpcnav_gym.user_modules import SourceFile, source_files
@@ -52,8 +52,8 @@ class EnvRecipe:
         return list(dict.fromkeys(named + source_of(homes, self.options).files))
 
 
-class EpisodeJob:
-    """All policies run a seed before any runs the next, so an unfinished run is paired too."""
+class EpisodeJob(SeededJob):
+    """Its variants are the contenders."""
 
     def __init__(
         self,
@@ -63,13 +63,11 @@ class EpisodeJob:
         isolation: Isolation = "check",
     ) -> None:
         self.env, self.contenders, self.seeds = env, contenders, seeds
+        self.variants = [{"policy": contender.label} for contender in contenders]
         self.isolation = "trust" if isolation == "check" and len(seeds) == 1 else isolation
         names = [contender.file_names() for contender in contenders]
         self.files = NamedFiles(env.id, env.options, env.modules(), names)
         self.guard = EditGuard(self.files)
-
-    def __len__(self) -> int:
-        return len(self.seeds) * len(self.contenders)
 
     @contextmanager
     def start(self, locate: Locate) -> Iterator[Callable[[int], Record]]:
@@ -77,23 +75,11 @@ class EpisodeJob:
         self.guard.check(locate)
         for contender in self.contenders:
             contender.import_modules()  # Imported now, their code is what was just checked.
-        with closing(self.env.build(locate)) as env, _gathering_control_warnings():
+        with self.env.build(locate) as env, _gathering_control_warnings():
             try:
                 yield _Episodes(self, env, locate)
             finally:
                 gc.unfreeze()
-
-    def lost(self, index: int, reason: str) -> Record:
-        """Return the record of an episode whose worker died."""
-        contender, seed = self.item(index)
-        return Record(
-            {"policy": contender.label, "seed": seed, "outcome": "error", "error": reason}
-        )
-
-    def item(self, index: int) -> tuple[Contender, int]:
-        """Return an item's policy and seed."""
-        seed, policy = divmod(index, len(self.contenders))
-        return self.contenders[policy], self.seeds[seed]
 
 
 class _Episodes:
@@ -104,7 +90,7 @@ class _Episodes:
         self._policies: dict[str, PolicyInstance] = {}
 
     def prepare(self, index: int) -> None:
-        contender, _ = self._job.item(index)
+        contender = self._job.contenders[index % len(self._job.contenders)]
         if contender.label not in self._policies:
             build, run = partial(self._build, contender), partial(self._run, contender.label)
             self._policies[contender.label] = PolicyInstance(
@@ -116,8 +102,8 @@ class _Episodes:
 
     def __call__(self, index: int) -> Record:
         self.prepare(index)
-        contender, seed = self._job.item(index)
-        return self._policies[contender.label].run(seed)
+        item = self._job.item(index)
+        return self._policies[item["policy"]].run(item["seed"])
 
     def _build(self, contender: Contender) -> Any:
         self._job.guard.check(self._locate)

@@ -39,7 +39,8 @@ class PolicyInstance:
         isolation: Isolation,
     ) -> None:
         self._label, self._build, self._run = contender.label, build, run
-        self._isolation = isolation if contender.has_user_code else "trust"
+        is_users = contender.code is not None or any(contender.source)
+        self._isolation = isolation if is_users else "trust"
         self._policy, self._seeds = build(), list[int]()
         layers = [self._policy]
         while type(layers[-1]) in _WRAPPERS:
@@ -53,7 +54,7 @@ class PolicyInstance:
             self._policy = None
 
     def prepare(self) -> None:
-        """Build what the next episode needs."""
+        """Build what the next episode needs. Call this before each `run`."""
         if self._policy is None:
             self._policy = self._fresh() if self._isolation == "copy" else self._build()
         if self._isolation == "check" and self._seeds and self._spare is None:
@@ -61,7 +62,6 @@ class PolicyInstance:
 
     def run(self, seed: int) -> Record:
         """Run an episode. Its row has `repeats: False` if the check found the policy random."""
-        self.prepare()
         record = self._run(self._policy, seed)
         # A policy that raised may be in no state to go on.
         if self._is_rebuilt or self._isolation == "copy" or record.row["error"]:

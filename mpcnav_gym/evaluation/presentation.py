@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
-from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.tables import Table, plain_markdown
+from mpcnav_gym.jobs.folder import check_report_folder
 from mpcnav_gym.policies.notation import as_typed
 
 
@@ -42,9 +42,9 @@ class Presentable(ABC):
         outcomes, *rest = self.tables()
         return [outcomes, *filter(None, [self.people_table()]), *rest]
 
-    @abstractmethod
     def verdicts(self) -> list[str]:
         """Return the conclusions of the paired tests, in plain words."""
+        return []
 
     def to_text(self, width: int = 120) -> str:
         """Return the tables and verdicts for a terminal of this many columns."""
@@ -70,8 +70,7 @@ class Presentable(ABC):
         They go beside the results, unless another folder is given.
         """
         target = self.folder if folder is None else Path(folder).expanduser()
-        if target.is_file():
-            raise InputError(f"{target} is a file; a report needs a folder")
+        check_report_folder(target)
         return pkgutil.resolve_name(self._reporter)(self, target)
 
     def __repr__(self) -> str:

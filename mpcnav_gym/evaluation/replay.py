@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -33,7 +32,7 @@ def replay(recipe: EnvRecipe, trajectory: Trajectory, seed: int) -> Iterator[Any
     """Yield the env after its reset and after each step, showing the plan and map of the time."""
     frame_at = {step: frame for frame, step in enumerate(trajectory.frames[:-1].tolist())}
     faithful = True
-    with closing(recipe.build()) as env:
+    with recipe.build() as env:
         _, info = env.reset(seed=seed)
         for step, state in enumerate(trajectory.states):
             if step in frame_at:

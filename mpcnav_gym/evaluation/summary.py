@@ -11,8 +11,9 @@ from mpcnav_gym.evaluation.statistics import (
     PAIRED_MEASURES,
     mean_interval,
     social_means,
+    wilson_interval,
 )
-from mpcnav_gym.evaluation.tables import Table, interval, number, p_value, percent
+from mpcnav_gym.evaluation.tables import MISSING, Table, interval, number, p_value
 
 _HEADINGS = {
     "time_s": "time (s)",
@@ -22,6 +23,14 @@ _HEADINGS = {
     "solve_p99_ms": "p99 (ms)",
     "solve_max_ms": "max (ms)",
 }
+
+
+def rate(successes: int, trials: int) -> str:
+    """Format a success rate and its Wilson interval, in percent."""
+    if not trials:
+        return MISSING
+    low, high = wilson_interval(successes, trials)
+    return f"{100 * (successes / trials):.1f} [{100 * low:.1f}, {100 * high:.1f}]"
 
 
 def effort_unit(input_units: Sequence[str]) -> str:
@@ -44,7 +53,7 @@ def outcome_table(summary: pd.DataFrame, effort: str = "SI") -> Table:
         [
             row.Index,
             f"{row.goal}/{row.episodes}",
-            percent(row.success, row.success_low, row.success_high),
+            rate(row.goal, row.episodes),
             *(str(getattr(row, name)) for name in counts),
             *(number(getattr(row, name)) for name in means),
         ]

@@ -3,18 +3,23 @@
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from pylatexenc.latexencode import unicode_to_latex
 from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from mpcnav_gym.evaluation.latex import plain_latex
-
 MISSING = "–"
 _NAME_WIDTH = 12
+_NOT_IN_FONTS = re.compile(
+    r"[^ -~¡-žΑ-ΡΣ-Ωα-ωϑϕϱϵ⁰⁴-⁹₀-₉‐–—‖‘’“”†‡•…′€ℓ←-↔⇒∀∂∃∇∈∉∏∑−∓∘√∞∧∨∩∪∫∼≈≠≡≤≥≪≫⊂⊥⋅⟨⟩]"
+    r"|[«»¸ÐÞðþĄąĐđĘęĮįŉŊŋŲų]"
+)
+"""pylatexenc would write these characters with macros of other packages, or not at all."""
 
 
 @dataclass(frozen=True)
@@ -116,15 +121,7 @@ def interval(value: float, low: float, high: float) -> str:
     return f"{value:z{style}} [{low:z{style}}, {high:z{style}}]"
 
 
-def percent(share: float, low: float, high: float) -> str:
-    """Format a rate and its interval, in percent."""
-    if math.isnan(share):
-        return MISSING
-    return f"{100 * share:.1f} [{100 * low:.1f}, {100 * high:.1f}]"
-
-
 def p_value(p: float) -> str:
-    """Format a p-value."""
     return "< 0.001" if p < 0.001 else f"{p:.3f}"
 
 
@@ -132,3 +129,12 @@ def plain_markdown(text: str) -> str:
     """Return Markdown that shows exactly this text."""
     text = re.sub(r"([\\`*_|]|\](?=[(\[:]))", r"\\\1", text)
     return re.sub(r"[&<>~$]", lambda match: f"&#{ord(match[0])};", text)
+
+
+def plain_latex(text: str) -> str:
+    """Return ASCII LaTeX that needs no package. A character that its fonts lack is `[U+673A]`."""
+    text = unicodedata.normalize("NFC", re.sub(r"\s", " ", text))
+    text = _NOT_IN_FONTS.sub(lambda match: f"[U+{ord(match[0]):04X}]", text)
+    latex = unicode_to_latex(text).replace("|", r"{\textbar}")
+    # After a row's `\\`, a bracket or star would be its argument. Two hyphens would be a dash.
+    return re.sub(r"^(?=\s*[\[*])|(?<=-)(?=-)|(?<=[!?])(?=`)", r"\\kern0pt{}", latex)

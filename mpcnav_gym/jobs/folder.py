@@ -6,7 +6,7 @@ import json
 import os
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -105,8 +105,18 @@ def explaining_damage(folder: object) -> Iterator[None]:
         raise InputError(f"the results in {folder} are damaged ({error!r})") from error
 
 
-def check_writable(path: Path) -> None:
-    """Raise an `InputError` unless a file can be written at `path`. Missing folders may be made."""
+def check_report_folder(folder: Path) -> None:
+    """Raise an `InputError` unless a report's files can be written there."""
+    if folder.is_file():
+        raise InputError(f"{folder} is a file; a report needs a folder")
+    check_writable(folder / "report.html")
+
+
+def check_writable(path: Path, suffixes: Sequence[str] = ()) -> Path:
+    """Return `path` if a file can be written there, with one of any `suffixes` that are given."""
+    if suffixes and path.suffix.lower() not in suffixes:
+        listed = " or ".join(", ".join(suffixes).rsplit(", ", 1))
+        raise InputError(f"{path}: the name must end in {listed}")
     try:
         if path.is_dir():
             raise InputError(f"cannot write {path}: it is a folder")
@@ -114,6 +124,7 @@ def check_writable(path: Path) -> None:
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
+    return path
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """A job: work that is split into numbered items, which is all that the runner knows about it."""
 
 import faulthandler
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, Protocol
@@ -45,6 +45,32 @@ class Job(Protocol):
 
     def lost(self, index: int, reason: str) -> Record:
         """Return the record of an item that timed out, or killed its worker twice."""
+
+
+class SeededJob:
+    """The base of a job with an item for each seed and variant.
+
+    All variants run a seed before any runs the next, so an unfinished run is paired too.
+
+    Attributes:
+        variants: The cells that name each one in a row.
+        lost_cells: The result of an item whose worker died.
+    """
+
+    seeds: Sequence[int]
+    variants: Sequence[Mapping[str, Any]] = ({},)
+    lost_cells: Mapping[str, Any] = {"outcome": "error"}
+
+    def __len__(self) -> int:
+        return len(self.seeds) * len(self.variants)
+
+    def item(self, index: int) -> dict[str, Any]:
+        """Return an item's `seed` and its variant's cells."""
+        seed, variant = divmod(index, len(self.variants))
+        return {"seed": self.seeds[seed], **self.variants[variant]}
+
+    def lost(self, index: int, reason: str) -> Record:
+        return Record({**self.lost_cells, **self.item(index), "error": reason})
 
 
 def prepare_item(work: Callable[[int], Record], index: int) -> None:

@@ -50,7 +50,6 @@ class NamedFiles:
 
     def __init__(self, *values: Any) -> None:
         self.paths: dict[str, Path] = {}
-        self._working_folder = Path.cwd()
         self._folders: dict[str, Path] = {}
         self._references: dict[Path, dict[str, Path]] = {}
         self._public: set[str] = set()
@@ -61,7 +60,7 @@ class NamedFiles:
             shipped = find_shipped("envs", name) or find_shipped("controllers", name)
             if shipped and option in ("", "scenario"):
                 self._shipped[name] = shipped
-            self._add(option, name, self._working_folder / os.path.expanduser(name), name)  # noqa: PTH111
+            self._add(option, name, Path.cwd() / os.path.expanduser(name), name)  # noqa: PTH111
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Only a worker unpickles this.
@@ -96,12 +95,8 @@ class NamedFiles:
         public = [file for name in self._public for file in public_data.fetch(name)]
         return {path: path.read_bytes() for path in [*self.paths.values(), *public]}
 
-    def unpack(self, contents: Mapping[Path, bytes], root: Path) -> tuple[Locate, Path]:
-        """Write the files under `root`, laid out as they were, so that relative names still hold.
-
-        Returns:
-            The function that renames them, and the copy of the working folder.
-        """
+    def unpack(self, contents: Mapping[Path, bytes], root: Path) -> Locate:
+        """Write the files under `root`, laid out as they were so that relative names still hold."""
 
         def moved(path: Path) -> Path:
             return root / path.relative_to(path.anchor)
@@ -116,8 +111,7 @@ class NamedFiles:
                 renamed = _rename(read_yaml(moved(path)), places(self._references[path]))
                 moved(path).write_text(dump_yaml(renamed), encoding="utf-8")
         public_data.use_local_copies(map(moved, contents.keys() - self.paths.values()))
-        locate = partial(_rename, places=places(self.paths | self._folders))
-        return locate, moved(self._working_folder)
+        return partial(_rename, places=places(self.paths | self._folders))
 
     def _add(self, option: str, name: str, found: Path, key: str) -> Path | None:
         """Record under `key` the path `found` that `name` means; return it if it is a file."""

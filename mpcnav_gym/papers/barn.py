@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -99,7 +98,7 @@ def _worlds(data: Path | None) -> dict[str, BarnWorld]:
 
 def _accepts_map(policy: Any) -> bool:
     """Tell whether a policy can be built for a task with a map, as `da` cannot."""
-    with closing(make_env("DiffDriveMap-v0", physics="analytic")) as env:
+    with make_env("DiffDriveMap-v0", physics="analytic") as env:
         try:
             contenders_of([policy])[0].build(env)
         except InputError:

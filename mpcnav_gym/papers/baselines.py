@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from mpcnav_gym.evaluation.tables import Table
 from mpcnav_gym.papers.study import Study
-from mpcnav_gym.reports.report import write_report
 
 POLICIES = (
     *("blind", "db-paper", "da-paper", "db", "da", "da-v", "ellipsoid"),
@@ -21,7 +20,7 @@ def main(study: Study) -> Iterator[Table]:
     """One comparison, and its report."""
     policies = list(study.policies or POLICIES)
     results = study.compare("main", "DiffDriveDynamicObstacles-v0", policies, EPISODES)
-    write_report(results, results.folder)
+    results.write_report()
     yield results.tables()[0]
 
 

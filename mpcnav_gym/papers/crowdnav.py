@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from mpcnav_gym.evaluation.tables import MISSING, Table, percent
+from mpcnav_gym.evaluation.summary import rate
+from mpcnav_gym.evaluation.tables import MISSING, Table
 from mpcnav_gym.papers.study import Study
 
 POLICIES = ("guided", "orca", "social-force")
@@ -144,7 +145,7 @@ def _with_each_observation(
 def _cells(row: Any) -> list[str]:
     errors = f" ({row.error} errors)" if row.error else ""
     return [
-        percent(row.success, row.success_low, row.success_high) + errors,
+        rate(row.goal, row.episodes) + errors,
         *(f"{100 * count / row.episodes:.1f}" for count in (row.collision, row.timeout)),
         *(_hundredths(value) for value in (row.time_s, 100 * row.intrusion_ratio)),
         _hundredths(row.social_distance_m),

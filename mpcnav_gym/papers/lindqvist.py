@@ -4,7 +4,6 @@ avoidance and control of UAVs with dynamic obstacles".
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -95,7 +94,7 @@ def classifier(study: Study) -> Iterator[Table]:
     rows = []
     for sensing, options in [("exact", watching), ("noisy", watching | NOISE)]:
         for name, env_id in SCENARIOS.items():
-            with closing(make_env(env_id, **{**options, **study.env_options})) as env:
+            with make_env(env_id, **{**options, **study.env_options}) as env:
                 scores = classification_scores(env, study.seeds(100))
             total = scores["static"] + scores["linear"] + scores["projectile"]
             shares = map(_share, [total, *scores.values()])

@@ -4,7 +4,6 @@ for online motion planning with guaranteed collision freedom".
 
 import math
 from collections.abc import Iterator
-from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -185,8 +184,8 @@ def _milliseconds(episodes: list[Any]) -> list[str]:
 
 def _run(study: Study, name: str, job: Any, **settings: Any) -> pd.DataFrame:
     """Run or resume a job in the study's folder `name`, and return its rows."""
-    if job.env:
-        with closing(job.env.build()) as env:
+    if hasattr(job, "env"):
+        with job.env.build() as env:
             settings["env_options"] = describe(env.unwrapped.options)
         settings["files"] = job.files.digests()
     study.announce(name)

@@ -2,15 +2,19 @@
 
 import io
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
 
 from mpcnav_gym.controllers.planning.offline import plan_trajectory
 from mpcnav_gym.envs.layouts import astrobee_room
-from mpcnav_gym.jobs.job import Record
+from mpcnav_gym.errors import InputError
+from mpcnav_gym.evaluation.episode import run_episode
+from mpcnav_gym.evaluation.episode_job import EnvRecipe
+from mpcnav_gym.evaluation.measures import measure
+from mpcnav_gym.jobs.job import Record, SeededJob
 from mpcnav_gym.jobs.named_files import Locate, NamedFiles
 from mpcnav_gym.papers.plan_measures import PlanMeasures, check_plan, measure_plan
 from mpcnav_gym.policies.building import make_policy
@@ -31,29 +35,12 @@ PLANNERS: dict[str, dict[str, Any]] = {
 }
 
 
-class SeededJob:
-    """An item for each seed and variant: the cells that name its row. `env` is an `EnvRecipe`."""
-
-    columns: tuple[str, ...]
-    variants: Sequence[dict[str, str]]
-
-    def __init__(self, seeds: range, env: Any = None) -> None:
-        self.seeds, self.env = seeds, env
-        self.files = NamedFiles(env.options if env else {})
-
-    def __len__(self) -> int:
-        return len(self.seeds) * len(self.variants)
-
-    def lost(self, index: int, reason: str) -> Record:
-        failed = {"outcome": "error"} if "outcome" in self.columns else {"success": False}
-        return Record(self._name(index) | failed | {"error": reason})
-
-    def _name(self, index: int) -> dict[str, Any]:
-        seed, variant = divmod(index, len(self.variants))
-        return {"seed": self.seeds[seed], **self.variants[variant]}
+class _Episodes(SeededJob):
+    def __init__(self, seeds: range, env: EnvRecipe) -> None:
+        self.seeds, self.env, self.files = seeds, env, NamedFiles(env.options)
 
 
-class FormulationJob(SeededJob):
+class FormulationJob(_Episodes):
     """An episode for each seed and variant. It measures CPU time, as the paper does."""
 
     columns = (
@@ -64,21 +51,21 @@ class FormulationJob(SeededJob):
 
     @contextmanager
     def start(self, locate: Locate) -> Iterator[Callable[[int], Record]]:
-        with closing(self.env.build(locate)) as env:
+        with self.env.build(locate) as env:
             policies = [
                 make_policy(AS_PUBLISHED if solver == "ipopt" else "ciao", env, formulation=name)
                 for name, solver in VARIANTS
             ]
 
             def work(index: int) -> Record:
-                row = self._name(index)
+                row = self.item(index)
                 trip, seconds = _drive(env, policies[index % len(VARIANTS)], row["seed"])
                 return Record(row | trip | {"cpu_s": sum(seconds), "longest_s": max(seconds)})
 
             yield work
 
 
-class PeopleJob(SeededJob):
+class PeopleJob(_Episodes):
     """An episode for each seed and policy, with the times of each step and of its solver."""
 
     columns = ("seed", "policy", "outcome", "time_s", "path_m", "steps", "iterations", "error")
@@ -86,7 +73,7 @@ class PeopleJob(SeededJob):
 
     @contextmanager
     def start(self, locate: Locate) -> Iterator[Callable[[int], Record]]:
-        with closing(self.env.build(locate)) as env:
+        with self.env.build(locate) as env:
             policies = {name: make_policy(name, env) for name in PEOPLE_POLICIES}
             solves: list[tuple[float, float]] = []
             for policy in policies.values():
@@ -94,7 +81,7 @@ class PeopleJob(SeededJob):
                     policy.solver.solve = _timed(policy.solver.solve, env, solves)
 
             def work(index: int) -> Record:
-                row, data = self._name(index), io.BytesIO()
+                row, data = self.item(index), io.BytesIO()
                 solves.clear()
                 trip, seconds = _drive(env, policies[row["policy"]], row["seed"])
                 spent, clock = np.reshape(solves, (-1, 2)).T
@@ -114,16 +101,16 @@ class AstrobeeJob(SeededJob):
         *(*PlanMeasures._fields, "error"),
     )
     variants = tuple({"planner": name} for name in PLANNERS)
+    lost_cells = {"success": False}  # noqa: RUF012
 
     def __init__(self, seeds: range, rooms: str) -> None:
-        super().__init__(seeds)
-        self.rooms = rooms
+        self.seeds, self.rooms, self.files = seeds, rooms, NamedFiles()
 
     def start(self, locate: Locate) -> AbstractContextManager[Callable[[int], Record]]:
         return nullcontext(self._plan)
 
     def _plan(self, index: int) -> Record:
-        robot, row = Astrobee(), self._name(index)
+        robot, row = Astrobee(), self.item(index)
         room = astrobee_room.ROOMS[self.rooms](row["seed"])
         grid: dict[str, Any] = {"duration": astrobee_room.DURATION, "steps": astrobee_room.STEPS}
         options = grid | PLANNERS[row["planner"]] | {"seed": row["seed"]}
@@ -149,20 +136,8 @@ def _timed(solve: Callable[..., Any], env: Any, log: list[tuple[float, float]]) 
 
 def _drive(env: Any, policy: Any, seed: int) -> tuple[dict[str, Any], list[float]]:
     """Return an episode's row, and the time of each step in s."""
-    obs, info = env.reset(seed=seed)
-    policy.reset()
-    positions, seconds, iterations = [env.unwrapped.snapshot().position], [], 0
-    while info["outcome"] == "running":
-        began = time.thread_time()
-        action, _ = policy.predict(obs)
-        seconds.append(time.thread_time() - began)
-        iterations += policy.last_solve.iterations
-        obs, _, _, _, info = env.step(action)
-        positions.append(env.unwrapped.snapshot().position)
-    return {
-        "outcome": info["outcome"],
-        "time_s": round(len(seconds) * env.unwrapped.dt, 9),
-        "path_m": float(np.linalg.norm(np.diff(positions, axis=0), axis=1).sum()),
-        "steps": len(seconds),
-        "iterations": iterations,
-    }, seconds
+    episode = run_episode(env, policy, seed, clock=time.thread_time)
+    if episode.error:
+        raise InputError(f"seed {seed}: {episode.error}")
+    row = measure(episode, episode.trajectory())
+    return row | {"iterations": sum(episode.iterations)}, episode.solve_seconds

@@ -11,9 +11,10 @@ from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.evaluation.comparison import Seeds, compare
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.tables import Table
+from mpcnav_gym.jobs.folder import check_report_folder
 from mpcnav_gym.jobs.runner import Execution
 from mpcnav_gym.papers import PAPERS
-from mpcnav_gym.reports.files import check_report_folder, write_files
+from mpcnav_gym.reports.files import write_files
 from mpcnav_gym.reports.style import pdf_bytes
 
 

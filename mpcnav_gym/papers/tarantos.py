@@ -3,10 +3,10 @@ application to ground and flying robots".
 """
 
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import closing
 from functools import partial
 from typing import NamedTuple
 
+from mpcnav_gym.evaluation.summary import rate
 from mpcnav_gym.evaluation.tables import MISSING, Table, number
 from mpcnav_gym.papers.bounding_circles import least_gap
 from mpcnav_gym.papers.study import Study
@@ -18,7 +18,6 @@ from mpcnav_gym.papers.trials import (
     mean_of,
     outcomes,
     paired,
-    rate,
     run_trials,
     solve_times,
 )
@@ -164,7 +163,7 @@ def _printed(column: Printed) -> list[str]:
 
 
 def _on_circles(trial: Trial) -> str:
-    with closing(trial.results.env.build()) as env:
+    with trial.results.env.build() as env:
         radius = env.unwrapped.task.robot.footprint.radius
     trajectories = (
         trial.results.trajectory(trial.method.spec, seed) for seed in trial.successes.seed

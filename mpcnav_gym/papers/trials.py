@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from mpcnav_gym.evaluation.results import Results
-from mpcnav_gym.evaluation.statistics import compare_pairs, holm, wilson_interval
-from mpcnav_gym.evaluation.summary import stacked
-from mpcnav_gym.evaluation.tables import Table, interval, number, p_value, percent
+from mpcnav_gym.evaluation.statistics import compare_pairs, holm
+from mpcnav_gym.evaluation.summary import rate, stacked
+from mpcnav_gym.evaluation.tables import Table, interval, number, p_value
 from mpcnav_gym.papers.study import Study
 
 PUBLISHED, OURS = "the paper's", "our tuning"
@@ -57,11 +57,6 @@ def run_trials(
     """Compare methods on the same episodes. `options` are those of `Study.compare`."""
     results = study.compare(folder, env, {one.spec: one.spec for one in methods}, **options)
     return [Trial(setting, method, results) for method in methods]
-
-
-def rate(successes: int, episodes: int) -> str:
-    """Write a success rate with its interval, in percent."""
-    return percent(successes / episodes, *wilson_interval(successes, episodes))
 
 
 def mean_of(measure: str) -> Callable[[Trial], str]:

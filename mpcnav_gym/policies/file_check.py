@@ -7,7 +7,7 @@ from typing import Any
 
 from mpcnav_gym.controllers.registry import CONTROLLERS
 from mpcnav_gym.envs.registration import ENV_IDS
-from mpcnav_gym.errors import InputError, unknown_name
+from mpcnav_gym.errors import InputError, prefix_errors, unknown_name
 from mpcnav_gym.formats.controller_file import read_controller_file
 from mpcnav_gym.formats.text import warn
 from mpcnav_gym.policies.building import make_policy
@@ -20,7 +20,7 @@ def check_controller_file(path: str) -> tuple[str, dict[str, Any]]:
     """Return the method, and the file's options as validated."""
     method, written = read_controller_file(path)
     own, filter_options = split_options(written)
-    try:
+    with prefix_errors(path):
         if method not in CONTROLLERS:
             raise unknown_name("method", method, CONTROLLERS)
         options = CONTROLLERS[method].load().options_type(**own)
@@ -28,8 +28,6 @@ def check_controller_file(path: str) -> tuple[str, dict[str, Any]]:
             warn(path, "names Python code, which is not run here, so it is only partly checked")
         else:
             _build_for_some_task(path, own)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     return method, options.model_dump(mode="json", include=set(own)) | filter_options
 
 

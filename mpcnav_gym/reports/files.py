@@ -6,8 +6,7 @@ import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
-from mpcnav_gym.errors import InputError
-from mpcnav_gym.jobs.folder import check_writable, write_whole, writing
+from mpcnav_gym.jobs.folder import write_whole, writing
 
 _DIGESTS = ".written.json"
 
@@ -16,13 +15,6 @@ def write_file(path: Path, content: bytes) -> None:
     """Write a file that the user named, and make its folder if need be."""
     path.parent.mkdir(parents=True, exist_ok=True)
     write_whole(path, [content])
-
-
-def check_report_folder(folder: Path) -> None:
-    """Raise an `InputError` unless `write_files` can write there."""
-    if folder.is_file():
-        raise InputError(f"{folder} is a file; a report needs a folder")
-    check_writable(folder / "report.html")
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:

@@ -42,15 +42,13 @@ class ReplayOptions(Options):
 
     def model_post_init(self, _: object) -> None:
         path, suffix = self.path, self.path.suffix.lower()
-        if suffix not in (*_FRAME_RATES, *FORMATS):
-            raise InputError(f"{path}: the name must end in .gif, .mp4, .png, .pdf or .svg")
+        check_writable(path, [*_FRAME_RATES, *FORMATS])
         if self.times and suffix in _FRAME_RATES:
             raise InputError(f"{path}: --at makes a figure, which is a .png, .pdf or .svg")
         if self.view and suffix in (".pdf", ".svg"):
             raise InputError(f"{path}: the {self.view} view is made of pixels; save a .png")
         if self.times:
             check_times(self.times)
-        check_writable(path)
 
 
 def save_replay(

@@ -20,7 +20,7 @@ from mpcnav_gym.reports.clips import pack_clips
 from mpcnav_gym.reports.descriptions import describe_policy
 from mpcnav_gym.reports.episode.moments import TAIL_SECONDS
 from mpcnav_gym.reports.figures import path_figure, solve_time_figure, success_figure
-from mpcnav_gym.reports.files import check_report_folder, write_files
+from mpcnav_gym.reports.files import write_files
 
 _GRID_CELLS = 20_000
 _MARKS = dict(zip(OUTCOMES, ("", "×", "↗", "–", "!"), strict=True))
@@ -72,7 +72,6 @@ def write_page(
 
 def write_report(results: Results, folder: Path) -> Path:
     """Write a comparison's report, with a player for its most informative seeds."""
-    check_report_folder(folder)
     clips, episodes = pack_clips(results), results.episodes
     figures = {"success": success_figure(results), "solve_times": solve_time_figure(results)}
     if clips:

@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 from mpcnav_gym.cli.arguments import DEFAULT_ENV
-from mpcnav_gym.evaluation.statistics import holm, mcnemar, wilson_interval
-from mpcnav_gym.evaluation.tables import p_value, percent
+from mpcnav_gym.evaluation.statistics import holm, mcnemar
+from mpcnav_gym.evaluation.summary import rate
+from mpcnav_gym.evaluation.tables import p_value
 
 _WIDTH = 100
 
@@ -51,7 +52,7 @@ def compare_command(env: str, policies: Iterable[str], episodes: int = 100, **op
 def success(episodes: pd.DataFrame) -> str:
     """Return the share of goals among rows of `Results.distinct`, in percent with its interval."""
     goals = int((episodes.outcome == "goal").sum())
-    return percent(goals / len(episodes), *wilson_interval(goals, len(episodes)))
+    return rate(goals, len(episodes))
 
 
 def paired(pairs: Sequence[tuple[pd.DataFrame, pd.DataFrame]]) -> list[str]:

@@ -166,7 +166,7 @@ def test_reproduce_prints_the_papers_table_beside_ours(mpcnav, tmp_path, monkeyp
         ("tune --policy da --search delay", "give its range"),
         ("tune --policy da --seed 0", "tuning seeds start at 1000000"),
         ("tune --policy da --budget 30 --episodes 20", "no room for two blocks"),
-        ("tune --policy da --out bad.txt", "ends in .yaml"),
+        ("tune --policy da --out bad.txt", "must end in .yaml"),
         ("compare --policy mine.py", "module:factory"),
         ("compare --policy mine.py:Policy", "without .py: mine:Policy"),
         ("run --policy da --out film.avi", ".gif, .mp4, .png, .pdf or .svg"),

@@ -159,7 +159,7 @@ def test_a_robot_file_is_found_beside_its_scenario_and_travels(tmp_path, monkeyp
     parcel = files.pack()
     monkeypatch.chdir(tmp_path)
     shutil.rmtree(home)
-    locate, _ = files.unpack(parcel, tmp_path / "worker")
+    locate = files.unpack(parcel, tmp_path / "worker")
     assert make_env(locate("scenes/scene.yaml")).unwrapped.task.robot == robot
 
 

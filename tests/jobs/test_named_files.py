@@ -38,7 +38,7 @@ def test_a_file_that_a_scenario_reads_is_hashed_and_travels(
     parcel = files.pack()
     monkeypatch.chdir(tmp_path)
     home.parent.rename(tmp_path / "gone")
-    locate, _ = files.unpack(parcel, tmp_path / "worker")
+    locate = files.unpack(parcel, tmp_path / "worker")
     assert Path(read_scenario_file(locate(scenario))[1]["tracks"]).read_text() == "other people"
 
 
@@ -55,6 +55,6 @@ def test_a_dataset_stands_for_its_models(tmp_path, monkeypatch):
     for name in ("run.json", "nearest.safetensors"):
         Path("set", name).write_text(name)
     files = NamedFiles({"warm_start": "set"})
-    locate, _ = files.unpack(files.pack(), tmp_path / "worker")
+    locate = files.unpack(files.pack(), tmp_path / "worker")
     assert [path.name for path in Path(locate("set")).iterdir()] == ["nearest.safetensors"]
     assert Path(locate("set")).is_relative_to(tmp_path / "worker")

@@ -116,7 +116,7 @@ def test_files_that_name_files_work_where_the_originals_are_gone(tmp_path, monke
     parcel = files.pack()
     monkeypatch.chdir(tmp_path)
     home.rename(tmp_path / "gone")
-    locate, _ = files.unpack(parcel, tmp_path / "worker")
+    locate = files.unpack(parcel, tmp_path / "worker")
     found = NamedFiles(locate({"map": "maps/a.yaml"})).paths.values()
     assert {path.read_text() for path in found if path.suffix != ".yaml"} == {"picture", "people"}
 

@@ -1,6 +1,7 @@
+from mpcnav_gym.evaluation.summary import rate
 from mpcnav_gym.jobs.runner import Execution
 from mpcnav_gym.papers.study import Study
-from mpcnav_gym.papers.trials import OURS, Method, outcomes, paired, rate, run_trials
+from mpcnav_gym.papers.trials import OURS, Method, outcomes, paired, run_trials
 
 
 def test_identical_episodes_count_once_in_intervals_and_tests(tmp_path, monkeypatch):

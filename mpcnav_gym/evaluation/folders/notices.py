@@ -1,7 +1,7 @@
-"""The warnings at the end of a run: at most one for each policy and kind of problem."""
+"""The warnings about a run's policies: at most one for each policy and kind of problem."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from mpcnav_gym.errors import ControlWarning
@@ -31,3 +31,13 @@ def warn_of_trouble(results: Any, labels: Sequence[str]) -> None:
             )
     for line in results.caveats():
         warnings.warn(f"{line} {_HINT}", stacklevel=3)
+
+
+def warn_if_trained_on(seeds: Collection[int], policy: Any, label: str, stacklevel: int) -> None:
+    """Warn if any of these seeds is among the `training_seeds` of a policy or a warm start."""
+    if (trained := getattr(policy, "training_seeds", None)) is None:
+        return
+    known = trained if isinstance(trained, range) else set(map(int, trained))
+    if count := sum(seed in known for seed in seeds):
+        message = f"{label} was trained on {count} of these {len(seeds)} seeds, which biases it"
+        warnings.warn(message, stacklevel=stacklevel)

@@ -7,9 +7,8 @@ import os
 import re
 import shutil
 import tempfile
-import warnings
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ import gymnasium as gym
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.contenders import Contender
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
+from mpcnav_gym.evaluation.folders.notices import warn_if_trained_on
 from mpcnav_gym.evaluation.folders.store import env_change, upgraded
 from mpcnav_gym.evaluation.task_description import describe_scene
 from mpcnav_gym.evaluation.versions.description import describe, provenance
@@ -37,14 +37,14 @@ def describe_run(
     Everything is built once, so that a mistake shows before a file is written.
     """
     policies, span = [], [[seeds.start, len(seeds)]]
-    with closing(recipe.build()) as env:
+    with recipe.build() as env:
         env.reset(seed=seeds[0])
         scene, extras = describe_scene(env.unwrapped.options.task)
         env_options, code = describe(env.unwrapped.options), describe_env_code(recipe, env)
         shared = {"seeds": span, "version": 1} | ({"env_code": code} if code else {})
         for contender in contenders:
             policy = contender.build(env)
-            _warn_of_training_seeds(contender.label, policy, seeds)
+            warn_if_trained_on(seeds, policy, contender.label, stacklevel=5)
             policies.append(entry_of(contender, policy) | shared)
     files = NamedFiles(recipe.id, recipe.options)
     run = {
@@ -122,15 +122,3 @@ def is_continued(stored: dict[str, Any], ours: dict[str, Any], growing: bool) ->
         return named_again and stored["episodes"] <= ours["episodes"]
     same_size = (stored["episodes"], len(pairs)) == (ours["episodes"], len(asked))
     return same_size and all(new and not change_of(old, new) for old, new in pairs)
-
-
-def _warn_of_training_seeds(label: str, policy: Any, seeds: range) -> None:
-    trained: Iterable[int] | None = getattr(policy, "training_seeds", None)
-    if trained is None:
-        return
-    known = trained if isinstance(trained, range) else set(map(int, trained))
-    if count := sum(seed in known for seed in seeds):
-        warnings.warn(
-            f"{label} was trained on {count} of these {len(seeds)} seeds, which biases it",
-            stacklevel=5,
-        )

@@ -5,7 +5,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +16,7 @@ from mpcnav_gym.evaluation.contenders import Contender
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
 from mpcnav_gym.evaluation.presentation import as_options
 from mpcnav_gym.evaluation.versions.description import describe
-from mpcnav_gym.policies import declared_options
-from mpcnav_gym.policies.building import factory_module
+from mpcnav_gym.policies.building import is_controller_file
 from mpcnav_gym.policies.factories import takes_any_option
 from mpcnav_gym.policies.notation import as_typed
 from mpcnav_gym.syntax import field_docstrings
@@ -121,7 +120,8 @@ class Grid:
         label = f"{base.label}, {as_options(keys_of(by_option))}" if own else base.label
         values = {name: choice.value for name, choice in by_option.items()}
         # A controller file is read together with the options that are written after the name.
-        written = {"tuning": values.pop("tuning")} if _is_file(values.get("tuning")) else {}
+        is_file = isinstance(values.get("tuning"), str) and is_controller_file(values["tuning"])
+        written = {"tuning": values.pop("tuning")} if is_file else {}
         contender = Contender(
             label, base.target, base.options | written, values, base.label if own else None
         )
@@ -132,7 +132,7 @@ class Grid:
         return {name: choices[name] for name in names if name in choices}
 
     def _axes(self, choices: Mapping[str, list[Choice]]) -> Iterator[Axis]:
-        declared = {name for one in self.contenders for name in _option_names(one)}
+        declared = {name for one in self.contenders for name in one.option_names()}
         unclaimed = {
             name: given[0].value
             for name, given in choices.items()
@@ -151,7 +151,7 @@ class Grid:
                 raise unknown_name("option", option, declared if explicit else declared | env_names)
             for one in (one for one in takers if option in one.options):
                 raise InputError(f"{option} is swept, so {one.label} cannot have a value for it")
-            owner = getattr(declared_options.code_of(takers[0].target), "options_type", object)
+            owner = getattr(takers[0].builder, "options_type", object)
             yield Axis(name, "policy", given, _unit(owner, option))
 
     def _env_axis(self, name: str, choices: list[Choice], kinds: Sequence[Any]) -> Axis:
@@ -171,22 +171,21 @@ class Grid:
         return True
 
     def _options_class(self, env: str, unclaimed: Mapping[str, Any]) -> Any:
-        with suppress(InputError), closing(EnvRecipe(env, self.env_options).build()) as built:
+        with suppress(InputError), EnvRecipe(env, self.env_options).build() as built:
             return type(built.unwrapped.options)
         # The env may need one of the swept options. If not, this raises the real error.
-        with closing(EnvRecipe(env, self.env_options | dict(unclaimed)).build()) as built:
+        with EnvRecipe(env, self.env_options | dict(unclaimed)).build() as built:
             return type(built.unwrapped.options)
 
     def _build_policies(self, options: dict[str, Any]) -> None:
         """Raise the error of a misspelt policy, which would otherwise seem to lack an option."""
-        with closing(EnvRecipe(self.envs[0], self.env_options | options).build()) as env:
+        with EnvRecipe(self.envs[0], self.env_options | options).build() as env:
             for contender in self.contenders:
-                if declared_options.code_of(contender.target) is None:
+                if contender.builder is None:
                     contender.build(env)
 
 
 def keys_of(choices: Choices) -> dict[str, Any]:
-    """Return the key of each choice."""
     return {name: choice.key for name, choice in choices.items()}
 
 
@@ -249,20 +248,9 @@ def _combinations(axes: Iterable[Axis]) -> list[Choices]:
     return list(map(dict, itertools.product(*choices)))
 
 
-def _is_file(value: Any) -> bool:
-    return isinstance(value, str) and value.lower().endswith((".yaml", ".yml"))
-
-
-def _option_names(contender: Contender) -> list[str]:
-    is_imported = isinstance(contender.target, str) and factory_module(contender.target)
-    return [*declared_options.option_names(contender.target), *(["tuning"] if is_imported else [])]
-
-
 def _takes(contender: Contender, option: str) -> bool:
-    if option.partition(".")[0] in _option_names(contender):
-        return True
-    code = declared_options.code_of(contender.target)
-    return code is not None and takes_any_option(code)
+    declares = option.partition(".")[0] in contender.option_names()
+    return declares or (contender.builder is not None and takes_any_option(contender.builder))
 
 
 def folder_name(start: str, values: Mapping[str, Any]) -> str:

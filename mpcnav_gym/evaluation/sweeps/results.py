@@ -161,7 +161,6 @@ class SweepResults(Presentable):
         return list(dict.fromkeys(line for one in self._settings for line in one.results.caveats()))
 
     def tables(self) -> list[Table]:
-        """Return the outcomes, the solve times and, if there are pairs, their differences."""
         return sweep_tables(self._settings, *self._front_columns())
 
     def people_table(self) -> Table | None:

@@ -15,7 +15,7 @@ from mpcnav_gym.formats.controller_file import VERSION
 from mpcnav_gym.formats.yaml_file import dump_yaml
 from mpcnav_gym.jobs.folder import check_writable, write_whole, writing
 from mpcnav_gym.jobs.named_files import NamedFiles, file_digest
-from mpcnav_gym.policies.declared_options import code_of, method_of
+from mpcnav_gym.policies.building import with_controller_file
 from mpcnav_gym.policies.notation import literal
 
 _WRITTEN = "written.sha256"
@@ -55,7 +55,7 @@ def folder_of(file: Path) -> Path:
 
 def check_replaceable(file: Path) -> None:
     """Raise an `InputError` unless the file can be written, and is new or as a search left it."""
-    check_writable(file)
+    check_writable(file, [".yaml", ".yml"])
     record = folder_of(file) / _WRITTEN
     written = record.read_text().split() if record.exists() else []
     if file.exists() and file_digest(file) not in written:
@@ -70,10 +70,10 @@ def write_controller_file(
 ) -> None:
     """Write the policy's own options overridden by the best values."""
     if isinstance(base.target, str):
-        method, options = method_of(base.target)
+        method, options = with_controller_file(base.target, {})
     else:
-        code = code_of(base.target)
-        method, options = f"{code.__module__}:{getattr(code, '__name__', base.label)}", {}
+        name = getattr(base.target, "__name__", base.label)
+        method, options = f"{base.target.__module__}:{name}", {}
     options |= {name: literal(value) for name, value in base.options.items()} | dict(values)
     content = {"version": VERSION, "description": description, "method": method}
     text = dump_yaml(content | {"options": NamedFiles(options).absolute(options)}).encode()

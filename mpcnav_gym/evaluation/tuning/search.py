@@ -5,7 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Mapping
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -102,7 +102,7 @@ def tune(
     if "tuning" in base.options:
         base = Contender(base.label, *with_controller_file(base.target, base.options))
     described, _ = describe_run(recipe, [base], range(effort.seed, effort.seed + block))
-    with closing(recipe.build()) as built:
+    with recipe.build() as built:
         started = base.build(built)
         space, start = search_space(base, started, search), starting_values(base, started)
         run = {"kind": "tuning", "policy": described["policies"][0], "search": space}
@@ -211,8 +211,6 @@ def _checked_block(effort: _Budget, file: Path) -> int:
         raise InputError(
             f"tuning seeds start at {TRAINING_SEEDS[0]}; results are reported on those below"
         )
-    if file.suffix.lower() not in (".yaml", ".yml"):
-        raise InputError(f"{file}: tuning writes a controller file, whose name ends in .yaml")
     check_replaceable(file)
     block = effort.episodes
     with suppress(InputError, KeyError):

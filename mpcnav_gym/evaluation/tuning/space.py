@@ -11,7 +11,6 @@ from mpcnav_gym.evaluation.sweeps.grid import canonical
 from mpcnav_gym.evaluation.versions.description import describe
 from mpcnav_gym.ocp.solvers import SolverOptions
 from mpcnav_gym.options import Options
-from mpcnav_gym.policies import declared_options
 from mpcnav_gym.policies.factories import takes_any_option
 from mpcnav_gym.policies.notation import literal
 
@@ -29,12 +28,12 @@ _ATTEMPTS_BY_MODEL = 5
 
 def starting_values(contender: Contender, policy: Any) -> dict[str, Any]:
     """Return the value of each option that a built policy declares."""
-    if (code := declared_options.code_of(contender.target)) is None:
+    if (code := contender.builder) is None:
         raise InputError(f"{contender.label} has no options to tune")
     if (options := _options_of(policy)) is not None:
         return dict(options)
     parameters = inspect.signature(code).parameters
-    names = set(declared_options.option_names(contender.target)) & set(parameters)
+    names = set(contender.option_names()) & set(parameters)
     defaults = {name: one.default for name, one in parameters.items() if name in names}
     return defaults | {name: literal(value) for name, value in contender.options.items()}
 
@@ -55,11 +54,7 @@ def search_space(
     space = {}
     for name, wanted in asked.items():
         is_filters = name.partition(".")[0] == "safety_filter"
-        if not (
-            name in start
-            or is_filters
-            or takes_any_option(declared_options.code_of(contender.target))
-        ):
+        if not (name in start or is_filters or takes_any_option(contender.builder)):
             raise unknown_name("option", name, start)
         space[name] = _dimension(name, wanted, start.get(name), options)
         for value in space[name].get("choices") or space[name].values():

@@ -60,7 +60,7 @@ def release(only: str | None = None) -> None:
 def _start(payload: bytes, folder: Path) -> Any:
     """In the subprocess, unpack the job's files and have the user's modules imported from them."""
     pickled, files, contents = pickle.loads(payload)
-    locate = files.unpack(contents, folder)[0]
+    locate = files.unpack(contents, folder)
     modules = [file for file in files.modules if not is_installed(file.path)]
     # On a shared disk the originals are better than the copies, since their data lies beside them.
     if not all(

@@ -3,13 +3,13 @@
 import itertools
 import json
 from collections.abc import Mapping, Sequence
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
+from mpcnav_gym.envs.navigation import TRAINING_SEEDS
 from mpcnav_gym.envs.registration import make_env
 from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.learning.problem_sets.problem_set import ProblemSet
@@ -18,7 +18,6 @@ from mpcnav_gym.learning.problem_sets.sampling import SOLUTIONS, SOURCES, draw, 
 from mpcnav_gym.options import Options
 from mpcnav_gym.policies.building import task_of
 
-_FIRST_TRAINING_SEED = 1_000_000
 TEST_SETS = Path(__file__).parent / "test_sets"
 _FORMAT_VERSION = 1
 _SINGLE_STEP = {"predictor": "linear", "route": False, "groups": False}
@@ -62,7 +61,7 @@ def problem_set(
         return _read(name)
     chosen = _Sampling(
         count=count,
-        seed=_FIRST_TRAINING_SEED if seed is None else seed,
+        seed=TRAINING_SEEDS[0] if seed is None else seed,
         solutions=solutions,
         spacing=SOURCES[name].spacing if spacing is None else spacing,
     )
@@ -93,8 +92,9 @@ def _sampled_set(
 
 
 def _make_runner(name: str, options: Mapping[str, Any]) -> ProblemRunner:
-    with closing(make_env(SOURCES[name].envs[0], physics="analytic")) as env:
-        return ProblemRunner(task_of(env), options)
+    with make_env(SOURCES[name].envs[0], physics="analytic") as env:
+        task = task_of(env)
+    return ProblemRunner(task, options)
 
 
 def _read(name: str) -> ProblemSet:

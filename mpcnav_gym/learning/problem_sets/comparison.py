@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 from pydantic import Field, PositiveInt
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.evaluation.folders.notices import warn_if_trained_on
 from mpcnav_gym.evaluation.presentation import Presentable
-from mpcnav_gym.evaluation.statistics import holm, mcnemar, wilson_interval
-from mpcnav_gym.evaluation.tables import Table, number, p_value, percent
+from mpcnav_gym.evaluation.statistics import holm, mcnemar
+from mpcnav_gym.evaluation.summary import rate
+from mpcnav_gym.evaluation.tables import Table, number, p_value
 from mpcnav_gym.learning.problem_sets.catalogue import problem_set
 from mpcnav_gym.learning.problem_sets.problem_set import ProblemSet, SolveBudget
 from mpcnav_gym.learning.problem_sets.trial import SOLVED_WITHIN, Trial
@@ -118,9 +120,6 @@ class SetResults(Presentable):
             names=3,
         )
 
-    def verdicts(self) -> list[str]:
-        return []
-
 
 def compare_on_set(
     source: str | ProblemSet,
@@ -155,7 +154,7 @@ def compare_on_set(
     parts: list[list[Trial]] = [[] for _ in runs]
     sources = [chosen.runner.start(contenders[label], budget.guesses) for label, budget in runs]
     for one in sources:  # Errors show before the long run, and first calls are not timed.
-        one.warn_if_trained_on(chosen.seeds)
+        warn_if_trained_on(set(chosen.seeds.tolist()), one.start, "the start", stacklevel=4)
         chosen[:1].run(one, 0)
     for first in range(0, len(chosen), _CHUNK):
         for done, one in zip(parts, sources, strict=True):
@@ -176,4 +175,4 @@ def _within(trial: Trial, seconds: float) -> NDArray[np.bool_]:
 
 
 def _share(solved: NDArray[np.bool_]) -> str:
-    return percent(solved.mean(), *wilson_interval(int(solved.sum()), len(solved)))
+    return rate(int(solved.sum()), len(solved))

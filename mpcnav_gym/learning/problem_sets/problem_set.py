@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from mpcnav_gym.controllers.guided.search import MAX_GUESSES
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.evaluation.folders.notices import warn_if_trained_on
 from mpcnav_gym.lazy import load
 from mpcnav_gym.learning.problem_sets.plan_costs import plan_cost
 from mpcnav_gym.learning.problem_sets.runner import GuessSource, ProblemRunner
@@ -131,7 +132,7 @@ class ProblemSet:
         """
         budget = SolveBudget(guesses=guesses, iterations=iterations)
         source = self.runner.start(start, budget.guesses)
-        source.warn_if_trained_on(self.seeds)
+        warn_if_trained_on(set(self.seeds.tolist()), source.start, "the start", stacklevel=3)
         return self.run(source, budget.iterations)
 
     def run(self, source: GuessSource, iterations: int) -> Trial:

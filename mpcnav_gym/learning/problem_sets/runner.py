@@ -1,7 +1,6 @@
 """Runs `long` on single problems: loads one, gets a warm start's guesses, and refines them."""
 
 import math
-import warnings
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
@@ -142,13 +141,6 @@ class GuessSource:
         self._actions, self._states = (np.zeros((guesses, *one)) for one in runner.plan_shapes)
         shared = runner.controller.shares_scene(start)
         self._compiled = with_empty_memory(self._propose) if shared else None
-
-    def warn_if_trained_on(self, seeds: NDArray[np.int64]) -> None:
-        """Warn if the warm start has learned from any of these episodes."""
-        if shared := np.isin(seeds, list(getattr(self.start, "training_seeds", ()))).sum():
-            warnings.warn(
-                f"the start was trained on the episodes of {shared} of these problems", stacklevel=3
-            )
 
     def __call__(self, problem: Array, attempt: int = 0) -> tuple[list[Guess], float]:
         """Return the guesses that are free of NaN, and the CPU seconds that the start took."""

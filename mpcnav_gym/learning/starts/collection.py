@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Mapping
-from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -96,7 +95,7 @@ class _DatasetStore(Store):
 
 def _describe_run(job: CollectJob) -> dict[str, Any]:
     """Build everything once, so that a mistake shows before a file is written; describe the run."""
-    with closing(job.env.build()) as env:
+    with job.env.build() as env:
         env.reset(seed=job.seeds[0])
         student, teacher = job.student.build(env), job.teacher and job.teacher.build(env)
         Recorder(env, student, teacher, job.recording)

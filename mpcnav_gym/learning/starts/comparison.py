@@ -1,7 +1,6 @@
 """Warm starts on identical problems."""
 
 import os
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +13,8 @@ from pydantic import PositiveFloat, PositiveInt
 from threadpoolctl import threadpool_limits
 
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.evaluation.folders.notices import warn_if_trained_on
+from mpcnav_gym.jobs.folder import check_report_folder
 from mpcnav_gym.lazy import load
 from mpcnav_gym.learning.starts.comparison_report import StartResults
 from mpcnav_gym.learning.starts.dataset import Dataset, is_problem_set
@@ -22,7 +23,6 @@ from mpcnav_gym.ocp.solution import Guess, Solution
 from mpcnav_gym.options import Options
 from mpcnav_gym.policies.building import build_policy, make_policy
 from mpcnav_gym.policies.factories import name_of
-from mpcnav_gym.reports.files import check_report_folder
 
 SHIPPED_STARTS = ("nearest", "untrained", "learned")
 ORACLE = "oracle"
@@ -141,11 +141,7 @@ def _build(student: Any, starts: Any, seeds: list[int]) -> dict[str, tuple[Any, 
         builder.use_warm_start(start)
         contenders[label] = builder.warm_start, False
         contenders[f"{label} + guard"] = builder.warm_start, True
-        if seen := len(builder.training_seeds.intersection(seeds)):
-            warnings.warn(
-                f"{label} was trained on {seen} of these {len(seeds)} seeds, which favours it",
-                stacklevel=3,
-            )
+        warn_if_trained_on(seeds, builder, label, stacklevel=4)
     return contenders
 
 

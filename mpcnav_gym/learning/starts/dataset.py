@@ -3,7 +3,6 @@
 import os
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +52,7 @@ class Dataset:
 
     def task(self) -> Task:
         """Return the description of the env that was recorded."""
-        with closing(stored_env(self.run).build()) as env:
+        with stored_env(self.run).build() as env:
             return env.unwrapped.task
 
     def episodes(self, *names: str) -> Iterator[dict[str, NDArray[Any]]]:

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from typing import Any, Literal
 
 import numpy as np
@@ -16,7 +16,7 @@ from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.contenders import Contender
 from mpcnav_gym.evaluation.episode import final_outcome
 from mpcnav_gym.evaluation.episode_job import EnvRecipe
-from mpcnav_gym.jobs.job import Record
+from mpcnav_gym.jobs.job import Record, SeededJob
 from mpcnav_gym.jobs.named_files import Locate, NamedFiles
 from mpcnav_gym.learning.starts.problems import KINDS, OfflineMPC, Step, rank, resample
 from mpcnav_gym.options import Options
@@ -113,8 +113,10 @@ def _plan_of(policy: Any) -> Plan | None:
     return policy.last_solve.plan if policy.last_solve.success else None
 
 
-class CollectJob:
+class CollectJob(SeededJob):
     """Records one episode for each seed."""
+
+    lost_cells = dict.fromkeys(COLUMNS, 0) | {"outcome": "error"}
 
     def __init__(
         self,
@@ -129,19 +131,11 @@ class CollectJob:
         names = [each.file_names() for each in (student, teacher) if each]
         self.files = NamedFiles(env.id, env.options, env.modules(), names)
 
-    def __len__(self) -> int:
-        return len(self.seeds)
-
     @contextmanager
     def start(self, locate: Locate) -> Iterator[Callable[[int], Record]]:
         """Build the env and the controllers, and yield the function that records an episode."""
-        with closing(self.env.build(locate)) as env:
+        with self.env.build(locate) as env:
             student = self.student.build(env, locate)
             teacher = self.teacher and self.teacher.build(env, locate)
             recorder = Recorder(env, student, teacher, self.recording)
             yield lambda index: recorder.record(self.seeds[index])
-
-    def lost(self, index: int, reason: str) -> Record:
-        """Return the record of an episode whose worker died."""
-        row = {"seed": self.seeds[index], "outcome": "error", "error": reason}
-        return Record(dict.fromkeys(COLUMNS, 0) | row)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from mpcnav_gym.errors import InputError, unknown_name
+from mpcnav_gym.errors import InputError
 from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.reports.episode.framing import around_paths, with_moving_obstacles
 from mpcnav_gym.reports.episode.legend import legend_keys
@@ -142,8 +142,6 @@ def _load_episodes(
         raise InputError(f"no policy has an episode with seed {seed} in {results.title}")
     episodes: dict[str, StoredEpisode | None] = {}
     for label in policies:
-        if label not in results.policies:
-            raise unknown_name("policy", label, results.policies)
         if label in rows.index and not rows.steps[label]:
             episodes[label] = None
         else:

@@ -8,14 +8,12 @@ from mpcnav_gym.evaluation.results import Results
 from mpcnav_gym.evaluation.sweeps.grid import folder_name
 from mpcnav_gym.evaluation.sweeps.results import SweepResults
 from mpcnav_gym.reports.descriptions import describe_policy
-from mpcnav_gym.reports.files import check_report_folder
 from mpcnav_gym.reports.report import asset, write_page
 from mpcnav_gym.reports.sweep.figures import MEASURES, panels, sweep_figure
 
 
 def write_sweep_report(sweep: SweepResults, folder: Path) -> Path:
     """Write a sweep's report, and that of each of its comparisons into a folder beside it."""
-    check_report_folder(folder)
     figures, captions = {}, {}
     for option, fixed in panels(sweep):
         for measure in MEASURES:

@@ -184,7 +184,7 @@ def test_a_remote_worker_needs_neither_the_cache_nor_the_network(mirror, monkeyp
     contents = files.pack()
     mirror.files.clear()
     monkeypatch.setenv("MPCNAV_CACHE", str(tmp_path / "elsewhere"))
-    locate, _ = files.unpack(contents, tmp_path / "worker")
+    locate = files.unpack(contents, tmp_path / "worker")
     assert crowd(**locate({"tracks": "eth"})).options.fps == 15
 
 

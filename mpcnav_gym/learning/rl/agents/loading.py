@@ -12,8 +12,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mpcnav_gym.errors import InputError, unknown_name
+from mpcnav_gym.errors import InputError, prefix_errors, unknown_name
 from mpcnav_gym.jobs.folder import check_writable
+from mpcnav_gym.lazy import load
 from mpcnav_gym.learning.rl.agents.normalizer import Normalizer, needs_statistics
 from mpcnav_gym.learning.rl.agents.policy import Agent
 from mpcnav_gym.learning.rl.agents.unpickling import Unpickler
@@ -108,10 +109,8 @@ class Trained(TrainedAgent):
 
     def policy(self, task: Task, name: object = "the model") -> Any:
         """Return the policy for an env. `name` is for the message if the two don't fit."""
-        try:
+        with prefix_errors(name):
             return Agent(self, task)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
 
 
 def save_agent(model: Any, path: str | os.PathLike[str]) -> Path:
@@ -182,12 +181,7 @@ def _digest(network: Any) -> str:
 def _load_network(path: Path) -> tuple[Any, dict[str, Any]]:
     if not zipfile.is_zipfile(path):
         raise InputError(f"{path}: {'not a whole .zip file' if path.exists() else 'no such file'}")
-    try:
-        from stable_baselines3.common.save_util import load_from_zip_file
-    except ImportError:
-        raise InputError(
-            f'{path}: agents need stable-baselines3: pip install ".[learn]" in a clone'
-        ) from None
+    library = load("stable_baselines3.common.save_util:", f"{path}: an agent")
     # The archive names the network's class but not the algorithm, and acting needs only the first.
     try:
         with zipfile.ZipFile(path) as archive:
@@ -200,7 +194,7 @@ def _load_network(path: Path) -> tuple[Any, dict[str, Any]]:
             for key, entry in entries.items()
             if isinstance(entry, dict) and ":serialized:" in entry
         }
-        data, weights, _ = load_from_zip_file(path, custom_objects=unpickled, device="cpu")
+        data, weights, _ = library.load_from_zip_file(path, custom_objects=unpickled, device="cpu")
         network = _untrained(data)
         # torch.compile puts a prefix on the names.
         named = weights["policy"].items()
