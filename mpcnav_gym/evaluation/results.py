@@ -155,11 +155,10 @@ class Results(Presentable):
 
     def caveats(self) -> list[str]:
         """Return a line for each policy whose episodes would differ in another run."""
-        random = [
-            entry["label"] for entry in self.run["policies"] if not entry.get("repeats", True)
-        ]
         return [
-            f"{label} does not repeat itself: another run gives other episodes." for label in random
+            f"{entry['label']} does not repeat itself: another run gives other episodes."
+            for entry in self.run["policies"]
+            if not entry.get("repeats", True)
         ]
 
     def tables(self) -> list[Table]:

@@ -15,14 +15,7 @@ from mpcnav_gym.evaluation.statistics import (
 )
 from mpcnav_gym.evaluation.tables import MISSING, Table, interval, number, p_value
 
-_HEADINGS = {
-    "time_s": "time (s)",
-    "path_m": "path (m)",
-    "min_clearance_m": "clearance (m)",
-    "solve_median_ms": "median (ms)",
-    "solve_p99_ms": "p99 (ms)",
-    "solve_max_ms": "max (ms)",
-}
+_HEADINGS = {"time_s": "time (s)", "path_m": "path (m)", "min_clearance_m": "clearance (m)"}
 
 
 def rate(successes: int, trials: int) -> str:
@@ -68,7 +61,8 @@ def outcome_table(summary: pd.DataFrame, effort: str = "SI") -> Table:
 def solve_table(summary: pd.DataFrame, deadline: float) -> Table:
     """Return the solve times, and how often they missed a `deadline` in s."""
     times = ["solve_median_ms", "solve_p99_ms", "solve_max_ms"]
-    header = ["policy", *map(_HEADINGS.__getitem__, times)]
+    header = ["policy", "median (ms)", "p99 (ms)", "max (ms)"]
+    header += ["steps", "deadline misses", "solver failures"]
     rows = [
         [
             row.Index,
@@ -78,9 +72,7 @@ def solve_table(summary: pd.DataFrame, deadline: float) -> Table:
         for row in summary.itertuples()
     ]
     note = f"Wall-clock time of a whole predict. The deadline is {1e3 * deadline:g} ms."
-    return Table(
-        "Solve times", [*header, "steps", "deadline misses", "solver failures"], rows, note
-    )
+    return Table("Solve times", header, rows, note)
 
 
 def pair_table(pairs: pd.DataFrame, effort: str = "SI") -> Table:

@@ -42,12 +42,14 @@ class Table:
 
     def text(self, width: int = 120) -> str:
         """Return the table for a terminal of this many columns."""
+        columns = list(zip(self.header, *self.rows, strict=True))
+        is_wide = sum(max(map(len, column)) + 2 for column in columns) > width
         table = RichTable(
             box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
         )
         for index, name in enumerate(self.header):
             table.add_column(
-                Text(name.replace(" ", "\n", 1) if self._width() > width else name),
+                Text(name.replace(" ", "\n", 1) if is_wide else name),
                 justify="left" if index < self.names else "right",
                 overflow="fold",
                 no_wrap=index >= self.names,
@@ -55,11 +57,7 @@ class Table:
         for row in self.rows:
             table.add_row(*map(Text, row))
         # On a terminal that is too narrow, long lines are better than cut numbers.
-        columns = list(zip(*self.rows, strict=True)) or [()] * len(self.header)
-        needs = [
-            max(map(len, [*cells, *name.split(" ", 1)]))
-            for name, cells in zip(self.header, columns, strict=True)
-        ]
+        needs = [max(map(len, [*cells, *name.split(" ", 1)])) for name, *cells in columns]
         least = self.names * min(max(needs[: self.names], default=0), _NAME_WIDTH)
         width = max(width, least + sum(needs[self.names :]) + 2 * len(needs))
         file = io.StringIO()
@@ -92,11 +90,6 @@ class Table:
                 r"\end{tabular}",
                 r"\end{table}",
             ]
-        )
-
-    def _width(self) -> int:
-        return sum(
-            max(map(len, column)) + 2 for column in zip(self.header, *self.rows, strict=True)
         )
 
 

@@ -1,20 +1,9 @@
 """Recognises stable-baselines3 agents. `learning.rl`, a layer above, loads them on first use."""
 
 import sys
-from abc import ABC, abstractmethod
 from importlib import import_module
 from pathlib import Path
 from typing import Any
-
-from mpcnav_gym.world.task import Task
-
-
-class TrainedAgent(ABC):
-    """An agent's network, without its env."""
-
-    @abstractmethod
-    def policy(self, task: Task) -> Any:
-        """Return the policy that acts in a task."""
 
 
 def is_algorithm(policy: Any) -> bool:

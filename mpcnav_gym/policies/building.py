@@ -77,7 +77,7 @@ def with_controller_file(target: str, written: dict[str, Any]) -> tuple[str, dic
 def _build(target: str, written: dict[str, Any], env: Any, options: dict[str, Any]) -> Any:
     if agents.is_agent_file(target):
         trained = agents.loading().Trained.load(Path(target).expanduser(), **written | options)
-        return trained.policy(task_of(env), target)
+        return trained.agent_for(task_of(env), target)
     if factory_module(target):
         typed = {name: literal(value) for name, value in written.items()}
         return _from_object(policy_code(target), target, env, typed | options, named=True)
@@ -164,8 +164,8 @@ class Adapted:
 def _with_protocol(policy: Any, env: Any) -> Any:
     if agents.is_algorithm(policy):
         policy = agents.loading().Trained.of(policy)
-    if isinstance(policy, agents.TrainedAgent):
-        return policy.policy(task_of(env))
+    if hasattr(type(policy), "agent_for"):  # A `Trained`, from the layer above.
+        return policy.agent_for(task_of(env))
     if isinstance(policy, type) or not callable(getattr(policy, "predict", None)):
         raise InputError(
             f"a policy is a name, a file, a function or an object with `predict`, got {policy!r}"

@@ -86,9 +86,6 @@ def is_problem_set(source: Any) -> bool:
     """Tell a `ProblemSet`, or a bare word that names nothing here, from a dataset's folder."""
     if not isinstance(source, str):
         return hasattr(source, "solution_costs")
-    known = source in ("dense", "flight", "formations")
-    return (
-        not Path(source, "run.json").exists()
-        if known
-        else source.isalpha() and not Path(source).exists()
-    )
+    if source in ("dense", "flight", "formations"):
+        return not Path(source, "run.json").exists()
+    return source.isalpha() and not Path(source).exists()

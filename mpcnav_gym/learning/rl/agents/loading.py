@@ -20,7 +20,7 @@ from mpcnav_gym.learning.rl.agents.policy import Agent
 from mpcnav_gym.learning.rl.agents.unpickling import Unpickler
 from mpcnav_gym.learning.rl.agents.wrapper_chain import Layer, layers_of
 from mpcnav_gym.learning.rl.recipe import Recipe
-from mpcnav_gym.policies.agents import TrainedAgent, is_algorithm
+from mpcnav_gym.policies.agents import is_algorithm
 from mpcnav_gym.policies.building import one_line
 from mpcnav_gym.world.task import Task
 
@@ -34,7 +34,7 @@ _NEEDED = {
 
 
 @dataclass(frozen=True)
-class Trained(TrainedAgent):
+class Trained:
     """The parts of a model that are needed to act. Its env and buffers would not pickle.
 
     Attributes:
@@ -107,7 +107,7 @@ class Trained(TrainedAgent):
         object.__setattr__(trained, "layers", layers)
         return trained
 
-    def policy(self, task: Task, name: object = "the model") -> Any:
+    def agent_for(self, task: Task, name: object = "the model") -> Any:
         """Return the policy for an env. `name` is for the message if the two don't fit."""
         with prefix_errors(name):
             return Agent(self, task)
