@@ -17,6 +17,7 @@ from mpcnav_gym.controllers.terms.limits import StateLimits, StayInBounds, withi
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.ocp.terms import Cost, Stage
+from mpcnav_gym.robots.actuation import checked_action
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import Robot
 from mpcnav_gym.world.observation import Observation
@@ -110,15 +111,9 @@ class SafetyFilter(MPC[FilterOptions]):
         self, observation: Mapping[str, Any], action: ArrayLike, episode_start: Any = None
     ) -> Array:
         """Return the action to apply in place of `action`; both may be batches, as in `predict`."""
-        desired, inputs = np.asarray(action, dtype=float), len(self.task.robot.input_names)
+        inputs = len(self.task.robot.input_names)
         times = np.shape(observation.get("time", 0)) if isinstance(observation, Mapping) else ()
-        if desired.shape != (*times[:-1], inputs):
-            raise InputError(
-                f"the action has shape {desired.shape}, expected {(*times[:-1], inputs)}"
-            )
-        if not np.isfinite(desired).all():
-            raise InputError("the action holds NaN or an infinite value")
-        self._desired = list(desired.clip(-1.0, 1.0).reshape(-1, inputs))
+        self._desired = list(checked_action(action, (*times[:-1], inputs)).reshape(-1, inputs))
         try:
             return self.predict(observation, episode_start=episode_start)[0]
         finally:

@@ -15,8 +15,7 @@ from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.contact import Pose
 from mpcnav_gym.world.drawing import draw
 from mpcnav_gym.world.obstacles import Obstacles
-from mpcnav_gym.world.sensed import Sensed
-from mpcnav_gym.world.snapshot import Snapshot
+from mpcnav_gym.world.snapshot import Sensed, Snapshot
 
 _NO_SCREEN = (
     "render_mode='human' needs a display and a Matplotlib toolkit such as Tk or Qt; "

@@ -10,7 +10,6 @@ from gymnasium.utils import EzPickle
 from numpy.typing import ArrayLike
 
 from mpcnav_gym.envs import spaces
-from mpcnav_gym.envs.actuation import checked_action, delay_schedule, input_scaling
 from mpcnav_gym.envs.configuration import configure
 from mpcnav_gym.envs.display import Display
 from mpcnav_gym.envs.scanner import Scanner
@@ -19,6 +18,7 @@ from mpcnav_gym.envs.sensing import Sensor
 from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.physics.analytic import AnalyticPhysics
 from mpcnav_gym.physics.bullet import BulletPhysics
+from mpcnav_gym.robots.actuation import checked_action, delay_schedule, input_scaling
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import limit_change
 from mpcnav_gym.world.observation import ACTION_HISTORY, Observation, ObservationLayout

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.lidar import Lidar
 from mpcnav_gym.world.obstacles import Obstacles
-from mpcnav_gym.world.sensed import Sensed
+from mpcnav_gym.world.snapshot import Sensed
 
 _PER_METRE = 100
 _CELL, _ROW = 0.05, 2**31

@@ -24,7 +24,6 @@ _TUNED_FLAGS = ["-O3", "-fopenmp-simd"]
 _GENERATED_FLAGS = ["-O1"]
 # Unoptimised, zig would add checks whose runtime is not linked.
 _LEVELS = {GENERATED: _GENERATED_FLAGS, UNOPTIMISED: ["-O0", "-fno-sanitize=undefined"]}
-_COMPILER_NAME = re.compile(r"(.*-)?(cc|gcc|clang|zig)(-[\d.]+)?(\.exe)?")
 
 
 @dataclass(frozen=True)
@@ -105,16 +104,9 @@ class Toolchain:
         return self.system == "Windows" and not re.search("clang|zig", " ".join(self.command))
 
     def _version(self) -> str:
-        """An upgrade replaces the compiler's file, so only a stand-in for one has to be asked."""
-        program = Path(self.command[0]).resolve()
-        status = program.stat()
-        stamp = f"{program} {status.st_size} {status.st_mtime_ns}"
-        with suppress(OSError), program.open("rb") as file:
-            is_script = file.read(2) == b"#!"
-            is_shim = self.system == "Darwin" and program.parent == Path("/usr/bin")
-            if _COMPILER_NAME.fullmatch(program.name) and not (is_script or is_shim):
-                return stamp
-        return stamp + _stated_version(self.command)
+        """Return what an upgrade changes: the compiler's file or, behind a wrapper, its answer."""
+        status = Path(self.command[0]).stat()
+        return f"{status.st_size} {status.st_mtime_ns} {_stated_version(self.command)}"
 
     def _run(self, folder: Path, *arguments: str) -> None:
         # zig would keep a copy of every object for good, and fails without a home to write to.

@@ -13,8 +13,7 @@ from mpcnav_gym.world.geometry.distance_field import Bounds
 from mpcnav_gym.world.geometry.shapes import rotations
 from mpcnav_gym.world.mapping.maps import Map
 from mpcnav_gym.world.obstacles import Obstacles
-from mpcnav_gym.world.sensed import Sensed
-from mpcnav_gym.world.snapshot import Snapshot
+from mpcnav_gym.world.snapshot import Sensed, Snapshot
 from mpcnav_gym.world.task import Task
 
 PAPER, GRID, INK = (250, 250, 248), (230, 230, 226), (60, 60, 66)

@@ -1,6 +1,7 @@
-"""The true state at one moment of an episode, for recording and drawing."""
+"""One moment of an episode, as it was and as the robot perceived it, for recording and drawing."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.world.obstacles import Obstacles
@@ -38,3 +39,17 @@ class Snapshot:
     def obstacle_radii(self) -> Array:
         """(n,) radii of the bounding circles or spheres."""
         return self.obstacles.radii
+
+
+class Sensed(NamedTuple):
+    """Perceived data, in m and the world frame. Any part may be missing.
+
+    Attributes:
+        returns: (n, 2) where the rays ended.
+        walls: (m, 2) the occupied points of the map built so far.
+        movers: The tracked dynamic obstacles.
+    """
+
+    returns: Array | None = None
+    walls: Array | None = None
+    movers: Obstacles | None = None

@@ -138,13 +138,10 @@ def test_an_upgrade_behind_a_wrapper_rebuilds(wrapper, monkeypatch):
         assert load("MPCNAV_EXPORT int answer(void) { return N; }").answer() == release
 
 
-def test_a_replaced_compiler_is_noticed_without_running_it(tmp_path):
-    program = tmp_path / "gcc-13"
-    found, identities = toolchain.Toolchain((str(program),)), []
-    for content in (b"no program", b"no program either"):
-        program.write_bytes(content)
-        identities.append(found.identity())
-    assert identities[0] != identities[1] == found.identity()
+def test_a_replaced_compiler_rebuilds(wrapper, monkeypatch):
+    for number in (1, 22):
+        monkeypatch.setenv("CC", wrapper(f'set -- "$@" -DN={number}'))
+        assert load("MPCNAV_EXPORT int answer(void) { return N; }").answer() == number
 
 
 @pytest.mark.parametrize("broken_cc", [False, True])

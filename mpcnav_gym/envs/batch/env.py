@@ -9,7 +9,6 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from mpcnav_gym.envs import spaces
-from mpcnav_gym.envs.actuation import checked_action
 from mpcnav_gym.envs.batch.arrays import ArrayEpisodes
 from mpcnav_gym.envs.batch.compiled import CompiledEpisodes
 from mpcnav_gym.envs.batch.equations import COLLISION, GOAL, TIMEOUT
@@ -18,6 +17,7 @@ from mpcnav_gym.envs.batch.view import EnvView
 from mpcnav_gym.envs.navigation import TRAINING_SEEDS, checked_seed
 from mpcnav_gym.envs.scenario import Scenario
 from mpcnav_gym.errors import InputError
+from mpcnav_gym.robots.actuation import checked_action
 from mpcnav_gym.robots.algebra import Array
 from mpcnav_gym.robots.base import limit_change
 

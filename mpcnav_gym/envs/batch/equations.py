@@ -6,13 +6,13 @@ from typing import Any
 
 import casadi as ca
 
-from mpcnav_gym.envs.actuation import delay_schedule, input_scaling
 from mpcnav_gym.envs.batch.lanes import emit
 from mpcnav_gym.envs.layouts.scatter import Scatter
 from mpcnav_gym.envs.navigation import HEADING_LENGTH
 from mpcnav_gym.envs.scenario import Scenario
 from mpcnav_gym.native.casadi_functions import BoundFunction
 from mpcnav_gym.physics.analytic import AnalyticPhysics
+from mpcnav_gym.robots.actuation import delay_schedule, input_scaling
 from mpcnav_gym.robots.algebra import Array, Scalar, clip, maximum, sqrt, where, wrap_angle
 from mpcnav_gym.world.contact_batch import Poses
 from mpcnav_gym.world.observation import ACTION_HISTORY

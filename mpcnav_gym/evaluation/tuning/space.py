@@ -9,7 +9,7 @@ from mpcnav_gym.errors import InputError, unknown_name
 from mpcnav_gym.evaluation.contenders import Contender
 from mpcnav_gym.evaluation.sweeps.grid import canonical
 from mpcnav_gym.evaluation.versions.description import describe
-from mpcnav_gym.ocp.solvers import SolverOptions
+from mpcnav_gym.ocp.solution import SolverOptions
 from mpcnav_gym.options import Options
 from mpcnav_gym.policies.factories import takes_any_option
 from mpcnav_gym.policies.notation import literal

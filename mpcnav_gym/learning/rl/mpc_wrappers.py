@@ -7,13 +7,13 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
 from mpcnav_gym.controllers.safety_filter import SafetyFilter
-from mpcnav_gym.envs.actuation import checked_action
 from mpcnav_gym.errors import InputError
 from mpcnav_gym.learning.rl.agents.wrapper_chain import Layer
 from mpcnav_gym.learning.rl.recipe import Recipe, noted_observations, with_note
 from mpcnav_gym.learning.rl.steering import STEERINGS
 from mpcnav_gym.learning.rl.wrappers import RecipeWrapper, repeat_step
 from mpcnav_gym.policies.building import task_of
+from mpcnav_gym.robots.actuation import checked_action
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
 
