@@ -109,14 +109,11 @@ CASES = [
     *((name, "walls") for name, entry in CONTROLLERS.items() if entry.load().uses_map),
 ]
 OTHER_ROBOTS = [("db", "drone", None), ("da", "drone", None), ("ellipsoid", "omni", None)]
-# Each top speed needs its own builds, so at 3 m/s one method stands for each way of braking.
-AT_SPEED = {("db", "heavy"), ("guided", "heavy"), ("ciao", "walls"), ("dwa", "walls")}
-AT_SPEED |= {("elastic-band", "walls"), ("orca", "heavy"), ("social-force", "walls")}
 
 
 def case(name, world, v_max):
-    is_quick = (name, world) in AT_SPEED if v_max else name not in VARIANTS
-    return pytest.param(name, world, v_max, marks=[] if is_quick else [pytest.mark.slow])
+    """A variant shares its method's braking, so CI leaves it out."""
+    return pytest.param(name, world, v_max, marks=[pytest.mark.slow] * (name in VARIANTS))
 
 
 @pytest.mark.parametrize(
