@@ -2,6 +2,7 @@
 
 import ctypes
 from collections.abc import Iterable
+from typing import TypeAlias
 
 import casadi as ca
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from mpcnav_gym.native import compiler
 from mpcnav_gym.native.toolchain import GENERATED
 
-Array = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.float64]
 _SIGNATURE = (ctypes.c_int, [*[ctypes.c_void_p] * 4, ctypes.c_int])
 """CasADi's calling convention: arguments, results, two work arrays and a memory index."""
 

@@ -5,7 +5,8 @@ import math
 import daqp
 import numpy as np
 
-from mpcnav_gym.ocp.problem import HARD, Array
+from mpcnav_gym.native.casadi_functions import Array
+from mpcnav_gym.ocp.problem import HARD
 from mpcnav_gym.ocp.workspace import Workspace
 
 _SOFT = 8

@@ -5,9 +5,9 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from mpcnav_gym.native.casadi_functions import call
+from mpcnav_gym.native.casadi_functions import Array, call
 from mpcnav_gym.ocp import condensing, derivatives
-from mpcnav_gym.ocp.problem import HARD, Array, Problem
+from mpcnav_gym.ocp.problem import HARD, Problem
 from mpcnav_gym.ocp.workspace import Workspace
 
 

@@ -11,10 +11,10 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from mpcnav_gym.native.casadi_functions import call
+from mpcnav_gym.native.casadi_functions import Array, call
 from mpcnav_gym.ocp.interpreted import InterpretedWorkspace, assess
 from mpcnav_gym.ocp.oracle import Frame, Piece, compile_nlp, write_out
-from mpcnav_gym.ocp.problem import HARD, Array, Problem
+from mpcnav_gym.ocp.problem import HARD, Problem
 from mpcnav_gym.ocp.solution import FEASIBILITY, Guess, Solution, Solver, SolverOptions
 
 QUIET = dict.fromkeys(["print_time", "error_on_fail", "show_eval_warnings", "calc_lam_p"], False)

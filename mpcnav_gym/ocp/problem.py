@@ -1,15 +1,13 @@
 """An optimal control problem, assembled from terms: the one description that all solvers read."""
 
 from collections.abc import Iterable, Sequence
-from typing import TypeAlias
 
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mpcnav_gym.native.casadi_functions import Array
 from mpcnav_gym.ocp.terms import Constraint, Cost, Model, Stage, Term, column
-
-Array: TypeAlias = NDArray[np.float64]
 
 HARD = 1e8
 """The penalty that stands for infinity, in the tables and in reported costs."""

@@ -6,7 +6,8 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
-from mpcnav_gym.ocp.problem import Array, Problem
+from mpcnav_gym.native.casadi_functions import Array
+from mpcnav_gym.ocp.problem import Problem
 from mpcnav_gym.options import Options
 
 __all__ = ["Guess"]

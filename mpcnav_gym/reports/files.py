@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from mpcnav_gym.jobs.folder import write_whole, writing
+from mpcnav_gym.jobs.named_files import file_digest
 
 _DIGESTS = ".written.json"
 
@@ -41,7 +42,7 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
 
 
 def _digest_of(path: Path) -> str | None:
-    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
+    return file_digest(path) if path.is_file() else None
 
 
 def _marked(name: str, mark: str) -> str:
